@@ -1,0 +1,59 @@
+"""Why there is no estimate, or why to doubt one. The codes are public: reports and metrics carry them."""
+
+from enum import StrEnum
+
+import msgspec
+
+
+class Status(StrEnum):
+    """`ok`, or the reason that an estimate is withheld."""
+
+    OK = "ok"
+    TOO_FEW_SAMPLES = "too_few_samples"
+    TOO_FEW_JOBS = "too_few_jobs"
+    NOT_A_WORKLOAD = "not_a_workload"
+    JOB_COUNT = "job_count"
+    STANDS_STILL = "stands_still"
+    DRAIN_RATE_MISMATCH = "drain_rate_mismatch"
+    DRAIN_RATE_UNKNOWN = "drain_rate_unknown"
+    COARSE_TIMESTAMPS = "coarse_timestamps"
+    IRREGULAR_SAMPLING = "irregular_sampling"
+    SAMPLE_FASTER = "sample_faster"
+    NOT_ADMISSIBLE = "not_admissible"
+    FIT_FAILED = "fit_failed"
+    STALE = "stale"
+
+
+class Doubt(StrEnum):
+    """A model check that failed without making the estimate useless: a report's warning."""
+
+    BURSTS = "bursts"
+    POOR_FIT = "poor_fit"
+    CEILING = "ceiling"
+    HIDDEN_JOBS = "hidden_jobs"
+    GLITCHES = "glitches"
+    GAPS = "gaps"
+
+
+class Refusal(msgspec.Struct, frozen=True):
+    """No estimate, with a plain sentence that says what to change."""
+
+    status: Status
+    advice: str
+
+
+class Caveat(msgspec.Struct, frozen=True):
+    """A warning, with a plain sentence that says what to change."""
+
+    doubt: Doubt
+    advice: str
+
+
+def spoken(seconds: float) -> str:
+    """A duration as advice gives it: three digits and a fitting unit, such as `48 ms`."""
+    for unit, size, least in (("h", 3600.0, 7200.0), ("min", 60.0, 300.0), ("s", 1.0, 0.9995)):
+        if abs(seconds) >= least:
+            return f"{float(f'{seconds / size:.3g}'):g} {unit}"
+    if abs(seconds) >= 0.0009995:
+        return f"{seconds * 1e3:.3g} ms"
+    return f"{seconds * 1e6:.3g} µs" if seconds else "0 s"

@@ -1,0 +1,1 @@
+"""A report as metrics, text, a plot or a page."""

@@ -1,0 +1,90 @@
+"""The answer for one window of one queue: the shape of `analyze --json` and of the HTTP API.
+
+Times are seconds. Bounds are those of a 95% interval; a bound is None where the estimator has no
+intervals or the data leave that side open. No field is ever NaN or infinite.
+"""
+
+from typing import Literal
+
+import msgspec
+
+
+class Bounded(msgspec.Struct, frozen=True):
+    """A figure with its interval. All three are None when it is withheld."""
+
+    value: float | None = None
+    lower: float | None = None
+    upper: float | None = None
+
+
+class CdfPoint(msgspec.Struct, frozen=True):
+    """The share of jobs that take at most `w` seconds."""
+
+    w: float
+    value: float
+    lower: float | None = None
+    upper: float | None = None
+
+
+class Quantile(msgspec.Struct, frozen=True):
+    """The time within which a share `p` of jobs end."""
+
+    p: float
+    value: float
+    lower: float | None = None
+    upper: float | None = None
+
+
+class Screening(msgspec.Struct, frozen=True):
+    """The published estimator's counters K_n and L_n, and the shares behind them."""
+
+    k: int = 0
+    l: int = 0  # noqa: E741
+    admissible: bool = False
+    screened_ratio: float = 0.0
+    """The share of usable pairs that start above one sampling interval."""
+    zero_ratio: float = 0.0
+    """The share of screened pairs in which no work arrived."""
+
+
+class DriftEvent(msgspec.Struct, frozen=True):
+    """A change of the alarm, at the time of the sample that decided it."""
+
+    time: float
+    state: Literal["firing", "resolved"]
+    summary: str = ""
+
+
+class Drift(msgspec.Struct, frozen=True):
+    """Whether service times have moved away from the reference."""
+
+    state: Literal["off", "learning", "quiet", "firing"] = "off"
+    score: float | None = None
+    """Evidence of a change, as a share of the threshold; None while there is no reference."""
+    summary: str = ""
+    """What changed; or, while learning, what the detector waits for."""
+    events: list[DriftEvent] = []
+
+
+class Report(msgspec.Struct, frozen=True, kw_only=True):
+    """`advice` has one sentence for a status other than `ok`, then one for each warning."""
+
+    status: str
+    warnings: list[str] = []
+    advice: list[str] = []
+    estimator: str
+    samples: int
+    interval: float | None = None
+    drain_rate: float | None = None
+    resolution: float | None = None
+    screening: Screening = Screening()
+    cdf: list[CdfPoint] = []
+    quantiles: list[Quantile] = []
+    mean: Bounded = Bounded()
+    arrival_rate: Bounded = Bounded()
+    load: Bounded = Bounded()
+    drift: Drift = msgspec.field(default_factory=Drift)
+
+    def to_json(self) -> str:
+        """One line of JSON."""
+        return msgspec.json.encode(self).decode()

@@ -1,0 +1,1 @@
+"""The daemon: MQTT, HTTP, refresh scheduling and stored state."""

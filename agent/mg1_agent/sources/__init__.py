@@ -1,0 +1,1 @@
+"""What makes samples: the simulator, replay, probes and the demo."""

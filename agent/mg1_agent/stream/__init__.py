@@ -1,0 +1,1 @@
+"""Samples in order, their calibration, and the windows that count their pairs."""
