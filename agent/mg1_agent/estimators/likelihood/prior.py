@@ -1,0 +1,107 @@
+"""What the log density is expected to look like, with every weight learned from the data.
+
+The log density at the knots is a sum of features with independent normal weights:
+
+- a level, and a power-law tail;
+- three *shapes*, log x, x and (log x)², which between them give the gamma and lognormal families;
+- a *bend* at each knot, on an axis that is linear under the median and logarithmic above it, so that
+  the straight line is a density that is flat at zero;
+- a *deep bend* at each knot, on the logarithmic axis, for laws with structure far under the median.
+
+The variance of each group is the one that maximises the marginal likelihood (MacKay's update), so a
+feature that the data do not ask for fades away. Each knot also has a local scale with a Student-t
+prior, which lets the density turn sharply at an edge and stay smooth elsewhere.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack
+
+from mg1_agent.arrays import Floats
+
+WIDE = 100.0
+"""The variance of the level and of the tail's power."""
+CLASS_VARIANCE = 9.0
+"""Of the logarithm of a class's arrival rate."""
+DEGREES_OF_FREEDOM = 2.0
+LEAST_SHAPES, LEAST_BEND, LEAST_DEEP = np.array([1e-4, 1e-10, 3e-6]), 0.01, 1e-4
+
+
+@dataclass(frozen=True)
+class Variances:
+    """Of the features' weights."""
+
+    shapes: Floats
+    bend: float
+    deep: float
+    local: Floats
+    """A factor on both bends at each inner knot."""
+
+    @classmethod
+    def initial(cls, knots: int) -> "Variances":
+        return cls(np.array([1, 0.1, 0.1]), 1.0, 0.05, np.ones(knots - 2))
+
+    def by_feature(self) -> Floats:
+        return np.concatenate([[WIDE, WIDE], self.shapes, self.bend * self.local, self.deep * self.local])
+
+    def cautious(self) -> "Variances":
+        """For intervals: a feature that the data do not ask for may still be there, and be faint."""
+        return Variances(
+            self.shapes + np.array([0.03, 0, 1e-3]), self.bend + 0.1, self.deep + 0.003, self.local
+        )
+
+
+class Prior:
+    """A normal law on the parameters: the log density at knots of these `sizes`, then class offsets."""
+
+    def __init__(self, sizes: Floats, median: float, classes: int) -> None:
+        relative = sizes / median
+        log, knee = np.log(relative), np.log((relative + 1) / 2)
+        smooth = np.column_stack([np.ones(len(sizes)), knee, log, relative - 1, log**2 / 2])
+        features = np.hstack([smooth, _hinges(knee), _hinges(log)])
+        self._features = np.vstack([features, np.zeros((classes, features.shape[1]))])
+        self._own = np.r_[np.full(len(sizes), 1e-6), np.full(classes, CLASS_VARIANCE)]
+        self.mean: Floats = np.r_[np.full(len(sizes), -np.log(median)), np.zeros(classes)]
+
+    def root(self, variances: Variances) -> Floats:
+        """The lower Cholesky factor of the covariance."""
+        scaled = self._features * np.sqrt(variances.by_feature())
+        covariance = scaled @ scaled.T
+        covariance += np.diag(np.diag(covariance) * 1e-12 + self._own)
+        return np.linalg.cholesky(covariance)
+
+    def learn(self, variances: Variances, information: Floats, pull: Floats) -> Variances:
+        """One update, for the log likelihood `pull·d − d·information·d / 2` of d = parameters − mean."""
+        root = self.root(variances)
+        shrink = inverse_of_lower(np.linalg.cholesky(np.eye(len(root)) + root.T @ information @ root))
+        features = inverse_of_lower(root) @ self._features * np.sqrt(variances.by_feature())
+        shrunk = shrink @ features
+        # For each feature: its squared weight over its variance, and how far the data determine it.
+        used = (shrunk.T @ (shrink @ (root.T @ pull))) ** 2
+        determined = np.maximum((features**2).sum(axis=0) - (shrunk**2).sum(axis=0), 1e-300)
+
+        def factor(used: Floats, determined: Floats) -> Floats:
+            return np.clip(used / determined, 0.1, 10)
+
+        shapes = np.clip(variances.shapes * factor(used[2:5], determined[2:5]), LEAST_SHAPES, 1e3)
+        used, determined = used[5:].reshape(2, -1), determined[5:].reshape(2, -1)
+        bend, deep = factor(used.sum(axis=1), determined.sum(axis=1)) * (variances.bend, variances.deep)
+        wanted, support = _pooled(variances.local * used.sum(axis=0)), _pooled(determined.sum(axis=0))
+        local = np.minimum((wanted + DEGREES_OF_FREEDOM) / (support + DEGREES_OF_FREEDOM), 1e7)
+        return Variances(shapes, min(max(bend, LEAST_BEND), 1e4), min(max(deep, LEAST_DEEP), 1e3), local)
+
+
+def inverse_of_lower(matrix: Floats) -> Floats:
+    """Of a lower triangular matrix."""
+    return np.asarray(lapack.dtrtri(matrix, lower=1)[0])
+
+
+def _hinges(axis: Floats) -> Floats:
+    """[knot, inner knot]: a change of slope there, which moves the side away from the median."""
+    at = axis[1:-1]
+    return np.maximum((axis[:, None] - at) * np.where(at > 0, 1, -1), 0) * np.sqrt((axis[2:] - axis[:-2]) / 2)
+
+
+def _pooled(values: Floats) -> Floats:
+    return np.convolve(values, [0.5, 1, 0.5], "same")
