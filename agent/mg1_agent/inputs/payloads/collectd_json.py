@@ -1,0 +1,42 @@
+"""collectd's JSON: a list of value lists, each with `values`, `dsnames`, `time` and an identifier.
+
+`value` is a data source's name, a type instance, or `PLUGIN[-INSTANCE]/TYPE[-INSTANCE]`, alone or
+followed by `.SOURCE`.
+"""
+
+from collections.abc import Iterator
+from typing import Any, TypeGuard
+
+from mg1_agent.inputs.payloads.message import Message, Reading
+
+
+def read(records: list[object], message: Message) -> bool:
+    lists = [record for record in records if _is_value_list(record)]
+    if not lists:
+        return False
+    if len(lists) < len(records):
+        message.drop("unreadable", len(records) - len(lists))
+    message.choose([reading for values in lists for reading in _readings(values)])
+    return True
+
+
+def _is_value_list(record: object) -> TypeGuard[dict[str, Any]]:
+    return (
+        isinstance(record, dict)
+        and isinstance(record.get("values"), list)
+        and isinstance(record.get("dsnames"), list)
+        and len(record["values"]) == len(record["dsnames"])
+    )
+
+
+def _readings(record: dict[str, Any]) -> Iterator[Reading]:
+    identifier = f"{_part(record, 'plugin')}/{_part(record, 'type')}"
+    host, instance = str(record.get("host")), str(record.get("type_instance", ""))
+    for source, value in zip(map(str, record["dsnames"]), record["values"], strict=True):
+        names = (source, instance, identifier, f"{identifier}.{source}")
+        yield Reading(f"{host}/{identifier}.{source}", names, record.get("time"), value)
+
+
+def _part(record: dict[str, Any], key: str) -> str:
+    instance = record.get(f"{key}_instance")
+    return f"{record.get(key)}-{instance}" if instance else str(record.get(key))

@@ -1,0 +1,20 @@
+"""What collectd's MQTT plugin publishes: `1797855382.250:8.5`, a time and one value for each data source.
+
+The sources have no names here, so `value` is a position, from 0.
+"""
+
+import re
+
+from mg1_agent.inputs.payloads.message import Message, Reading
+
+_VALUES = re.compile(r"(?:[0-9]{9,}+(?:\.[0-9]++)?|N)(?::[-+.\w]++)++")
+
+
+def read(text: str, message: Message) -> bool:
+    if not _VALUES.fullmatch(text):
+        return False
+    stamp, *values = text.split(":")
+    time = None if stamp == "N" else stamp  # collectd's word for now
+    only = ("value",) if len(values) == 1 else ()  # what collectd calls the source of a plain gauge
+    message.choose([Reading(str(i), (str(i), *only), time, value) for i, value in enumerate(values)])
+    return True

@@ -1,0 +1,41 @@
+"""Numbers and times as programs write them. NaN stands for a value that is neither."""
+
+import re
+from datetime import UTC, datetime
+from math import inf, nan
+
+NUMBER = re.compile(r"[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?")
+
+SECONDS_END = 1e11
+"""The year 5138 in epoch seconds, but 1973 in milliseconds: from here on, a time is in a finer unit."""
+
+EPOCH_UNITS = ((SECONDS_END, 1.0), (1e14, 1e3), (1e17, 1e6), (1e20, 1e9))
+"""Where the times of each unit end, and how many of that unit make a second."""
+
+TIME_NAMES = ("t", "time", "timestamp", "ts", "@timestamp", "_time", "datetime", "date", "epoch")
+WORKLOAD_NAMES = ("w", "workload", "value", "_value")
+
+
+def number(value: object) -> float:
+    """A finite number, perhaps in a string. `true` is not 1."""
+    if isinstance(value, str) and NUMBER.fullmatch(value := value.strip()):
+        value = float(value)
+    return value if isinstance(value, float) and -inf < value < inf else nan
+
+
+def moment(value: object) -> float:
+    """Seconds, from epoch s, ms, µs or ns, seconds from any origin, or ISO 8601."""
+    ticks = number(value)
+    for end, per_second in EPOCH_UNITS:
+        if ticks < end:
+            return ticks / per_second
+    return iso_moment(value.strip()) if isinstance(value, str) else nan
+
+
+def iso_moment(text: str) -> float:
+    """Epoch seconds of an ISO 8601 time, which is in UTC unless it has an offset."""
+    try:
+        when = datetime.fromisoformat(text.upper())
+    except ValueError:
+        return nan
+    return (when if when.tzinfo else when.replace(tzinfo=UTC)).timestamp()
