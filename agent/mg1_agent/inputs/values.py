@@ -9,7 +9,7 @@ NUMBER = re.compile(r"[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?"
 SECONDS_END = 1e11
 """The year 5138 in epoch seconds, but 1973 in milliseconds: from here on, a time is in a finer unit."""
 
-EPOCH_UNITS = ((SECONDS_END, 1.0), (1e14, 1e3), (1e17, 1e6), (1e20, 1e9))
+EPOCH_UNITS = ((SECONDS_END, 1), (1e14, 10**3), (1e17, 10**6), (1e20, 10**9))
 """Where the times of each unit end, and how many of that unit make a second."""
 
 TIME_NAMES = ("t", "time", "timestamp", "ts", "@timestamp", "_time", "datetime", "date", "epoch")
@@ -20,12 +20,21 @@ def number(value: object) -> float:
     """A finite number, perhaps in a string. `true` is not 1."""
     if isinstance(value, str) and NUMBER.fullmatch(value := value.strip()):
         value = float(value)
+    elif type(value) is int:
+        value = float(value)
     return value if isinstance(value, float) and -inf < value < inf else nan
+
+
+def integer(text: str) -> float:
+    """An `int` where a float would round it, as it would a time in nanoseconds."""
+    return int(text) if 15 < len(text) < 25 else float(text)
 
 
 def moment(value: object) -> float:
     """Seconds, from epoch s, ms, µs or ns, seconds from any origin, or ISO 8601."""
-    ticks = number(value)
+    if isinstance(value, str) and value.isdecimal() and value.isascii():
+        value = integer(value)
+    ticks = value if type(value) is int else number(value)
     for end, per_second in EPOCH_UNITS:
         if ticks < end:
             return ticks / per_second

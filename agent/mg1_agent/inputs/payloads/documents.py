@@ -5,14 +5,15 @@ import re
 from itertools import accumulate
 
 from mg1_agent.inputs.payloads.message import MAX_NESTING, MAX_SAMPLES, Message
+from mg1_agent.inputs.values import integer
 
 # Python's parser takes the NaN and Infinity that Python senders write, so they cost only themselves.
-_parse = json.JSONDecoder(parse_int=float).decode
+_parse = json.JSONDecoder(parse_int=integer).decode
 _NOT_BRACKETS = re.compile(r'"(?:[^"\\]++|\\.)*+"?|[^"\[\]{}]++', re.DOTALL)
 
 
 def records(text: str, message: Message) -> list[object]:
-    """The items of a list, or a lone document, or those of one a line. Every number is a float."""
+    """The items of a list, or a lone document, or those of one a line."""
     if _too_deep(text):
         message.drop("too_deep")
         return []
