@@ -1,0 +1,56 @@
+"""Counts every sample that is not taken, and logs a few."""
+
+import logging
+import time
+
+from mg1_agent import monitor
+from mg1_agent.inputs import payloads
+from mg1_agent.service.topics import LONGEST_NAME
+
+log = logging.getLogger(__name__)
+
+DROP_REASONS = {
+    "retained": "a retained message is an old one, not a new sample",
+    "unknown_topic": "no entry of `queues` matches the topic",
+    "bad_name": f"a queue's name has 1 to {LONGEST_NAME} characters, no control character, and is not . or ..",
+    "name_taken": "another topic already feeds a queue of this name",
+    "too_many_queues": "limits.queues is reached",
+    "backlog_full": "this queue sends faster than the agent can take, and has its share of limits.backlog",
+    "internal_error": "the agent failed on them; please report this",
+    **payloads.DROP_REASONS,
+    **monitor.DROP_REASONS,
+}
+
+PERIOD = 60.0
+LINES_A_PERIOD = 20
+EXCERPT = 80
+
+
+class Drops:
+    """In a period, one line for each reason and topic, up to a limit that no reason's first line counts for."""
+
+    def __init__(self) -> None:
+        self.counts = dict.fromkeys(DROP_REASONS, 0)
+        self._logged: dict[str, set[str]] = {}
+        self._lines = 0
+        self._period_end = 0.0
+
+    def add(self, reason: str, count: int, topic: str, payload: bytes | None = None) -> None:
+        self.counts[reason] += count
+        if (now := time.monotonic()) >= self._period_end:
+            self._logged, self._lines, self._period_end = {}, 0, now + PERIOD
+        topics = self._logged.setdefault(reason, set())
+        if topic in topics or (topics and self._lines >= LINES_A_PERIOD):
+            return
+        topics.add(topic)
+        self._lines += 1
+        log.log(
+            logging.INFO if reason in ("retained", "duplicate") else logging.WARNING,
+            "dropped %d on %r as %s (%d so far): %s%s",
+            count,
+            topic[: 2 * LONGEST_NAME],
+            reason,
+            self.counts[reason],
+            DROP_REASONS[reason],
+            "" if payload is None else f"; the message starts {payload[:EXCERPT].decode(errors='replace')!r}",
+        )

@@ -1,0 +1,205 @@
+"""The HTTP routes. Only `accept` changes anything, and it needs the token."""
+
+import asyncio
+import contextlib
+import errno
+import gzip
+import hmac
+import logging
+import os
+from collections.abc import AsyncIterator, Awaitable, Callable
+from importlib.resources import files
+from pathlib import PurePath
+from typing import Protocol
+
+import msgspec
+from aiohttp import web
+
+from mg1_agent.errors import InputError
+from mg1_agent.outputs import metrics
+from mg1_agent.report import Report
+from mg1_agent.service.config import Address
+from mg1_agent.service.queues import Queue, Queues
+from mg1_agent.service.watch import Detail
+
+log = logging.getLogger(__name__)
+
+HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; "
+        "img-src 'self' data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+    ),
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-store",
+    "Server": "mg1-agent",
+}
+_ASSET_TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
+_LISTED = ("status", "warnings", "advice", "samples", "quantiles", "mean", "arrival_rate", "load", "drift")
+_quiet = logging.Logger("aiohttp", logging.CRITICAL)  # it would quote a malformed request, token and all
+
+
+class Agent(Protocol):
+    """What the routes need of the daemon."""
+
+    queues: Queues
+    token: str | None
+
+    @property
+    def problem(self) -> str | None: ...
+    def exposition(self) -> bytes: ...
+    async def accept(self, queue: Queue) -> None: ...
+    async def detail(self, queue: Queue, report: Report, window: str) -> Detail: ...
+
+
+class _Refusal(Exception):
+    def __init__(self, status: int, message: str) -> None:
+        self.status, self.message = status, message
+
+
+@contextlib.asynccontextmanager
+async def serving(agent: Agent, address: Address) -> AsyncIterator[Address]:
+    """Gives the address in use, which differs if port 0 was asked for."""
+    app = web.Application(middlewares=[_answer], client_max_size=4096)
+    app.add_routes(Routes(agent).table())
+    runner = web.AppRunner(app, access_log=None, logger=_quiet, shutdown_timeout=1.0)
+    await runner.setup()
+    try:
+        try:
+            await web.TCPSite(runner, *address).start()
+        except OSError as error:
+            cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror or error
+            if error.errno == errno.EADDRINUSE:
+                cause = "the port is in use, perhaps by another agent"
+            raise InputError(f"cannot listen on {address}: {cause}; change --listen or http.listen") from None
+        yield Address(address.host, runner.addresses[0][1])
+    finally:
+        await runner.cleanup()
+
+
+class Routes:
+    def __init__(self, agent: Agent) -> None:
+        self._agent = agent
+        self._scraping = asyncio.Lock()
+        folder = files("mg1_agent.outputs") / "page"
+        self._assets = {
+            file.name: file.read_bytes()
+            for file in (folder.iterdir() if folder.is_dir() else ())
+            if PurePath(file.name).suffix in _ASSET_TYPES
+        }
+
+    def table(self) -> list[web.RouteDef]:
+        return [
+            web.get("/metrics", self.scrape),
+            web.get("/-/healthy", self.healthy),
+            web.get("/-/ready", self.ready),
+            web.get("/api/v1/queues", self.overview),
+            web.get("/api/v1/queues/{name:[^/]+}", self.report),
+            web.post("/api/v1/queues/{name:[^/]+}/accept", self.accept),
+            web.get("/", self.asset),
+            web.get("/page/{file}", self.asset),
+            web.get("/page/queues/{name:[^/]+}", self.detail),
+        ]
+
+    async def scrape(self, request: web.Request) -> web.Response:
+        headers = {"Content-Type": metrics.CONTENT_TYPE}
+        async with self._scraping:  # each may hold tens of megabytes
+            body = self._agent.exposition()
+            if "gzip" in request.headers.get("Accept-Encoding", ""):
+                body = await asyncio.to_thread(gzip.compress, body, 1, mtime=0)
+                headers["Content-Encoding"] = "gzip"
+        return web.Response(body=body, headers=headers)
+
+    async def healthy(self, _: web.Request) -> web.Response:
+        return web.Response(text="healthy\n")
+
+    async def ready(self, _: web.Request) -> web.Response:
+        problem = self._agent.problem
+        return (
+            web.Response(status=503, text=f"not ready: {problem}\n")
+            if problem
+            else web.Response(text="ready\n")
+        )
+
+    async def overview(self, _: web.Request) -> web.Response:
+        rows = []
+        for queue in sorted(self._agent.queues, key=lambda queue: queue.name):
+            report = queue.view.report
+            fields = {field: getattr(report, field) for field in _LISTED}
+            rows.append({"name": queue.name, "last_sample": queue.received, **fields})
+        return _json({"ready": self._agent.problem is None, "queues": rows})
+
+    async def report(self, request: web.Request) -> web.Response:
+        return _json(_chosen(self._queue(request), request)[1])
+
+    async def detail(self, request: web.Request) -> web.Response:
+        queue = self._queue(request)
+        window, report = _chosen(queue, request)
+        return _json(await self._agent.detail(queue, report, window))
+
+    async def accept(self, request: web.Request) -> web.Response:
+        token = self._agent.token
+        if token is None:
+            raise _Refusal(
+                403, "accepting is off: give the agent a token, in http.token_file or MG1_HTTP_TOKEN"
+            )
+        scheme, _, offered = request.headers.get("Authorization", "").partition(" ")
+        if scheme.lower() != "bearer" or not hmac.compare_digest(
+            offered.encode(errors="replace"), token.encode()
+        ):
+            raise _Refusal(401, "the token is missing or wrong")
+        queue = self._queue(request)
+        if queue.settings.drift is None:
+            raise _Refusal(409, f"drift detection is off for the queue {queue.name!r}")
+        await self._agent.accept(queue)
+        return _json(queue.view.report)
+
+    async def asset(self, request: web.Request) -> web.Response:
+        name = request.match_info.get("file", "index.html")
+        if name not in self._assets:
+            raise web.HTTPNotFound
+        kind = _ASSET_TYPES[PurePath(name).suffix]
+        return web.Response(body=self._assets[name], content_type=kind, charset="utf-8")
+
+    def _queue(self, request: web.Request) -> Queue:
+        name = request.match_info["name"]
+        if name not in self._agent.queues.by_name:
+            raise _Refusal(404, f"this agent has no queue {name[:200]!r}")
+        return self._agent.queues.by_name[name]
+
+
+def _chosen(queue: Queue, request: web.Request) -> tuple[str, Report]:
+    """The window and the report that the query asks for; by default the first."""
+
+    def choose(what: str, choices: list[str]) -> str:
+        choice = request.query.get(what) or choices[0]
+        if choice not in choices:
+            raise _Refusal(404, f"the queue has no {what} {choice[:200]!r}; it has {', '.join(choices)}")
+        return choice
+
+    window = choose("window", list(queue.view.reports))
+    by_estimator = queue.view.reports[window]
+    return window, by_estimator[choose("estimator", list(by_estimator))]
+
+
+def _json(value: object, status: int = 200) -> web.Response:
+    return web.Response(status=status, body=msgspec.json.encode(value), content_type="application/json")
+
+
+@web.middleware
+async def _answer(
+    request: web.Request, handler: Callable[[web.Request], Awaitable[web.StreamResponse]]
+) -> web.StreamResponse:
+    """Gives every error one shape, and every answer the same headers."""
+    try:
+        response = await handler(request)
+    except _Refusal as refusal:
+        response = _json({"error": refusal.message}, refusal.status)
+    except web.HTTPException as error:
+        response = _json({"error": error.reason.lower()}, error.status)
+    except Exception:
+        log.exception("internal error in answering %r; please report this", request.path[:400])
+        response = _json({"error": "internal error; see the agent's log"}, 500)
+    if response.status == 401:
+        response.headers["WWW-Authenticate"] = "Bearer"
+    response.headers.update(HEADERS)
+    return response

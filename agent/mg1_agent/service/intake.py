@@ -1,0 +1,89 @@
+"""From a message to a queue's inbox. This runs for every message, on the event loop, and never waits."""
+
+import logging
+import time
+from collections.abc import Callable
+
+from mg1_agent.service.config import Limits
+from mg1_agent.service.drops import Drops
+from mg1_agent.service.queues import Queue, Queues
+from mg1_agent.service.routes import Route, Router
+from mg1_agent.service.watch import Watch
+
+log = logging.getLogger(__name__)
+
+CACHED_TOPICS = 200_000
+CACHED_LENGTH = 400
+
+
+class Intake:
+    def __init__(
+        self, queues: Queues, drops: Drops, router: Router, limits: Limits, appeared: Callable[[Queue], None]
+    ) -> None:
+        self._queues, self._drops, self._appeared = queues, drops, appeared
+        self.messages = 0
+        self.configure(router, limits)
+
+    def configure(self, router: Router, limits: Limits) -> None:
+        self._router, self._limits = router, limits
+        self._known: dict[str, list[Route] | str] = {}
+
+    def receive(self, topic: str, payload: bytes, retained: bool) -> None:
+        self.messages += 1
+        routes = self._known.get(topic)
+        if routes is None:
+            routes = self._look_up(topic)
+        if not routes or not payload:  # another shard's, or the clearing of a retained message
+            return
+        if isinstance(routes, str) or retained:
+            self._drops.add(routes if isinstance(routes, str) else "retained", 1, topic, payload)
+            return
+        for route in routes:
+            self._deliver(route, topic, payload)
+
+    def _look_up(self, topic: str) -> list[Route] | str:
+        routes = self._router.routes(topic)
+        if len(topic) <= CACHED_LENGTH:
+            if len(self._known) >= CACHED_TOPICS:
+                self._known.clear()
+            self._known[topic] = routes
+        return routes
+
+    def _deliver(self, route: Route, topic: str, payload: bytes) -> None:
+        queue = self._queues.by_name.get(route.name)
+        if refusal := self._refusal(route, queue):
+            self._drops.add(refusal, 1, topic, payload)
+            return
+        received = time.time()
+        times, workloads, dropped = route.decoder.decode(payload, received)
+        for reason in dropped:
+            self._drops.add(reason, dropped[reason], topic, payload)
+        if not times:
+            return
+        if times[0] != times[0]:  # NaN: a lone sample without a time
+            times = [received]
+        if queue is None:
+            queue = self._open(route, topic)
+        queue.inbox.add(times, workloads)
+        self._queues.backlog += len(times)
+        now = time.monotonic()
+        queue.topic, queue.sender, queue.received = topic, route.sender, received
+        queue.pause, queue.heard = now - queue.heard, now
+
+    def _refusal(self, route: Route, queue: Queue | None) -> str | None:
+        if queue is None:
+            return "too_many_queues" if len(self._queues) >= self._limits.queues else None
+        if queue.sender != route.sender and queue.sender is not None and not queue.stale:
+            return "name_taken"
+        # A queue may hold as much as is still free. So a flood gets half, and leaves room for the rest.
+        if queue.inbox.size >= self._limits.backlog - self._queues.backlog:
+            return "backlog_full"
+        return None
+
+    def _open(self, route: Route, topic: str) -> Queue:
+        log.info("queue %r appeared on %r", route.name, topic[:CACHED_LENGTH])
+        queue = self._queues.by_name[route.name] = Queue(
+            Watch(route.name, route.settings), topic, route.sender
+        )
+        self._appeared(queue)
+        return queue

@@ -1,0 +1,176 @@
+"""Keeps the state file up to date.
+
+Every second, the samples received go into the journal in one small write that waits for no fit. Every
+few minutes each queue's monitor is snapshotted, and the journal that no queue needs any more is cut.
+If a write fails, its samples are not kept for later: fresh snapshots make up for them.
+"""
+
+import asyncio
+import itertools
+import logging
+import random
+import sqlite3
+import time
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from mg1_agent.service.inbox import Chunk
+from mg1_agent.service.mqtt import new_client_id
+from mg1_agent.service.queues import Queue, Queues
+from mg1_agent.service.recovery import recover
+from mg1_agent.service.refresher import Refresher
+from mg1_agent.service.routes import Router
+from mg1_agent.service.store import Entry, Session, Snapshot, Store
+from mg1_agent.service.watch import Watch
+
+log = logging.getLogger(__name__)
+
+JOURNAL_EVERY = 1.0
+SNAPSHOT_AFTER = (300.0, 600.0)
+"""Drawn anew each time, so that queues that appeared together are not snapshotted together."""
+JOURNAL_SAMPLES = 8_000_000
+"""A queue is snapshotted sooner when it keeps a journal of this many samples from being cut."""
+SNAPSHOTS_A_WRITE = 20
+PARTING_SECONDS = 3.0
+"""Spent on snapshots when stopping. They only shorten the next start."""
+
+
+@dataclass
+class _Debt:
+    """What a queue's stored snapshot lacks: its chunks from `first` to `last`."""
+
+    first: int
+    last: int
+    journalled: int
+    due: float = field(default_factory=lambda: time.monotonic() + random.uniform(*SNAPSHOT_AFTER))
+
+
+class Keeper:
+    def __init__(self, directory: Path, queues: Queues, refresher: Refresher) -> None:
+        self._store = Store(directory)
+        self._queues, self._refresher = queues, refresher
+        self._thread = ThreadPoolExecutor(1, "state")
+        self.session = Session(new_client_id())
+        self.healthy = True
+        self._stored_session: Session | None = None
+        self._entries: list[Entry] = []
+        self._forgotten: set[str] = set()
+        self._debts: dict[str, _Debt] = {}
+        self._holes: dict[str, int] = {}
+        """Queues with chunks that are in neither the journal nor a snapshot, and the last of those."""
+        self._journalled = 0
+        self._last_serial = 0
+        self._snapshotting = asyncio.Lock()
+
+    async def restore(self, router: Router) -> None:
+        loop = asyncio.get_running_loop()
+        self._stored_session = await loop.run_in_executor(self._thread, self._store.session)
+        self.session = self._stored_session or self.session
+        recovered = await loop.run_in_executor(self._thread, recover, self._store, router)
+        self._forgotten, self._last_serial = recovered.gone, recovered.last_serial
+        self._debts = {name: _Debt(first, first, 0) for name, first in recovered.unsaved.items()}
+        self._queues.serials = itertools.count(recovered.last_serial + 1)
+        self._queues.journal = self
+        for queue in recovered.queues:
+            self._queues.by_name[queue.name] = queue
+            self._refresher.enrol(queue)
+
+    def record(self, queue: Queue, chunks: list[Chunk]) -> None:
+        if queue.name not in self._debts:
+            self._debts[queue.name] = _Debt(chunks[0].serial, 0, self._journalled)
+        self._debts[queue.name].last = self._last_serial = chunks[-1].serial
+        for chunk in chunks:
+            self._entries.append(Entry(queue.name, queue.topic, queue.received, chunk))
+            self._journalled += len(chunk)
+
+    def forget(self, name: str) -> None:
+        self._forgotten.add(name)
+        self._debts.pop(name, None)
+        self._holes.pop(name, None)
+
+    async def keep_journal(self) -> None:
+        while True:
+            await asyncio.sleep(JOURNAL_EVERY)
+            await self.write_journal()
+
+    async def keep_snapshots(self) -> None:
+        while True:
+            now, oldest = time.monotonic(), self._journalled - JOURNAL_SAMPLES
+            due = [name for name, debt in self._debts.items() if debt.due <= now or debt.journalled < oldest]
+            saved = await self.save([*{*self._holes, *due}])
+            await asyncio.sleep(JOURNAL_EVERY if saved else 3 * JOURNAL_EVERY)
+
+    async def write_journal(self) -> None:
+        for queue in self._queues:
+            self._queues.seal(queue)
+        entries, forgotten = self._entries, self._forgotten
+        session = self.session if self.session != self._stored_session else None
+        if not (entries or forgotten or session):
+            return
+        self._entries, self._forgotten = [], set()
+        if await self._write(session=session, forgotten=forgotten, entries=entries):
+            self._stored_session = session or self._stored_session
+        else:
+            self._holes |= {
+                entry.queue: entry.chunk.serial for entry in entries if entry.queue in self._debts
+            }
+            self._forgotten |= forgotten
+
+    async def save(self, names: list[str], deadline: float = float("inf")) -> bool:
+        """Snapshots these queues, and tells whether all writes worked."""
+        for start in range(0, len(names), SNAPSHOTS_A_WRITE):
+            if time.monotonic() > deadline:
+                break
+            async with self._snapshotting:
+                if not await self._save(names[start : start + SNAPSHOTS_A_WRITE]):
+                    return False
+        return True
+
+    async def close(self) -> None:
+        """Writes all that is still to write, if the state was restored."""
+        if self._queues.journal is self:
+            await self.write_journal()
+            await self.save([*self._holes])
+            await self.save([*self._debts], time.monotonic() + PARTING_SECONDS)
+        await asyncio.get_running_loop().run_in_executor(self._thread, self._store.close)
+        self._thread.shutdown()
+
+    async def _save(self, names: list[str]) -> bool:
+        taken = [await self._snapshot(queue) for name in names if (queue := self._queues.by_name.get(name))]
+        snapshots = [snapshot for queue, snapshot in taken if queue in self._queues]
+        if not await self._write(snapshots=snapshots):
+            return False
+        for snapshot in snapshots:
+            self._forgotten.discard(snapshot.queue)
+            if self._holes.get(snapshot.queue, 0) <= snapshot.serial:
+                self._holes.pop(snapshot.queue, None)
+            debt = self._debts.pop(snapshot.queue, None)
+            if debt and debt.last > snapshot.serial:
+                self._debts[snapshot.queue] = _Debt(snapshot.serial + 1, debt.last, self._journalled)
+        needed = min((debt.first for debt in self._debts.values()), default=self._last_serial + 1)
+        return await self._write(needed=needed)
+
+    async def _snapshot(self, queue: Queue) -> tuple[Queue, Snapshot]:
+        await self._refresher.catch_up(queue)
+        serial, monitor = await self._refresher.ask(queue, Watch.snapshot)
+        return queue, Snapshot(queue.name, queue.topic, queue.received, serial, monitor)
+
+    async def _write(self, **changes: Any) -> bool:
+        try:
+            await asyncio.shield(asyncio.wrap_future(self._thread.submit(self._store.write, **changes)))
+        except sqlite3.Error as error:
+            if self.healthy:
+                log.error(
+                    "cannot write the state in %s: %s. Is the disk full? Monitoring goes on, "
+                    "and the state is saved as soon as it can be",
+                    self._store.path,
+                    error,
+                )
+            self.healthy = False
+            return False
+        if not self.healthy and not self._holes:
+            log.info("the state is being saved again")
+            self.healthy = True
+        return True

@@ -1,0 +1,53 @@
+"""The daemon as a process: its log and its signals."""
+
+import asyncio
+import logging
+import signal
+import sys
+import time
+from collections.abc import Callable
+
+from mg1_agent.errors import InputError
+from mg1_agent.service.config import Config
+from mg1_agent.service.daemon import Daemon
+from mg1_agent.service.shards import Shard
+
+log = logging.getLogger(__name__)
+
+SWITCH_INTERVAL = 0.001
+"""How long the event loop may have to wait for the fitting thread's hold on the interpreter."""
+
+
+def log_to_stderr() -> None:
+    formatter = logging.Formatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%SZ")
+    formatter.converter = time.gmtime
+    handler = logging.StreamHandler()
+    handler.setFormatter(formatter)
+    logging.basicConfig(handlers=[handler])
+    logging.getLogger("mg1_agent").setLevel(logging.INFO)
+    logging.raiseExceptions = False  # a log on a full disk must not add to the trouble
+
+
+async def serve(configure: Callable[[], Config], shard: Shard) -> None:
+    """Runs until SIGTERM or SIGINT. SIGHUP calls `configure` again."""
+    sys.setswitchinterval(SWITCH_INTERVAL)
+    signals: asyncio.Queue[signal.Signals] = asyncio.Queue()
+    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+        asyncio.get_running_loop().add_signal_handler(number, signals.put_nowait, number)
+    async with Daemon(configure(), shard) as daemon, asyncio.TaskGroup() as group:
+        watchdog = group.create_task(daemon.failure())
+        while (number := await signals.get()) == signal.SIGHUP:
+            await _reload(daemon, configure)
+        log.info("stopping on %s", number.name)
+        watchdog.cancel()
+
+
+async def _reload(daemon: Daemon, configure: Callable[[], Config]) -> None:
+    try:
+        daemon.reconfigure(await asyncio.to_thread(configure))
+    except InputError as error:
+        daemon.reloaded = False
+        log.error("the configuration was not reloaded, and the old one stays in force: %s", error)
+    else:
+        daemon.reloaded = True
+        log.info("reloaded the configuration")

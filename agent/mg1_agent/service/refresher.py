@@ -1,0 +1,132 @@
+"""Shares the fitting thread among the queues.
+
+Each queue is refreshed `period` seconds after its last turn, the longest overdue first. When the
+thread cannot keep up, all refreshes therefore stretch alike. Samples wait in their inbox for that
+turn, since a monitor takes many at once for little more than one. A crowded inbox also gets turns
+that only feed; when both kinds wait, each gets half of the time.
+"""
+
+import asyncio
+import contextlib
+import heapq
+import itertools
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+from mg1_agent.service.config import Config
+from mg1_agent.service.drops import Drops
+from mg1_agent.service.inbox import CHUNK_SAMPLES
+from mg1_agent.service.queues import Queue, Queues
+from mg1_agent.service.watch import Watch
+
+T = TypeVar("T")
+
+CROWDED = 20_000
+SILENCE = 1.0
+SILENT_PAUSES = 3
+"""After the longer of these two without a message, no late sample is waited for."""
+
+
+class Refresher:
+    def __init__(self, queues: Queues, drops: Drops, config: Config) -> None:
+        self._queues, self._drops, self._config = queues, drops, config
+        self._thread = ThreadPoolExecutor(1, "fitting")
+        self._turns: list[tuple[float, int, Queue]] = []
+        self._tickets = itertools.count()
+        self._crowded: dict[Queue, None] = {}
+        self._wake = asyncio.Event()
+
+    @property
+    def stretch(self) -> float:
+        """How long the most overdue queue has gone without a turn, in periods; 1 if none is overdue."""
+        overdue = time.monotonic() - self._turns[0][0] if self._turns else 0.0
+        return 1 + max(overdue, 0.0) / self._config.refresh
+
+    def configure(self, config: Config) -> None:
+        """Every queue gets a turn at once, to take on its new settings."""
+        self._config = config
+        now = time.monotonic()
+        self._turns = sorted((min(due, now), ticket, queue) for due, ticket, queue in self._turns)
+        self._wake.set()
+
+    def enrol(self, queue: Queue, due: float | None = None) -> None:
+        heapq.heappush(self._turns, (due or time.monotonic(), next(self._tickets), queue))
+        self._wake.set()
+
+    def find_crowded(self) -> None:
+        most = min(CROWDED, self._config.limits.backlog / (4 * len(self._queues) + 4))
+        self._crowded.update((queue, None) for queue in self._queues if queue.inbox.size >= most)
+        if self._crowded:
+            self._wake.set()
+
+    async def run(self) -> None:
+        lead = 0.0  # of the time spent on feeding over that spent on refreshes, while both were wanted
+        while True:
+            start = time.monotonic()
+            wait = self._turns[0][0] - start if self._turns else None
+            due = wait is not None and wait <= 0
+            if not (due and self._crowded):
+                lead = 0.0
+            if self._crowded and lead <= 0:
+                await self._relieve(next(iter(self._crowded)))
+                lead += time.monotonic() - start
+            elif due:
+                queue = heapq.heappop(self._turns)[2]
+                if queue in self._queues:
+                    self.enrol(queue, start + self._config.refresh)
+                    await self.refresh(queue)
+                lead -= time.monotonic() - start
+            else:
+                self._wake.clear()
+                with contextlib.suppress(TimeoutError):
+                    async with asyncio.timeout(wait):
+                        await self._wake.wait()
+
+    async def refresh(self, queue: Queue) -> None:
+        """Brings the queue's view up to date, unless nothing has changed."""
+        silent = time.monotonic() - queue.heard > max(SILENCE, min(SILENT_PAUSES * queue.pause, 60))
+        await self.feed(queue, flush=silent)
+        if queue.changed:
+            queue.changed = False
+            queue.show(await self.ask(queue, Watch.refresh), self._config.stale_after)
+        else:
+            await asyncio.sleep(0)
+
+    async def feed(self, queue: Queue, *, flush: bool = False) -> None:
+        """One turn's worth of the inbox."""
+        chunks = self._queues.take(queue)
+        flush = flush and not queue.inbox.size and (queue.holding or bool(chunks))
+        if chunks or flush:
+            queue.holding = not flush
+            taken, dropped = await self.ask(queue, lambda watch: watch.feed(chunks, flush=flush))
+            queue.taken += taken
+            queue.changed |= taken > 0 or "internal_error" in dropped
+            for reason, count in dropped.items():
+                self._drops.add(reason, count, queue.topic)
+
+    async def catch_up(self, queue: Queue) -> None:
+        """Feeds all that has been received until now, with other queues' turns in between."""
+        for _ in range(2 * queue.inbox.size // CHUNK_SAMPLES + 1):  # two turns take at least one full chunk
+            await self.feed(queue)
+
+    async def ask(self, queue: Queue, task: Callable[[Watch], T]) -> T:
+        """Runs the task on the fitting thread. Tasks run in the order of the calls, even if cancelled."""
+        watch, settings = queue.watch, queue.settings
+
+        def run() -> T:
+            if watch.settings != settings:
+                watch.reconfigure(settings)
+            return task(watch)
+
+        return await asyncio.shield(asyncio.wrap_future(self._thread.submit(run)))
+
+    def close(self) -> None:
+        self._thread.shutdown()
+
+    async def _relieve(self, queue: Queue) -> None:
+        del self._crowded[queue]
+        await self.feed(queue)
+        if queue.inbox.size >= CROWDED and queue in self._queues:
+            self._crowded[queue] = None

@@ -1,0 +1,176 @@
+"""One queue's monitor, and what a refresh makes of it. This is all that runs on the fitting thread."""
+
+import logging
+import math
+import time
+from array import array
+from collections import Counter, deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mg1_agent.findings import Status
+from mg1_agent.monitor import Monitor
+from mg1_agent.outputs import metrics
+from mg1_agent.report import CdfPoint, Drift, Quantile, Report
+from mg1_agent.service.inbox import Chunk
+from mg1_agent.settings import Settings
+
+log = logging.getLogger(__name__)
+
+HISTORY = 120
+"""Refreshes that the page looks back on."""
+
+
+@dataclass(frozen=True)
+class View:
+    """What the API and a scrape show of a queue. It never changes, so any thread may read it."""
+
+    reports: metrics.Reports
+    lines: metrics.Lines
+
+    @property
+    def report(self) -> Report:
+        return metrics.first_of(self.reports)
+
+
+@dataclass(frozen=True)
+class Moment:
+    time: float
+    quantiles: list[Quantile]
+
+
+@dataclass(frozen=True)
+class Detail:
+    """What the page shows of one window."""
+
+    report: Report
+    windows: list[str]
+    curve: list[CdfPoint]
+    reference: list[CdfPoint]
+    history: list[Moment]
+
+
+class Watch:
+    """A fault in the monitor costs this queue its estimate, and nothing more."""
+
+    def __init__(self, name: str, settings: Settings, snapshot: bytes | None = None, serial: int = 0) -> None:
+        self.name, self.settings = name, settings
+        self.serial = serial
+        """Of the last chunk that the monitor has had."""
+        self.monitor = Monitor(settings) if snapshot is None else Monitor.restore(snapshot, settings)
+        self._history: dict[str, deque[tuple[float, array[float]]]] = {}
+        self._failed = self._fault_logged = False
+
+    def feed(self, chunks: Sequence[Chunk], *, flush: bool = False) -> tuple[int, Counter[str]]:
+        """Returns how many samples were taken, and the drops by reason."""
+        before, dropped = self.monitor.samples_taken, Counter[str]()
+        times = np.frombuffer(b"".join(chunk.times for chunk in chunks), "<f8")
+        workloads = np.frombuffer(b"".join(chunk.workloads for chunk in chunks), "<f8")
+        try:
+            if chunks:
+                self.serial = chunks[-1].serial
+                dropped.update(self.monitor.add(times, workloads))
+                self._failed = False
+            if flush:
+                dropped.update(self.monitor.flush())
+        except Exception:
+            self._log_fault()
+            self._failed = True
+            dropped["internal_error"] += len(times)
+        return self.monitor.samples_taken - before, +dropped
+
+    def refresh(self) -> View:
+        now = time.time()
+        reports = {
+            window: {estimator: self._report(window, estimator) for estimator in self.settings.estimators}
+            for window in self.settings.windows
+        }
+        for window, by_estimator in reports.items():
+            history = self._history.setdefault(window, deque(maxlen=HISTORY))
+            history.append((now, _compact(by_estimator[self.settings.estimators[0]].quantiles)))
+        workload = self.monitor.last_workload
+        return View(reports, metrics.queue_lines(self.name, reports, computed=now, workload=workload))
+
+    def detail(self, report: Report, window: str) -> Detail:
+        curve = self.monitor.curve(window) if report.status == Status.OK else []
+        history = [Moment(when, _expanded(values)) for when, values in self._history.get(window, ())]
+        return Detail(report, list(self.settings.windows), curve, self.monitor.reference_curve(), history)
+
+    def reconfigure(self, settings: Settings) -> None:
+        try:
+            self.monitor = Monitor.restore(self.monitor.snapshot(), settings)
+        except Exception:
+            self._log_fault()
+            self.monitor = Monitor(settings)
+        self.settings = settings
+        self._history = {name: past for name, past in self._history.items() if name in settings.windows}
+
+    def snapshot(self) -> tuple[int, bytes]:
+        return self.serial, self.monitor.snapshot()
+
+    def _report(self, window: str, estimator: str) -> Report:
+        try:
+            if not self._failed:
+                return self.monitor.report(window, estimator)
+        except Exception:
+            self._log_fault()
+        advice = "The agent failed on this queue's samples; please report this, with its log."
+        return Report(status=Status.FIT_FAILED, advice=[advice], estimator=estimator, samples=0)
+
+    def _log_fault(self) -> None:
+        if not self._fault_logged:
+            log.exception("queue %r: internal error; please report this", self.name)
+        self._fault_logged = True
+
+
+def withheld(name: str, view: View, status: Status, advice: str) -> View:
+    """The view without its estimates and verdicts."""
+
+    def bare(report: Report) -> Report:
+        state = "quiet" if report.drift.state == "firing" else report.drift.state
+        return Report(
+            status=status,
+            advice=[advice],
+            estimator=report.estimator,
+            samples=report.samples,
+            interval=report.interval,
+            drain_rate=report.drain_rate,
+            resolution=report.resolution,
+            screening=report.screening,
+            drift=Drift(state=state, events=report.drift.events),
+        )
+
+    reports = {
+        window: {estimator: bare(report) for estimator, report in by_estimator.items()}
+        for window, by_estimator in view.reports.items()
+    }
+    return View(reports, metrics.queue_lines(name, reports, computed=math.nan, workload=None))
+
+
+def waiting(name: str, settings: Settings) -> View:
+    """The view of a queue that has had no refresh yet."""
+    advice = ["The queue's samples wait for their first refresh."]
+    drift = Drift(state="learning" if settings.drift else "off")
+    by_estimator = {
+        estimator: Report(
+            status=Status.TOO_FEW_SAMPLES, advice=advice, estimator=estimator, samples=0, drift=drift
+        )
+        for estimator in settings.estimators
+    }
+    return View(dict.fromkeys(settings.windows, by_estimator), {})
+
+
+def _compact(quantiles: list[Quantile]) -> "array[float]":
+    """As objects, the history of a thousand queues would take 150 MB."""
+    figures = (figure for q in quantiles for figure in (q.p, q.value, q.lower, q.upper))
+    return array("f", [math.nan if figure is None else figure for figure in figures])
+
+
+def _expanded(values: "array[float]") -> list[Quantile]:
+    figures = [float(f"{value:.6g}") for value in values]
+    return [
+        Quantile(p, value, *(bound if math.isfinite(bound) else None for bound in (lower, upper)))
+        for p, value, lower, upper in zip(*[iter(figures)] * 4, strict=True)
+    ]
