@@ -1,0 +1,245 @@
+"""The Grafana dashboard: one function a row, in the order in which an on-call engineer asks."""
+
+import json
+from typing import Any
+
+from grafana_foundation_sdk.builders.dashboard import Dashboard, DatasourceVariable, QueryVariable, Row
+from grafana_foundation_sdk.cog.encoder import JSONEncoder
+from grafana_foundation_sdk.models.common import BigValueTextMode
+from grafana_foundation_sdk.models.dashboard import (
+    DashboardCursorSync,
+    DynamicConfigValue,
+    VariableHide,
+    VariableOption,
+    VariableRefresh,
+    VariableSort,
+)
+
+from deploy.mixin import panels
+from deploy.mixin.panels import band, colours, curve, figure, lines, timeline, verdict, with_limit, words
+from deploy.mixin.thresholds import Thresholds
+
+QUEUE = 'queue="$queue"'
+WINDOW = f'{QUEUE}, window="$window"'
+ESTIMATOR = f'{WINDOW}, estimator="$estimator"'
+
+
+def one(metric: str, labels: str = WINDOW) -> str:
+    """One line for a queue, even if it has moved from one agent to another."""
+    return f"max({metric}{{{labels}}})"
+
+
+def bounded(pattern: str, labels: str = WINDOW) -> list[str]:
+    """An estimate and its bounds, whose metrics differ at the `*`."""
+    return [one(pattern.replace("*", bound), labels) for bound in ("", "_lower", "_upper")]
+
+
+def answers() -> list[Any]:
+    median, lower, upper = bounded("mg1_service_time_quantile*_seconds", f'{WINDOW}, p="0.5"')
+    medians = f'mg1_service_time_quantile_seconds{{{WINDOW}, p="0.5"}}[$__range]'
+    return [
+        verdict(
+            "Service times",
+            "Whether they differ from the reference. More traffic alone does not change this. "
+            "Not known while the reference is being learned, or samples have stopped.",
+            f"{one('mg1_drift_firing', QUEUE)} and {one('mg1_drift_score_ratio', QUEUE)}",
+        )
+        .mappings(words({0: ("Normal", "green"), 1: ("Changed", "red")}))
+        .no_value("Not known"),
+        figure("Median", "Half of the jobs take less than this, waiting aside.", median).unit("s"),
+        figure(
+            "Median against usual",
+            "Against its middle value over the time shown. Above zero is slower.",
+            f"{median} / max(quantile_over_time(0.5, {medians})) - 1",
+        )
+        .unit("percentunit")
+        .decimals(0),
+        figure(
+            "Margin of the median",
+            "Half the width of its 95% interval. A smaller change than this may be noise.",
+            f"({upper} - {lower}) / 2 / {median}",
+        )
+        .unit("percentunit")
+        .decimals(1)
+        .thresholds(colours("text", (0.1, "orange"))),
+        verdict(
+            "Estimate",
+            "ok, or why there is none. The agent's status page says what to change.",
+            f"max by (status) (mg1_estimate_status{{{ESTIMATOR}}} == 1)"
+            f" * on () group_left () {one('mg1_estimate_available', ESTIMATOR)}",
+            "{{status}}",
+        )
+        .text_mode(BigValueTextMode.NAME)
+        .thresholds(colours("gray", (0, "orange"), (1, "green"))),
+        verdict(
+            "Model checks",
+            "The number of warnings that the queue does not behave as the estimate assumes.",
+            f"sum(max by (warning) (mg1_model_warning{{{WINDOW}}}))",
+        )
+        .mappings(words({0: ("No warning", "green")}))
+        .thresholds(colours("gray", (1, "orange"))),
+    ]
+
+
+def quantiles() -> list[Any]:
+    expressions = bounded("mg1_service_time_quantile*_seconds", f'{WINDOW}, p=~"$p"')
+    about = "This share of jobs takes less than the line. The band is the 95% interval."
+    return [
+        band("Quantile $p", about, "s", expressions, width=24)
+        .repeat("p")
+        .repeat_direction("h")
+        .max_per_row(4)
+    ]
+
+
+def distribution() -> list[Any]:
+    cdf = [f"max by (w) (mg1_service_time_cdf{bound}{{{ESTIMATOR}}})" for bound in ("", "_lower", "_upper")]
+    score = {"score": one("mg1_drift_score_ratio", QUEUE)}
+    return [
+        curve("Share of jobs done within a time (CDF)", "The present estimate, in its 95% interval.", cdf),
+        band(
+            "Mean service time", "With its 95% interval.", "s", bounded("mg1_service_time_mean*_seconds"), 6
+        ),
+        with_limit(lines("Evidence of drift", "The alarm fires at 1.", "none", score, width=6), 1),
+    ]
+
+
+def traffic(limits: Thresholds) -> list[Any]:
+    load = band("Load", "Work arriving, as a share of capacity.", "percentunit", bounded("mg1_load*_ratio"))
+    backlog = {"backlog": one("mg1_workload_seconds", QUEUE)}
+    return [
+        band("Arrival rate", "Jobs a second.", "ops", bounded("mg1_arrivals*_per_second")),
+        with_limit(load, limits.max_load),
+        lines("Backlog", "The latest sample: the time needed to clear the queue.", "s", backlog),
+    ]
+
+
+def screening() -> list[Any]:
+    counters = {
+        "K_n, first stage": one("mg1_screening_first_stage"),
+        "L_n, second stage": one("mg1_screening_second_stage"),
+        "samples in the window": one("mg1_window_samples"),
+    }
+    shares = {"screened": one("mg1_screened_ratio"), "zero": one("mg1_zero_increment_ratio")}
+    green = [DynamicConfigValue("mappings", words({1: ("yes", "green")}))]
+    return [
+        lines("Screening counters", "The two-stage estimator needs 4 ≤ K_n < L_n.", "short", counters, 10),
+        lines(
+            "Screened and zero shares",
+            "Screened: pairs of samples that start with more than one interval of backlog. "
+            "Zero: screened pairs in which no work arrived. If either nears 0, sample faster.",
+            "percentunit",
+            shares,
+            width=10,
+        ).max(1),
+        verdict(
+            "Two-stage admissible",
+            "The likelihood estimator does not need this.",
+            one("mg1_screening_admissible"),
+        )
+        .mappings(words({0: ("No", "orange"), 1: ("Yes", "green")}))
+        .height(8),
+        timeline(
+            "Status",
+            "ok, or why each estimator had no estimate.",
+            f"max by (estimator, status) (mg1_estimate_status{{{WINDOW}}} == 1)",
+            "{{estimator}}: {{status}}",
+        )
+        .mappings(words({1: ("yes", "orange")}))
+        .override_by_regexp("/: ok$/", green),
+        timeline(
+            "Model warnings",
+            "Orange while a check fails.",
+            f"max by (warning) (mg1_model_warning{{{WINDOW}}})",
+            "{{warning}}",
+        ).mappings(words({0: ("quiet", "green"), 1: ("warning", "orange")})),
+    ]
+
+
+def agents(limits: Thresholds) -> list[Any]:
+    job = f'{{job="{limits.job}"}}'
+    all_or_not = words({0: ("No", "red"), 1: ("Yes", "green")})
+    by_agent = "{{instance}}"
+    silence = f"time() - {one('mg1_last_sample_timestamp_seconds', QUEUE)}"
+    age = f"time() - {one('mg1_estimate_timestamp_seconds', ESTIMATOR)}"
+    flow = {
+        "taken": "sum(rate(mg1_samples_total[$__rate_interval]))",
+        # The second half keeps the reasons that never occur out of the legend.
+        "dropped {{reason}}": "sum by (reason) (rate(mg1_samples_dropped_total[$__rate_interval])) > 0"
+        " or (sum(rate(mg1_samples_dropped_total[$__rate_interval])) == 0)",
+    }
+    cpu = {by_agent: f"rate(process_cpu_seconds_total{job}[$__rate_interval])"}
+    memory = {by_agent: f"process_resident_memory_bytes{job}"}
+    return [
+        verdict("All agents up", "Whether Prometheus can scrape each one.", f"min(up{job})").mappings(
+            all_or_not
+        ),
+        verdict("All subscribed", "Whether each has its broker.", "min(mg1_mqtt_connected)").mappings(
+            all_or_not
+        ),
+        figure("Queues", "Over all agents.", "sum(mg1_queues)"),
+        figure(
+            "Refresh stretch",
+            "Above 1, fits do not keep up with `refresh`.",
+            "max(mg1_refresh_stretch_ratio)",
+        )
+        .decimals(1)
+        .thresholds(colours("text", (limits.max_refresh_stretch, "orange"))),
+        figure("Since the last sample", "Of this queue, as of the last scrape.", silence)
+        .unit("s")
+        .decimals(0),
+        figure("Age of the estimate", "Of this queue, as of the last scrape.", age).unit("s").decimals(0),
+        lines("Samples a second", "Over all agents.", "short", flow, width=12),
+        lines("CPU", "As a share of one core.", "percentunit", cpu, width=6),
+        lines("Memory", "Resident.", "bytes", memory, width=6),
+    ]
+
+
+def variable(name: str, label: str, series: str, default: str | None = None) -> QueryVariable:
+    """The values of the label `name` among these series."""
+    values = (
+        QueryVariable(name)
+        .label(label)
+        .datasource(panels.SOURCE)
+        .query(f"label_values({series}, {name})")
+        .refresh(VariableRefresh.ON_TIME_RANGE_CHANGED)
+        .sort(VariableSort.ALPHABETICAL_ASC)
+    )
+    return values.current(VariableOption(True, default, default)) if default else values
+
+
+def build(limits: Thresholds) -> dict[str, Any]:
+    """The dashboard's JSON model."""
+    every_quantile = variable("p", "Quantile", f"mg1_service_time_quantile_seconds{{{WINDOW}}}", "$__all")
+    board = (
+        Dashboard("Service times (mg1-agent)")
+        .uid("mg1-agent")
+        .tags(["mg1-agent"])
+        .time("now-6h", "now")
+        .refresh("30s")
+        .timezone("browser")
+        .tooltip(DashboardCursorSync.CROSSHAIR)
+        .with_variable(DatasourceVariable("datasource").label("Data source").type("prometheus"))
+        .with_variable(variable("queue", "Queue", "mg1_samples_total"))
+        .with_variable(variable("window", "Window", f"mg1_window_samples{{{QUEUE}}}", limits.window))
+        .with_variable(
+            variable("estimator", "Estimator", f"mg1_estimate_available{{{WINDOW}}}", limits.estimator)
+        )
+        .with_variable(every_quantile.multi(True).include_all(True).hide(VariableHide.HIDE_VARIABLE))
+    )
+    rows = {
+        "Is service slower, and can I trust this?": answers(),
+        "Quantiles of service time": quantiles(),
+        "Distribution and drift": distribution(),
+        "Traffic": traffic(limits),
+        "Screening health": screening(),
+        "The agent": agents(limits),
+    }
+    for title, members in rows.items():
+        board.with_row(Row(title))
+        for panel in members:
+            board.with_panel(panel)
+    model = board.build()
+    for number, panel in enumerate(model.panels, start=1):
+        panel.id_val = number
+    return json.loads(JSONEncoder().encode(model))
