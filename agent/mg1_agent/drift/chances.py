@@ -1,0 +1,100 @@
+"""The chance of each cell at each arrival rate, and how each change of the law would move it."""
+
+from dataclasses import dataclass
+
+import msgspec
+import numpy as np
+
+from mg1_agent.arrays import Floats
+from mg1_agent.drift.cells import Cells, start_mixes
+from mg1_agent.drift.changes import LARGEST_FACTOR, Law
+from mg1_agent.drift.strides import Keys, counts_of
+from mg1_agent.drift.traffic import rate_grid
+from mg1_agent.estimators.counts import CELLS, PER_OCTAVE
+from mg1_agent.estimators.likelihood import LikelihoodEstimate
+from mg1_agent.estimators.likelihood.layout import layout_for
+from mg1_agent.estimators.likelihood.transition import Transitions
+
+LEAST_RATIO, MOST_RATIO = 0.1, 12.0
+"""Bounds on the likelihood ratio of one pair, so that a few wild ones prove nothing."""
+RARE = 1e-4
+"""A cell with a smaller share of the jobs is one whose chance the reference does not know."""
+
+
+@dataclass(frozen=True)
+class Chances:
+    """All are indexed [rate, cell, ...], and given the group of the cell."""
+
+    cells: Cells
+    reference: Floats
+    ratios: Floats
+    """[..., law]: the likelihood ratio of each other law to the reference, at the rate that suits it best."""
+    errors: Floats
+    """[..., error]: how each independent error of the reference moves the chance."""
+
+    def by_group(self, values: Floats) -> Floats:
+        """The sum of `values` over each cell's group."""
+        return _by_group(self.cells, values)
+
+
+class Tabulator:
+    """The transition law for one reference, on sizes that leave room for its changes."""
+
+    def __init__(self, keys: Keys, fit: LikelihoodEstimate) -> None:
+        layout = layout_for(counts_of(keys))
+        top = min(layout.top + round(np.log2(LARGEST_FACTOR)) * PER_OCTAVE, CELLS)
+        self._model = Transitions(msgspec.structs.replace(layout, top=top))
+        self._starts, self._fit = start_mixes(keys), fit
+        self.law = Law(self._model.size_edges, self._accumulated(fit.shares))
+
+    def chances(self, others: list[Floats], blur: float) -> Chances:
+        """For the reference and for `others`, which are CDFs at the sizes of `law`.
+
+        The other laws enter to first order. That is exact for pairs with one job, costs one pass of the
+        transition law for them all, and still gives likelihood ratios, only slightly less sharp ones.
+        """
+        errors = [self._accumulated(error) for error in self._fit.share_errors.T]
+        cdfs = [self.law.cdf, self.law.cdf, *(cdf - self.law.cdf for cdf in others), *errors]
+        columns, usual = np.diff(cdfs).T, self._fit.jobs_per_interval
+        rates = rate_grid(usual)
+
+        busy = [self._by_model_cell(columns[:, :1] * rate) for rate in (usual, rates[-1] / 2)]
+        typical = [a[:, 0] / min(usual, 1) + b[:, 0] / 4 for a, b in zip(*busy, strict=True)]
+        cells = Cells(self._model, typical, blur)
+        gatherings = [cells.gathering(self._model, group) for group in range(len(typical))]
+        table = np.array(
+            [
+                np.vstack(
+                    [g @ c for g, c in zip(gatherings, self._by_model_cell(columns * rate), strict=True)]
+                )
+                for rate in rates
+            ]
+        )
+        reference, slopes = table[..., :1], table[..., 1 : 2 + len(others)]
+        scores = slopes / (reference + RARE * np.minimum(rates, 1)[:, None, None])
+        ratios = _at_best_rate(cells, reference, scores[..., :1], 1 + scores[..., 1:])
+        return Chances(cells, reference[..., 0], ratios, table[..., 2 + len(others) :])
+
+    def _accumulated(self, shares: Floats) -> Floats:
+        return np.interp(self._model.size_edges, self._fit.size_edges, np.r_[0, np.cumsum(shares)])
+
+    def _by_model_cell(self, rates: Floats) -> list[Floats]:
+        screened, others = self._model.chances(rates, self._starts)
+        return [*others, *screened]
+
+
+def _at_best_rate(cells: Cells, reference: Floats, rate_score: Floats, ratios: Floats) -> Floats:
+    """Bounded ratios whose mean is 1 under the reference, and stays 1 when the rate is slightly wrong."""
+    rate_score = rate_score - _by_group(cells, reference * rate_score)
+    information = _by_group(cells, reference * rate_score**2) + 1e-12
+    for _ in range(4):
+        ratios = np.clip(ratios, LEAST_RATIO, MOST_RATIO)
+        ratios -= rate_score * _by_group(cells, reference * rate_score * ratios) / information
+        ratios -= _by_group(cells, reference * ratios) - 1
+    ratios = np.clip(ratios, LEAST_RATIO, MOST_RATIO)
+    return ratios / _by_group(cells, reference * ratios)
+
+
+def _by_group(cells: Cells, values: Floats) -> Floats:
+    firsts = np.flatnonzero(np.diff(cells.group, prepend=-1))
+    return np.add.reduceat(values, firsts, axis=1)[:, cells.group]

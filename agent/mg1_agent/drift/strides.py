@@ -1,0 +1,59 @@
+"""The detector works on strides: runs of a fixed number of samples, however they were batched."""
+
+import zlib
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mg1_agent.arrays import Bools, Floats
+from mg1_agent.estimators.counts import Counts, fields_of
+
+STRIDE = 128
+
+Keys = NDArray[np.int32]
+"""Pair keys in order of time, -1 for a pair that counts for nothing. The last axis is one stride."""
+
+
+class Buffer:
+    """Samples that wait until there are enough of them. Adding a few costs two copies and no object."""
+
+    def __init__(self) -> None:
+        self._times, self._work = bytearray(), bytearray()
+
+    def __len__(self) -> int:
+        return len(self._times) // 8
+
+    def add(self, times: Floats, work: Floats) -> None:
+        self._times += np.asarray(times, np.float64).tobytes()
+        self._work += np.asarray(work, np.float64).tobytes()
+
+    def peek(self, count: int) -> tuple[Floats, Floats]:
+        """The oldest `count` samples."""
+        return np.frombuffer(self._times[: 8 * count]), np.frombuffer(self._work[: 8 * count])
+
+    def take(self, count: int) -> tuple[Floats, Floats]:
+        samples = self.peek(count)
+        del self._times[: 8 * count], self._work[: 8 * count]
+        return samples
+
+
+def in_strides(keys: NDArray[np.integer]) -> Keys:
+    """[stride, pair], the last stride filled up with pairs that count for nothing."""
+    return np.pad(keys, (0, -len(keys) % STRIDE), constant_values=-1).astype(np.int32).reshape(-1, STRIDE)
+
+
+def shows_work(keys: Keys) -> Bools:
+    """The pairs whose outcome stands out from the noise."""
+    return (keys >= 0) & ~fields_of(keys.astype(np.int64)).hidden
+
+
+def counts_of(keys: Keys) -> Counts:
+    return Counts.of(keys[keys >= 0].astype(np.int64))
+
+
+def compress(keys: Keys) -> bytes:
+    return zlib.compress(keys.astype("<i4").tobytes(), level=1)
+
+
+def expand(data: bytes) -> Keys:
+    return np.frombuffer(zlib.decompress(data), "<i4").reshape(-1, STRIDE)
