@@ -2,6 +2,13 @@
 
 import argparse
 import math
+from typing import TYPE_CHECKING
+
+from mg1_agent.errors import InputError
+
+if TYPE_CHECKING:
+    from mg1_agent.inputs.tables import Options
+    from mg1_agent.service.config import MqttConfig
 
 
 def positive(text: str) -> float:
@@ -26,3 +33,77 @@ def count(text: str) -> int:
 def positive_or_auto(text: str) -> float | None:
     """None stands for `auto`."""
     return None if text.lower() == "auto" else positive(text)
+
+
+def add_table_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reading a file", "Needed only where the file itself does not tell.")
+    add = group.add_argument
+    add("--time", metavar="COLUMN", help="the column of times, by name or number from 1, or none")
+    add("--value", metavar="COLUMN", help="the column of workloads; in JSON, a path such as tx.backlog")
+    add("--where", metavar="COLUMN=TEXT", type=_condition, action="append", help="take only these rows")
+    add("--time-unit", choices=("ns", "us", "ms", "s", "min", "h", "d"), help="the unit of numeric times")
+    add("--date-order", choices=("dmy", "mdy", "ymd"), help="how to read 01/02/2026")
+    add("--decimal", choices=("point", "comma"), help="how to read 1,234 and 1.234")
+    add("--delimiter", metavar="CHAR", type=_delimiter, help="a character, tab or space")
+    add("--encoding", metavar="NAME", help="such as cp1251, for column names in a legacy code page")
+
+
+def table_options(args: argparse.Namespace) -> "Options":
+    """What `add_table_flags` and `--interval` gave."""
+    from mg1_agent.inputs.tables import Options
+
+    return Options(
+        time=args.time,
+        value=args.value,
+        where=dict(args.where or ()),
+        interval=args.interval,
+        time_unit=args.time_unit,
+        date_order=args.date_order,
+        decimal=args.decimal,
+        delimiter=args.delimiter,
+        encoding=args.encoding,
+    )
+
+
+def _condition(text: str) -> tuple[str, str]:
+    column, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"{text!r} is not COLUMN=TEXT")
+    return column, value
+
+
+def _delimiter(text: str) -> str:
+    character = {"tab": "\t", "\\t": "\t", "space": " "}.get(text.lower(), text)
+    if len(character) != 1 or character in '"\r\n\0':
+        raise argparse.ArgumentTypeError(f"{text!r} is not one character, tab or space")
+    return character
+
+
+def add_broker_flags(parser: argparse.ArgumentParser, topic: str | None, queue: str) -> None:
+    """Without a default `topic`, one is required. `queue` says what the default name is."""
+    group = parser.add_argument_group(
+        "publishing",
+        "A login and TLS files come from the environment: MG1_MQTT_USERNAME, MG1_MQTT_PASSWORD or "
+        "MG1_MQTT_PASSWORD_FILE, MG1_MQTT_CA_FILE, MG1_MQTT_CERT_FILE, MG1_MQTT_KEY_FILE.",
+    )
+    add, default = group.add_argument, f" (default: {topic})" if topic else ""
+    add("--broker", metavar="URL", default="mqtt://localhost:1883", help="default: %(default)s")
+    add("--topic", default=topic, required=not topic, help=f"may hold {{queue}} and {{shard}}{default}")
+    add("--queue", metavar="NAME", help=f"fills in {{queue}} and decides {{shard}} (default: {queue})")
+    add("--shards", metavar="N", type=count, help="the number of agents, to fill in {shard}")
+
+
+def destination(args: argparse.Namespace, default_queue: str) -> tuple["MqttConfig", str]:
+    """The broker and the topic that `add_broker_flags` gave."""
+    from mg1_agent.service.config import BrokerUrl, MqttConfig
+    from mg1_agent.service.topics import QUEUE, SHARD, Pattern
+
+    pattern = Pattern(args.topic)
+    queue = default_queue if args.queue is None and QUEUE in pattern.levels else args.queue
+    if SHARD in pattern.levels and (args.shards is None or queue is None):
+        raise InputError(
+            f"to fill in {SHARD}, give --shards N and the name that the agents know, with --queue"
+        )
+    if args.shards and SHARD not in pattern.levels:
+        raise InputError(f"--shards needs a {SHARD} level in --topic, as in mg1/{SHARD}/{QUEUE}/workload")
+    return MqttConfig(url=BrokerUrl.parse(args.broker)), pattern.fill(queue, args.shards or 1)

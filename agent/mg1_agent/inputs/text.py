@@ -13,7 +13,7 @@ from typing import IO, cast
 from mg1_agent.errors import InputError
 
 BLOCK_BYTES = 1 << 20
-LONGEST_LINE = 1 << 24
+LONGEST_LINE = 1 << 26
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -31,6 +31,15 @@ _NOT_TEXT = {
     b"\x28\xb5\x2f\xfd": "compressed with zstd: unpack it first",
     b"BZh91AY": "compressed with bzip2: unpack it first",
 }
+_AS_WESTERN = "mg1-as-windows-1252"
+
+
+def _as_western(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_AS_WESTERN, _as_western)
 
 
 def read_text(path: str | Path) -> str:
@@ -40,18 +49,31 @@ def read_text(path: str | Path) -> str:
     That is harmless in a comment; a caller must refuse a value that holds one.
     """
     try:
-        return "".join(read_blocks(path))
+        return "".join(read_blocks(path, strays="replace"))
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{file_name(path)}: {error}") from None
+
+
+def file_name(path: str | Path) -> str:
+    """The file as a message names it."""
+    name = "stdin" if path == "-" else str(path)
+    return name if name.isprintable() else repr(name)
 
 
 def read_blocks(
-    path: str | Path, encoding: str | None = None, progress: Callable[[int], None] | None = None
+    path: str | Path,
+    encoding: str | None = None,
+    progress: Callable[[int], None] | None = None,
+    strays: str = _AS_WESTERN,
 ) -> Iterator[str]:
-    """A file (`-` is stdin) in blocks of whole lines. `progress` hears how many bytes have been read."""
+    """A file (`-` is stdin) in blocks of whole lines. `progress` hears how many bytes have been read.
+
+    Bytes that are not Unicode are by default read as Windows-1252. The other code pages agree with
+    it on all that a number or a date is made of, so at worst a column's name comes out wrong.
+    """
     with _opened(path) as (stored, content):
         data = content.read(BLOCK_BYTES)
-        decoder = _decoder(encoding or _encoding(data))
+        decoder = _decoder(encoding or _encoding(data), strays)
         rest = ""
         while data:
             lines, end, rest = (rest + decoder.decode(data)).rpartition("\n")
@@ -103,9 +125,9 @@ def _encoding(start: bytes) -> str:
     return "utf-8"
 
 
-def _decoder(encoding: str) -> io.IncrementalNewlineDecoder:
+def _decoder(encoding: str, strays: str) -> io.IncrementalNewlineDecoder:
     try:
         "a".encode(encoding)  # refuses the codecs that are not for text, such as `hex`
     except (LookupError, ValueError):
         raise InputError(f"{encoding!r} is not a known encoding") from None
-    return io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)("replace"), translate=True)
+    return io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(strays), translate=True)

@@ -18,9 +18,7 @@ WORKLOAD_NAMES = ("w", "workload", "value", "_value")
 
 def number(value: object) -> float:
     """A finite number, perhaps in a string. `true` is not 1."""
-    if isinstance(value, str) and NUMBER.fullmatch(value := value.strip()):
-        value = float(value)
-    elif type(value) is int:
+    if type(value) is int or (isinstance(value, str) and NUMBER.fullmatch(value := value.strip())):
         value = float(value)
     return value if isinstance(value, float) and -inf < value < inf else nan
 

@@ -14,7 +14,8 @@ def _bimodal(p: Floats) -> Floats:
     """Four jobs in five take about 0.5, and the fifth about 3."""
     short = p < 0.8
     within = np.where(short, p / 0.8, (p - 0.8) / 0.2)
-    return np.where(short, 0.5, 3.0) * (1 + np.arcsin(np.clip(2 * within - 1, -1, 1)) / np.pi)
+    hump: Floats = 1 + np.arcsin(np.clip(2 * within - 1, -1, 1)) / np.pi
+    return np.where(short, 0.5, 3.0) * hump
 
 
 LAWS: dict[str, Law] = {

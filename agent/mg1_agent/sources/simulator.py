@@ -54,7 +54,7 @@ class Simulator:
 
     def run(self, samples: int) -> Run:
         """The next samples, and the jobs from the first of them until one interval after the last."""
-        steps = np.arange(samples + 1)
+        steps = np.arange(samples + 1, dtype=np.float64)
         span = samples * self.interval
         arrivals = np.sort(self._random.uniform(0, span, self._random.poisson(self.arrival_rate * span)))
         sizes = self.mean * self.law(self._random.random(len(arrivals)))

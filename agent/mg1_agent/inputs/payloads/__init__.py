@@ -5,7 +5,7 @@ message alone, if the content is not in that format. One line below registers it
 """
 
 from collections.abc import Callable, Mapping
-from math import isnan
+from math import inf, isnan
 from types import MappingProxyType
 from typing import NamedTuple
 
@@ -60,15 +60,21 @@ _decode_native = msgspec.json.Decoder(_Native).decode
 
 
 class Decoder:
-    """Reads a payload in any known format. `value` and `time` name fields where there are several."""
+    """Reads a payload in any known format. `value` and `time` name fields where there are several.
 
-    def __init__(self, value: str | None = None, time: str | None = None) -> None:
+    A `whole_file` has no limits on its size, and its samples need no times.
+    """
+
+    def __init__(
+        self, value: str | None = None, time: str | None = None, *, whole_file: bool = False
+    ) -> None:
         self._value, self._time = value, time
+        self._whole_file = whole_file
         self._native = value in (None, "w") and time in (None, "t")
 
     def decode(self, payload: bytes, received: float | None = None) -> Decoded:
         """Never raises. `received`, by default now, anchors the times that SenML gives as relative."""
-        if len(payload) > MAX_BYTES:
+        if len(payload) > MAX_BYTES and not self._whole_file:
             return Decoded([], [], {"too_large": 1})
         if self._native:
             try:
@@ -82,8 +88,10 @@ class Decoder:
                         return Decoded([t], [w], _NO_DROPS)
                 elif type(t) is list and type(w) is list and _is_plain_batch(t, w):
                     return Decoded(t, w, _NO_DROPS)
-        message = Message(self._value, self._time, received)
+        message = Message(self._value, self._time, received, inf if self._whole_file else MAX_SAMPLES)
         _read(payload, message)
+        if self._whole_file:
+            return Decoded(message.times, message.workloads, message.dropped)
         return _finished(message)
 
 

@@ -4,7 +4,7 @@ import json
 import re
 from itertools import accumulate
 
-from mg1_agent.inputs.payloads.message import MAX_NESTING, MAX_SAMPLES, Message
+from mg1_agent.inputs.payloads.message import MAX_NESTING, Message
 from mg1_agent.inputs.values import integer
 
 # Python's parser takes the NaN and Infinity that Python senders write, so they cost only themselves.
@@ -26,7 +26,7 @@ def records(text: str, message: Message) -> list[object]:
 def _records_by_line(text: str, message: Message) -> list[object]:
     lines = [line for line in text.split("\n") if line.strip()]
     # Lines of one broken, indented document are not documents, though some of them may parse.
-    if len(lines) > MAX_SAMPLES or not all(line[0] in "{[" for line in lines[1:-1]):
+    if len(lines) > message.max_samples or not all(line[0] in "{[" for line in lines[1:-1]):
         message.drop("unreadable")
         return []
     found: list[object] = []

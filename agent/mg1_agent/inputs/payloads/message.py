@@ -41,6 +41,7 @@ class Message:
     value: str | None
     time: str | None
     received: float | None = None
+    max_samples: float = MAX_SAMPLES
     times: list[float] = field(default_factory=list)
     workloads: list[float] = field(default_factory=list)
     dropped: Counter[str] = field(default_factory=Counter)

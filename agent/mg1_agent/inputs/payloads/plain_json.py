@@ -9,14 +9,14 @@ from collections.abc import Iterable, Iterator
 from math import isnan
 from typing import Any
 
-from mg1_agent.inputs.payloads.message import MAX_SAMPLES, Message
+from mg1_agent.inputs.payloads.message import Message
 from mg1_agent.inputs.values import TIME_NAMES, WORKLOAD_NAMES, number
 
 _MISSING = object()
 
 
 def read(records: list[object], message: Message) -> bool:
-    if len(records) > MAX_SAMPLES:
+    if len(records) > message.max_samples:
         message.drop("batch_too_long", len(records))
     elif message.value is not None and _is_by_position(records, message.value):
         _read_record({str(i): item for i, item in enumerate(records)}, message)
@@ -59,8 +59,8 @@ def _read_record(record: object, message: Message) -> None:
 
 def _read_columns(times: object, values: list[object], message: Message) -> None:
     if not isinstance(times, list):
-        times = [times] if values else []
-    if len(values) > MAX_SAMPLES:
+        times = [None] * len(values) if times is None or not values else [times]
+    if len(values) > message.max_samples:
         message.drop("batch_too_long", len(values))
     elif len(times) != len(values):
         message.drop("bad_time", max(len(values), 1))

@@ -1,0 +1,99 @@
+"""`mg1-agent simulate`: the samples of a queue whose truth is known, as CSV on stdout."""
+
+import argparse
+import dataclasses
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from mg1_agent.cli import flags, tell
+from mg1_agent.errors import InputError
+
+if TYPE_CHECKING:
+    from mg1_agent.arrays import Floats
+
+LAW_NAMES = ("exponential", "gamma", "lognormal", "pareto", "bimodal", "uniform", "constant")
+_SAMPLES = 20_000
+_BLOCK = 100_000
+_MOST_JOBS_AN_INTERVAL = 10_000
+_SHARES = (0.5, 0.9, 0.95, 0.99)
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "The truth goes to stderr. Example: mg1-agent simulate --law gamma | mg1-agent analyze -"
+    add, positive = parser.add_argument, flags.positive
+    add("--load", metavar="X", type=positive, default=0.7, help="above 1 is overload (default: 0.7)")
+    add("--interval", metavar="S", type=positive, help="seconds between samples (default: half the mean)")
+    add("--samples", metavar="N", type=flags.count, help=f"default: {_SAMPLES}, or the whole of a trace")
+    add = parser.add_argument_group("random jobs").add_argument
+    add("--law", choices=LAW_NAMES, help="of service times (default: exponential)")
+    add("--mean", metavar="S", type=positive, help="the mean service time (default: 1)")
+    add("--slowdown", metavar="X", type=positive, help="jobs take X times as long in the second half")
+    add("--seed", metavar="N", type=_seed, help="the same seed gives the same file (default: 0)")
+    add = parser.add_argument_group("recorded jobs").add_argument
+    add("--trace", metavar="FILE", help="a table of arrival times and job sizes, in any unit of work")
+    flags.add_table_flags(parser)
+
+
+def execute(args: argparse.Namespace) -> int:
+    header = "time,workload\n"
+    for times, workloads in _random_jobs(args) if args.trace is None else _recorded_jobs(args):
+        rows = (f"{t!r},{w!r}\n" for t, w in zip(times.tolist(), workloads.tolist(), strict=True))
+        print(header, "".join(rows), sep="", end="")
+        header = ""
+    return 0
+
+
+def _random_jobs(args: argparse.Namespace) -> Iterator[tuple["Floats", "Floats"]]:
+    from mg1_agent.sources.simulator import Simulator
+
+    mean, samples = args.mean or 1.0, args.samples or _SAMPLES
+    interval = args.interval or mean / 2
+    jobs = args.load * interval / mean
+    if jobs > _MOST_JOBS_AN_INTERVAL:
+        raise InputError(f"{jobs:,.0f} jobs would arrive between two samples: give a shorter --interval")
+    queue = Simulator(
+        args.law or "exponential", load=args.load, mean=mean, interval=interval, seed=args.seed or 0
+    )
+    block = int(_BLOCK / max(jobs, 1))
+    halves = (
+        [(samples // 2, 1.0), (samples - samples // 2, args.slowdown)] if args.slowdown else [(samples, 1.0)]
+    )
+    for length, factor in halves:
+        queue.mean *= factor
+        since = f" from time {queue.time:g}" if args.slowdown else ""
+        _tell_truth(since, [queue.quantile(p) for p in _SHARES], queue.mean, queue.load)
+        for done in range(0, length, block):
+            yield queue.run(min(block, length - done))[:2]
+
+
+def _recorded_jobs(args: argparse.Namespace) -> Iterator[tuple["Floats", "Floats"]]:
+    import numpy as np
+
+    from mg1_agent.cli.progress import read_and_tell
+    from mg1_agent.sources.traces import ServedTrace
+
+    for flag in ("law", "mean", "slowdown", "seed"):
+        if getattr(args, flag) is not None:
+            raise InputError(f"--{flag} is for random jobs, and does not go with --trace")
+    arrivals, work, _ = read_and_tell(
+        args.trace, dataclasses.replace(flags.table_options(args), interval=None)
+    )
+    trace = ServedTrace(arrivals, work, args.load)
+    mean = float(trace.sizes.mean())
+    interval = args.interval or mean / 2
+    whole = max(1, int(trace.span / interval))
+    samples = min(whole, args.samples or whole)
+    _tell_truth(" of the whole trace", np.quantile(trace.sizes, _SHARES).tolist(), mean, args.load)
+    for done in range(0, samples, _BLOCK):
+        yield trace.sample(np.arange(done, min(done + _BLOCK, samples), dtype=np.float64), interval)
+
+
+def _tell_truth(scope: str, quantiles: list[float], mean: float, load: float) -> None:
+    from mg1_agent.findings import spoken
+
+    figures = ", ".join(f"p{100 * p:g} {spoken(value)}" for p, value in zip(_SHARES, quantiles, strict=True))
+    tell(f"true service times{scope}: {figures}, mean {spoken(mean)}; load {load:.3g}")
+
+
+def _seed(text: str) -> int:
+    return 0 if text == "0" else flags.count(text)

@@ -1,0 +1,41 @@
+"""A recording, published with its own timestamps, at its own pace or faster."""
+
+import asyncio
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from mg1_agent.arrays import Floats
+from mg1_agent.sources.publisher import BATCH, Publisher
+
+PATIENCE = 60.0
+"""Seconds for which a replay that has begun waits for a lost broker."""
+LONGEST_PAUSE = 100
+"""In sampling intervals. A night without samples, or one wild time, must not stall the replay."""
+_TICK = 0.1
+
+
+async def replay(
+    times: Floats, workloads: Floats, speed: float, publisher: Publisher, progress: Callable[[int], None]
+) -> None:
+    """`speed` may be infinite. `progress` hears how many samples the broker has."""
+    due = schedule(times) / speed
+    start, sent = time.monotonic(), 0
+    while sent < len(times):
+        end = min(sent + BATCH, int(np.searchsorted(due, time.monotonic() - start, side="right")))
+        if end > sent:
+            patience = PATIENCE if sent else 0.0  # a wrong address should fail at once
+            await publisher.send(times[sent:end].tolist(), workloads[sent:end].tolist(), patience)
+            progress(end)
+        if end - sent < BATCH and end < len(times):
+            await asyncio.sleep(_TICK)
+        sent = end
+
+
+def schedule(times: Floats) -> Floats:
+    """For each sample, the seconds from the first until it is due."""
+    steps = np.diff(times, prepend=times[0])
+    forward = steps[steps > 0]
+    longest = LONGEST_PAUSE * float(np.median(forward)) if len(forward) else 0.0
+    return np.cumsum(np.clip(steps, 0.0, longest))
