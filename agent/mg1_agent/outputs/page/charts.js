@@ -1,0 +1,123 @@
+// The two charts. Each is drawn at the width it is shown at, and reads out the point under the pointer.
+
+import { durations, grid, linear, times } from "./axes.js";
+import { html, svg } from "./dom.js";
+import { clock, duration, finePercent, interval, percent, quantileName } from "./format.js";
+
+const HEIGHT = 250;
+const PIXELS_PER_TICK = 68;
+const SERIES_COLOURS = 4;
+
+function frame(width) {
+  const box = { left: 54, right: width - 24, top: 10, bottom: HEIGHT - 26 };
+  const ticks = Math.max(2, Math.floor((box.right - box.left) / PIXELS_PER_TICK));
+  return { box, across: [box.left, box.right], up: [box.bottom, box.top], ticks };
+}
+
+function chart(name, label, width, layers, legend) {
+  const picture = svg("svg", { "data-chart": name, width, height: HEIGHT, role: "img", "aria-label": label }, layers);
+  return html("figure", {}, picture, html("figcaption", {}, legend));
+}
+
+function key(style, text) {
+  return html("span", { class: `key ${style}` }, text);
+}
+
+/** The unbroken stretches of points that have all these fields. A line never bridges a withheld figure. */
+function stretches(points, ...fields) {
+  const found = [[]];
+  for (const point of points) {
+    if (fields.every((field) => Number.isFinite(point[field]))) found.at(-1).push(point);
+    else found.push([]);
+  }
+  return found.filter(({ length }) => length > 0);
+}
+
+/** A line in its band. Each point has a pixel `x`, and a `value`, `lower` and `upper` that may be missing. */
+function series(points, y, style) {
+  const trace = (run, field) => run.map((point) => `${point.x},${y(point[field])}`).join("L");
+  const band = (run) => `M${trace(run, "upper")}L${trace([...run].reverse(), "lower")}Z`;
+  const line = (run) => `M${trace(run, "value")}h0`; // a lone point is then a dot
+  return svg(
+    "g",
+    { class: style },
+    svg("path", { class: "band", d: stretches(points, "lower", "upper").map(band).join("") }),
+    svg("path", { class: "line", d: stretches(points, "value").map(line).join("") }),
+  );
+}
+
+function nearest(points, pointer) {
+  if (pointer === null || points.length === 0) return null;
+  return points.reduce((best, point) => (Math.abs(point.x - pointer) < Math.abs(best.x - pointer) ? point : best));
+}
+
+function cursor(point, { top, bottom }) {
+  return point && svg("line", { class: "cursor", x1: point.x, x2: point.x, y1: top, y2: bottom });
+}
+
+function interpolate(curve, w) {
+  const next = curve.findIndex((point) => point.w >= w);
+  if (next < 1) return curve[next]?.w === w ? curve[next].value : null;
+  const [before, after] = [curve[next - 1], curve[next]];
+  return before.value + ((after.value - before.value) * (w - before.w)) / (after.w - before.w);
+}
+
+export function cdfChart(curve, reference, width, pointer) {
+  if (curve.length === 0) return null;
+  const { box, across, up, ticks } = frame(width);
+  const telling = [curve, reference].flatMap(withoutFlatEnds).map(({ w }) => w);
+  const x = durations(telling, across, ticks, 100);
+  const y = linear(0, 1, up, 4);
+  const placed = (points) => points.map((point) => ({ ...point, x: x(point.w) }));
+  const at = nearest(placed(withoutFlatEnds(curve)), pointer);
+  const layers = [
+    grid(box, x, duration, y, percent),
+    series(placed(reference).map(({ x, value }) => ({ x, value })), y, "reference"),
+    series(placed(curve), y, "series-0"),
+    cursor(at, box),
+  ];
+  const now = at && `${finePercent(at.value)} within ${duration(at.w)} (${interval(at, finePercent)})`;
+  const normal = at && `Normal: ${finePercent(interpolate(reference, at.w))}`;
+  const legend = [
+    key("series-0", now ?? "Now, with its 95% band"),
+    reference.length > 0 && key("reference", normal ?? "Normal. Right of it is slower"),
+  ];
+  return chart("cdf", "The share of jobs done within a time, now and normally", width, layers, legend);
+}
+
+/** The part of a CDF that is worth the room, with one point beyond it on each side. */
+function withoutFlatEnds(curve) {
+  const within = curve.filter((_, index) => curve[index + 1]?.value > 0.02 && !(curve[index - 1]?.value > 0.99));
+  return within.length > 1 ? within : curve;
+}
+
+export function historyChart(history, width, pointer) {
+  const all = history.flatMap(({ quantiles }) => quantiles);
+  if (all.length === 0) return null;
+  const { box, across, up, ticks } = frame(width);
+  const end = history.at(-1).time;
+  const x = times(Math.min(history[0].time, end - 10), end, across, ticks - 1);
+  const y = durations(all.flatMap(({ value, upper }) => [value, upper]), up, 7);
+  const moments = history.map((moment) => ({ ...moment, x: x(moment.time) }));
+  const at = nearest(moments, pointer);
+  const levels = [...new Set(all.map(({ p }) => p))].sort((a, b) => a - b);
+  const of = (moment, level) => ({ x: moment.x, ...moment.quantiles.find(({ p }) => p === level) });
+  const style = (index) => `series-${index % SERIES_COLOURS}`;
+  const layers = [
+    grid(box, x, (time) => tickTime(time, x.step), y, duration),
+    levels.map((level, index) => series(moments.map((moment) => of(moment, level)), y, style(index))),
+    cursor(at, box),
+  ];
+  const reading = (level) => (at ? ` ${duration(of(at, level).value)}` : "");
+  const legend = [
+    levels.map((level, index) => key(style(index), quantileName(level) + reading(level))),
+    at && html("span", {}, clock(at.time)),
+  ];
+  return chart("history", "Quantiles of service time at the recent refreshes", width, layers, legend);
+}
+
+function tickTime(time, step) {
+  const moment = new Date(1000 * time);
+  if (step >= 86400) return moment.toLocaleDateString("en-GB", { day: "numeric", month: "short" });
+  return moment.toLocaleTimeString("en-GB", { timeStyle: step < 60 ? "medium" : "short" });
+}
