@@ -1,0 +1,222 @@
+"""One queue's way from arriving samples to windows.
+
+    add → ordering → tapes → reading → ledger → sums → evidence
+
+`add` only orders. The rest waits for `advance`, which gives the same result whenever it is called.
+"""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Self
+
+import msgspec
+import numpy as np
+
+from mg1_agent.arrays import Floats
+from mg1_agent.estimators.base import Increments
+from mg1_agent.estimators.counts import Counts
+from mg1_agent.findings import Caveat, Doubt, Refusal
+from mg1_agent.report import Screening
+from mg1_agent.settings import Settings, Window
+from mg1_agent.stream import increments
+from mg1_agent.stream.calibration import Calibration
+from mg1_agent.stream.checks import check
+from mg1_agent.stream.ledger import Ledger, LedgerState
+from mg1_agent.stream.ordering import Ordering, OrderingState
+from mg1_agent.stream.reading import HISTORY, SAME_BEAT, Reader, ReadingState
+from mg1_agent.stream.tape import Tape
+from mg1_agent.stream.windows import Clock, Sums, Totals, start_of
+
+_GROWING = Window()
+_MUCH_LEFT_OUT = 0.2
+
+
+@dataclass(frozen=True)
+class WindowEvidence:
+    """One window as estimators see it. It is good until the stream advances."""
+
+    _sums: Sums
+    calibration: Calibration
+    _ends_busy: bool
+
+    @property
+    def samples(self) -> int:
+        return self._sums.end - self._sums.start
+
+    @property
+    def interval(self) -> float:
+        return self.calibration.interval
+
+    @property
+    def counts(self) -> Counts:
+        return self._sums.counts.value
+
+    @property
+    def screening(self) -> Screening:
+        stages, histogram = self._sums.stages, self._sums.screened.value
+        first = stages.first_stage
+        second = stages.screened_after_split + self._ends_busy  # L_n counts sample n, which has no pair yet
+        admissible = 4 <= first < second
+        if admissible:
+            chosen = self.second_stage()
+            admissible = chosen.zeros > 0 and len(chosen.positive) > 0
+        screened, zeros = histogram.total, int(histogram.numbers[histogram.keys == increments.ZERO].sum())
+        pairs = max(self.counts.total, screened, 1)
+        return Screening(first, second, admissible, screened / pairs, zeros / max(screened, 1))
+
+    def second_stage(self) -> Increments:
+        return self._sums.stages.second_stage()
+
+    def all_screened(self) -> Increments:
+        return self._sums.all_screened()
+
+    def findings(self) -> tuple[Refusal | None, list[Caveat]]:
+        """What the input itself says against every estimate."""
+        tally = self._sums.tally.value
+        refusal, caveats = check(tally[:-1], self.counts, self.calibration)
+        left_out = tally[-1] / self.samples
+        refusal = self.calibration.refusal or refusal
+        if not refusal and left_out > _MUCH_LEFT_OUT and all(each.doubt != Doubt.GAPS for each in caveats):
+            advice = (
+                f"{left_out:.0%} of the window's samples are left out, because they were no valid workload "
+                "or came while the sampling interval or drain rate was changing; check the sender."
+            )
+            caveats = [*caveats, Caveat(Doubt.GAPS, advice)]
+        return refusal, caveats
+
+
+class FlowState(msgspec.Struct, frozen=True):
+    """`times` and `work` end at position `end`. Sliding windows are recounted from the ledger."""
+
+    end: int
+    times: Floats
+    work: Floats
+    ordering: OrderingState
+    reading: ReadingState
+    ledger: LedgerState
+    growing: Totals | None
+    interval: float | None
+    drain_rate: float | None
+    """This and `interval` are the settings under which the samples were read."""
+
+    @classmethod
+    def empty(cls, settings: Settings) -> Self:
+        parts = OrderingState(), ReadingState.starting_at(0), LedgerState.empty()
+        return cls(0, np.empty(0), np.empty(0), *parts, None, settings.interval, settings.drain_rate)
+
+
+class Flow:
+    """The samples and windows of one queue."""
+
+    def __init__(self, settings: Settings, state: FlowState | None = None) -> None:
+        state = _under(settings, state or FlowState.empty(settings))
+        self._settings = settings
+        self._times = Tape(state.times, state.end - len(state.times))
+        self._work = Tape(state.work, state.end - len(state.work))
+        self._ordering = Ordering(self._times, self._work, state.ordering)
+        self._reader = Reader(self._times, self._work, settings, state.reading)
+        self._ledger = Ledger(state.ledger)
+        self._clock = Clock(self._times)
+        self._sums = {window: self._resume(window, state.growing) for window in settings.windows.values()}
+        self._move_windows()
+
+    @property
+    def taken(self) -> int:
+        """How many samples are in their final order."""
+        return self._ordering.state.released
+
+    @property
+    def unread(self) -> int:
+        return self.taken - self._ledger.end
+
+    @property
+    def calibration(self) -> Calibration | None:
+        return self._reader.state.calibration
+
+    @property
+    def newest_work(self) -> float | None:
+        return self._work.at(self._work.end - 1) if self._work.end else None
+
+    def add(self, times: Floats, work: Floats, dropped: Counter[str]) -> None:
+        self._ordering.add(times, work, dropped)
+
+    def flush(self, dropped: Counter[str], *, final: bool) -> None:
+        self._ordering.flush(dropped, final=final)
+
+    def advance(self) -> tuple[Floats, Floats]:
+        """Bring the windows up to date, and return the times and workloads that are new to them."""
+        start, end = self._ledger.end, self.taken
+        new = self._times.read(start, end).copy(), self._work.read(start, end).copy()
+        for entries in self._reader.advance(end):
+            for sums in self._sums.values():
+                sums.retract(entries.start)
+            self._ledger.write(entries)
+        self._move_windows()
+        return new
+
+    def samples_in(self, window: Window) -> int:
+        return self._sums[window].end - self._sums[window].start
+
+    def evidence(self, window: Window) -> WindowEvidence | None:
+        """None until there are two samples."""
+        state = self._reader.state
+        if state.calibration is None:
+            return None
+        backlog = self._work.at(self._ledger.end - 1) / state.calibration.drain_rate
+        ends_busy = backlog > state.calibration.interval and not state.leaving_out
+        return WindowEvidence(self._sums[window], state.calibration, ends_busy)
+
+    def state(self) -> FlowState:
+        """It shares memory with this flow: write it out before the next call."""
+        end, growing = self._times.end, self._sums.get(_GROWING)
+        return FlowState(
+            end,
+            self._times.read(self._times.start, end),
+            self._work.read(self._work.start, end),
+            self._ordering.state,
+            self._reader.state,
+            self._ledger.state(),
+            growing.totals() if growing else None,
+            self._settings.interval,
+            self._settings.drain_rate,
+        )
+
+    def _resume(self, window: Window, totals: Totals | None) -> Sums:
+        if window == _GROWING and totals:
+            return Sums(self._ledger, totals.start, totals)
+        oldest = max(self._ledger.start, self._times.start if window.seconds else 0)
+        return Sums(self._ledger, oldest)
+
+    def _move_windows(self) -> None:
+        origin, end = self._reader.state.origin, self._ledger.end
+        for window, sums in self._sums.items():
+            if sums.start < origin:
+                self._sums[window] = sums = Sums(self._ledger, origin)
+            sums.move(start_of(window, self._clock, sums.start, end), growing=window == _GROWING)
+        self._forget(end - HISTORY)
+
+    def _forget(self, settled: int) -> None:
+        """Let go of what no window needs, among the samples that will never be read again."""
+        sliding = {window: sums.start for window, sums in self._sums.items() if window != _GROWING}
+        codes_from = min(sums.stages.needs_codes_from for sums in self._sums.values())
+        self._ledger.forget(min([settled, *sliding.values()]), codes_from)
+        self._ledger.codes.pack(settled)
+        self._times.forget(min([settled, *(start for window, start in sliding.items() if window.seconds)]))
+        self._work.forget(settled)
+
+
+def _under(settings: Settings, state: FlowState) -> FlowState:
+    """The state as it is; or, if the settings now read samples differently, only its raw samples."""
+    held = state.reading.calibration
+    if (settings.interval, settings.drain_rate) == (state.interval, state.drain_rate) or (
+        held is not None
+        and held.refusal is None
+        and abs((settings.interval or held.interval) / held.interval - 1) <= SAME_BEAT
+        and abs((settings.drain_rate or held.drain_rate) / held.drain_rate - 1) * held.interval
+        <= held.resolution / 2
+    ):
+        return state
+    start = state.end - len(state.work)
+    return msgspec.structs.replace(
+        state, reading=ReadingState.starting_at(start), ledger=LedgerState.empty(start), growing=None
+    )

@@ -1,0 +1,193 @@
+"""Ordered samples to ledger entries, under a calibration that is chosen again as the data move.
+
+Everything happens at positions in the stream, never at the end of a batch:
+
+- At a **checkpoint**, the last `SPAN` samples of the epoch are calibrated. If the result differs from
+  the calibration in force, it takes over and those samples are read again. Checkpoints are close while
+  an epoch is young, so a recording is read with all that its first `SPAN` samples can tell.
+- An **epoch** ends where a block of samples contradicts the calibration. The blocks around the change
+  are left out, and the next epoch is calibrated on its own samples alone.
+
+Older entries stay in their windows. They are in seconds of service as the server then ran, and each
+carries its own resolution, so they remain true under another drain rate or resolution. They do not
+under another sampling interval, and then the windows start again. While a calibration refuses the
+samples they are left out, so that windows go on from where they were once the sender is mended.
+"""
+
+import msgspec
+import numpy as np
+
+from mg1_agent.findings import Status
+from mg1_agent.settings import Settings
+from mg1_agent.stream.calibration import Calibration, calibrate
+from mg1_agent.stream.ledger import Entries
+from mg1_agent.stream.pairs import Carry, pair_up
+from mg1_agent.stream.tape import Tape
+from mg1_agent.stream.watch import BEAT_CHANGE, BLOCK, LOOK_BACK, suspect_blocks
+
+SPAN = 80 * BLOCK
+HISTORY = SPAN + BLOCK
+"""How far back samples may be read again, with the block that leads up to them."""
+SAME_BEAT = 0.03
+"""Entries stay comparable while the interval is within this share of theirs."""
+
+_SETTLING = 2 * BLOCK
+_UNSURE_SPACING = 16 * BLOCK
+_ENOUGH_BUSY = 500
+_UNDECIDED = {Status.TOO_FEW_SAMPLES, Status.TOO_FEW_JOBS, Status.DRAIN_RATE_UNKNOWN}
+
+
+class ReadingState(msgspec.Struct):
+    """All numbers but `interval` and `busy` are positions in the stream."""
+
+    origin: int
+    """No window reaches back beyond this."""
+    epoch: int
+    calibrated: int
+    """The last checkpoint."""
+    watched: int
+    read: int
+    calibration: Calibration | None = None
+    busy: int = 0
+    """How many samples of a queue with work in it the calibration rests on."""
+    interval: float | None = None
+    """That of the entries since `origin`; None if they were read under a refusal, and are worthless."""
+    leaving_out: bool = False
+    carry: Carry = msgspec.field(default_factory=Carry)
+
+    @classmethod
+    def starting_at(cls, position: int) -> "ReadingState":
+        return cls(position, position, position, position, position)
+
+
+class Reader:
+    """Reads the tapes of one queue."""
+
+    def __init__(
+        self, times: Tape[np.float64], work: Tape[np.float64], settings: Settings, state: ReadingState
+    ) -> None:
+        self._times, self._work, self._settings, self.state = times, work, settings, state
+        self._entries: list[Entries] = []
+
+    def advance(self, end: int) -> list[Entries]:
+        """Entries for the samples up to `end`. Each in turn replaces all from its start on."""
+        while (checkpoint := self._next_checkpoint(end)) <= end or self.state.watched + BLOCK <= end:
+            change = self._watch(min(checkpoint, end))
+            if change is not None:
+                self._start_epoch(change)
+            elif checkpoint <= end:
+                self._recalibrate(checkpoint)
+        self._read(end)
+        entries, self._entries = self._entries, []
+        return entries
+
+    def _next_checkpoint(self, end: int) -> int:
+        state = self.state
+        age = state.calibrated - state.epoch
+        if age < _SETTLING:
+            # The very first calibrations owe nothing to each other, so only the last one due is made.
+            due = _leading_bits(min(end - state.epoch, _SETTLING), 4)
+            is_due = state.epoch == state.origin and due > max(age, 1)
+            return state.epoch + (due if is_due else _SETTLING)
+        if age < SPAN:
+            return state.epoch + min(age + _leading_bits(age, 1) // 2, SPAN)
+        sure = state.busy >= _ENOUGH_BUSY and state.calibration and not state.calibration.refusal
+        return state.calibrated + (SPAN if sure else _UNSURE_SPACING)
+
+    def _watch(self, end: int) -> int | None:
+        """The end of the first block before `end` that contradicts the calibration."""
+        state = self.state
+        start = max(state.watched - (LOOK_BACK - 1) * BLOCK, state.epoch)
+        state.watched = end = max(state.watched, end - (end - state.epoch) % BLOCK)
+        if state.calibration is None or end - start < LOOK_BACK * BLOCK:
+            return None
+        suspect = suspect_blocks(self._times.read(start, end), self._work.read(start, end), state.calibration)
+        for block in np.flatnonzero(suspect).tolist():
+            block_end = start + (block + LOOK_BACK) * BLOCK
+            if _contradicts(self._calibrate(block_end - BLOCK, block_end), state.calibration):
+                return int(block_end)
+        return None
+
+    def _start_epoch(self, position: int) -> None:
+        state = self.state
+        self._go_to(position - 2 * BLOCK)
+        state.epoch = state.calibrated = state.watched = position
+        state.leaving_out, state.busy = True, 0
+
+    def _recalibrate(self, checkpoint: int) -> None:
+        state = self.state
+        start = max(state.epoch, checkpoint - SPAN)
+        old, state.calibrated = state.calibration, checkpoint
+        busy = int(np.count_nonzero(self._work.read(start, checkpoint)))
+        mature = start > state.epoch
+        if mature and busy < min(state.busy // 2, _ENOUGH_BUSY):
+            return  # an idle spell says less than what is known
+        fresh = self._calibrate(start, checkpoint)
+        if start > state.origin and old and not old.refusal and _undecided(fresh):
+            fresh = msgspec.structs.replace(old, interval=fresh.interval)
+        state.busy = busy
+        if mature and old and old.serves_for(fresh) and not fresh.refusal:
+            return
+        self._adopt(fresh, start)
+
+    def _adopt(self, fresh: Calibration, start: int) -> None:
+        """Read the samples from `start` on under another calibration."""
+        state = self.state
+        self._go_to(start)
+        earlier = state.interval if start > state.origin else None
+        state.leaving_out = bool(fresh.refusal and earlier)
+        if fresh.refusal:
+            state.interval = earlier
+        elif earlier and abs(fresh.interval / earlier - 1) <= SAME_BEAT:
+            fresh = msgspec.structs.replace(fresh, interval=earlier)
+        else:
+            state.origin, state.interval = start, fresh.interval
+        state.calibration, state.carry = fresh, Carry()
+        lead_in = max(start - BLOCK, state.epoch, state.origin)
+        if lead_in < start:
+            times, work = self._times.read(lead_in, start), self._work.read(lead_in, start)
+            state.carry = pair_up(times, work, fresh, Carry())[1]
+
+    def _calibrate(self, start: int, end: int) -> Calibration:
+        times, work = self._times.read(start, end), self._work.read(start, end)
+        return calibrate(times, work, interval=self._settings.interval, drain_rate=self._settings.drain_rate)
+
+    def _go_to(self, position: int) -> None:
+        self._read(position)
+        self.state.read = position
+
+    def _read(self, end: int) -> None:
+        state = self.state
+        start = state.read
+        if start >= end:
+            return
+        if state.leaving_out or state.calibration is None:
+            self._entries.append(Entries.left_out(start, end))
+        else:
+            times, work = self._times.read(start, end), self._work.read(start, end)
+            pairs, state.carry = pair_up(times, work, state.calibration, state.carry)
+            self._entries.append(Entries.of(start, pairs))
+        state.read = end
+
+
+def _leading_bits(number: int, bits: int) -> int:
+    """The number with all but its leading bits cleared."""
+    shift = max(number.bit_length() - bits, 0)
+    return number >> shift << shift
+
+
+def _undecided(calibration: Calibration) -> bool:
+    """Whether it refuses only for want of evidence."""
+    return calibration.refusal is not None and calibration.refusal.status in _UNDECIDED
+
+
+def _contradicts(block: Calibration, held: Calibration) -> bool:
+    """Whether one block's calibration, rough as it is, rules out the one in force."""
+    if abs(block.interval / held.interval - 1) > BEAT_CHANGE:
+        return True
+    if _undecided(block) or _undecided(held):
+        return False
+    if block.refusal or held.refusal:
+        return not (block.refusal and held.refusal)
+    drained_apart = abs(block.drain_rate / held.drain_rate - 1) * held.interval
+    return drained_apart > held.resolution or block.resolution > 4 * held.resolution
