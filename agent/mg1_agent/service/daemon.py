@@ -114,7 +114,7 @@ class Daemon:
         self.config, self._router, self.token = config, router, token
         for queue in self.queues:
             if found := router.settings(queue.name, queue.topic):
-                queue.changed |= queue.stale or queue.settings != found[0]
+                queue.changed = True
                 queue.settings, queue.sender = found
             else:
                 self.queues.forget(queue, "it has left the configuration")

@@ -12,7 +12,7 @@ log = logging.getLogger(__name__)
 DROP_REASONS = {
     "retained": "a retained message is an old one, not a new sample",
     "unknown_topic": "no entry of `queues` matches the topic",
-    "bad_name": f"a queue's name has 1 to {LONGEST_NAME} characters, no control character, and is not . or ..",
+    "bad_name": f"the queue's name is empty, . or .., over {LONGEST_NAME} characters, or not printable",
     "name_taken": "another topic already feeds a queue of this name",
     "too_many_queues": "limits.queues is reached",
     "backlog_full": "this queue sends faster than the agent can take, and has its share of limits.backlog",
@@ -27,7 +27,7 @@ EXCERPT = 80
 
 
 class Drops:
-    """In a period, one line for each reason and topic, up to a limit that no reason's first line counts for."""
+    """Logs each reason once a period for each topic; past a limit, only for its first topic."""
 
     def __init__(self) -> None:
         self.counts = dict.fromkeys(DROP_REASONS, 0)

@@ -66,14 +66,13 @@ class Intake:
             queue = self._open(route, topic)
         queue.inbox.add(times, workloads)
         self._queues.backlog += len(times)
-        now = time.monotonic()
-        queue.topic, queue.sender, queue.received = topic, route.sender, received
-        queue.pause, queue.heard = now - queue.heard, now
+        queue.topic, queue.sender = topic, route.sender
+        queue.received, queue.heard = received, time.monotonic()
 
     def _refusal(self, route: Route, queue: Queue | None) -> str | None:
         if queue is None:
             return "too_many_queues" if len(self._queues) >= self._limits.queues else None
-        if queue.sender != route.sender and queue.sender is not None and not queue.stale:
+        if queue.sender != route.sender and queue.sender is not None and not queue.overdue:
             return "name_taken"
         # A queue may hold as much as is still free. So a flood gets half, and leaves room for the rest.
         if queue.inbox.size >= self._limits.backlog - self._queues.backlog:
@@ -83,7 +82,7 @@ class Intake:
     def _open(self, route: Route, topic: str) -> Queue:
         log.info("queue %r appeared on %r", route.name, topic[:CACHED_LENGTH])
         queue = self._queues.by_name[route.name] = Queue(
-            Watch(route.name, route.settings), topic, route.sender
+            Watch(route.name, route.settings), topic, route.sender, time.time()
         )
         self._appeared(queue)
         return queue

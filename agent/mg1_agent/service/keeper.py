@@ -61,7 +61,7 @@ class Keeper:
         self._holes: dict[str, int] = {}
         """Queues with chunks that are in neither the journal nor a snapshot, and the last of those."""
         self._journalled = 0
-        self._last_serial = 0
+        self._last_serial = self._cut = 0
         self._snapshotting = asyncio.Lock()
 
     async def restore(self, router: Router) -> None:
@@ -107,10 +107,12 @@ class Keeper:
             self._queues.seal(queue)
         entries, forgotten = self._entries, self._forgotten
         session = self.session if self.session != self._stored_session else None
-        if not (entries or forgotten or session):
+        needed = min((debt.first for debt in self._debts.values()), default=self._last_serial + 1)
+        if not (entries or forgotten or session or needed > self._cut):
             return
         self._entries, self._forgotten = [], set()
-        if await self._write(session=session, forgotten=forgotten, entries=entries):
+        if await self._write(session=session, forgotten=forgotten, entries=entries, needed=needed):
+            self._cut = needed
             self._stored_session = session or self._stored_session
         else:
             self._holes |= {
@@ -134,23 +136,27 @@ class Keeper:
             await self.write_journal()
             await self.save([*self._holes])
             await self.save([*self._debts], time.monotonic() + PARTING_SECONDS)
+            await self.write_journal()
         await asyncio.get_running_loop().run_in_executor(self._thread, self._store.close)
         self._thread.shutdown()
 
     async def _save(self, names: list[str]) -> bool:
         taken = [await self._snapshot(queue) for name in names if (queue := self._queues.by_name.get(name))]
-        snapshots = [snapshot for queue, snapshot in taken if queue in self._queues]
-        if not await self._write(snapshots=snapshots):
+        if not await self._write(snapshots=[snapshot for queue, snapshot in taken if queue in self._queues]):
             return False
-        for snapshot in snapshots:
-            self._forgotten.discard(snapshot.queue)
-            if self._holes.get(snapshot.queue, 0) <= snapshot.serial:
-                self._holes.pop(snapshot.queue, None)
-            debt = self._debts.pop(snapshot.queue, None)
-            if debt and debt.last > snapshot.serial:
-                self._debts[snapshot.queue] = _Debt(snapshot.serial + 1, debt.last, self._journalled)
-        needed = min((debt.first for debt in self._debts.values()), default=self._last_serial + 1)
-        return await self._write(needed=needed)
+        for queue, snapshot in taken:
+            if queue in self._queues:
+                self._settle(queue.name, snapshot.serial)
+        return True
+
+    def _settle(self, name: str, serial: int) -> None:
+        """The queue's stored snapshot now has its chunks up to `serial`."""
+        self._forgotten.discard(name)
+        if self._holes.get(name, 0) <= serial:
+            self._holes.pop(name, None)
+        debt = self._debts.pop(name, None)
+        if debt and debt.last > serial:
+            self._debts[name] = _Debt(serial + 1, debt.last, self._journalled)
 
     async def _snapshot(self, queue: Queue) -> tuple[Queue, Snapshot]:
         await self._refresher.catch_up(queue)

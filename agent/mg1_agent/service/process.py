@@ -37,12 +37,13 @@ async def serve(configure: Callable[[], Config], shard: Shard) -> None:
     async with Daemon(configure(), shard) as daemon, asyncio.TaskGroup() as group:
         watchdog = group.create_task(daemon.failure())
         while (number := await signals.get()) == signal.SIGHUP:
-            await _reload(daemon, configure)
+            await reload(daemon, configure)
         log.info("stopping on %s", number.name)
         watchdog.cancel()
 
 
-async def _reload(daemon: Daemon, configure: Callable[[], Config]) -> None:
+async def reload(daemon: Daemon, configure: Callable[[], Config]) -> None:
+    """A configuration that cannot be taken on leaves the old one in force."""
     try:
         daemon.reconfigure(await asyncio.to_thread(configure))
     except InputError as error:

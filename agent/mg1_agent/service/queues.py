@@ -22,17 +22,15 @@ STALE_INTERVALS = 5
 class Queue:
     """Belongs to the event loop, but for `watch`, which only the fitting thread may use."""
 
-    def __init__(self, watch: Watch, topic: str, sender: str | None) -> None:
+    def __init__(self, watch: Watch, topic: str, sender: str | None, received: float) -> None:
         self.name, self.watch, self.settings = watch.name, watch, watch.settings
         self.topic, self.sender = topic, sender
         self.inbox = Inbox()
         self.view = waiting(self.name, self.settings)
         self.taken = 0
-        self.received = time.time()
+        self.received = received
         """When the last sample came, for people. Ages run on `heard`, which no step of the clock moves."""
-        self.heard = time.monotonic()
-        self.pause = 0.0
-        """The time between the last two messages."""
+        self.heard = time.monotonic() - max(time.time() - received, 0.0)
         self.unheard = 0.0
         """For how long the agent has listened in vain. An outage of its own does not count."""
         self.stale = False
@@ -40,26 +38,41 @@ class Queue:
         """Whether the view is behind the monitor."""
         self.holding = True
         """Whether the monitor may be holding samples back, to put late ones in order."""
+        self._patience = STALE_AFTER
+        self._advanced = self.heard, self.received
+        self._stuck = False
         self._told: Report | None = None
+
+    @property
+    def overdue(self) -> bool:
+        """Whether it has had no new sample for too long. A sender that repeats itself sends none."""
+        return time.monotonic() - self._last_news()[0] > self._patience
+
+    def note_fed(self, fed: int, taken: int, dropped: int) -> None:
+        self.taken += taken
+        self.changed |= bool(fed or taken or dropped)
+        if fed:
+            self._stuck = dropped >= fed
+        if fed > dropped:
+            self._advanced = self.heard, self.received
 
     def show(self, view: View, stale_after: float | None) -> None:
         """Publishes a refresh's result, less the estimates if the queue is stale."""
-        self.view = view
-        self.stale = self._overdue(stale_after)
+        self._patience = stale_after or max(STALE_AFTER, STALE_INTERVALS * (view.report.interval or 0))
+        self.view, self.stale = view, self.overdue
         if self.stale:
-            since = time.strftime("%Y-%m-%d %H:%M:%S UTC", time.gmtime(self.received))
-            advice = f"No sample has come since {since}. Check the sender and the broker."
+            since = time.strftime("%Y-%m-%d %H:%M:%S UTC", time.gmtime(self._last_news()[1]))
+            advice = f"No new sample has come since {since}. Check the sender, its clock and the broker."
             self.view = withheld(self.name, view, Status.STALE, advice)
         self._tell(self.view.report)
 
     def age(self, stale_after: float | None) -> None:
         """Turns stale when the time has come. Only a refresh turns it back."""
-        if not self.stale and self._overdue(stale_after):
+        if not self.stale and self.overdue:
             self.show(self.view, stale_after)
 
-    def _overdue(self, stale_after: float | None) -> bool:
-        limit = stale_after or max(STALE_AFTER, STALE_INTERVALS * (self.view.report.interval or 0))
-        return time.monotonic() - self.heard > limit
+    def _last_news(self) -> tuple[float, float]:
+        return self._advanced if self._stuck else (self.heard, self.received)
 
     def _tell(self, report: Report) -> None:
         told, self._told = self._told, report
@@ -71,7 +84,7 @@ class Queue:
         was_firing = told is not None and told.drift.state == "firing"
         if report.drift.state == "firing" and not was_firing:
             log.warning("queue %r has drifted: %s", self.name, report.drift.summary)
-        elif was_firing and report.drift.state != "firing" and not self.stale:
+        elif was_firing and report.drift.state != "firing":
             log.info("queue %r has stopped drifting", self.name)
 
 

@@ -1,7 +1,6 @@
 """From the state file back to queues: each snapshot, then the samples journalled after it."""
 
 import logging
-import time
 from collections import defaultdict
 from dataclasses import dataclass, field
 
@@ -58,9 +57,7 @@ def _revive(recovered: Recovered, router: Router, snapshot: Snapshot | None, ent
     stored = (snapshot.monitor, snapshot.serial) if snapshot else ()
     watch = Watch(latest.queue, settings, *stored)
     _replay(watch, entries)
-    queue = Queue(watch, latest.topic, sender)
-    queue.received = latest.received
-    queue.heard -= max(time.time() - latest.received, 0.0)
+    queue = Queue(watch, latest.topic, sender, latest.received)
     recovered.queues.append(queue)
     if entries:
         recovered.unsaved[queue.name] = entries[0].chunk.serial

@@ -24,9 +24,9 @@ from mg1_agent.service.watch import Watch
 T = TypeVar("T")
 
 CROWDED = 20_000
-SILENCE = 1.0
-SILENT_PAUSES = 3
-"""After the longer of these two without a message, no late sample is waited for."""
+SILENCE = 2.0
+SILENT_PERIODS = 3
+"""After the shorter of these two without a message, no late sample is waited for."""
 
 
 class Refresher:
@@ -86,7 +86,7 @@ class Refresher:
 
     async def refresh(self, queue: Queue) -> None:
         """Brings the queue's view up to date, unless nothing has changed."""
-        silent = time.monotonic() - queue.heard > max(SILENCE, min(SILENT_PAUSES * queue.pause, 60))
+        silent = time.monotonic() - queue.heard > min(SILENCE, SILENT_PERIODS * self._config.refresh)
         await self.feed(queue, flush=silent)
         if queue.changed:
             queue.changed = False
@@ -101,8 +101,7 @@ class Refresher:
         if chunks or flush:
             queue.holding = not flush
             taken, dropped = await self.ask(queue, lambda watch: watch.feed(chunks, flush=flush))
-            queue.taken += taken
-            queue.changed |= taken > 0 or "internal_error" in dropped
+            queue.note_fed(sum(map(len, chunks)), taken, dropped.total())
             for reason, count in dropped.items():
                 self._drops.add(reason, count, queue.topic)
 

@@ -8,6 +8,7 @@ from collections import Counter, deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import msgspec
 import numpy as np
 
 from mg1_agent.findings import Status
@@ -108,7 +109,11 @@ class Watch:
         self._history = {name: past for name, past in self._history.items() if name in settings.windows}
 
     def snapshot(self) -> tuple[int, bytes]:
-        return self.serial, self.monitor.snapshot()
+        try:
+            return self.serial, self.monitor.snapshot()
+        except Exception:  # to go without a snapshot would keep the journal from ever being cut
+            self._log_fault()
+            return self.serial, Monitor(self.settings).snapshot()
 
     def _report(self, window: str, estimator: str) -> Report:
         try:
@@ -126,10 +131,9 @@ class Watch:
 
 
 def withheld(name: str, view: View, status: Status, advice: str) -> View:
-    """The view without its estimates and verdicts."""
+    """The view without its estimates."""
 
     def bare(report: Report) -> Report:
-        state = "quiet" if report.drift.state == "firing" else report.drift.state
         return Report(
             status=status,
             advice=[advice],
@@ -139,7 +143,7 @@ def withheld(name: str, view: View, status: Status, advice: str) -> View:
             drain_rate=report.drain_rate,
             resolution=report.resolution,
             screening=report.screening,
-            drift=Drift(state=state, events=report.drift.events),
+            drift=msgspec.structs.replace(report.drift, score=None),
         )
 
     reports = {

@@ -1,5 +1,7 @@
 """Every key of the configuration file, with its default and how it is read."""
 
+# ruff: noqa: RUF009 - `key` is `dataclasses.field`
+
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from enum import Enum

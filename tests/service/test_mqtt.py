@@ -1,0 +1,105 @@
+import asyncio
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from mg1_agent.service import mqtt
+from mg1_agent.service.config import BrokerUrl, MqttConfig
+from mg1_agent.service.wire import READ_SIZE, BufferedSocket
+from tests.support import free_port
+
+
+def config_for(url, **more):
+    return MqttConfig(url=BrokerUrl.parse(url), **more)
+
+
+async def test_publishing_until_the_broker_goes(mosquitto):
+    received = asyncio.Queue()
+    config = config_for(mosquitto.url)
+    async with (
+        mqtt.connect(config, receiver=lambda *message: received.put_nowait(message)) as subscriber,
+        mqtt.connect(config) as publisher,
+    ):
+        assert await subscriber.subscribe(["a/+"]) == []
+        payloads = [b"%d" % number * (number % 7 * 20_000 + 1) for number in range(40)]
+        await asyncio.gather(*(publisher.publish("a/b", payload) for payload in payloads))
+        assert [await received.get() for _ in payloads] == [("a/b", payload, False) for payload in payloads]
+        mosquitto.stop()
+        with pytest.raises(mqtt.BrokerError, match="lost the broker"):
+            await publisher.publish("a/b", "1")
+
+
+async def test_an_unreachable_broker_is_named():
+    url = f"mqtt://127.0.0.1:{free_port()}"
+    with pytest.raises(mqtt.BrokerError, match=f"cannot reach the broker at {url}: connection refused"):
+        async with mqtt.connect(config_for(url)):
+            pass
+
+
+@pytest.mark.parametrize("refusal", [b"\x20\x02\x00\x01", b""])
+async def test_auto_falls_back_for_a_broker_without_mqtt_5(refusal):
+    async def old_broker(reader, writer):
+        greeting = await reader.read(1000)
+        if b"MQTT\x04" in greeting:
+            writer.write(b"\x20\x02\x00\x00")
+            await reader.read(1000)
+        else:
+            writer.write(refusal)
+        writer.close()
+
+    port = free_port()
+    async with await asyncio.start_server(old_broker, "127.0.0.1", port):
+        async with mqtt.connect(config_for(f"mqtt://127.0.0.1:{port}"), receiver=print) as connection:
+            assert connection.version == "3.1.1"
+        with pytest.raises(mqtt.BrokerError, match=r"MQTT 5|without an answer"):
+            async with mqtt.connect(config_for(f"mqtt://127.0.0.1:{port}", version="5")):
+                pass
+
+
+def test_back_off_doubles_up_to_its_limit():
+    backoff = mqtt.Backoff(1, 8)
+    assert all(0.7 * most <= backoff.next() <= most for most in [1, 2, 4, 8, 8, 8])
+    backoff.reset()
+    assert backoff.next() <= 1
+
+
+class Congested:
+    """A socket that takes only so many bytes at each call, and has endless ones to give."""
+
+    def __init__(self, appetites=()):
+        self.appetites, self.sent, self.reads = iter(appetites), b"", 0
+
+    def send(self, data):
+        taken = data[: next(self.appetites, len(data))]
+        self.sent += taken
+        return len(taken)
+
+    def recv(self, size):
+        self.reads += 1
+        return b"x" * size
+
+
+@given(st.lists(st.binary(min_size=1, max_size=9)), st.lists(st.integers(0, 12)))
+def test_the_buffer_sends_every_byte_once_and_in_order(packets, appetites):
+    inner, waiting = Congested(appetites), list(packets)
+    buffered = BufferedSocket(inner, lambda: bool(waiting))
+    while waiting:
+        packet = waiting.pop(0)
+        try:
+            rest = packet[buffered.send(packet) :]
+        except BlockingIOError:
+            rest = packet
+        waiting[:0] = [rest] if rest else []
+    assert inner.sent == b"".join(packets)
+
+
+def test_a_flood_gets_one_buffer_a_turn():
+    inner = Congested()
+    buffered = BufferedSocket(inner, bool)
+    assert len(buffered.recv(10)) + buffered.pending() == READ_SIZE
+    buffered.recv(READ_SIZE)
+    with pytest.raises(BlockingIOError):
+        buffered.recv(1)
+    assert (buffered.pending(), inner.reads) == (0, 1)
+    assert buffered.recv(1) == b"x"

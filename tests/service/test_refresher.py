@@ -1,0 +1,79 @@
+"""The order of turns, with stand-ins for monitors."""
+
+import asyncio
+import time
+from collections import Counter
+
+from mg1_agent.service.config import Config
+from mg1_agent.service.drops import Drops
+from mg1_agent.service.inbox import CHUNK_SAMPLES
+from mg1_agent.service.queues import Queue, Queues
+from mg1_agent.service.refresher import Refresher
+from mg1_agent.service.watch import waiting
+from mg1_agent.settings import Settings
+
+
+class SlowWatch:
+    def __init__(self, name):
+        self.name, self.settings = name, Settings()
+
+    def feed(self, chunks, flush):
+        time.sleep(0.002)
+        return sum(map(len, chunks)), Counter()
+
+
+class Bench:
+    def __init__(self, names, monkeypatch, period):
+        self.queues, self.turns = Queues(), []
+        self.refresher = Refresher(self.queues, Drops(), Config(refresh=period))
+        monkeypatch.setattr("mg1_agent.service.refresher.Watch.refresh", self.refresh)
+        for name in names:
+            self.queues.by_name[name] = Queue(SlowWatch(name), name, name, time.time())
+            self.refresher.enrol(self.queues.by_name[name])
+
+    def refresh(self, watch):
+        time.sleep(0.005)
+        self.turns.append(watch.name)
+        return waiting(watch.name, watch.settings)
+
+    def send(self, name, samples):
+        self.queues.by_name[name].inbox.add([0.0] * samples, [0.0] * samples)
+        self.queues.backlog += samples
+        self.refresher.find_crowded()
+
+    async def run_until(self, done):
+        task = asyncio.create_task(self.refresher.run())
+        async with asyncio.timeout(60):
+            while not done():
+                await asyncio.sleep(0.001)
+        task.cancel()
+        self.refresher.close()
+
+
+async def test_refreshes_stretch_alike_though_one_queue_floods(monkeypatch):
+    names = [f"q{number}" for number in range(10)]
+    bench = Bench(names, monkeypatch, period=0.001)
+    bench.send("q0", 100 * CHUNK_SAMPLES)
+
+    def five_rounds():
+        for name in names:
+            bench.send(name, 1)
+        return len(bench.turns) >= 50
+
+    await bench.run_until(five_rounds)
+    assert bench.turns[:50] == names * 5
+    assert bench.refresher.stretch > 10
+    assert bench.queues.by_name["q0"].taken > 10 * CHUNK_SAMPLES  # far more than its five turns
+
+
+async def test_an_unchanged_queue_is_not_refitted(monkeypatch):
+    bench = Bench(["idle", "busy"], monkeypatch, period=0.01)
+    await bench.run_until(lambda: bench.send("busy", 1) or bench.turns.count("busy") > 5)
+    assert bench.turns.count("idle") == 1
+
+
+async def test_a_crowded_inbox_does_not_wait_for_the_next_refresh(monkeypatch):
+    bench = Bench(["flood"], monkeypatch, period=3600)
+    bench.send("flood", 5 * CHUNK_SAMPLES)
+    await bench.run_until(lambda: bench.queues.backlog == 0 and bench.turns)
+    assert (bench.turns, bench.refresher.stretch) == (["flood"], 1)

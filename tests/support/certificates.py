@@ -1,0 +1,28 @@
+"""A throwaway certificate authority, made with the openssl command."""
+
+import subprocess
+
+from tests.support.machine import need
+
+
+def issue(directory, name, *, by=None, subject_names=None):
+    """Writes NAME.pem and NAME.key, signed `by` the one of that name, or else as an authority."""
+    command = [need("openssl"), "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256"]
+    command += [
+        "-nodes",
+        "-days",
+        "2",
+        "-subj",
+        f"/CN={name}",
+        "-keyout",
+        f"{name}.key",
+        "-out",
+        f"{name}.pem",
+    ]
+    if by:
+        command += ["-CA", f"{by}.pem", "-CAkey", f"{by}.key", "-addext", "basicConstraints=CA:FALSE"]
+    else:
+        command += ["-addext", "keyUsage=keyCertSign"]
+    if subject_names:
+        command += ["-addext", f"subjectAltName={subject_names}"]
+    subprocess.run(command, cwd=directory, check=True, capture_output=True)
