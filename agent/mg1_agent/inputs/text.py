@@ -120,7 +120,7 @@ def _encoding(start: bytes) -> str:
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4 > 8 * min(even, odd):  # in UTF-16, ASCII has a zero beside it
         return "utf-16-be" if even > odd else "utf-16-le"
-    if b"\0" in head.rstrip(b"\0"):
+    if sum(0 < byte < 9 or 13 < byte < 26 for byte in head) > len(head) / 50:
         raise InputError("this is not a text file")
     return "utf-8"
 

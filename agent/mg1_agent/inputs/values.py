@@ -12,9 +12,6 @@ SECONDS_END = 1e11
 EPOCH_UNITS = ((SECONDS_END, 1), (1e14, 10**3), (1e17, 10**6), (1e20, 10**9))
 """Where the times of each unit end, and how many of that unit make a second."""
 
-TIME_NAMES = ("t", "time", "timestamp", "ts", "@timestamp", "_time", "datetime", "date", "epoch")
-WORKLOAD_NAMES = ("w", "workload", "value", "_value")
-
 
 def number(value: object) -> float:
     """A finite number, perhaps in a string. `true` is not 1."""

@@ -5,7 +5,7 @@ message alone, if the content is not in that format. One line below registers it
 """
 
 from collections.abc import Callable, Mapping
-from math import inf, isnan
+from math import isnan
 from types import MappingProxyType
 from typing import NamedTuple
 
@@ -60,46 +60,44 @@ _decode_native = msgspec.json.Decoder(_Native).decode
 
 
 class Decoder:
-    """Reads a payload in any known format. `value` and `time` name fields where there are several.
+    """Reads a payload in any known format. `value` and `time` name fields where there are several."""
 
-    A `whole_file` has no limits on its size, and its samples need no times.
-    """
-
-    def __init__(
-        self, value: str | None = None, time: str | None = None, *, whole_file: bool = False
-    ) -> None:
+    def __init__(self, value: str | None = None, time: str | None = None) -> None:
         self._value, self._time = value, time
-        self._whole_file = whole_file
-        self._native = value in (None, "w") and time in (None, "t")
+        self._takes_native = value in (None, "w") and time in (None, "t")
 
     def decode(self, payload: bytes, received: float | None = None) -> Decoded:
         """Never raises. `received`, by default now, anchors the times that SenML gives as relative."""
-        if len(payload) > MAX_BYTES and not self._whole_file:
+        if len(payload) > MAX_BYTES:
             return Decoded([], [], {"too_large": 1})
-        if self._native:
-            try:
-                native = _decode_native(payload)
-            except ValueError:
-                pass
-            else:
-                t, w = native.t, native.w
-                if type(t) is float and type(w) is float:
-                    if t < SECONDS_END:
-                        return Decoded([t], [w], _NO_DROPS)
-                elif type(t) is list and type(w) is list and _is_plain_batch(t, w):
-                    return Decoded(t, w, _NO_DROPS)
-        message = Message(self._value, self._time, received, inf if self._whole_file else MAX_SAMPLES)
-        _read(payload, message)
-        if self._whole_file:
-            return Decoded(message.times, message.workloads, message.dropped)
+        if decoded := self.decode_native(payload):
+            return decoded
+        message = Message(self._value, self._time, received)
+        read_payload(payload, message)
         return _finished(message)
+
+    def decode_native(self, payload: bytes) -> Decoded | None:
+        """The quick way, or None if the payload needs the general one, which would give the same."""
+        if not self._takes_native:
+            return None
+        try:
+            native = _decode_native(payload)
+        except ValueError:
+            return None
+        t, w = native.t, native.w
+        if type(t) is float and type(w) is float:
+            return Decoded([t], [w], _NO_DROPS) if t < SECONDS_END else None
+        if type(t) is list and type(w) is list and _is_plain_batch(t, w):
+            return Decoded(t, w, _NO_DROPS)
+        return None
 
 
 def _is_plain_batch(times: list[float], workloads: list[float]) -> bool:
     return 0 < len(times) == len(workloads) <= MAX_SAMPLES and max(times) < SECONDS_END
 
 
-def _read(payload: bytes, message: Message) -> None:
+def read_payload(payload: bytes, message: Message) -> None:
+    """Adds the payload's samples and drops to the message."""
     # A stray byte in a label must not cost the sample; in a number it fails like any other letter.
     text = payload.decode(errors="replace").strip("\ufeff\0 \t\r\n")
     if not text:
@@ -118,9 +116,12 @@ def _finished(message: Message) -> Decoded:
     if len(times) > MAX_SAMPLES:
         message.drop("batch_too_long", len(times))
         times, workloads = [], []
+    elif len(message.series) > 1 and times:
+        message.drop("ambiguous", len(times))
+        times, workloads = [], []
     elif len(times) > 1 and (untimed := sum(map(isnan, times))):
         # The time of receipt can stand in for one sample's time, but not for those of a batch.
         message.drop("bad_time", untimed)
         workloads = [w for t, w in zip(times, workloads, strict=True) if not isnan(t)]
         times = [t for t in times if not isnan(t)]
-    return Decoded(times, workloads, dict(message.dropped))
+    return Decoded(times, workloads, message.dropped)

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from math import isnan, nan
 from typing import NamedTuple
 
-from mg1_agent.inputs.values import WORKLOAD_NAMES, moment, number
+from mg1_agent.inputs.names import WORKLOAD_NAMES
+from mg1_agent.inputs.values import moment, number
 
 MAX_BYTES = 2 << 20
 MAX_NESTING = 32
@@ -44,7 +45,9 @@ class Message:
     max_samples: float = MAX_SAMPLES
     times: list[float] = field(default_factory=list)
     workloads: list[float] = field(default_factory=list)
-    dropped: Counter[str] = field(default_factory=Counter)
+    dropped: dict[str, int] = field(default_factory=dict)
+    series: set[str] = field(default_factory=set)
+    """What the samples say that they are of. Two series, mixed, would pass for one wild queue."""
 
     def add(self, time: object, value: object) -> None:
         """Takes a sample as it was written, or drops it. `time` is None where there is none."""
@@ -59,10 +62,10 @@ class Message:
             self.workloads.append(workload)
 
     def drop(self, reason: str, samples: int = 1) -> None:
-        self.dropped[reason] += samples
+        self.dropped[reason] = self.dropped.get(reason, 0) + samples
 
     def choose(self, readings: Sequence[Reading]) -> None:
-        """Takes the one series that is meant. Two series, mixed, would pass for one wild queue."""
+        """Takes the one series that is meant."""
         if self.value is not None:
             readings = _called(readings, [self.value])
         else:
@@ -73,6 +76,7 @@ class Message:
         elif not readings:
             self.drop("missing_field")
         else:
+            self.series.update(per_series)
             for reading in readings:
                 self.add(reading.time, reading.value)
 

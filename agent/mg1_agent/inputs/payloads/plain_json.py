@@ -9,8 +9,9 @@ from collections.abc import Iterable, Iterator
 from math import isnan
 from typing import Any
 
+from mg1_agent.inputs.names import TIME_NAMES, WORKLOAD_NAMES, is_series_name
 from mg1_agent.inputs.payloads.message import Message
-from mg1_agent.inputs.values import TIME_NAMES, WORKLOAD_NAMES, number
+from mg1_agent.inputs.values import number
 
 _MISSING = object()
 
@@ -51,10 +52,19 @@ def _read_record(record: object, message: Message) -> None:
     time = _at(record, message.time) if message.time is not None else _named(record, TIME_NAMES, None)
     if value is _MISSING or time is _MISSING:
         message.drop("missing_field")
-    elif isinstance(value, list):
+        return
+    if isinstance(record, dict) and (series := _series(record, value)):
+        message.series.add(series)
+    if isinstance(value, list):
         _read_columns(time, value, message)
     else:
         message.add(time, value)
+
+
+def _series(record: dict[str, Any], workload: object) -> str:
+    """The labels, such as `"queue": "a"`, that say whose sample this is."""
+    labels = [(key, v) for key, v in record.items() if isinstance(v, str) and v is not workload]
+    return ",".join(sorted(f"{key}={text}" for key, text in labels if is_series_name(key)))
 
 
 def _read_columns(times: object, values: list[object], message: Message) -> None:

@@ -22,9 +22,10 @@ def choose_field(metrics: Iterable[Metric], message: Message) -> None:
     for name, tags, fields, time in metrics:
         if time_field is not None:
             time = fields.get(time_field.removeprefix("fields."), "")
-        series = repr((name, sorted(tags.items())))
+        series = ",".join([name, *(f"{tag}={tags[tag]}" for tag in sorted(tags))])
         for key, value in fields.items():
             # Words and flags are never the workload, unless the user says so.
             if key != time_field and (message.value is not None or not isinstance(value, str | bool)):
-                readings.append(Reading(series + key, (key, f"{name}.{key}", f"fields.{key}"), time, value))
+                names = (key, f"{name}.{key}", f"fields.{key}")
+                readings.append(Reading(f"{series} {key}", names, time, value))
     message.choose(readings)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from mg1_agent.errors import InputError
-from mg1_agent.inputs.tables import names
+from mg1_agent.inputs import names
 from mg1_agent.inputs.tables.dates import is_date, is_day, is_time_of_day
 from mg1_agent.inputs.tables.layout import Layout
 from mg1_agent.inputs.tables.numbers import NumberColumn, decimal_mark, is_number
@@ -84,11 +84,11 @@ class _Chooser:
         )
         if column is None:
             return ()
-        day = next((c for c in (column, column - 1) if c >= 0 and self._is_split_time(c)), None)
+        day = next((c for c in (column, column - 1) if self._is_split_time(c)), None)
         return (column,) if day is None else (day, day + 1)
 
     def _likely_time(self, free: list[int]) -> int | None:
-        dated = [c for c in free if self._mostly(c, is_date) or self._is_split_time(c)]
+        dated = [c for c in free if self._mostly(c, is_date) and not self._is_split_time(c - 1)]
         if len(self._names) == 1:
             return None
         named = [c for c in free if names.is_time_name(self._names[c])]
@@ -169,7 +169,7 @@ class _Chooser:
         return [later - earlier for earlier, later in pairwise(values)]
 
     def _is_split_time(self, column: int) -> bool:
-        return self._mostly(column, is_day) and self._mostly(column + 1, is_time_of_day)
+        return column >= 0 and self._mostly(column, is_day) and self._mostly(column + 1, is_time_of_day)
 
     def _mostly(self, column: int, test: Callable[[str], bool]) -> bool:
         cells = self._layout.cells(column)[:50]

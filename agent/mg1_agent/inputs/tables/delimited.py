@@ -12,10 +12,10 @@ import numpy as np
 
 from mg1_agent.arrays import Floats
 from mg1_agent.errors import InputError
+from mg1_agent.inputs.names import folded
 from mg1_agent.inputs.tables.columns import choose_columns
 from mg1_agent.inputs.tables.dates import DateColumn
 from mg1_agent.inputs.tables.layout import find_layout
-from mg1_agent.inputs.tables.names import folded
 from mg1_agent.inputs.tables.numbers import NumberColumn, decimal_mark, is_missing
 from mg1_agent.inputs.tables.rows import NO_DELIMITER, SPACES, Row, split_rows
 from mg1_agent.inputs.tables.table import Options, Skipped, Table, excerpt

@@ -11,13 +11,14 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from mg1_agent.errors import InputError
+from mg1_agent.inputs.names import is_time_name
 from mg1_agent.inputs.tables.dates import is_date
-from mg1_agent.inputs.tables.names import is_time_name
 from mg1_agent.inputs.tables.numbers import is_missing, is_number
 from mg1_agent.inputs.tables.rows import NO_DELIMITER, SPACES, Row, split_rows
 from mg1_agent.inputs.tables.table import Options, excerpt
 
 HEAD_LINES = 300
+_TITLE_LINES = 30
 _DELIMITERS = ("\t", ";", "|", ",", SPACES, NO_DELIMITER)  # of equals, the earlier wins
 _DECLARATION = re.compile(r'"?sep=(.)"?', re.IGNORECASE)
 
@@ -70,17 +71,25 @@ def _delimiter(head: list[str]) -> str:
         delimiter: sum(len(c) + 1 for row in split_rows(some, delimiter) for c in row.cells if _is_data(c))
         for delimiter in present
     }
+    named = [delimiter for delimiter in present if coverage[delimiter] and _names_a_time(head, delimiter)]
+    if named and SPACES not in named:  # the spaces are within cells, as in `21. Dez 2026`
+        present = [delimiter for delimiter in present if delimiter != SPACES]
     best = max(present, key=coverage.__getitem__)
     if coverage[best] == coverage[NO_DELIMITER] and not _has_columns(head, best):
         return NO_DELIMITER
     return best
 
 
+def _names_a_time(head: list[str], delimiter: str) -> bool:
+    rows = (row.cells for row in split_rows(head[:_TITLE_LINES], delimiter))
+    return any(len(cells) > 1 and any(map(is_time_name, cells)) for cells in rows)
+
+
 def _has_columns(head: list[str], delimiter: str) -> bool:
     """`1,25` may be a time and a workload, or one number. A header, or times that advance, tell."""
     rows = [row.cells for row in split_rows(head, delimiter) if row.cells]
     numeric = [cells for cells in rows if all(cell.isdecimal() for cell in cells)]
-    if not numeric or any(len(cells) > 1 and any(map(is_time_name, cells)) for cells in rows):
+    if not numeric or _names_a_time(head, delimiter):
         return any(len(cells) > 1 and any(map(is_number, cells)) for cells in rows)
     if 2 * sum(len(cells) == 2 for cells in numeric) <= len(numeric):
         return False

@@ -5,13 +5,14 @@ import re
 from array import array
 from collections.abc import Iterable, Iterator
 from itertools import chain
-from math import isnan, nan
+from math import inf, isnan, nan
 
 import numpy as np
 
 from mg1_agent.errors import InputError
-from mg1_agent.inputs.payloads import DROP_REASONS, Decoder
-from mg1_agent.inputs.tables.table import NO_TIME, Options, Skipped, Table
+from mg1_agent.inputs.payloads import DROP_REASONS, Decoded, Decoder, read_payload
+from mg1_agent.inputs.payloads.message import Message
+from mg1_agent.inputs.tables.table import NO_TIME, Options, Skipped, Table, excerpt
 from mg1_agent.inputs.tables.timeline import in_seconds, spaced
 
 _JSON = re.compile(r'\{\s*"|\[\s*[\[{]|\[\s*[-0-9][-+.eE0-9]*\s*,')
@@ -32,12 +33,9 @@ def read_messages(first: str, rest: Iterable[str], options: Options) -> Table:
     """Takes a file's first block of lines, and the others."""
     if options.where:
         raise InputError("--where chooses among the rows of a table, and this is a file of messages")
-    ignore_times = options.time == NO_TIME
-    decoder = Decoder(options.value, None if ignore_times else options.time, whole_file=True)
     times, values, skipped = array("d"), array("d"), Skipped()
     untimed: tuple[int, str] | None = None
-    for line, text in _messages(first, rest):
-        decoded = decoder.decode(text.encode(), received=0.0)
+    for line, text, decoded in _decoded(_messages(first, rest), options):
         times.extend(decoded.times)
         values.extend(decoded.workloads)
         if untimed is None and any(map(isnan, decoded.times)):
@@ -51,7 +49,7 @@ def read_messages(first: str, rest: Iterable[str], options: Options) -> Table:
         raise InputError(f"it has {skipped.describe(max(skipped.counts, key=skipped.counts.__getitem__))}")
     if not kept.any():
         raise InputError("it holds no samples")
-    if ignore_times or not timed.any():
+    if options.time == NO_TIME or not timed.any():
         rows = np.flatnonzero(kept).astype(np.float64)
         return Table(spaced(rows, options), np.asarray(values)[kept], skipped.notes())
     if untimed:
@@ -62,6 +60,25 @@ def read_messages(first: str, rest: Iterable[str], options: Options) -> Table:
     return Table(seconds, np.asarray(values)[timed], skipped.notes())
 
 
+def _decoded(messages: Iterable[tuple[int, str]], options: Options) -> Iterator[tuple[int, str, Decoded]]:
+    """As the daemon reads them; but a file has no limit on its size, and its samples need no times."""
+    time = None if options.time == NO_TIME else options.time
+    decoder, series = Decoder(options.value, time), set[str]()
+    for line, text in messages:
+        payload = text.encode()
+        decoded = decoder.decode_native(payload)
+        if decoded is None:
+            message = Message(options.value, time, received=0.0, max_samples=inf, series=series)
+            read_payload(payload, message)
+            decoded = Decoded(message.times, message.workloads, message.dropped)
+        if len(series) > 1:
+            both = " and ".join(map(excerpt, sorted(series)[:2]))
+            raise InputError(
+                f"by line {line} it holds both {both}: keep one, with grep or jq, or use --value"
+            )
+        yield line, text, decoded
+
+
 def _explained(reason: str) -> str:
     return re.sub("`(value|time)`", r"--\1", DROP_REASONS[reason])
 
@@ -69,12 +86,22 @@ def _explained(reason: str) -> str:
 def _messages(first: str, rest: Iterable[str]) -> Iterator[tuple[int, str]]:
     """Each message, with the number of its line."""
     if _is_one_document(first):
-        yield 1, first + "".join(rest)
+        yield 1, _valid_json(first + "".join(rest))
         return
     lines = (line for block in chain([first], rest) for line in block.removesuffix("\n").split("\n"))
     for number, line in enumerate(lines, 1):
-        if (text := line.strip()) and not text.startswith("#"):
+        if (text := line.strip().removesuffix(",")) and not text.startswith("#"):
             yield number, text
+
+
+def _valid_json(text: str) -> str:
+    try:
+        json.loads(text, parse_int=float)
+    except json.JSONDecodeError as error:
+        raise InputError(f"line {error.lineno}: this is not JSON: {error.msg.lower()}") from None
+    except RecursionError:
+        raise InputError(DROP_REASONS["too_deep"]) from None
+    return text
 
 
 def _is_one_document(first: str) -> bool:

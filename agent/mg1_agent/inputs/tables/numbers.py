@@ -26,7 +26,7 @@ def _grammar(decimal: str, group: str) -> re.Pattern[str]:
     groups = f"[{group}{_SPACES}'’]"
     whole = rf"[1-9][0-9]{{0,2}}(?:{groups}[0-9]{{3}})+|[1-9][0-9]?(?:,[0-9]{{2}})+,[0-9]{{3}}|[0-9]*+"
     return re.compile(
-        rf"(?P<sign>[-+−]?)(?=[{decimal}]?[0-9])(?P<whole>{whole})(?:[{decimal}](?P<fraction>[0-9]*+))?"
+        rf"(?P<sign>[-+−]?)(?=[{decimal}]?[0-9])(?P<whole>{whole})(?:[{decimal}](?P<fraction>[0-9]++))?"
         rf"(?P<exponent>[eE][-+]?[0-9]++)?(?:[{_SPACES}]?(?P<unit>{'|'.join(_UNITS)}))?"
     )
 
@@ -36,7 +36,7 @@ _NOT_DIGITS = re.compile(r"[^0-9]")
 
 
 def is_number(cell: str) -> bool:
-    return any(grammar.fullmatch(cell) for grammar in _GRAMMARS.values())
+    return any(grammar.fullmatch(cell) for grammar in (NUMBER, *_GRAMMARS.values()))
 
 
 def is_missing(cell: str) -> bool:

@@ -4,7 +4,7 @@ import numpy as np
 
 from mg1_agent.arrays import Floats
 from mg1_agent.errors import InputError
-from mg1_agent.inputs.tables.names import time_unit
+from mg1_agent.inputs.names import folded, time_unit
 from mg1_agent.inputs.tables.numbers import SECONDS_IN
 from mg1_agent.inputs.tables.table import Options, Table
 from mg1_agent.inputs.values import EPOCH_UNITS, SECONDS_END
@@ -26,7 +26,7 @@ def in_seconds(times: Floats, name: str, options: Options) -> Floats:
     """Numeric times, whose unit is given by a flag, by the column's name, or by their size."""
     unit = options.time_unit or time_unit(name)
     like_days = bool(_SPREADSHEET_DAYS[0] < times.min() <= times.max() < _SPREADSHEET_DAYS[1])
-    if unit is None and like_days and 0 < np.ptp(times) < len(times) / 100:
+    if unit is None and like_days and (0 < np.ptp(times) < len(times) / 100 or folded(name) == "date"):
         raise InputError(
             f"times such as {times[0]} may be a spreadsheet's day numbers: "
             "give --time-unit d or --time-unit s"

@@ -1,9 +1,11 @@
-"""What the name of a column says about it."""
+"""What the name of a column, or of a field, says about it."""
 
 import re
 import unicodedata
+from functools import lru_cache
 
-from mg1_agent.inputs.values import TIME_NAMES, WORKLOAD_NAMES
+TIME_NAMES = ("t", "time", "timestamp", "ts", "@timestamp", "_time", "datetime", "date", "epoch")
+WORKLOAD_NAMES = ("w", "workload", "value", "_value")
 
 _TIME_WORDS = frozenset((*TIME_NAMES, "elapsed", "uptime", "arrival", "unixtime"))
 _COUNTER_NAMES = frozenset(
@@ -54,6 +56,11 @@ def is_counter_name(name: str) -> bool:
 
 def is_series_name(name: str) -> bool:
     """Whether the column says which of several queues a row belongs to, as `host` or `queue_id` would."""
+    return len(name) < 32 and _is_series_name(name)
+
+
+@lru_cache(maxsize=1024)
+def _is_series_name(name: str) -> bool:
     words = [word for word in _words(name) if word != "id"]
     return bool(words) and _SERIES_WORDS.issuperset(words)
 
