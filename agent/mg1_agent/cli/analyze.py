@@ -95,7 +95,7 @@ def _fed_monitor(path: str, settings: "Settings", args: argparse.Namespace) -> "
         for start in range(0, len(times), _BLOCK):
             dropped.update(monitor.add(times[start : start + _BLOCK], workloads[start : start + _BLOCK]))
             advance(start + _BLOCK)
-        dropped.update(monitor.flush())
+        dropped.update(monitor.flush(final=True))
     for reason, count in (+dropped).items():
         tell(f"{file_name(path)}: dropped {count:,} of {len(times):,} samples: {DROP_REASONS[reason]}")
     return monitor
