@@ -33,6 +33,8 @@ class Doubt(StrEnum):
     HIDDEN_JOBS = "hidden_jobs"
     GLITCHES = "glitches"
     GAPS = "gaps"
+    PAUSES = "pauses"
+    STALLS = "stalls"
 
 
 class Refusal(msgspec.Struct, frozen=True):

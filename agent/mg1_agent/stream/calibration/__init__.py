@@ -1,44 +1,151 @@
-"""What the samples say about themselves: their beat, drain rate, resolution and traffic."""
+"""What a queue's samples say about themselves, so that nobody has to tune the agent.
 
-import msgspec
+    beat → rounding → drain → diagnosis → noise → limits, traffic
+
+docs/checks.md describes each step for operators.
+"""
+
 import numpy as np
+from msgspec.structs import replace
 
-from mg1_agent.arrays import Floats
+from mg1_agent.arrays import Bools, Floats
 from mg1_agent.findings import Refusal
+from mg1_agent.stream.calibration import diagnosis
+from mg1_agent.stream.calibration.beat import find_interval
+from mg1_agent.stream.calibration.drain import Blur, Peak, falls_exactly_at, find_peak, since_last_change
+from mg1_agent.stream.calibration.limits import find_ceiling, longest_still
+from mg1_agent.stream.calibration.model import Calibration
+from mg1_agent.stream.calibration.noise import find_stalls, reach_of_noise
+from mg1_agent.stream.calibration.rounding import find_rounding
+from mg1_agent.stream.calibration.steps import Steps, is_regular
+from mg1_agent.stream.calibration.traffic import study_traffic
 
+__all__ = ["Calibration", "calibrate"]
 
-class Calibration(msgspec.Struct, frozen=True):
-    """How to read one queue's samples. Times are seconds."""
-
-    interval: float
-    drain_rate: float
-    resolution: float
-    """Increments up to this are zero."""
-    refusal: Refusal | None = None
-
-    def serves_for(self, fresh: "Calibration") -> bool:
-        """Whether `fresh` differs from this one by no more than chance, so that this one may stay."""
-        return (
-            abs(fresh.interval / self.interval - 1) < 0.02
-            and abs(fresh.drain_rate - self.drain_rate) * self.interval
-            <= self.resolution * self.drain_rate / 4
-            and self.resolution / 2 <= fresh.resolution <= self.resolution * 1.5
-            and (fresh.refusal and fresh.refusal.status) == (self.refusal and self.refusal.status)
-        )
+FINEST = 1e-7
+"""The resolution of perfect samples, in sampling intervals."""
 
 
 def calibrate(
-    times: Floats, work: Floats, *, interval: float | None, drain_rate: float | None
+    times: Floats,
+    work: Floats,
+    *,
+    interval: float | None,
+    drain_rate: float | None,
+    previous: Calibration | None = None,
 ) -> Calibration:
-    """Calibrate on at least two ordered samples. What is None is estimated."""
-    elapsed, fall = np.diff(times), -np.diff(work)
-    forward = elapsed > 0
-    if interval is None:
-        interval = float(np.median(elapsed[forward])) if forward.any() else 1.0
-    if drain_rate is None:
-        falling = forward & (fall > 0) & (work[1:] > 0)
-        drain_rate = float(np.quantile(fall[falling] / elapsed[falling], 0.7)) if falling.any() else 1.0
-    increment = elapsed - fall / drain_rate
-    negative = -increment[forward & (increment < 0)]
-    noise = 2.5 * float(np.quantile(negative, 0.9)) if len(negative) > 20 else 0.0
-    return Calibration(interval, drain_rate, max(noise, 1e-7 * interval))
+    """Calibrate on at least two samples, in order but for jumps back where a new run starts.
+
+    An `interval` or `drain_rate` of None is estimated. If the drain rate moves within the samples, the
+    result is that of the samples since. Where they show too little, as those of an idle queue do, the
+    drain rate and resolution of `previous` are kept.
+    """
+    with np.errstate(all="ignore"):  # readings may be anything up to the largest float
+        everything = Steps.between(times, np.maximum(work, 0))
+        time_error = 2 * float(np.spacing(abs(times).max()))
+        beat = find_interval(everything.elapsed, interval, time_error)
+        steps = everything[is_regular(everything.elapsed, beat)]
+        blank = Calibration(beat, drain_rate or (previous.drain_rate if previous else 1.0), FINEST * beat)
+
+        measured = find_interval(everything.elapsed, None, time_error) if len(steps) < len(work) / 5 else beat
+        if refusal := diagnosis.check_times(everything, len(steps), interval, measured):
+            return replace(blank, refusal=refusal)
+        blur = Blur(*find_rounding(steps), time_error)
+        if drain_rate is not None and falls_exactly_at(drain_rate, steps, blur):
+            peak = Peak(drain_rate, blur.of_slope(drain_rate, beat), 0.0)
+            refusal = diagnosis.check_values(steps, blur.quantum, peak, drain_rate, exact=True)
+            return replace(blank, refusal=refusal) if refusal else _complete(blank, steps, peak, blur)
+
+        steps, found, on_beat = _drain(steps, beat, blur)
+        refusal = diagnosis.check_values(steps, blur.quantum, found, drain_rate, exact=False)
+        if refusal := _blame_times(everything, beat, blur, found) or refusal:
+            return replace(blank, refusal=refusal)
+        if found is not None:
+            rate = _rate_to_use(found, drain_rate)
+            return _complete(replace(blank, drain_rate=rate, on_beat=on_beat), steps, found, blur)
+        return _without_peak(blank, steps, blur, drain_rate, previous)
+
+
+def _drain(steps: Steps, interval: float, blur: Blur) -> tuple[Steps, Peak | None, bool]:
+    """The steps since the drain rate last moved, their peak, and whether it is sharper on the beat."""
+    later, peak = since_last_change(steps, blur)
+    if len(later) and np.ptp(later.elapsed) > 2 * blur.time_error:
+        nominal = find_peak(later.lasting(interval), blur)
+        if nominal is not None and (peak is None or nominal.width < peak.width / 1.5):
+            return later.lasting(interval), nominal, True
+    return later, peak, False
+
+
+def _blame_times(steps: Steps, interval: float, blur: Blur, peak: Peak | None) -> Refusal | None:
+    """Faults of the timestamps that only the readings reveal."""
+    if diagnosis.stamps_hide_the_beat(steps, interval, blur):
+        return diagnosis.COARSE_TIMESTAMPS
+    return diagnosis.UNEVEN if peak is None and diagnosis.is_uneven(steps, interval) else None
+
+
+def _rate_to_use(peak: Peak, configured: float | None) -> float:
+    """A configured rate that is slightly off gives way, or every quiet step would look like a tiny job."""
+    if configured is not None and abs(peak.rate - configured) <= peak.width / 4 + 4 * peak.error:
+        return configured
+    return peak.rate
+
+
+def _without_peak(
+    blank: Calibration, steps: Steps, blur: Blur, configured: float | None, previous: Calibration | None
+) -> Calibration:
+    """The queue is idle, or hardly an interval is without an arrival."""
+    if previous is None or previous.refusal or abs(previous.interval / blank.interval - 1) > 0.1:
+        if configured is None:
+            return replace(blank, refusal=diagnosis.UNKNOWN_RATE)
+        return _complete(blank, steps, None, blur)
+    if configured is not None and abs(previous.drain_rate / configured - 1) > diagnosis.RATE_TOLERANCE:
+        return _complete(blank, steps, None, blur)
+    if diagnosis.falls_faster(steps, previous.drain_rate, previous.noise):
+        return replace(blank, refusal=diagnosis.UNKNOWN_RATE)
+    return _with_habits(replace(previous, interval=blank.interval), steps)
+
+
+def _complete(calibration: Calibration, steps: Steps, peak: Peak | None, blur: Blur) -> Calibration:
+    """Add the resolution, and all that rests on it."""
+    interval, rate = calibration.interval, calibration.drain_rate
+    screened = steps[(steps.start > rate * steps.elapsed) & (steps.end > 0)]
+    increments = screened.increments(rate)
+    finest = max(FINEST * interval, blur.of_slope(rate, interval) * interval / rate)
+    if peak is None:
+        noise = reach_of_noise(increments[increments > -0.25 * interval], 0.0)
+    else:
+        offset = (1 - peak.rate / rate) * interval
+        noise = reach_of_noise(increments - offset, peak.width * interval / rate) + abs(offset)
+    noise = max(noise, finest)
+    resolution = noise + blur.quantum / rate / 2  # `pair_up` spreads rounded values over their quantum
+    stalls = find_stalls(increments, screened.elapsed, resolution) if len(screened) else None
+    calibration = replace(
+        calibration,
+        resolution=stalls.reach if stalls else resolution,
+        noise=max(noise, blur.quantum / rate),
+        quantum=blur.quantum,
+        doubtful_stalls=stalls is not None and not stalls.certain,
+    )
+    return _with_habits(calibration, steps)
+
+
+def _with_habits(calibration: Calibration, steps: Steps) -> Calibration:
+    """Add how the queue behaves: where it stands still, where it tops out, and how its traffic moves."""
+    rate, drained = calibration.drain_rate, calibration.drain_rate * calibration.interval
+    steps = steps[~_near(steps.increments(rate) < -calibration.glitch)]
+    ceiling = find_ceiling(steps, drained)
+    patience = longest_still(steps, calibration.quantum, drained)
+    if ceiling is not None:
+        steps = steps[steps.start < ceiling]
+    gain = (steps.end - np.maximum(steps.start - rate * steps.elapsed, 0)) / drained
+    gain[gain <= calibration.resolution / calibration.interval] = 0
+    traffic = study_traffic(steps.start / (rate * steps.elapsed), gain)
+    return replace(calibration, longest_still=patience, ceiling=ceiling, traffic=traffic)
+
+
+def _near(marked: Bools) -> Bools:
+    """The marked entries and their neighbours."""
+    near = marked.copy()
+    near[1:] |= marked[:-1]
+    near[:-1] |= marked[1:]
+    return near

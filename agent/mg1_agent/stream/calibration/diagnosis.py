@@ -1,0 +1,146 @@
+"""What is wrong with samples that support no estimate, in words that say what to change."""
+
+import numpy as np
+
+from mg1_agent.findings import Refusal, Status, spoken
+from mg1_agent.stream.calibration.drain import Blur, Peak, find_peak
+from mg1_agent.stream.calibration.limits import MOST_STILL
+from mg1_agent.stream.calibration.steps import SHORTEST, Steps, rank_value
+
+RATE_TOLERANCE = 0.01
+"""A configured drain rate that is further than this from the measured one is refused."""
+_FEWEST_STEPS = 30
+"""Fewer prove nothing."""
+
+COARSE_TIMESTAMPS = Refusal(
+    Status.COARSE_TIMESTAMPS,
+    "The timestamps are too coarse for the sampling rate: give each sample its own time, in milliseconds "
+    'or finer (in Telegraf, set json_timestamp_units = "1ms" and precision = "1ms").',
+)
+JOB_COUNT = Refusal(
+    Status.JOB_COUNT,
+    "These values look like a count of jobs: send the work that the jobs still need instead, such as the "
+    "bytes or seconds of backlog.",
+)
+STANDS_STILL = Refusal(
+    Status.STANDS_STILL,
+    "The backlog stands still while it is above zero, but a workload falls all the time: include the "
+    "progress of the job in service, update the gauge for every sample, and send 0 for an empty queue.",
+)
+NO_STEADY_FALL = Refusal(
+    Status.NOT_A_WORKLOAD,
+    "The values fall faster than drain_rate allows, and at no steady rate: send the backlog of one server "
+    "that drains at a constant rate; if this is one, set drain_rate to its work per second and sample faster.",
+)
+SMOOTH = Refusal(
+    Status.NOT_A_WORKLOAD,
+    "The values change smoothly, but a workload jumps when a job arrives and falls steadily in between: "
+    "send the backlog itself, not an average or a rate.",
+)
+UNKNOWN_RATE = Refusal(
+    Status.DRAIN_RATE_UNKNOWN,
+    "The drain rate does not show, because the backlog has not been seen to fall at one steady rate: "
+    "set drain_rate, wait for the queue to be busy, or sample faster.",
+)
+UNEVEN = Refusal(
+    Status.IRREGULAR_SAMPLING,
+    "The samples keep no steady beat: read the backlog on a timer, not when jobs come or go, and send the "
+    "time of each reading with it.",
+)
+
+
+def check_times(steps: Steps, regular: int, configured: float | None, measured: float) -> Refusal | None:
+    """Whether the timestamps are unusable. `regular` of the steps last about one interval."""
+    if np.count_nonzero(steps.elapsed == 0) >= max(0.05 * len(steps), 5):
+        return COARSE_TIMESTAMPS
+    if len(steps) < _FEWEST_STEPS // 3 or regular >= 0.1 * len(steps):
+        return None
+    if configured is None:
+        return UNEVEN
+    return Refusal(
+        Status.IRREGULAR_SAMPLING,
+        f"The interval is set to {spoken(configured)}, but samples come every {spoken(measured)}: "
+        "correct it, or set it to auto.",
+    )
+
+
+def stamps_hide_the_beat(steps: Steps, interval: float, blur: Blur) -> bool:
+    """Whether steps of two lengths, one tick of a coarse clock apart, drain the same amount."""
+    near = steps[(steps.elapsed > 0) & (steps.elapsed < 2.5 * interval)]
+    if len(near) < _FEWEST_STEPS:
+        return False
+    short, long = rank_value(near.elapsed, 0.02), rank_value(near.elapsed, 0.98)
+    kinds = [abs(near.elapsed - length) < 1e-3 * length for length in (short, long)]
+    if long < 1.3 * short or np.count_nonzero(kinds[0] | kinds[1]) < 0.95 * len(near):
+        return False
+    first, second = (find_peak(near[kind].lasting(interval), blur) for kind in kinds)
+    return first is not None and second is not None and abs(second.rate / first.rate - 1) < 0.1
+
+
+def is_uneven(steps: Steps, interval: float) -> bool:
+    return len(steps) >= _FEWEST_STEPS and bool(np.mean(steps.elapsed < SHORTEST * interval) > 0.25)
+
+
+def check_values(
+    steps: Steps, quantum: float, peak: Peak | None, configured: float | None, *, exact: bool
+) -> Refusal | None:
+    """Whether regular steps are no workload. `exact`: they fall at the very rate that is configured."""
+    busy = steps.busy
+    still = np.count_nonzero(busy.fall == 0)
+    frozen = len(busy) >= _FEWEST_STEPS and still > MOST_STILL * len(busy) + 2.5 * len(busy) ** 0.5
+    if exact and not frozen:
+        return None
+    too_fast = peak is None and configured is not None and falls_faster(steps, configured)
+    if quantum == 1:
+        largest_rise = 2 if peak else 50 if too_fast or configured is None else 12
+        if _median_rise(steps) <= largest_rise:
+            return JOB_COUNT
+    # Readings in steps as large as one interval's drain must stand still at times.
+    if frozen and (peak is None or quantum < peak.rate * float(steps.elapsed.mean())):
+        return STANDS_STILL
+    if peak is not None:
+        return _check_rate(peak, configured)
+    if _is_smooth(busy):
+        return SMOOTH
+    if still >= max(0.1 * len(busy), _FEWEST_STEPS) and (too_fast or configured is None):
+        return STANDS_STILL
+    return NO_STEADY_FALL if too_fast else None
+
+
+def _check_rate(peak: Peak, configured: float | None) -> Refusal | None:
+    if configured is None:
+        return None
+    # Jobs as small as the noise pull a wide peak down a little.
+    slack = max(RATE_TOLERANCE * configured, min(peak.width / 4, 0.1 * configured)) + 4 * peak.error
+    if abs(peak.rate - configured) <= slack:
+        return None
+    return Refusal(
+        Status.DRAIN_RATE_MISMATCH,
+        f"The backlog drains at {_plain(peak.rate)} a second, but drain_rate is {_plain(configured)}: "
+        f"set it to {_plain(peak.rate)}, or to auto.",
+    )
+
+
+def falls_faster(steps: Steps, rate: float, noise: float = 0.0) -> bool:
+    """Whether too many steps for glitches fall faster than `rate`, by more than a little noise."""
+    faster = steps.fall > rate * (1.25 * steps.elapsed + noise)
+    faster[1:] &= steps.fall[:-1] > -0.9 * steps.fall[1:]  # not merely back from a wild reading
+    return bool(np.count_nonzero(faster) >= max(10, 0.01 * np.count_nonzero(steps.start)))
+
+
+def _median_rise(steps: Steps) -> float:
+    rises = -steps.fall[steps.fall < 0]
+    return rank_value(rises, 0.5) if len(rises) else np.inf
+
+
+def _is_smooth(busy: Steps) -> bool:
+    """Whether each step nearly repeats the one before, although steps differ."""
+    if len(busy) < _FEWEST_STEPS:
+        return False
+    spread = rank_value(abs(busy.fall - rank_value(busy.fall, 0.5)), 0.75)
+    return rank_value(abs(np.diff(busy.fall)), 0.75) < 0.3 * spread
+
+
+def _plain(rate: float) -> str:
+    """Four digits, in a form that a configuration file reads as a number."""
+    return np.format_float_positional(rate, 4, fractional=False, trim="-")

@@ -1,0 +1,170 @@
+"""The drain rate, from the steps in which no job arrived.
+
+Such a step falls at exactly the drain rate, and every other falls more slowly. So the slopes of a busy
+queue have a *peak* at their upper end, as wide as the noise and with next to nothing above it. The
+search tries windows of every width around a range of slopes, and takes the narrowest that is a peak.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mg1_agent.arrays import Floats
+from mg1_agent.stream.calibration.steps import Steps, rank_value, roundest
+
+_WIDTHS = 2.0 ** np.r_[-40:-12:2, -12:7:0.5]
+"""Half-widths of the windows, as shares of the fastest sustained fall."""
+_NARROW = 1 / 16
+"""Jobs cannot make a peak that is narrower than this share of its slope."""
+_STRETCH = 256
+"""The number of falls from which the rate at one time is judged."""
+
+
+class Peak(NamedTuple):
+    """All three are in work per second."""
+
+    rate: float
+    width: float
+    """Nearly all steps without an arrival fall within this of `rate`."""
+    error: float
+    """The standard error of `rate`."""
+
+    def holds(self, other: "Peak") -> bool:
+        return abs(other.rate - self.rate) <= max(self.width, other.width) + 4 * other.error
+
+
+class Blur(NamedTuple):
+    """What rounding and floating point alone can do to one step."""
+
+    quantum: float
+    work_error: float
+    time_error: float
+
+    def of_slope(self, rate: float, interval: float) -> float:
+        """Floating point's part, for a step that falls at `rate`."""
+        return (self.work_error + rate * self.time_error) / interval + 1e-10 * rate
+
+
+def falls_exactly_at(rate: float, steps: Steps, blur: Blur) -> bool:
+    """Whether steps fall at exactly this rate from first to last, and next to none faster."""
+    busy = steps.busy
+    falling = busy[busy.fall > 0]
+    if not len(falling):
+        return False
+    excess = falling.fall / falling.elapsed - rate
+    tolerance = blur.of_slope(rate, float(falling.elapsed[0]))
+    exact = abs(excess) <= tolerance
+    count = np.count_nonzero(exact)
+    stretch = max(_STRETCH, 12 * len(falling) // max(count, 1))
+    throughout = bool(exact[:stretch].any() and exact[-stretch:].any())
+    return throughout and count >= 3 and np.count_nonzero(excess > tolerance) <= 0.002 * count
+
+
+def since_last_change(steps: Steps, blur: Blur) -> tuple[Steps, Peak | None]:
+    """The steps since the drain rate last moved, and their peak."""
+    whole = find_peak(steps, blur)
+    falls = np.flatnonzero((steps.fall > 0) & (steps.end > 0))
+    if len(falls) < 2 * _STRETCH:
+        return steps, whole
+    recent = find_peak(steps[falls[-_STRETCH] :], blur)
+    if recent is None:
+        return steps, whole
+
+    # The change is where the steps begin to fall at the recent rate.
+    member = abs(steps.fall[falls] / steps.elapsed[falls] - recent.rate) <= recent.width
+    change = int(np.argmin(np.cumsum(np.r_[0, member - member[-_STRETCH:].mean() / 4])))
+    if whole is not None and whole.holds(recent):
+        earlier = find_peak(steps[: falls[change]], blur) if change > _STRETCH // 8 else None
+        if earlier is None or whole.holds(earlier):
+            return steps, whole
+    later = steps[falls[change] :]
+    return later, find_peak(later, blur) or recent
+
+
+def find_peak(steps: Steps, blur: Blur) -> Peak | None:
+    """None where no one rate of fall stands out."""
+    busy = steps.busy
+    if np.count_nonzero(busy.fall > 0) < 3:
+        return None
+    interval = float(busy.elapsed.mean())
+    fastest = _fastest_sustained(steps, blur.quantum / interval)
+    slopes = busy.fall / busy.elapsed
+    ordered = np.sort(slopes[slopes <= 4 * fastest])  # what is faster is a glitch
+    falling = np.count_nonzero(ordered > 0)
+    if falling < 3:
+        return None
+
+    rounding = 1.01 * blur.quantum / interval
+    least = rounding + blur.of_slope(fastest, interval)
+    widths = np.r_[least, fastest * _WIDTHS[fastest * _WIDTHS > least]]
+    ranks = np.r_[np.geomspace(1, falling, 16), np.linspace(1, falling, 16)].astype(np.int64)
+    centres = np.unique(ordered[-ranks])
+    scores = _peak_scores(ordered, centres, widths)
+    for level in np.flatnonzero(scores.any(axis=1))[:12]:
+        centre, width = float(centres[np.argmax(scores[level])]), float(widths[level])
+        only_rounding = level == 0 and rounding > 0
+        peak = _refined(busy, slopes, centre, width if only_rounding else 1.5 * width)
+        if peak is None:
+            continue
+        if width <= _NARROW * peak.rate:
+            return peak
+        is_noise = only_rounding or _cancels(busy, slopes, peak)
+        if is_noise and (width < peak.rate / 2 or _jobs_stand_out(ordered, peak)):
+            return peak
+    return None
+
+
+def _fastest_sustained(steps: Steps, one_quantum: float) -> float:
+    """A slope that the backlog keeps for two steps in a row, which no wild reading does."""
+    slopes = steps.fall / steps.elapsed
+    kept = np.minimum(slopes[:-1], slopes[1:])
+    kept = kept[kept > 0]
+    if len(kept) < 3:
+        return max(rank_value(slopes[slopes > 0], 0.5), one_quantum)
+    return max(rank_value(kept, 1 - max(2.5 / len(kept), 0.002)), one_quantum)
+
+
+def _peak_scores(ordered: Floats, centres: Floats, widths: Floats) -> Floats:
+    """[width, centre]: the number of slopes in each window that is a peak, and 0 for the others."""
+    reach = np.array([-65, -3, -1, 1])[:, None, None] * widths[:, None]
+    far, near, low, high = np.searchsorted(ordered, centres + reach)
+    inside, beside, above = high - low, low - near, len(ordered) - high
+    towers = (inside >= 4 * beside + 20) | ((inside >= 4) & (low == far))
+    is_top = above <= 0.1 * inside
+    # Jobs of one size make a row of peaks, whose top one may be too rare to have been seen.
+    is_main = (inside >= 0.03 * len(ordered)) | (2 * inside >= inside.max(axis=1, keepdims=True))
+    return np.where(towers & is_top & is_main, inside, 0).astype(float)
+
+
+def _refined(busy: Steps, slopes: Floats, rate: float, width: float) -> Peak | None:
+    """The mean slope in the window, once it is centred. None unless that is clearly a fall."""
+    # Near zero, noise on an empty queue would pass for steps that do not fall.
+    clear = busy.start + busy.end > (rate + 4 * width) * busy.elapsed
+    for _ in range(3):
+        inside = clear & (abs(slopes - rate) <= width)
+        members = slopes[inside]
+        if len(members) < 3:
+            return None
+        rate = float(members.mean())
+    # In a run of such steps the errors of all readings but the first and last cancel.
+    runs = len(members) - np.count_nonzero(inside[:-1] & inside[1:] & busy.joined)
+    spread = float(members.std())
+    error = max(spread, width / 4) * runs**0.5 / len(members)
+    if rate <= 6 * error:
+        return None
+    return Peak(roundest(rate, min(2 * error, spread + 1e-12 * rate)), width, error)
+
+
+def _cancels(busy: Steps, slopes: Floats, peak: Peak) -> bool:
+    """Whether the peak's spread is noise: a reading's error enters two steps with opposite signs."""
+    deviation = slopes - peak.rate
+    inside = abs(deviation) <= peak.width
+    both = inside[:-1] & inside[1:] & busy.joined
+    first, second = deviation[:-1][both], deviation[1:][both]
+    return len(first) >= 30 and float(first @ second) < -0.2 * float(first @ first)
+
+
+def _jobs_stand_out(ordered: Floats, peak: Peak) -> bool:
+    """Whether the backlog often jumps up by more than the peak is wide, and seldom down."""
+    rises, falls = np.searchsorted(ordered, [peak.rate - 1.5 * peak.width, peak.rate + 1.5 * peak.width])
+    return bool(rises >= 10 + 10 * (len(ordered) - falls))

@@ -1,0 +1,48 @@
+"""Where readings stop moving: a gauge that freezes, and a backlog that meets a ceiling."""
+
+import math
+
+import numpy as np
+
+from mg1_agent.stream.calibration.steps import Steps
+
+MOST_STILL = 1 / math.e
+"""The largest chance that Poisson arrivals bring exactly the work that one interval drains."""
+_ENOUGH_VISITS = 15
+
+
+def longest_still(steps: Steps, quantum: float, drained: float) -> int:
+    """How many steps in a row may keep one positive value by chance. `drained` is one interval's work."""
+    if quantum > drained / 2:
+        return math.ceil(8 + 2 * quantum / drained)
+    busy = steps.busy
+    still = busy.fall == 0
+    after_a_move = still[1:][~still[:-1]]
+    chance = min((np.count_nonzero(after_a_move) + 1) / (len(after_a_move) + 1), MOST_STILL)
+    return max(math.ceil(math.log(1e-4) / math.log(chance)) - 1, 1)
+
+
+def find_ceiling(steps: Steps, drained: float) -> float | None:
+    """The top of the backlog, if the jobs should often have carried it higher. `steps` has no glitches."""
+    if len(steps) < 100:
+        return None
+    top = float(steps.end.max())
+    # A saturated gauge comes back to the very same top again and again, far more than to the next value.
+    visits = np.count_nonzero((steps.end == top) & (steps.start < top))
+    if visits >= 5:
+        runner_up = steps.end[steps.end < top].max(initial=0)
+        if runner_up > 0 and visits >= 5 + 4 * np.count_nonzero(steps.end == runner_up):
+            return top
+
+    # A full buffer turns jobs away. Steps from lower down show what would have come.
+    backlogged = steps[steps.start > drained]
+    high = backlogged.start > top / 2
+    rises = np.sort(-backlogged.fall[~high if np.count_nonzero(~high) >= 100 else slice(None)])
+    if len(rises) < 100:
+        return None
+    room = np.sort(top - backlogged.start[high])
+    expected = (len(rises) - np.searchsorted(rises, room + 1e-9 * top, side="right")).sum() / len(rises)
+    # Lingering near the top once, when traffic has died down, is not evidence; coming back to it is.
+    level = top - min(float(rises[len(rises) * 99 // 100]), top / 2) / 2
+    returns = np.count_nonzero((steps.start <= level) & (steps.end > level))
+    return top if min(expected, returns) >= _ENOUGH_VISITS else None

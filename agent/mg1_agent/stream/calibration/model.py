@@ -1,0 +1,77 @@
+"""The result of calibration. It is part of stored state."""
+
+import math
+
+import msgspec
+
+from mg1_agent.findings import Refusal
+
+
+class Traffic(msgspec.Struct, frozen=True):
+    """How to tell busy spells from quiet ones; `traffic.py` explains the terms."""
+
+    level: float = 1.0
+    """The mean activity of a pair."""
+    memory: float = 1000.0
+    """The number of pairs over which activity is averaged."""
+    band: float = math.inf
+    """While the average is within this many octaves of `level`, traffic counts as steady."""
+    crowding: float = 0.0
+    """Roughly, the jobs in one interval of a busy spell."""
+    typical_gain: float = 1.0
+    """The median work that an active pair gains, in sampling intervals."""
+    dependence: float = 0.0
+    """The correlation of neighbouring pairs that the average leaves, or 0 if it does not matter."""
+
+
+class Calibration(msgspec.Struct, frozen=True):
+    """How to read one queue's samples. Times are seconds; work is in the sender's unit."""
+
+    interval: float
+    drain_rate: float
+    resolution: float
+    """Increments up to this many seconds are zero."""
+    refusal: Refusal | None = None
+    """Why these samples support no estimate at all."""
+    on_beat: bool = False
+    """Readings keep the beat better than their timestamps do, so a pair lasts exactly `interval`."""
+    quantum: float = 0.0
+    """Readings are multiples of this much work; 0 if they are not rounded."""
+    noise: float = 0.0
+    """How many seconds noise and rounding can take off an increment."""
+    longest_still: int = 8
+    """How many pairs in a row may keep one positive value by chance."""
+    ceiling: float | None = None
+    """The work that the backlog runs into and never passes."""
+    doubtful_stalls: bool = False
+    """The resolution covers many tiny increments, which may be either stalls of the server or jobs."""
+    traffic: Traffic = Traffic()
+
+    @property
+    def glitch(self) -> float:
+        """An increment further below zero than this many seconds comes from a wrong reading."""
+        return 1.5 * (self.noise or self.resolution)
+
+    def serves_for(self, fresh: "Calibration") -> bool:
+        """Whether `fresh` differs from this one by no more than chance, so that this one may stay."""
+        slip = abs(fresh.drain_rate / self.drain_rate - 1)
+        steady = self.traffic.band > 0
+        return (
+            self._findings() == fresh._findings()
+            and _within(self.interval, fresh.interval, 1.01)
+            and slip < 0.01
+            and slip * self.interval <= self.resolution / 8
+            and 1 / 1.5 <= fresh.resolution / self.resolution <= 1.2
+            and _within(self.quantum, fresh.quantum, 1.1)
+            and _within(self.ceiling or 0, fresh.ceiling or 0, 1.05)
+            and steady == (fresh.traffic.band > 0)
+            and _within(self.traffic.memory, fresh.traffic.memory, 3)
+            and (not steady or _within(self.traffic.level, fresh.traffic.level, 1.1))
+        )
+
+    def _findings(self) -> tuple[object, ...]:
+        return self.refusal, self.on_beat, self.doubtful_stalls, bool(self.traffic.dependence)
+
+
+def _within(a: float, b: float, factor: float) -> bool:
+    return max(a, b) <= factor * min(a, b)

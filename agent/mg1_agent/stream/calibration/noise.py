@@ -1,0 +1,70 @@
+"""Where noise ends and jobs begin. Everything here is in seconds.
+
+No job makes an increment negative, so the negative increments show the noise, and as much again is
+allowed on the positive side. A server that stalls adds a tail on the positive side alone.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mg1_agent.arrays import Floats
+from mg1_agent.stream.calibration.steps import rank_value
+
+_FEWEST = 5
+
+
+def reach_of_noise(increments: Floats, core: float) -> float:
+    """How far below zero noise takes an increment.
+
+    Noise thins out without a break, so a lone value far beyond the rest is a glitch. Values up to
+    `core` are known to be noise.
+    """
+    depths = np.sort(-increments[increments < 0])
+    if not core:
+        if len(depths) < _FEWEST:
+            return 0.0
+        core = float(depths[len(depths) // 2])
+    breaks = np.flatnonzero(depths > 1.5 * np.maximum(np.r_[0, depths[:-1]], core))
+    depths = depths[: breaks[0]] if len(breaks) else depths
+    if not len(depths):
+        return 0.0
+    margin = 1.1 + min(3 / len(depths) ** 0.5, 1)
+    return float(min(margin * depths[-1], 2 * depths[len(depths) * 99 // 100]))
+
+
+class Stalls(NamedTuple):
+    reach: float
+    certain: bool
+    """They come when the sampler is off its beat too, which jobs have no reason to do."""
+
+
+def find_stalls(increments: Floats, elapsed: Floats, noise: float) -> Stalls | None:
+    """A crowd of small increments that begins at the edge of the noise and ends before the jobs begin."""
+    interval = float(elapsed.mean())
+    edges = noise * 2 ** (np.arange(13) / 2)
+    small = np.sort(increments[(increments > noise) & (increments <= edges[-1])])
+    below = np.searchsorted(small, edges, side="right")
+    counts, middles = below[2:] - below[:-2], edges[1:-1]  # octaves that overlap by half
+    if counts[0] < 20 or middles[1] > interval / 2:
+        return None
+
+    # Evenly spread jobs would double from one octave to the next, so this has a valley where they begin.
+    height = (counts + 2 * np.sqrt(counts + 1)) / middles**0.75
+    valley = int(np.argmin(height[middles <= interval / 2]))
+    if (counts[0] - 2 * counts[0] ** 0.5) / middles[0] ** 0.75 < 1.5 * height[valley]:
+        return None
+    reach = float(middles[valley])
+
+    off_beat = abs(elapsed - interval)
+    late = off_beat > max(rank_value(off_beat[increments <= reach], 0.8), noise / 100)
+    tail = late[(increments > noise) & (increments <= reach)]
+    if np.count_nonzero(tail) > 0.3 * len(tail) + 1.6 * len(tail) ** 0.5:
+        return Stalls(reach, certain=True)
+
+    # Without that witness, ask for more than any one law of jobs gives: a dip between two crowds.
+    dip = counts[valley] + 4 * (counts[valley] + 1) ** 0.5
+    beyond = np.count_nonzero(increments > edges[valley + 2])
+    if counts[0] > 1.5 * dip and max(counts[valley:].max() / 1.5, beyond / 8) > dip:
+        return Stalls(reach, certain=False)
+    return None

@@ -1,0 +1,72 @@
+"""Consecutive samples side by side, as calibration studies them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from mg1_agent.arrays import Bools, Floats
+
+SHORTEST, LONGEST = 0.6, 1.5
+"""A step is regular when it lasts between these shares of the interval."""
+
+
+@dataclass(frozen=True)
+class Steps:
+    """Step k takes the backlog from `start[k]` to `end[k]` in `elapsed[k]` seconds."""
+
+    elapsed: Floats
+    start: Floats
+    end: Floats
+
+    @classmethod
+    def between(cls, times: Floats, work: Floats) -> Self:
+        return cls(np.diff(times), work[:-1], work[1:])
+
+    def __len__(self) -> int:
+        return len(self.elapsed)
+
+    def __getitem__(self, chosen: Bools | slice) -> Self:
+        return type(self)(self.elapsed[chosen], self.start[chosen], self.end[chosen])
+
+    @cached_property
+    def fall(self) -> Floats:
+        return self.start - self.end
+
+    @cached_property
+    def busy(self) -> Self:
+        """The steps with a backlog at both ends."""
+        return self[(self.start > 0) & (self.end > 0)]
+
+    @cached_property
+    def joined(self) -> Bools:
+        """Whether step k + 1 begins where step k ends."""
+        return np.asarray(self.end[:-1] == self.start[1:])
+
+    def lasting(self, interval: float) -> Self:
+        """The same steps, taken to last exactly one interval."""
+        return type(self)(np.full(len(self), interval), self.start, self.end)
+
+    def increments(self, drain_rate: float) -> Floats:
+        """X = ΔW + Δt, in seconds."""
+        return self.elapsed - self.fall / drain_rate
+
+
+def is_regular(elapsed: Floats, interval: float) -> Bools:
+    return (elapsed > SHORTEST * interval) & (elapsed < LONGEST * interval)
+
+
+def rank_value(values: Floats, level: float) -> float:
+    """A quantile without interpolation, several times cheaper than numpy's."""
+    rank = min(int(level * len(values)), len(values) - 1)
+    return float(np.partition(values, rank)[rank])
+
+
+def roundest(value: float, error: float) -> float:
+    """The number with the fewest digits within `error` of `value`, so that an estimate holds still."""
+    for digits in range(15):
+        rounded = float(f"{value:.{digits}e}")
+        if abs(rounded - value) <= error:
+            return rounded
+    return value

@@ -1,0 +1,107 @@
+"""Busy spells and quiet ones, so that a fit does not take more jobs for longer jobs.
+
+A pair's *gain* is the work that it ends with beyond what was left of its start. Its *activity* is a rough
+count of the jobs behind that gain. A moving average of the activity of the pairs *before* a pair gives
+that pair's rate class, so its own outcome plays no part, and a poor average costs precision but adds no
+bias. The average's memory is the one that best predicts activity among pairs that start alike.
+"""
+
+import math
+
+import numpy as np
+from scipy.linalg import blas
+
+from mg1_agent.arrays import Floats, Ints
+from mg1_agent.estimators.counts import RATE_CLASSES
+from mg1_agent.stream.calibration.model import Traffic
+from mg1_agent.stream.calibration.steps import rank_value
+
+CLASSES_PER_OCTAVE = 4
+_CLASS_OF_ONE_JOB = 48
+_MEMORIES = 4 * 2.5 ** np.arange(9)
+_SIGNIFICANT = 4.0
+"""In standard errors."""
+_MATERIAL_DEPENDENCE = 0.05
+_START_GROUPS = 8
+
+
+def activity_of(gain: Floats, traffic: Traffic) -> Floats:
+    """0 without a gain; about 1 where jobs come singly; the root of the gain where they crowd."""
+    crowd = np.minimum(gain / traffic.typical_gain, 8) * (traffic.crowding**2 / 2)
+    return np.asarray((gain > 0) * np.sqrt(1 + crowd))
+
+
+def moving_average(activity: Floats, memory: float, first: float) -> Floats:
+    """`first`, then the exponential average after each pair."""
+    # The recurrence is a bidiagonal system. This spares the import of scipy.signal, which takes a second.
+    band = np.full((2, len(activity) + 1), 1 / memory - 1, order="F")
+    average = np.concatenate([[first], activity / memory])
+    return np.asarray(blas.dtbsv(1, band, average, lower=1, diag=1, overwrite_x=1), np.float64)
+
+
+def rate_classes(average: Floats, elapsed: Floats, traffic: Traffic) -> Ints:
+    """The class of each pair. One that lasts longer expects more jobs, as one in a busier spell does."""
+    usual = math.log2(traffic.level)
+    octaves = np.log2(np.maximum(average, 1e-9))
+    octaves[abs(octaves - usual) < traffic.band] = round(usual * CLASSES_PER_OCTAVE) / CLASSES_PER_OCTAVE
+    classes = np.rint((octaves + np.log2(elapsed)) * CLASSES_PER_OCTAVE) + _CLASS_OF_ONE_JOB
+    return np.asarray(np.minimum(np.maximum(classes, 0), RATE_CLASSES - 1), np.int64)
+
+
+def study_traffic(start: Floats, gain: Floats) -> Traffic:
+    """From consecutive pairs: where each starts and what it gains, in sampling intervals."""
+    active = gain > 0
+    count = np.count_nonzero(active)
+    if count < 20:
+        return Traffic(level=(count + 1) / (len(gain) + 1))
+    again = np.count_nonzero(active[:-1] & active[1:])
+    crowding, typical_gain = -math.log1p(-again / count), rank_value(gain[active], 0.5)
+    activity = activity_of(gain, Traffic(crowding=crowding, typical_gain=typical_gain))
+    level = float(activity.mean())
+
+    groups = _Groups(np.minimum(np.ceil(start * _START_GROUPS), _START_GROUPS + 1).astype(np.int64))
+    surprise = groups.centred(activity)
+    # A memory must span an arrival or so, and be short enough to follow anything.
+    memories = [float(m) for m in _MEMORIES if len(gain) / count / 2 <= m <= len(gain) / 8]
+    forecasts = [groups.centred(moving_average(activity, m, level)[:-1]) for m in memories]
+    skills = [_correlation(surprise, forecast) for forecast in forecasts]
+    best = int(np.argmax(skills)) if skills else None
+
+    if best is not None and _significance(surprise, forecasts[best]) > _SIGNIFICANT:
+        memory, band, forecast = memories[best], 0.0, forecasts[best]
+        unexplained = surprise - forecast * (surprise @ forecast) / (forecast @ forecast)
+    else:
+        # Steady traffic keeps one class, yet a long average notices when that ends.
+        memory = max(100 * float(activity.var()) / level**2, 20)
+        band, unexplained = 0.55, surprise
+    dependence = _dependence(unexplained, groups.centred(np.r_[level, activity[:-1]]))
+    return Traffic(level, memory, band, crowding, typical_gain, dependence)
+
+
+class _Groups:
+    """Pairs that start alike. Under steady traffic the past says nothing more about their activity."""
+
+    def __init__(self, group: Ints) -> None:
+        self._group, self._sizes = group, np.maximum(np.bincount(group), 1)
+
+    def centred(self, values: Floats) -> Floats:
+        return np.asarray(values - (np.bincount(self._group, values) / self._sizes)[self._group])
+
+
+def _dependence(unexplained: Floats, previous: Floats) -> float:
+    correlation = _correlation(unexplained, previous)
+    matters = abs(correlation) > _MATERIAL_DEPENDENCE
+    return correlation if matters and abs(_significance(unexplained, previous)) > _SIGNIFICANT else 0.0
+
+
+def _correlation(a: Floats, b: Floats) -> float:
+    return float(a @ b) / (math.sqrt(float(a @ a) * float(b @ b)) + 1e-12)
+
+
+def _significance(surprise: Floats, forecast: Floats) -> float:
+    """In standard errors, without assuming that all pairs vary alike."""
+    products = surprise * forecast
+    spread = max(
+        float(products @ products), float(surprise @ surprise * (forecast @ forecast)) / len(products)
+    )
+    return float(products.sum()) / (math.sqrt(spread) + 1e-12)
