@@ -10,7 +10,6 @@ import re
 import socket
 import struct
 import sys
-from collections.abc import Callable
 from typing import NamedTuple, Self
 
 from mg1_agent.errors import InputError
@@ -25,8 +24,6 @@ _REQUEST, _ACK, _ECHO = 1, 4, 8
 _TC_H_ROOT = 0xFFFFFFFF
 _TCA_KIND, _TCA_OPTIONS, _TCA_STATS2, _TCA_STATS_QUEUE = 1, 2, 7, 3
 _TCA_TBF_PARMS, _TCA_TBF_RATE64 = 1, 4
-_TCA_NETEM_RATE, _TCA_NETEM_RATE64, _NETEM_QOPT_SIZE = 6, 8, 24
-_TCA_CAKE_BASE_RATE64 = 2
 
 _PROMPT = 250e-6
 """A reading that takes longer was interrupted, and is taken again."""
@@ -34,7 +31,7 @@ _ATTEMPTS = 3
 
 
 class State(NamedTuple):
-    """A qdisc's kind, its backlog in bytes, and its rate in bytes a second if it has one."""
+    """A qdisc's kind, its backlog in bytes, and, for a `tbf`, its rate in bytes a second."""
 
     kind: str
     backlog: int
@@ -68,7 +65,7 @@ class Qdisc:
                 f"{self.name} has several queues, which are one server only if they share one bottleneck "
                 "(--handle chooses among them): configure drain_rate: auto"
             )
-        return f"{self.name} has a {kind} qdisc, with no rate of its own: configure drain_rate: auto"
+        return f"{self.name} has a {kind} qdisc: configure drain_rate: auto, or its rate in bytes a second"
 
     async def read(self) -> Reading:
         readings = []
@@ -123,8 +120,8 @@ def _state(data: bytes) -> State:
     attributes = _attributes(data)
     kind = attributes[_TCA_KIND].rstrip(b"\0").decode()
     backlog = _integer(_attributes(attributes[_TCA_STATS2])[_TCA_STATS_QUEUE][4:8])
-    rate = _RATES[kind](attributes.get(_TCA_OPTIONS, b"")) if kind in _RATES else 0
-    return State(kind, backlog, rate or None)
+    rate = _tbf_rate(attributes[_TCA_OPTIONS]) if kind == "tbf" else None
+    return State(kind, backlog, rate)
 
 
 def _attributes(data: bytes) -> dict[int, bytes]:
@@ -143,15 +140,3 @@ def _integer(data: bytes) -> int:
 def _tbf_rate(data: bytes) -> int:
     options = _attributes(data)
     return _integer(options.get(_TCA_TBF_RATE64) or options.get(_TCA_TBF_PARMS, b"")[8:12])
-
-
-def _netem_rate(data: bytes) -> int:
-    options = _attributes(data[_NETEM_QOPT_SIZE:])
-    return _integer(options.get(_TCA_NETEM_RATE64) or options.get(_TCA_NETEM_RATE, b"")[:4])
-
-
-def _cake_rate(data: bytes) -> int:
-    return _integer(_attributes(data).get(_TCA_CAKE_BASE_RATE64, b""))
-
-
-_RATES: dict[str, Callable[[bytes], int]] = {"tbf": _tbf_rate, "netem": _netem_rate, "cake": _cake_rate}
