@@ -15,19 +15,21 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.fft import rfft
 
-from mg1_agent.arrays import Floats
 from mg1_agent.estimators.base import Increments
 
 _REACH = 16.0
 """The lattice spans at least this many w. Larger increments weigh under e^-16, and are left out."""
 _LEAST_STEPS = 64
 _LEAST_CELLS = 2048
-_CELLS_PER_STEP = 8
-"""Four lattice cells to half a wave of the highest frequency."""
-_HIGHEST = 800.0
-"""Frequencies u beyond this only tell apart lengths within 0.4% of w. Fading them out moves B(w) by a
-few percent of its standard error, and bounds the cost whatever the size of the window."""
+
+_MANY = 4096
+_HIGHEST_OF_FEW, _HIGHEST_OF_MANY = 1600.0, 400.0
+"""Higher frequencies u only tell apart lengths that are within 0.2% and 0.8% of w. Fading them out moves
+B(w) by a few percent of its standard error, and bounds the cost whatever the size of the window."""
+
+Singles = NDArray[np.float32]
 
 
 class Inversion:
@@ -45,59 +47,64 @@ class Inversion:
 
     def cdf(self, w: float) -> float:
         """B(w), not yet clipped to [0, 1]."""
-        highest = w * math.sqrt(self._number)
-        faded = highest > _HIGHEST
-        highest = min(highest, _HIGHEST)
-        steps = max(_LEAST_STEPS, _smooth_size(highest * _REACH / (2 * math.pi)))
-        step = highest / steps
+        limit = _HIGHEST_OF_MANY if self._number > _MANY else _HIGHEST_OF_FEW
+        highest = min(w * math.sqrt(self._number), limit)
+        steps = max(_LEAST_STEPS, _quick_size(highest * _REACH / (2 * math.pi)))
+        faded = highest == limit
+        cells = max(_LEAST_CELLS, (4 if faded else 8) * steps)
 
-        transform = self._transform(w, step, steps)
-        u = step * np.arange(steps + 1)
-        real, imaginary = np.log(np.abs(transform)), _continuous_phase(transform)
-        job_transform = 1 + (real + 1j * imaginary) / self.jobs_per_interval
-        integrand = (np.exp(1 + 1j * u) * job_transform / (1 + 1j * u)).real
-        return float(integrand @ _quadrature(steps, faded)) * step / math.pi
+        # 1 + log X̂ / λ is log(X̂ / p₀) / λ. With X̂ / p₀ = 1 + excess, single precision is enough.
+        excess = self._transform_of_positive(w, highest / steps, cells)[: steps + 1]
+        excess *= _sharpening(steps, cells) / np.float32(self._zero_share)
+        real, imaginary = excess.real.copy(), excess.imag.copy()
+        log_size = np.log1p(real * (2 + real) + imaginary * imaginary)
+        phase = _continuous(np.arctan2(imaginary, 1 + real))
 
-    def _transform(self, w: float, step: float, steps: int) -> NDArray[np.complex128]:
-        """X̂ at u = 0, step, … steps·step."""
-        cells = max(_LEAST_CELLS, _CELLS_PER_STEP * steps)
-        near = np.searchsorted(self._lengths, _REACH * w)
+        of_size, of_phase = (_faded_kernel if faded else _kernel)(highest, steps)
+        return float(log_size @ of_size + phase @ of_phase) / self.jobs_per_interval
+
+    def _transform_of_positive(self, w: float, step: float, cells: int) -> NDArray[np.complex64]:
+        """The positive increments' part of X̂, at u = 0, step, 2·step, …"""
+        near = self._lengths.searchsorted(_REACH * w)
         scaled = self._lengths[:near] / w
         damped = self._shares[:near] * np.exp(-scaled)
-
         position = scaled * (cells * step / (2 * math.pi))
         left = position.astype(np.intp)
         to_right = damped * (position - left)
-        lattice = np.bincount(left, damped - to_right, cells) + 0.0
-        lattice[1:] += np.bincount(left, to_right, cells)[: len(lattice) - 1]
-        spectrum = np.fft.rfft(lattice[:cells])[: steps + 1]
-        return np.asarray(self._zero_share + spectrum * _sharpening(steps, cells))
+        lattice = np.bincount(np.concatenate([left, left + 1]), np.concatenate([damped - to_right, to_right]))
+        return np.asarray(rfft(lattice.astype(np.float32), cells))
 
 
-def _continuous_phase(values: NDArray[np.complex128]) -> Floats:
-    """The phase, followed from 0 at the first value. The principal one wraps once λ exceeds π."""
-    phase = np.zeros(len(values))
-    np.cumsum(np.angle(values[1:] * values[:-1].conj()), out=phase[1:])
-    return phase
+def _continuous(phase: Singles) -> Singles:
+    """The phase followed from its first value. The principal one wraps once λ exceeds π."""
+    return phase if np.abs(phase).max() < np.pi / 2 else np.unwrap(phase).astype(np.float32)
 
 
-def _smooth_size(least: float) -> int:
-    """The next of 2, 3, 4, 6, 8, 12, …, which are lengths that an FFT takes quickly."""
+def _kernel(highest: float, steps: int) -> tuple[Singles, Singles]:
+    """The trapezoid sum of Re(f e^(1+iu) / (1+iu)) / π, as the weights of 2·Re f and of Im f."""
+    u = np.arange(steps + 1, dtype=np.float32) * np.float32(highest / steps)
+    cos, sin = np.cos(u), np.sin(u)
+    weights = np.float32(math.e * highest / steps / math.pi) / (1 + u * u)
+    weights[0] /= 2
+    weights[-1] /= 2
+    return weights * (cos + u * sin) / 2, weights * (u * cos - sin)
+
+
+@lru_cache
+def _faded_kernel(highest: float, steps: int) -> tuple[Singles, Singles]:
+    """The kernel, falling smoothly to zero over its upper half, so that its end adds no ripple."""
+    fade = np.sin(np.pi * np.minimum(np.linspace(1, 0, steps + 1, dtype=np.float32), 0.5)) ** 2
+    of_size, of_phase = _kernel(highest, steps)
+    return of_size * fade, of_phase * fade
+
+
+@lru_cache
+def _sharpening(steps: int, cells: int) -> Singles:
+    """Undoes the blur of sharing each increment between two cells."""
+    return (np.sinc(np.arange(steps + 1) / cells) ** -2).astype(np.float32)
+
+
+def _quick_size(least: float) -> int:
+    """The next of 3, 4, 6, 8, 12, …, which are lengths that an FFT takes quickly."""
     power = 1 << max(2, math.ceil(math.log2(least)))
     return 3 * power // 4 if 3 * power >= 4 * least else power
-
-
-@lru_cache
-def _sharpening(steps: int, cells: int) -> Floats:
-    """Undoes the blur of sharing each increment between two cells."""
-    return np.sinc(np.arange(steps + 1) / cells) ** -2
-
-
-@lru_cache
-def _quadrature(steps: int, faded: bool) -> Floats:
-    """Trapezoid weights; if `faded`, they fall smoothly over the upper half, which adds no ripple."""
-    weights = np.ones(steps + 1)
-    weights[[0, -1]] = 0.5
-    if faded:
-        weights *= np.sin(np.pi * np.minimum(np.linspace(1, 0, steps + 1), 0.5)) ** 2
-    return weights

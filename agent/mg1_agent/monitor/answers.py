@@ -12,6 +12,7 @@ from mg1_agent.estimators.base import Estimate, Estimator
 from mg1_agent.findings import Caveat, Refusal, Status
 from mg1_agent.report import Bounded, CdfPoint, Quantile, Report, Screening
 from mg1_agent.settings import Settings, Window
+from mg1_agent.stream.evidence import WindowEvidence
 from mg1_agent.stream.flow import Flow
 
 log = logging.getLogger(__name__)
@@ -101,10 +102,12 @@ class Answers:
         self._settings = settings
         self._estimators: dict[tuple[Window, str], Estimator] = {}
         self._answers: dict[tuple[Window, str], Answer] = {}
+        self._evidence: dict[Window, WindowEvidence | None] = {}
         self._fault_logged = False
 
     def expire(self) -> None:
         self._answers.clear()
+        self._evidence.clear()
 
     def get(self, flow: Flow, window: Window, name: str) -> Answer:
         if (window, name) not in self._answers:
@@ -118,9 +121,9 @@ class Answers:
                 log.exception("the %s estimator failed; please report this", name)
             self._fault_logged = True
 
-        settings, evidence = self._settings, flow.evidence(window)
+        settings, evidence = self._settings, self._evidence.setdefault(window, flow.evidence(window))
         calibration = evidence and evidence.calibration
-        refusal, caveats = evidence.findings() if evidence else (_NO_PAIRS, [])
+        refusal, caveats = evidence.findings if evidence else (_NO_PAIRS, [])
         trusted = calibration if calibration and not calibration.refusal else None
         outline = Report(
             status=Status.OK.value,

@@ -6,21 +6,15 @@
 """
 
 from collections import Counter
-from dataclasses import dataclass
 from typing import Self
 
 import msgspec
 import numpy as np
 
 from mg1_agent.arrays import Floats
-from mg1_agent.estimators.base import Increments
-from mg1_agent.estimators.counts import Counts
-from mg1_agent.findings import Caveat, Doubt, Refusal
-from mg1_agent.report import Screening
 from mg1_agent.settings import Settings, Window
-from mg1_agent.stream import increments
 from mg1_agent.stream.calibration import Calibration
-from mg1_agent.stream.checks import check
+from mg1_agent.stream.evidence import WindowEvidence
 from mg1_agent.stream.ledger import Ledger, LedgerState
 from mg1_agent.stream.ordering import Ordering, OrderingState
 from mg1_agent.stream.reading import HISTORY, SAME_BEAT, Reader, ReadingState
@@ -28,61 +22,6 @@ from mg1_agent.stream.tape import Tape
 from mg1_agent.stream.windows import Clock, Sums, Totals, start_of
 
 _GROWING = Window()
-_MUCH_LEFT_OUT = 0.2
-
-
-@dataclass(frozen=True)
-class WindowEvidence:
-    """One window as estimators see it. It is good until the stream advances."""
-
-    _sums: Sums
-    calibration: Calibration
-    _ends_busy: bool
-
-    @property
-    def samples(self) -> int:
-        return self._sums.end - self._sums.start
-
-    @property
-    def interval(self) -> float:
-        return self.calibration.interval
-
-    @property
-    def counts(self) -> Counts:
-        return self._sums.counts.value
-
-    @property
-    def screening(self) -> Screening:
-        stages, histogram = self._sums.stages, self._sums.screened.value
-        first = stages.first_stage
-        second = stages.screened_after_split + self._ends_busy  # L_n counts sample n, which has no pair yet
-        admissible = 4 <= first < second
-        if admissible:
-            chosen = self.second_stage()
-            admissible = chosen.zeros > 0 and len(chosen.positive) > 0
-        screened, zeros = histogram.total, int(histogram.numbers[histogram.keys == increments.ZERO].sum())
-        pairs = max(self.counts.total, screened, 1)
-        return Screening(first, second, admissible, screened / pairs, zeros / max(screened, 1))
-
-    def second_stage(self) -> Increments:
-        return self._sums.stages.second_stage()
-
-    def all_screened(self) -> Increments:
-        return self._sums.all_screened()
-
-    def findings(self) -> tuple[Refusal | None, list[Caveat]]:
-        """What the input itself says against every estimate."""
-        tally = self._sums.tally.value
-        refusal, caveats = check(tally[:-1], self.counts, self.calibration)
-        left_out = tally[-1] / self.samples
-        refusal = self.calibration.refusal or refusal
-        if not refusal and left_out > _MUCH_LEFT_OUT and all(each.doubt != Doubt.GAPS for each in caveats):
-            advice = (
-                f"{left_out:.0%} of the window's samples are left out, because they were no valid workload "
-                "or came while the sampling interval or drain rate was changing; check the sender."
-            )
-            caveats = [*caveats, Caveat(Doubt.GAPS, advice)]
-        return refusal, caveats
 
 
 class FlowState(msgspec.Struct, frozen=True):
@@ -159,12 +98,10 @@ class Flow:
 
     def evidence(self, window: Window) -> WindowEvidence | None:
         """None until there are two samples."""
-        state = self._reader.state
-        if state.calibration is None:
+        if self.calibration is None:
             return None
-        backlog = self._work.at(self._ledger.end - 1) / state.calibration.drain_rate
-        ends_busy = backlog > state.calibration.interval and not state.leaving_out
-        return WindowEvidence(self._sums[window], state.calibration, ends_busy)
+        sums, reading = self._sums[window], self._reader.state
+        return WindowEvidence(sums, self.calibration, reading, self._ledger, self._times, self._work)
 
     def state(self) -> FlowState:
         """It shares memory with this flow: write it out before the next call."""

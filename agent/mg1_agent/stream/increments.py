@@ -41,6 +41,19 @@ def histogram(codes: Codes, width: int = 1) -> Counts:
     return Counts.of((screened - screened % width).astype(np.int64))
 
 
+def coarsened(fine: Counts) -> Counts:
+    """A histogram of single codes, in bins that are `COARSE` codes wide."""
+    bins = fine.keys - fine.keys % COARSE
+    first = np.flatnonzero(np.diff(bins, prepend=-1))
+    return Counts(bins[first], np.add.reduceat(fine.numbers, first))
+
+
+def within_bins(increments: Floats, codes: Codes) -> Floats:
+    """Each increment, moved into the bin of its code if it is not there."""
+    lowest = (codes.astype(np.int64) + _OFFSET) << _SHIFT
+    return np.clip(increments, lowest.view(np.float64), (lowest + (1 << _SHIFT)).view(np.float64))
+
+
 def decode(codes: NDArray[np.int64], numbers: Floats, width: int = 1) -> Increments:
     """A histogram's increments, each at the middle of its bin."""
     positive = codes != ZERO

@@ -11,11 +11,8 @@ from mg1_agent.arrays import Ints
 from mg1_agent.estimators.counts import Counts
 from mg1_agent.stream import increments
 from mg1_agent.stream.increments import Codes
-from mg1_agent.stream.pairs import MARKS, Pairs
+from mg1_agent.stream.pairs import MARKS, Kind, Pairs
 from mg1_agent.stream.tape import PackedTape, Tape
-
-LEFT_OUT = 255
-"""The mark of a sample that no calibration could read."""
 
 
 class Entries(NamedTuple):
@@ -33,10 +30,8 @@ class Entries(NamedTuple):
 
     @classmethod
     def left_out(cls, start: int, end: int) -> Self:
-        size = end - start
-        return cls(
-            start, np.full(size, -1, np.int32), np.full(size, LEFT_OUT, np.uint8), np.zeros(size, np.uint16)
-        )
+        keys, marks = np.full(end - start, -1, np.int32), np.full(end - start, Kind.REFUSED, np.uint8)
+        return cls(start, keys, marks, np.zeros(end - start, np.uint16))
 
 
 class LedgerState(msgspec.Struct, frozen=True):
@@ -91,9 +86,8 @@ class Ledger:
         return Counts.of(keys[keys >= 0].astype(np.int64))
 
     def tally(self, start: int, end: int) -> Ints:
-        """How many entries have each mark; the last number is of those left out."""
-        tally = np.bincount(self._marks.read(start, end), minlength=LEFT_OUT + 1)
-        return np.append(tally[:MARKS], tally[LEFT_OUT])
+        """How many entries have each mark."""
+        return np.bincount(self._marks.read(start, end), minlength=MARKS)
 
     def screened(self, start: int, end: int) -> int:
         return int(np.count_nonzero(self.codes.read(start, end)))
@@ -130,10 +124,11 @@ class RunningSum(Generic[T]):
         measure = self._measure
         if not self.start <= start < min(end, self.end):
             self.value = measure(start, end)
+        elif end > self.end:
+            change = measure(self.end, end)
+            self.value = self.value + (change - measure(self.start, start) if start > self.start else change)
         else:
-            if end > self.end:
-                self.value = self.value + measure(self.end, end)
-            elif end < self.end:
+            if end < self.end:
                 self.value = self.value - measure(end, self.end)
             if start > self.start:
                 self.value = self.value - measure(self.start, start)

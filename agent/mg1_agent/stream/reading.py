@@ -23,7 +23,7 @@ from mg1_agent.stream.calibration import Calibration, calibrate
 from mg1_agent.stream.ledger import Entries
 from mg1_agent.stream.pairs import Carry, pair_up
 from mg1_agent.stream.tape import Tape
-from mg1_agent.stream.watch import BEAT_CHANGE, BLOCK, LOOK_BACK, suspect_blocks
+from mg1_agent.stream.watch import BEAT_CHANGE, BLOCK, LOOK_BACK, blocks_before_rate, suspect_blocks
 
 SPAN = 80 * BLOCK
 HISTORY = SPAN + BLOCK
@@ -31,6 +31,7 @@ HISTORY = SPAN + BLOCK
 SAME_BEAT = 0.03
 """Entries stay comparable while the interval is within this share of theirs."""
 
+_NEGLIGIBLE = 0.002
 _SETTLING = 2 * BLOCK
 _UNSURE_SPACING = 16 * BLOCK
 _ENOUGH_BUSY = 500
@@ -38,7 +39,7 @@ _UNDECIDED = {Status.TOO_FEW_SAMPLES, Status.TOO_FEW_JOBS, Status.DRAIN_RATE_UNK
 
 
 class ReadingState(msgspec.Struct):
-    """All numbers but `interval` and `busy` are positions in the stream."""
+    """The first five fields are positions in the stream."""
 
     origin: int
     """No window reaches back beyond this."""
@@ -51,13 +52,19 @@ class ReadingState(msgspec.Struct):
     busy: int = 0
     """How many samples of a queue with work in it the calibration rests on."""
     interval: float | None = None
-    """That of the entries since `origin`; None if they were read under a refusal, and are worthless."""
-    leaving_out: bool = False
+    """That of the entries since `origin`; None while every calibration has refused."""
+    lost: int = 0
+    """How many samples the windows gave up at `origin`, because the interval changed."""
     carry: Carry = msgspec.field(default_factory=Carry)
 
     @classmethod
     def starting_at(cls, position: int) -> "ReadingState":
         return cls(position, position, position, position, position)
+
+    @property
+    def settling(self) -> bool:
+        """Whether the epoch waits for its first calibration."""
+        return self.calibrated == self.epoch
 
 
 class Reader:
@@ -99,58 +106,66 @@ class Reader:
         state = self.state
         start = max(state.watched - (LOOK_BACK - 1) * BLOCK, state.epoch)
         state.watched = end = max(state.watched, end - (end - state.epoch) % BLOCK)
-        if state.calibration is None or end - start < LOOK_BACK * BLOCK:
+        if (held := state.calibration) is None or end - start < LOOK_BACK * BLOCK:
             return None
-        suspect = suspect_blocks(self._times.read(start, end), self._work.read(start, end), state.calibration)
+        suspect = suspect_blocks(self._times.read(start, end), self._work.read(start, end), held)
         for block in np.flatnonzero(suspect).tolist():
             block_end = start + (block + LOOK_BACK) * BLOCK
-            if _contradicts(self._calibrate(block_end - BLOCK, block_end), state.calibration):
+            if _contradicts(self._calibrate(block_end - BLOCK, block_end, held), held):
                 return int(block_end)
         return None
 
     def _start_epoch(self, position: int) -> None:
         state = self.state
-        self._go_to(position - 2 * BLOCK)
+        self._leave_out(position - 2 * BLOCK, position)
         state.epoch = state.calibrated = state.watched = position
-        state.leaving_out, state.busy = True, 0
 
     def _recalibrate(self, checkpoint: int) -> None:
         state = self.state
         start = max(state.epoch, checkpoint - SPAN)
-        old, state.calibrated = state.calibration, checkpoint
+        held = state.calibration if checkpoint > state.origin + _SETTLING else None
         busy = int(np.count_nonzero(self._work.read(start, checkpoint)))
-        mature = start > state.epoch
-        if mature and busy < min(state.busy // 2, _ENOUGH_BUSY):
-            return  # an idle spell says less than what is known
-        fresh = self._calibrate(start, checkpoint)
-        if start > state.origin and old and not old.refusal and _undecided(fresh):
-            fresh = msgspec.structs.replace(old, interval=fresh.interval)
-        state.busy = busy
-        if mature and old and old.serves_for(fresh) and not fresh.refusal:
-            return
-        self._adopt(fresh, start)
+        idle = start > state.epoch and busy < min(state.busy // 2, _ENOUGH_BUSY)
+        if not idle:  # an idle spell says less than is known
+            fresh, state.busy = self._calibrate(start, checkpoint, held), busy
+            if held and not fresh.refusal and (held.refusal or _drains_differently(fresh, held)):
+                # The watch missed a change, and what came before it must not be read as what came after.
+                times, work = self._times.read(start, checkpoint), self._work.read(start, checkpoint)
+                if blocks := blocks_before_rate(times, work, fresh):
+                    self._leave_out(start + (blocks - 1) * BLOCK, start + blocks * BLOCK)
+                    state.epoch = start = start + blocks * BLOCK
+            if not (start > state.epoch and held and held.serves_for(fresh)):
+                self._adopt(fresh, start)
+        state.calibrated = checkpoint
 
     def _adopt(self, fresh: Calibration, start: int) -> None:
         """Read the samples from `start` on under another calibration."""
         state = self.state
         self._go_to(start)
-        earlier = state.interval if start > state.origin else None
-        state.leaving_out = bool(fresh.refusal and earlier)
-        if fresh.refusal:
-            state.interval = earlier
-        elif earlier and abs(fresh.interval / earlier - 1) <= SAME_BEAT:
-            fresh = msgspec.structs.replace(fresh, interval=earlier)
-        else:
-            state.origin, state.interval = start, fresh.interval
+        if start == state.origin:
+            state.interval = None
+        if not fresh.refusal:
+            if state.interval and (comparable := _in_units_of(state.interval, fresh)):
+                fresh = comparable
+            else:
+                state.lost = start - state.origin if state.interval else state.lost
+                state.origin, state.interval = start, fresh.interval
         state.calibration, state.carry = fresh, Carry()
         lead_in = max(start - BLOCK, state.epoch, state.origin)
         if lead_in < start:
             times, work = self._times.read(lead_in, start), self._work.read(lead_in, start)
             state.carry = pair_up(times, work, fresh, Carry())[1]
 
-    def _calibrate(self, start: int, end: int) -> Calibration:
-        times, work = self._times.read(start, end), self._work.read(start, end)
-        return calibrate(times, work, interval=self._settings.interval, drain_rate=self._settings.drain_rate)
+    def _calibrate(self, start: int, end: int, held: Calibration | None) -> Calibration:
+        times, work, settings = self._times.read(start, end), self._work.read(start, end), self._settings
+        return calibrate(
+            times, work, interval=settings.interval, drain_rate=settings.drain_rate, previous=held
+        )
+
+    def _leave_out(self, start: int, end: int) -> None:
+        self._go_to(start)
+        self._entries.append(Entries.left_out(start, end))
+        self.state.read = end
 
     def _go_to(self, position: int) -> None:
         self._read(position)
@@ -161,7 +176,7 @@ class Reader:
         start = state.read
         if start >= end:
             return
-        if state.leaving_out or state.calibration is None:
+        if state.settling or state.calibration is None:
             self._entries.append(Entries.left_out(start, end))
         else:
             times, work = self._times.read(start, end), self._work.read(start, end)
@@ -189,5 +204,18 @@ def _contradicts(block: Calibration, held: Calibration) -> bool:
         return False
     if block.refusal or held.refusal:
         return not (block.refusal and held.refusal)
-    drained_apart = abs(block.drain_rate / held.drain_rate - 1) * held.interval
-    return drained_apart > held.resolution or block.resolution > 4 * held.resolution
+    return _drains_differently(block, held) or block.resolution > 4 * held.resolution
+
+
+def _drains_differently(one: Calibration, other: Calibration) -> bool:
+    return abs(one.drain_rate / other.drain_rate - 1) * other.interval > other.resolution
+
+
+def _in_units_of(interval: float, calibration: Calibration) -> Calibration | None:
+    """The calibration, such that its entries may join those made at `interval`; None if they cannot."""
+    difference = abs(calibration.interval / interval - 1)
+    if difference <= _NEGLIGIBLE:
+        return calibration
+    if difference <= SAME_BEAT and not calibration.on_beat:  # each pair is still read with its true length
+        return msgspec.structs.replace(calibration, interval=interval)
+    return None

@@ -18,6 +18,7 @@ from mg1_agent.stream.ledger import Ledger, RunningSum
 EXACT_SAMPLES = 1 << 20
 """A growing window has exact stages up to this size."""
 _BLOCKS = 8
+_MANY_INCREMENTS = 8192
 
 
 def split_of(start: int, end: int) -> int:
@@ -48,6 +49,11 @@ class ExactStages:
     def needs_codes_from(self) -> int:
         return self._second.start
 
+    @property
+    def chosen(self) -> tuple[int, int]:
+        """The stretch of entries that the last `second_stage` came from."""
+        return self._chosen.start, self._chosen.end
+
     def move(self, start: int, end: int) -> None:
         split = split_of(start, end)
         self._first.move(min(start + 1, end), split)
@@ -70,7 +76,10 @@ class ExactStages:
         elif missing < 0:
             stop = self._past_screened(stop, -missing, split)
         self._chosen.move(split, stop)
-        return increments.decode(self._chosen.value.keys, self._chosen.value.numbers.astype(np.float64))
+        histogram, width = self._chosen.value, 1
+        if self.first_stage > _MANY_INCREMENTS:
+            histogram, width = increments.coarsened(histogram), increments.COARSE
+        return increments.decode(histogram.keys, histogram.numbers.astype(np.float64), width)
 
     def _past_screened(self, position: int, number: int, limit: int) -> int:
         """Where a walk from `position` towards `limit` has passed so many screened entries."""
@@ -104,7 +113,7 @@ class BlockStages:
     def following(cls, ledger: Ledger, exact: ExactStages, start: int) -> "BlockStages":
         """Takes over from exact stages whose split has not passed that of `EXACT_SAMPLES` samples."""
         split = split_of(start, start + EXACT_SAMPLES)
-        first_stage = exact.first_stage + ledger.above_two(exact.needs_codes_from, split)
+        first_stage = exact.first_stage + ledger.above_two(max(exact.needs_codes_from, start + 1), split)
         return cls(ledger, first_stage, [(split, split, Counts.empty())])
 
     @property

@@ -7,7 +7,7 @@ so a suspect block proves nothing: it is only worth the cost of a calibration.
 
 import numpy as np
 
-from mg1_agent.arrays import Bools, Floats
+from mg1_agent.arrays import Bools, Floats, Ints
 from mg1_agent.stream.calibration import Calibration
 
 BLOCK = 256
@@ -19,22 +19,39 @@ _SURE = 5.0
 
 def suspect_blocks(times: Floats, work: Floats, calibration: Calibration) -> Bools:
     """For each of these whole blocks after the first `LOOK_BACK - 1`, whether it is unlike those before."""
-    times, seconds = times.reshape(-1, BLOCK), work.reshape(-1, BLOCK) / calibration.drain_rate
-    steps = np.diff(times)
-    increments = np.diff(seconds) + steps
-    busy = (seconds[:, :-1] > steps) & (steps > 0)
-    quiet = busy & (np.abs(increments) <= calibration.resolution)
-    too_fast = busy & (increments < -calibration.resolution)
-
+    steps, busy, quiet, too_fast = _classify(times, work, calibration)
     beat = np.partition(steps, BLOCK // 2)[:, BLOCK // 2]
-    trials = np.count_nonzero(busy, axis=1)
     suspect = np.abs(beat[3:] - beat[1:-2]) > BEAT_CHANGE * calibration.interval
     for hits in (quiet, too_fast):
-        suspect |= _share_moved(np.count_nonzero(hits, axis=1), trials)
+        suspect |= _share_moved(hits, busy)
     return np.asarray(suspect)
 
 
-def _share_moved(hits: Floats, trials: Floats) -> Bools:
+def blocks_before_rate(times: Floats, work: Floats, calibration: Calibration) -> int:
+    """How many of these whole blocks come before the backlog has begun to fall at the calibration's rate."""
+    _, busy, quiet, _ = _classify(times, work, calibration)
+    later_busy, later_quiet = (np.cumsum(numbers[::-1])[::-1] for numbers in (busy, quiet))
+    usual = np.max(later_quiet / (later_busy + BLOCK / 8))
+    shortfall = np.cumsum(busy * usual / 3 - quiet)
+    last = int(np.argmax(shortfall))
+    return (
+        min(last + 2, len(busy) - 1) if shortfall[last] > _SURE else 0
+    )  # the next block may hold the change
+
+
+def _classify(times: Floats, work: Floats, calibration: Calibration) -> tuple[Floats, Ints, Ints, Ints]:
+    """By block: the steps in time, and the numbers of pairs that are busy, quiet and falling too fast."""
+    seconds = work.reshape(-1, BLOCK) / calibration.drain_rate
+    steps = np.diff(times.reshape(-1, BLOCK))
+    lasts = calibration.interval if calibration.on_beat else steps
+    increments = np.diff(seconds) + lasts
+    busy = (seconds[:, :-1] > lasts) & (steps > 0) & (steps < 1.5 * calibration.interval)
+    quiet = busy & (np.abs(increments) <= calibration.resolution)
+    too_fast = busy & (increments < -calibration.resolution)
+    return steps, busy.sum(axis=1), quiet.sum(axis=1), too_fast.sum(axis=1)
+
+
+def _share_moved(hits: Ints, trials: Ints) -> Bools:
     """Whether a block's share of hits is beyond chance, and over three times or under a third of before."""
     hits_before, trials_before = hits[:-3] + hits[1:-2], trials[:-3] + trials[1:-2]
     hits, trials = hits[3:], trials[3:]
