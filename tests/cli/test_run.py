@@ -14,7 +14,8 @@ from tests.support.senders import Sender
 def test_flags_override_the_file_and_ctrl_c_stops_cleanly(mosquitto):
     port = free_port()
     flags = ["--broker", mosquitto.url, "--topic", "other/{queue}", "--listen", f"127.0.0.1:{port}"]
-    text = f"mqtt: {{url: 'mqtt://127.0.0.1:{free_port()}'}}\nhttp: {{listen: '127.0.0.1:{free_port()}'}}\nrefresh: 0.1"
+    unused = f"127.0.0.1:{free_port()}"
+    text = f"mqtt: {{url: 'mqtt://{unused}'}}\nhttp: {{listen: '{unused}'}}\nrefresh: 0.1"
     with Agent(text, arguments=flags, port=port) as agent:
         sender = Sender(mosquitto, topic="other/jobs")
         sender.send(100)

@@ -118,7 +118,7 @@ def test_the_wrong_scheme_for_a_port(certificates):
         for url, cause in [
             (f"mqtt://127.0.0.1:{port}", "want TLS"),
             (f"mqtts://127.0.0.1:{broker.port}", "its port for TLS"),
-            (f"ws://127.0.0.1:{broker.port}", "WebSocket"),
+            (f"ws://127.0.0.1:{broker.port}", "its port for WebSockets"),
         ]:
             with unready_agent({"url": url}) as agent:
                 not_ready(agent, cause)

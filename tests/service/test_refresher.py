@@ -44,7 +44,7 @@ class Bench:
     async def run_until(self, done):
         task = asyncio.create_task(self.refresher.run())
         async with asyncio.timeout(60):
-            while not done():
+            while not done():  # noqa: ASYNC110
                 await asyncio.sleep(0.001)
         task.cancel()
         self.refresher.close()

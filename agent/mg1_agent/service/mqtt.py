@@ -16,12 +16,12 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Collection
 from typing import Any, TypeVar
 
 import aiomqtt
-from paho.mqtt.client import MQTTMessage
+from paho.mqtt.client import MQTTMessage, WebsocketConnectionError
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
 from mg1_agent.errors import InputError
-from mg1_agent.service.config import MqttConfig, secrets
+from mg1_agent.service.config import BrokerUrl, MqttConfig, secrets
 from mg1_agent.service.wire import BufferedSocket
 
 T = TypeVar("T")
@@ -236,20 +236,21 @@ class _Client(aiomqtt.Client):
             return BrokerError(f"{broker} refused the login ({code}); check the user name and the password")
         if code is not None:
             return BrokerError(f"{broker} refused the connection: {code}")
-        return BrokerError(f"cannot reach {broker}: {_cause(error.__context__)}")
+        return BrokerError(f"cannot reach {broker}: {_cause(error.__context__, self._url)}")
 
 
 class _NoGreeting(aiomqtt.MqttError):
     """The connection ended before the broker's CONNACK."""
 
 
-def _cause(error: BaseException | None) -> str:
+def _cause(error: BaseException | None, url: BrokerUrl) -> str:
     if isinstance(error, ssl.SSLCertVerificationError):
         return (
             f"its certificate is not trusted ({error.verify_message}); check the host name and mqtt.ca_file"
         )
-    if isinstance(error, ssl.SSLError):
-        return f"the TLS handshake failed ({error.reason}); is this its port for TLS?"
+    if isinstance(error, ssl.SSLError | ConnectionResetError | WebsocketConnectionError):
+        wanted = " and ".join(["TLS"] * url.tls + ["WebSockets"] * url.websockets) or "MQTT"
+        return f"the handshake failed ({getattr(error, 'reason', None) or error}); is this its port for {wanted}?"
     if isinstance(error, socket.gaierror):
         return f"its name does not resolve ({error.strerror})"
     if isinstance(error, TimeoutError):
