@@ -1,6 +1,10 @@
 """The `likelihood` estimator: the size law under which every pair of samples is most likely.
 
-    counts → layout, table → (spline, transition, prior) → scoring → fit → estimate → verdict
+    layout, table          which cells to model, and the counts in them
+    lattice, transition    the chance of each cell, for given arrival rates by size
+    spline, prior          those rates as a few parameters, and how smooth they should be
+    scoring, sharpen, fit  the parameters that best explain the counts
+    estimate, verdict      figures with intervals, or the reason that there are none
 
 docs/likelihood.md has the derivation.
 """
@@ -8,11 +12,12 @@ docs/likelihood.md has the derivation.
 import numpy as np
 
 from mg1_agent.estimators.base import Evidence
-from mg1_agent.estimators.counts import Counts, fields_of
+from mg1_agent.estimators.counts import EDGES, Counts
+from mg1_agent.estimators.likelihood import verdict
 from mg1_agent.estimators.likelihood.estimate import LikelihoodEstimate
 from mg1_agent.estimators.likelihood.fit import Start, fit_afresh, refit
 from mg1_agent.estimators.likelihood.layout import Outline
-from mg1_agent.findings import Refusal, Status
+from mg1_agent.findings import Refusal
 
 __all__ = ["Likelihood", "LikelihoodEstimate", "fit_counts"]
 
@@ -28,18 +33,20 @@ class Likelihood:
 
     def fit(self, counts: Counts, interval: float) -> LikelihoodEstimate | Refusal:
         start, self._start = self._start, None
-        if counts.numbers[~fields_of(counts.keys).hidden].sum() < 30:
-            return Refusal(Status.TOO_FEW_JOBS, "Too few jobs have arrived: wait, or use a longer window.")
         outline = Outline(counts)
-        with np.errstate(all="ignore"):
-            try:
+        if refusal := verdict.refusal_before(outline, interval):
+            return refusal
+        try:
+            with np.errstate(all="ignore"):  # a trial step may overflow; it is then not taken
                 fit = (start and refit(start, counts, outline)) or fit_afresh(counts, outline)
-            except np.linalg.LinAlgError:
-                fit = None
+        except np.linalg.LinAlgError:
+            fit = None
         if fit is None:
-            return Refusal(Status.FIT_FAILED, "The fit did not converge.")
+            return verdict.NO_FIT
         self._start = fit.start
-        return LikelihoodEstimate(fit, interval)
+        estimate = LikelihoodEstimate(fit, interval, longest=float(EDGES[outline.largest + 1]) + 1)
+        estimate.caveats = verdict.caveats(fit, estimate)
+        return verdict.refusal_after(estimate, outline) or estimate
 
 
 def fit_counts(counts: Counts, interval: float) -> LikelihoodEstimate | Refusal:

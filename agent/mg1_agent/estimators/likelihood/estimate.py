@@ -6,69 +6,122 @@ from collections.abc import Sequence
 import numpy as np
 
 from mg1_agent.arrays import Floats
+from mg1_agent.estimators.counts import EDGES
 from mg1_agent.estimators.likelihood.fit import Fit
 from mg1_agent.findings import Caveat
 from mg1_agent.report import Bounded, CdfPoint, Quantile
 
 Z = 1.96
+FEWEST_BEYOND = 5
+"""A quantile is shown when so many of the window's jobs lie on each side of it."""
+_BELL = np.exp(-((np.arange(-9, 10) / 3) ** 2) / 2)
+_DETAIL = np.eye(len(_BELL))[9] - _BELL / _BELL.sum()
+_FINE_DETAIL = np.convolve(_DETAIL, _DETAIL)
 
 
 class LikelihoodEstimate:
-    """Errors pass from the parameters to each figure to first order (the delta method)."""
+    """Errors pass from the parameters to each figure to first order (the delta method).
 
-    def __init__(self, fit: Fit, interval: float) -> None:
-        spline, knots = fit.start.plan.spline, len(fit.start.plan.spline.knots)
-        values, offsets = np.split(fit.start.parameters, [knots])
-        columns = spline.rates_and_slopes(values)
+    `longest` is the longest job that the window can hold, in sampling intervals.
+    """
+
+    def __init__(self, fit: Fit, interval: float, longest: float) -> None:
+        layout, spline = fit.start.plan.layout, fit.start.plan.spline
+        knots = len(spline.knots)
+        columns = spline.rates_and_slopes(fit.start.parameters[:knots])
         total = columns[:, 0].sum()
-        rate_errors = columns[:, 1:] @ fit.errors[:knots] / total
+        rate_errors = columns[:, 1:] @ (fit.errors[:knots] / total)
+        of_total = rate_errors.sum(axis=0)
         self.caveats: list[Caveat] = []
         self.size_edges = spline.edges
         """In sampling intervals."""
-        self.shares = columns[:, 0] / total
+        self.shares: Floats = columns[:, 0] / total
         """Of the jobs, in each size cell."""
-        self.share_errors = rate_errors - np.outer(self.shares, rate_errors.sum(axis=0))
+        self.share_errors: Floats = rate_errors - np.outer(self.shares, of_total)
         """Columns: independent errors of `shares`, one standard deviation each."""
 
         pairs = np.array([table.pairs for table in fit.tables])
-        by_class = total * pairs * np.exp(offsets)
+        by_class = total * pairs * np.exp(fit.start.parameters[knots:])
         self.jobs = float(by_class.sum())
         self.jobs_per_interval = self.jobs / float(pairs.sum())
-        self._interval = interval
+        self.interval = interval
+        self.resolution = 0.0 if layout.exact_zero else float(EDGES[layout.first]) * interval
+        self._seconds, self._longest = self.size_edges * interval, longest * interval
+
         self._cdf = np.minimum(np.r_[0, np.cumsum(self.shares)], 1)
-        errors = np.r_[0, np.linalg.norm(np.cumsum(self.share_errors, axis=0), axis=1)]
+        summed = np.cumsum(self.share_errors, axis=0)
+        errors = np.r_[0, np.sqrt(np.einsum("ij,ij->i", summed, summed))]
+        self.median_error = float(np.interp(0.5, self._cdf, errors))
+        """The standard error of the CDF at the median."""
         self._lower, self._upper = _band(self._cdf, errors, self.jobs)
 
         mean = float(spline.sizes @ self.shares)
-        of_mean = spline.sizes @ self.share_errors / mean
-        of_rate = rate_errors.sum(axis=0) + by_class @ fit.errors[knots:] / self.jobs
-        self.mean = _bounded(mean * interval, of_mean)
-        self.arrival_rate = _bounded(self.jobs_per_interval / interval, of_rate)
-        self.load = _bounded(mean * self.jobs_per_interval, of_mean + of_rate)
+        within_cells = float(np.linalg.norm(self.shares * np.diff(self.size_edges))) / 2.5
+        of_mean = np.r_[spline.sizes @ self.share_errors, within_cells] / mean
+        of_rate = np.r_[of_total + by_class @ fit.errors[knots:] / self.jobs, 0]
+        tail = self._unseen_tail() / mean
+        self.mean = _bounded(mean * interval, of_mean, tail)
+        self.arrival_rate = _bounded(self.jobs_per_interval / interval, of_rate, 0)
+        self.load = _bounded(mean * self.jobs_per_interval, of_mean + of_rate, tail)
 
     def cdf(self, points: Sequence[float]) -> list[CdfPoint]:
-        at = np.asarray(points) / self._interval
-        curves = (np.interp(at, self.size_edges, c).tolist() for c in (self._cdf, self._lower, self._upper))
+        curves = (np.interp(points, self._seconds, c).tolist() for c in (self._cdf, self._lower, self._upper))
         return [CdfPoint(float(w), *rest) for w, *rest in zip(points, *curves, strict=True)]
 
     def quantiles(self, levels: Sequence[float]) -> list[Quantile]:
-        shown = [p for p in levels if min(p, 1 - p) * self.jobs >= 5]
-        seconds = self.size_edges * self._interval
-        curves = (np.interp(shown, c, seconds).tolist() for c in (self._cdf, self._upper, self._lower))
-        return [Quantile(p, *rest) for p, *rest in zip(shown, *curves, strict=True)]
+        shown = [p for p in levels if min(p, 1 - p) * self.jobs >= FEWEST_BEYOND]
+        curves = (np.interp(shown, c, self._seconds).tolist() for c in (self._cdf, self._upper, self._lower))
+        return [
+            Quantile(p, value, lower, upper if upper < 1.25 * self._longest else None)
+            for p, value, lower, upper in zip(shown, *curves, strict=True)
+            if value > self.resolution
+        ]
+
+    def _unseen_tail(self) -> float:
+        """What jobs too rare for the window could add to the mean, if the tail goes on as a power law.
+
+        The power is the lowest that the longest jobs allow; at 1 or less the mean has no upper bound.
+        """
+        ranks = np.array([FEWEST_BEYOND, *np.minimum([30, 100], self.jobs / 3)])
+        start, *earlier = np.interp(1 - ranks / self.jobs, self._cdf, self.size_edges)
+        powers = np.log(ranks[1:] / FEWEST_BEYOND) / np.maximum(np.log(start / np.array(earlier)), 1e-9)
+        power = float(np.max(powers * (1 - 2 / np.sqrt(np.maximum(ranks[1:] - FEWEST_BEYOND, 1)))))
+        if not power > 1:
+            return math.inf
+        fitted = float(np.maximum(self.size_edges[1:] - start, 0) @ self.shares)
+        return max(float(start) * FEWEST_BEYOND / self.jobs / (power - 1) - fitted, 0)
+
+
+def _roughness(cdf: Floats) -> Floats:
+    """An allowance for bias at edges and atoms, whose place is known only to a few cells.
+
+    It is the detail that smoothing takes from the CDF twice over, or the share of an atom at both ends
+    of its cell. A smooth law has next to none of either.
+    """
+    reach = len(_FINE_DETAIL) // 2 + 1
+    padded = np.concatenate([np.full(reach, cdf[1]), cdf[1:], np.ones(reach)])
+    detail = np.abs(np.convolve(padded, _FINE_DETAIL, "valid"))
+    shares = np.diff(padded[reach - 3 : 3 - reach])
+    atoms = shares[2:-2] - np.maximum(shares[:-4], shares[4:])
+    return np.r_[0, np.maximum.reduce([detail[:-2], detail[1:-1], detail[2:], atoms[:-1], atoms[1:]])]
 
 
 def _band(cdf: Floats, errors: Floats, jobs: float) -> tuple[Floats, Floats]:
-    """Wilson's interval for the number of timed jobs that would give each error, made monotone."""
-    slack = Z**2 * errors**2 / np.maximum(cdf * (1 - cdf), 1e-12)
-    centre = (cdf + slack / 2) / (1 + slack)
-    half = np.sqrt((Z * errors) ** 2 + slack**2 / 4) / (1 + slack)
+    """Wilson's interval for the number of timed jobs that would give each error, widened and monotone.
+
+    Three jobs in the window's number may lie where none was seen (the rule of three).
+    """
+    slack = (Z * errors) ** 2 / np.maximum(cdf * (1 - cdf), 1e-12)
+    shift = (0.5 - cdf) * slack / (1 + slack)
+    half, bias = np.sqrt((Z * errors) ** 2 + slack**2 / 4) / (1 + slack), _roughness(cdf)
     unseen = min(3 / jobs, 1)
-    lower, upper = np.clip(centre - half, 0, 1 - unseen), np.clip(centre + half, unseen, 1)
+    lower = np.where(cdf * jobs < 1, 0, np.clip(cdf - np.hypot(half - shift, bias), 0, 1 - unseen))
+    upper = np.where((1 - cdf) * jobs < 1, 1, np.clip(cdf + np.hypot(half + shift, bias), unseen, 1))
     lower, upper = np.maximum.accumulate(lower), np.minimum.accumulate(upper[::-1])[::-1]
     return np.minimum(lower, cdf), np.maximum(upper, cdf)
 
 
-def _bounded(value: float, relative_errors: Floats) -> Bounded:
+def _bounded(value: float, relative_errors: Floats, extra_above: float) -> Bounded:
     factor = math.exp(min(Z * float(np.linalg.norm(relative_errors)), 50))
-    return Bounded(value, value / factor, value * factor)
+    upper = value * (1 + math.hypot(factor - 1, extra_above))
+    return Bounded(value, value / factor, upper if math.isfinite(upper) else None)

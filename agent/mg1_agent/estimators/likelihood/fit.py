@@ -2,18 +2,22 @@
 
 from dataclasses import dataclass, replace
 
+import msgspec
 import numpy as np
 
 from mg1_agent.arrays import Floats, Ints
 from mg1_agent.estimators.counts import EDGES, Counts
-from mg1_agent.estimators.likelihood.layout import Layout, Outline
+from mg1_agent.estimators.likelihood.layout import MOST_ROUNDS, Layout, Outline, rounds_for
 from mg1_agent.estimators.likelihood.prior import Prior, Variances
 from mg1_agent.estimators.likelihood.scoring import Maximum, Problem, maximise, posterior_root
+from mg1_agent.estimators.likelihood.sharpen import blurred_places, sharpened
 from mg1_agent.estimators.likelihood.spline import Spline, place_knots
-from mg1_agent.estimators.likelihood.table import Table, merge_labels, tabulate
+from mg1_agent.estimators.likelihood.table import Table, merge_labels, spread_within, tabulate
 from mg1_agent.estimators.likelihood.transition import transitions
 
-PILOT_KNOTS, KNOTS = 20, 48
+PILOT_KNOTS, KNOTS, SHARPENINGS = 20, 48, 4
+MOST_TRAVEL = 150.0
+"""How far refits may carry the parameters from those of their plan, in squared standard errors."""
 
 
 @dataclass(frozen=True)
@@ -24,7 +28,6 @@ class Plan:
     class_of_label: Ints
     spline: Spline
     median: float
-    pairs: int
 
     def problem(self, counts: Counts) -> Problem:
         model = transitions(self.layout)
@@ -35,13 +38,32 @@ class Plan:
 
 
 @dataclass(frozen=True)
+class Lease:
+    """How long a plan lasts. Its limits vary with the data, so that queues do not all replan at once."""
+
+    parameters: Floats
+    fewest_pairs: float
+    most_pairs: float
+    most_spread: float
+    refits: int
+
+    @classmethod
+    def of(cls, parameters: Floats, counts: Counts, spread: float) -> "Lease":
+        luck = int(counts.keys @ counts.numbers) % 997 / 997
+        growth = 1.5 + luck / 2
+        return cls(
+            parameters, counts.total / growth, counts.total * growth, 2 * spread + 0.5, int(200 + 400 * luck)
+        )
+
+
+@dataclass(frozen=True)
 class Start:
     """The little that a window keeps between refreshes."""
 
     plan: Plan
+    lease: Lease
     parameters: Floats
     variances: Variances
-    refits: int = 0
 
 
 @dataclass(frozen=True)
@@ -54,44 +76,88 @@ class Fit:
 
 
 def fit_afresh(counts: Counts, outline: Outline) -> Fit | None:
-    """A pilot with few knots, then the fit with knots where the pilot found jobs. None if it fails."""
-    layout, classes = outline.layout(), merge_labels(counts)
-    edges, seen = transitions(layout).size_edges, (EDGES[layout.first], EDGES[outline.largest])
-    sizes, shares = outline.job_sizes()
-    guess = np.histogram(sizes, edges, weights=shares)[0]
-    spline = place_knots(edges, guess, PILOT_KNOTS, seen)
-    plan = Plan(layout, classes, spline, _median(edges, guess), counts.total)
-    problem = plan.problem(counts)
-    parameters = np.r_[_blurred(spline, guess * outline.jobs_per_interval), np.zeros(len(problem.tables))]
-    pilot = maximise(problem, plan.prior(), parameters, Variances.initial(len(spline.knots)), 3.0, 1)
+    """A pilot with few knots; a fit with knots where it found jobs; then the edges. None if it fails."""
+    plan, pilot = _pilot(counts, outline)
+    rates = plan.spline.rates(pilot.parameters[: len(plan.spline.knots)])
+    spline = _knots(plan.layout, outline, rates, KNOTS)
+    parameters = _carried(pilot.parameters, plan.spline, spline)
+    plan = replace(plan, spline=spline, median=_median(spline.edges, rates))
+    problem, prior = plan.problem(counts), plan.prior()
+    best = maximise(problem, prior, parameters, Variances.initial(len(spline.knots)), within=0.05, lessons=3)
 
-    values, offsets = np.split(pilot.parameters, [len(spline.knots)])
-    rates = spline.rates(values)
-    finer = place_knots(edges, rates, KNOTS, seen)
-    plan, problem = replace(plan, spline=finer, median=_median(edges, rates)), replace(problem, spline=finer)
-    parameters, prior = np.r_[spline.log_density(values)[finer.knots], offsets], plan.prior()
-    best = maximise(problem, prior, parameters, Variances.initial(len(finer.knots)), 0.05, 3)
-    return _finished(plan, problem, prior, best, 0)
+    sharp: list[int] = []
+    for _ in range(SHARPENINGS):
+        places = [p for p in blurred_places(problem, prior, best) if p not in sharp]
+        if not places:
+            break
+        sharp += [place + near for place in places for near in (-1, 0, 1)]
+        spline, variances = sharpened(plan.spline, best.variances, np.array(places))
+        parameters = _carried(best.parameters, plan.spline, spline)
+        plan, problem = replace(plan, spline=spline), replace(problem, spline=spline)
+        prior = plan.prior()
+        freed = maximise(problem, prior, parameters, variances, within=1, lessons=0)
+        best = maximise(problem, prior, freed.parameters, variances, within=0.1, lessons=2)
+        if not best.converged:
+            break
+    lease = Lease.of(best.parameters, counts, spread_within(plan.class_of_label, outline.activity))
+    return _finished(plan, lease, problem, prior, best)
 
 
 def refit(start: Start, counts: Counts, outline: Outline) -> Fit | None:
-    """None where the data have moved so far that the plan must be made again."""
-    plan = start.plan
-    if start.refits > 200 or not 2 / 3 < counts.total / plan.pairs < 3 / 2:
-        return None
-    if outline.layout() != plan.layout or not np.array_equal(merge_labels(counts), plan.class_of_label):
+    """Usually one step from the last fit. None where the data have moved so far that the plan is stale."""
+    plan, lease = start.plan, start.lease
+    if not (
+        lease.refits
+        and lease.fewest_pairs < counts.total < lease.most_pairs
+        and outline.suits(plan.layout)
+        and spread_within(plan.class_of_label, outline.activity) < lease.most_spread
+    ):
         return None
     problem, prior = plan.problem(counts), plan.prior()
-    best = maximise(problem, prior, start.parameters, start.variances, 4.0, 0)
-    return _finished(plan, problem, prior, best, start.refits + 1)
+    best = maximise(
+        problem, prior, start.parameters, start.variances, within=4, lessons=lease.refits % 4 // 3
+    )
+    travel = best.parameters - lease.parameters
+    if travel @ best.evaluation.information @ travel > MOST_TRAVEL:
+        return None
+    return _finished(plan, replace(lease, refits=lease.refits - 1), problem, prior, best)
 
 
-def _finished(plan: Plan, problem: Problem, prior: Prior, best: Maximum, refits: int) -> Fit | None:
+def _pilot(counts: Counts, outline: Outline) -> tuple[Plan, Maximum]:
+    """A rough fit, made again on a finer lattice if its jobs turn out too small for the first."""
+    layout, classes = outline.layout(), merge_labels(outline.activity)
+    edges, (sizes, jobs) = transitions(layout).size_edges, outline.job_sizes()
+    guess = np.histogram(sizes, edges, weights=jobs)[0] / counts.total
+    spline = _knots(layout, outline, guess, PILOT_KNOTS)
+    parameters = np.r_[_blurred(spline, guess), np.zeros(classes[-1] + 1)]
+    while True:
+        plan = Plan(layout, classes, spline, _median(edges, guess))
+        problem, variances = plan.problem(counts), Variances.initial(len(spline.knots))
+        best = maximise(problem, plan.prior(), parameters, variances, within=3, lessons=1)
+        rounds = min(rounds_for(spline.sizes, problem.jobs(best.parameters)), MOST_ROUNDS)
+        enough, layout = rounds <= layout.rounds, msgspec.structs.replace(layout, rounds=rounds)
+        if enough:
+            return replace(plan, layout=layout), best
+
+
+def _finished(plan: Plan, lease: Lease, problem: Problem, prior: Prior, best: Maximum) -> Fit | None:
     if not best.converged:
         return None
     errors = posterior_root(prior.root(best.variances.cautious()), best.evaluation.information)
-    start = Start(plan, best.parameters, best.variances, refits)
-    return Fit(start, errors, problem.tables, best.evaluation.chances)
+    return Fit(
+        Start(plan, lease, best.parameters, best.variances), errors, problem.tables, best.evaluation.chances
+    )
+
+
+def _knots(layout: Layout, outline: Outline, rates: Floats, count: int) -> Spline:
+    seen = EDGES[layout.first], EDGES[outline.largest]
+    return place_knots(transitions(layout).size_edges, rates, count, seen)
+
+
+def _carried(parameters: Floats, old: Spline, new: Spline) -> Floats:
+    """The same law on other knots."""
+    values, offsets = np.split(parameters, [len(old.knots)])
+    return np.concatenate([old.log_density(values)[new.knots], offsets])
 
 
 def _median(edges: Floats, rates: Floats) -> float:

@@ -6,7 +6,16 @@ import msgspec
 import numpy as np
 
 from mg1_agent.arrays import Floats, Ints
-from mg1_agent.estimators.counts import CELLS, EDGES, PER_OCTAVE, SCREENED, Counts, cell_of, fields_of
+from mg1_agent.estimators.counts import (
+    CELLS,
+    EDGES,
+    PER_OCTAVE,
+    RATE_CLASSES,
+    SCREENED,
+    Counts,
+    cell_of,
+    fields_of,
+)
 
 UNSEEN_OCTAVES = 5
 """How far the sizes reach below the first outcome edge."""
@@ -33,16 +42,19 @@ class Layout(msgspec.Struct, frozen=True):
 
 
 class Outline:
-    """What the counts show without a fit. They must hold an outcome that is not hidden."""
+    """What the counts show without a fit. The methods need an outcome that is not hidden."""
 
     def __init__(self, counts: Counts) -> None:
-        _, row, hidden, cell = fields_of(counts.keys)
+        label, row, hidden, cell = fields_of(counts.keys)
         self._cells, self._numbers = cell[~hidden], counts.numbers[~hidden]
         self._screened = row[~hidden] == SCREENED
         self.active = int(self._numbers.sum())
         """The pairs whose outcome is not hidden."""
         self.quiet = counts.total - self.active
-        self.largest = int(self._cells.max())
+        self.zero_increments = int(counts.numbers[hidden & (row == SCREENED)].sum())
+        self.largest = int(self._cells.max(initial=0))
+        self.activity: Floats = np.bincount(label, counts.numbers * np.where(hidden, 0.02, 1), RATE_CLASSES)
+        """By rate label: the pairs, of which the quiet ones count for little."""
         self.resolution = _quantile(cell[hidden], counts.numbers[hidden], 0.95) + 1 if self.quiet else 0
         """The edge under which nearly all hidden outcomes lie."""
 
@@ -52,9 +64,27 @@ class Outline:
         return math.log1p(self.active / (self.quiet + 1))
 
     def job_sizes(self) -> tuple[Floats, Floats]:
-        """A first guess of the sizes, and the share of each."""
-        sizes = EDGES[self._cells] + np.where(self._screened, 0, 0.4)
-        return sizes / max(self.jobs_per_interval, 1), self._numbers / self.active
+        """A first guess: rising sizes, and the number of jobs of each."""
+        outcomes = EDGES[self._cells]
+        # A queue that may have emptied hides the part of a job that it has drained.
+        drained = min(0.4, float(EDGES[_quantile(self._cells, self._numbers, 0.5)]))
+        sizes = (outcomes + np.where(self._screened, 0, drained)) / max(self.jobs_per_interval, 1)
+        order = np.argsort(sizes)
+        return sizes[order], self._numbers[order] * self.jobs_per_interval * (1 + self.quiet / self.active)
+
+    def outcome_moments(self) -> tuple[float, float]:
+        """The mean and the variance of the outcomes that are not hidden."""
+        outcomes = EDGES[self._cells]
+        mean = float(np.average(outcomes, weights=self._numbers))
+        return mean, float(np.average((outcomes - mean) ** 2, weights=self._numbers))
+
+    def suits(self, layout: Layout) -> bool:
+        """Whether a layout that was made for earlier counts is still right."""
+        if self.largest + PER_OCTAVE // 8 >= layout.top:
+            return False
+        if layout.exact_zero:
+            return self.resolution <= max(layout.smallest + PER_OCTAVE, 1)
+        return layout.first - PER_OCTAVE // 4 <= self.resolution <= layout.first
 
     def layout(self) -> Layout:
         low = _quantile(self._cells, self._numbers, 0.5) - 4 * PER_OCTAVE
@@ -66,18 +96,24 @@ class Outline:
         exact_zero = self.resolution <= max(low - UNSEEN_OCTAVES * PER_OCTAVE, 1)
         first = low if exact_zero else -(-self.resolution // 4) * 4  # an edge on its lattice
         top = max(top, _octave_below(first) + 2 * PER_OCTAVE)
-        return Layout(first, top, exact_zero, rounds_for(*self.job_sizes()))
+        return Layout(first, top, exact_zero, min(rounds_for(*self.job_sizes()), MOST_ROUNDS))
 
 
 def layout_for(counts: Counts) -> Layout:
     return Outline(counts).layout()
 
 
-def rounds_for(sizes: Floats, shares: Floats) -> int:
-    """Enough lattice steps to resolve the jobs that bring most of an interval's work."""
+def rounds_for(sizes: Floats, jobs: Floats) -> int:
+    """The lattice steps that an interval needs, for these numbers of jobs of rising sizes.
+
+    The jobs that bring the first quarter of the work should span six steps. The lattice's error falls
+    with the square of the step, so it stays under the sampling error if more jobs get finer steps.
+    """
     capped = np.minimum(sizes, 1)
-    typical = (shares @ capped**2) / (shares @ capped)
-    return int(np.clip(2 ** math.ceil(math.log2(10 / typical)), FEWEST_ROUNDS, MOST_ROUNDS))
+    work = np.cumsum(capped * jobs)
+    small = capped[np.searchsorted(work, work[-1] / 4)]
+    steps = 6 * max(jobs.sum() / 20_000, 1) ** 0.25 / small
+    return max(int(2 ** math.ceil(math.log2(steps))), FEWEST_ROUNDS)
 
 
 def edge_index(length: float) -> int:

@@ -24,7 +24,7 @@ WIDE = 100.0
 """The variance of the level and of the tail's power."""
 CLASS_VARIANCE = 9.0
 """Of the logarithm of a class's arrival rate."""
-DEGREES_OF_FREEDOM = 2.0
+DEGREES_OF_FREEDOM = 1.0
 LEAST_SHAPES, LEAST_BEND, LEAST_DEEP = np.array([1e-4, 1e-10, 3e-6]), 0.01, 1e-4
 
 
@@ -48,7 +48,7 @@ class Variances:
     def cautious(self) -> "Variances":
         """For intervals: a feature that the data do not ask for may still be there, and be faint."""
         return Variances(
-            self.shapes + np.array([0.03, 0, 1e-3]), self.bend + 0.1, self.deep + 0.003, self.local
+            self.shapes + np.array([0.01, 0, 3e-4]), self.bend * 6 + 0.05, self.deep * 6 + 0.002, self.local
         )
 
 

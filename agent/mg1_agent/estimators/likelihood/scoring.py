@@ -7,10 +7,12 @@ import numpy as np
 from mg1_agent.arrays import Floats
 from mg1_agent.estimators.likelihood.prior import Prior, Variances, inverse_of_lower
 from mg1_agent.estimators.likelihood.spline import Spline
-from mg1_agent.estimators.likelihood.table import Table
+from mg1_agent.estimators.likelihood.table import Table, softened
 from mg1_agent.estimators.likelihood.transition import Transitions
 
-MOST_STEPS, MOST_RETREATS = 60, 8
+MOST_EVALUATIONS, MOST_RETREATS, LEARNING_STEPS = 60, 6, 10
+NEAR_ENOUGH = 5.0
+"""A climb that can go no further has converged if the top seems this near, in squared standard errors."""
 
 
 @dataclass(frozen=True)
@@ -32,34 +34,31 @@ class Problem:
     spline: Spline
     tables: list[Table]
 
-    def evaluate(self, parameters: Floats) -> Evaluation:
-        knots = len(self.spline.knots)
+    def evaluate(self, parameters: Floats, extra: Floats | None = None) -> Evaluation:
+        """`extra` adds directions after the parameters: each column is a change of the rates by size."""
+        knots, count = len(self.spline.knots), len(parameters)
         rates = self.spline.rates_and_slopes(parameters[:knots])
-        log_likelihood, chances = 0.0, []
-        score, information = np.zeros(len(parameters)), np.zeros((len(parameters), len(parameters)))
+        if extra is not None:
+            rates, count = np.hstack([rates, extra]), count + extra.shape[1]
+        slopes = np.r_[:knots, len(parameters) : count]
+        log_likelihood, score, information, chances = 0.0, np.zeros(count), np.zeros((count, count)), []
         for own, table in enumerate(self.tables, start=knots):
-            laws = self.model.chances(rates * np.exp(parameters[own]), table.starts)
-            chances.append((laws[0][..., 0].copy(), laws[1][..., 0].copy()))
-            for counts, law in zip((table.screened, table.others), laws, strict=True):
-                log_likelihood += float(np.sum(counts * np.log(law[..., 0])))
-                gradient, curvature = score_and_information(counts, law)
-                # An offset moves the log density at every knot alike.
-                score[:knots] += gradient
-                score[own] += gradient.sum()
-                information[:knots, :knots] += curvature
-                information[own, :knots] += curvature.sum(axis=0)
-                information[own, own] += curvature.sum()
-            information[:knots, own] = information[own, :knots]
+            screened, others = self.model.chances(rates * np.exp(parameters[own]), table.starts)
+            screened = softened(screened)
+            chances.append((screened[..., 0].copy(), others[..., 0].copy()))
+            chain = np.eye(count)[slopes]
+            chain[:knots, own] = 1  # an offset moves the log density at every knot alike
+            parts = _multinomial(table.screened, screened), _multinomial(table.others, others)
+            log_likelihood += parts[0][0] + parts[1][0]
+            score += (parts[0][1] + parts[1][1]) @ chain
+            information += chain.T @ (parts[0][2] + parts[1][2]) @ chain
         return Evaluation(log_likelihood, score, information, chances)
 
-
-def score_and_information(counts: Floats, law: Floats) -> tuple[Floats, Floats]:
-    """Of multinomial rows. The information is halfway between the expected one and that of the counts,
-    which keeps the steps short where a cell holds far more pairs than the law gives it."""
-    chance, slopes = law[..., 0], law[..., 1:].reshape(-1, law.shape[-1] - 1)
-    surprise = counts / chance
-    weighted = slopes * np.sqrt((counts.sum(axis=1, keepdims=True) + surprise) / (2 * chance)).reshape(-1, 1)
-    return surprise.ravel() @ slopes, weighted.T @ weighted
+    def jobs(self, parameters: Floats) -> Floats:
+        """The expected number of jobs in each size cell, in the whole window."""
+        knots = len(self.spline.knots)
+        exposure = np.exp(parameters[knots:]) @ [table.pairs for table in self.tables]
+        return self.spline.rates(parameters[:knots]) * float(exposure)
 
 
 @dataclass(frozen=True)
@@ -72,42 +71,58 @@ class Maximum:
 
 
 def maximise(
-    problem: Problem, prior: Prior, parameters: Floats, variances: Variances, tolerance: float, lessons: int
+    problem: Problem, prior: Prior, parameters: Floats, variances: Variances, *, within: float, lessons: int
 ) -> Maximum:
-    """Climb until a step is under `tolerance` in squared standard errors.
+    """Climb until the next step is `within` so many squared standard errors, and take it.
 
     The prior's variances get `lessons` updates before each of the first steps.
     """
-    here = problem.evaluate(parameters)
-    for step in range(MOST_STEPS):
+    here, evaluations, steps = problem.evaluate(parameters), 1, 0
+    while True:
         pull = here.score + here.information @ (parameters - prior.mean)
-        for _ in range(lessons if step < 10 else 0):
+        for _ in range(lessons if steps < LEARNING_STEPS else 0):
             variances = prior.learn(variances, here.information, pull)
         root = prior.root(variances)
         whiten, spread = inverse_of_lower(root), posterior_root(root, here.information)
         white = whiten @ (parameters - prior.mean)
         gradient = spread.T @ (here.score - whiten.T @ white)
         move, distance = spread @ gradient, float(gradient @ gradient)
-        if distance < tolerance:
-            return Maximum(parameters + move / max(1, np.abs(move).max()), variances, here, True)
+        if distance < within:
+            return Maximum(parameters + move / max(1, move.max(), -move.min() / 5), variances, here, True)
+        if evaluations >= MOST_EVALUATIONS:
+            return Maximum(parameters, variances, here, distance < NEAR_ENOUGH)
 
         move /= max(1, (move / _room(problem, parameters)).max())
         height = here.log_likelihood - white @ white / 2
         for _ in range(MOST_RETREATS):
-            trial = problem.evaluate(parameters + move)
-            if trial.log_likelihood - np.sum((white + whiten @ move) ** 2) / 2 > height:
+            trial, evaluations = problem.evaluate(parameters + move), evaluations + 1
+            gain = trial.log_likelihood - np.sum((white + whiten @ move) ** 2) / 2 - height
+            if gain > 0:
                 break
             move /= 3
         else:
-            return Maximum(parameters, variances, here, distance < 5)
-        parameters, here = parameters + move, trial
-    return Maximum(parameters, variances, here, False)
+            return Maximum(parameters, variances, here, distance < NEAR_ENOUGH)
+        parameters, here, steps = parameters + move, trial, steps + 1
+        if steps > LEARNING_STEPS and gain < within / 4 and distance < NEAR_ENOUGH:
+            return Maximum(parameters, variances, here, True)
 
 
 def posterior_root(prior_root: Floats, information: Floats) -> Floats:
     """Its columns are independent errors of the parameters, one standard deviation each."""
     precision = np.eye(len(prior_root)) + prior_root.T @ information @ prior_root
     return prior_root @ inverse_of_lower(np.linalg.cholesky(precision)).T
+
+
+def _multinomial(counts: Floats, law: Floats) -> tuple[float, Floats, Floats]:
+    """The log likelihood, score and information of rows of counts.
+
+    The information is halfway between the expected one and that of the counts, which keeps the steps
+    short where a cell holds far more pairs than the law gives it.
+    """
+    chance, slopes = law[..., 0], law[..., 1:].reshape(-1, law.shape[-1] - 1)
+    surprise = counts / chance
+    weighted = slopes * np.sqrt((counts.sum(axis=1, keepdims=True) + surprise) / (2 * chance)).reshape(-1, 1)
+    return float(np.sum(counts * np.log(chance))), surprise.ravel() @ slopes, weighted.T @ weighted
 
 
 def _room(problem: Problem, parameters: Floats) -> Floats:

@@ -57,4 +57,5 @@ def place_knots(edges: Floats, shares: Floats, count: int, seen: tuple[float, fl
     extent *= np.where((seen[0] <= sizes) & (sizes <= seen[1]), 1, 0.3)
     progress = np.cumsum(extent / extent.sum() + shares / shares.sum()) / 2
     knots = np.searchsorted(progress, np.linspace(0, 1, count)[1:-1])
-    return Spline(edges, np.unique(np.r_[0, knots, len(sizes) - 1]))
+    landmarks = np.linspace(0, len(sizes) - 1, 5).astype(np.int64)  # even when one cell holds every job
+    return Spline(edges, np.union1d(knots, landmarks if len(np.unique(knots)) < 5 else landmarks[::4]))

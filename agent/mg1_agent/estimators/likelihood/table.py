@@ -19,7 +19,7 @@ class Table:
     """The pairs that share one arrival rate."""
 
     screened: Floats
-    """[1, cell]"""
+    """[1, cell], softened"""
     others: Floats
     """[start group, cell], for the groups that occur"""
     starts: Floats
@@ -54,18 +54,30 @@ def tabulate(counts: Counts, model: Transitions, class_of_label: Ints) -> list[T
         pairs = starts.sum(axis=1)
         occur = np.flatnonzero(pairs)
         screened, others = outcomes[START_GROUPS:, :screened_cells], outcomes[occur, :other_cells]
-        tables.append(Table(screened, others, starts[occur] / pairs[occur, None]))
+        tables.append(Table(softened(screened), others, starts[occur] / pairs[occur, None]))
     return tables
 
 
-def merge_labels(counts: Counts) -> Ints:
+def softened(cells: Floats) -> Floats:
+    """[row, cell, ...] after each inner cell has passed a quarter to each inner neighbour.
+
+    Where many jobs have one size, their sums fall in single cells, which a lattice blurs a little; a
+    fit would explain them better by jobs of twice the size. Blurring both the counts and the chances
+    by more than that removes the temptation, and costs next to no precision.
+    """
+    flow = np.diff(cells[:, 2:-1], axis=1) / 4
+    result = cells.copy()
+    result[:, 2:-2] += flow
+    result[:, 3:-1] -= flow
+    return result
+
+
+def merge_labels(active: Floats) -> Ints:
     """The class of each rate label: neighbours are merged, the cheapest first (Ward's method).
 
-    Each class costs a pass of the transition law, so labels stay apart only while they hold enough
-    jobs for their rates to differ.
+    Each class costs a pass of the transition law, so labels stay apart only while they are `active`
+    enough for their rates to differ.
     """
-    label, _, hidden, _ = fields_of(counts.keys)
-    active = np.bincount(label, counts.numbers * np.where(hidden, 0.02, 1), RATE_CLASSES)
     lowest = np.flatnonzero(active)
     weight, centre = active[lowest], lowest.astype(float)
     while len(lowest) > 1:
@@ -77,6 +89,15 @@ def merge_labels(counts: Counts) -> Ints:
         weight[i] += weight[i + 1]
         lowest, weight, centre = (np.delete(x, i + 1) for x in (lowest, weight, centre))
     return np.searchsorted(lowest[1:], np.arange(RATE_CLASSES), side="right")
+
+
+def spread_within(class_of_label: Ints, active: Floats) -> float:
+    """The variance of the rate labels within their classes."""
+    labels = np.arange(RATE_CLASSES)
+    centres = np.bincount(class_of_label, active * labels) / np.maximum(
+        np.bincount(class_of_label, active), 1e-9
+    )
+    return float(np.average((labels - centres[class_of_label]) ** 2, weights=active))
 
 
 def _summed(index: tuple[Ints, ...], shape: tuple[int, ...], numbers: Ints) -> Floats:

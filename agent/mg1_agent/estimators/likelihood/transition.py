@@ -22,7 +22,7 @@ from mg1_agent.estimators.counts import EDGES, START_ROWS
 from mg1_agent.estimators.likelihood import lattice
 from mg1_agent.estimators.likelihood.layout import Layout
 
-POINTS, COARSENING = 128, 4
+SCREENED_POINTS, OTHER_POINTS, COARSENING = 256, 128, 4
 FLOOR = 1e-10
 """No outcome is impossible, so one bad sample cannot steer a fit."""
 
@@ -34,6 +34,8 @@ class _Level:
     """The lattice points that bound this level's outcome cells."""
     exponent: slice
     """This level's rows of the spreading matrix."""
+    blur: slice
+    """Its rows that say what the spreading does to the CDF of a lone job, at each of `at`."""
     starts: Floats | None
     """The pmf on this lattice of each start row, where the queue may empty on it."""
 
@@ -69,36 +71,29 @@ class Transitions:
         for level in (*self._screened, *self._others):
             exponents[level.exponent.start] -= total
 
-        nothing_drains = np.zeros(1)
-        cdfs = [lattice.free_cdf(exponents[lv.exponent], lv.at, nothing_drains) for lv in self._screened]
+        cdfs = [_free_cdf(level, exponents, np.zeros(1)) for level in self._screened]
         if self._exact_zero:
             zero = np.exp(-total[0]) * np.r_[1, -total[1:]]
             cdfs[0] = np.concatenate([zero[None, None], cdfs[0]], axis=1)
-        others = [self._other_cdf(level, exponents[level.exponent], starts) for level in self._others]
+        others = [_other_cdf(level, exponents, starts) for level in self._others]
         return _cells(cdfs), _cells(others)
-
-    @staticmethod
-    def _other_cdf(level: _Level, exponent: Floats, starts: Floats) -> Floats:
-        if not len(starts):
-            return np.empty((0, len(level.at), exponent.shape[1]))
-        if level.starts is not None:
-            return lattice.reflected_cdf(exponent, level.at, starts @ level.starts)
-        # A step longer than the interval: one long job came, and the queue drained what it could.
-        return lattice.free_cdf(exponent, level.at, starts @ _MEAN_DRAINED / level.step)
 
     def _levels(self, step: float, low: float, top: float, *, reflect: bool) -> tuple[list[_Level], Floats]:
         """Lattices from `step` upwards until one reaches `top`, and their edges from `low` on."""
         levels: list[_Level] = []
+        most = OTHER_POINTS if reflect else SCREENED_POINTS
         while True:
-            high = max(min(POINTS * step, top), np.ceil(low / step) * step)
+            high = max(min(most * step, top), np.ceil(low / step) * step)
             points = EDGES[(low <= EDGES) & (np.ceil(high / step) * step >= EDGES)] / step
-            at = points[(points % 1 == 0) & (points <= POINTS)].astype(np.int64)
+            at = points[(points % 1 == 0) & (points <= most)].astype(np.int64)
             if len(at) > 1 or (high >= top and len(at) and not levels):
                 rounds = int(1 / step) if reflect else 0
                 offset = sum(spread.shape[0] for spread in self._spreads)
-                self._spreads.append(_spread(self.size_edges / step, at[-1] + rounds + 1))
+                spread = _spread(self.size_edges / step, at[-1] + rounds + 1)
+                self._spreads += [spread] if rounds else [spread, _blur(spread, self.size_edges / step, at)]
+                end = offset + spread.shape[0]
                 starts = _start_pmfs(rounds) if rounds else None
-                levels.append(_Level(step, at, slice(offset, offset + at[-1] + rounds + 1), starts))
+                levels.append(_Level(step, at, slice(offset, end), slice(end, end + len(at)), starts))
                 low = at[-1] * step
             if levels and low >= top:
                 return levels, np.unique(np.concatenate([level.at * level.step for level in levels]))
@@ -109,6 +104,22 @@ class Transitions:
 def transitions(layout: Layout) -> Transitions:
     """Queues of a like scale share one."""
     return Transitions(layout)
+
+
+def _free_cdf(level: _Level, exponents: Floats, drained: Floats) -> Floats:
+    """A lattice blurs each job by a step. That shows only when a job comes alone, so it is undone there."""
+    exponent, blur = exponents[level.exponent], exponents[level.blur].copy()
+    blur[:, 1:] += np.outer(blur[:, 0], exponent[0, 1:])
+    return lattice.free_cdf(exponent, level.at, drained) - np.exp(exponent[0, 0]) * blur
+
+
+def _other_cdf(level: _Level, exponents: Floats, starts: Floats) -> Floats:
+    if not len(starts):
+        return np.empty((0, len(level.at), exponents.shape[1]))
+    if level.starts is not None:
+        return lattice.reflected_cdf(exponents[level.exponent], level.at, starts @ level.starts)
+    # A step longer than the interval: one long job came, and the queue drained what it could.
+    return _free_cdf(level, exponents, starts @ _MEAN_DRAINED / level.step)
 
 
 def _cells(cdfs: list[Floats]) -> Floats:
@@ -136,6 +147,13 @@ def _spread(edges: Floats, points: int) -> sparse.csr_array:
     share, upward = np.diff(cuts) / np.diff(edges)[cell], middle - below
     entries = np.r_[share * (1 - upward), share * upward], (np.r_[below, below + 1], np.r_[cell, cell])
     return sparse.csr_array(sparse.csr_array(entries, shape=(points + 1, len(edges) - 1))[:points])
+
+
+def _blur(spread: sparse.csr_array, edges: Floats, at: Ints) -> sparse.csr_array:
+    """[point of `at`, cell]: the CDF of a job of that cell on the lattice, less its true CDF."""
+    pmf = spread.toarray()
+    error = (np.cumsum(pmf, axis=0) - pmf / 2)[at] - (edges[1:] <= at[:, None])
+    return sparse.csr_array(np.where(np.abs(error) > 1e-9, error, 0))
 
 
 _START_EDGES = np.linspace(0, 1, START_ROWS + 1)
