@@ -14,6 +14,7 @@ class Status(StrEnum):
     NOT_A_WORKLOAD = "not_a_workload"
     JOB_COUNT = "job_count"
     STANDS_STILL = "stands_still"
+    CEILING = "ceiling"
     DRAIN_RATE_MISMATCH = "drain_rate_mismatch"
     DRAIN_RATE_UNKNOWN = "drain_rate_unknown"
     COARSE_TIMESTAMPS = "coarse_timestamps"

@@ -39,8 +39,8 @@ def _refusal(window: _Tally, counts: Counts) -> Refusal | None:
     if (share := window.share(Kind.GLITCH, least=20)) > 0.1:
         return Refusal(
             Status.NOT_A_WORKLOAD,
-            f"In {_percent(share)} of the intervals the backlog falls faster than the server drains it: check "
-            "that one sender reports one queue on this topic, and that no work leaves without being served.",
+            f"In {_percent(share)} of the intervals the backlog falls faster than the server drains it: "
+            "check that one sender reports one queue on this topic, and that no work leaves unserved.",
         )
     if window.number(Kind.FROZEN) > max(counts.total, 20):
         return STANDS_STILL
@@ -49,26 +49,21 @@ def _refusal(window: _Tally, counts: Counts) -> Refusal | None:
 
 def _caveats(window: _Tally, calibration: Calibration) -> list[Caveat]:
     advice: dict[Doubt, str] = {}
-    if calibration.traffic.dependence < 0:
+    if calibration.traffic.bursty or window.often(BURSTY):
         advice[Doubt.BURSTS] = (
-            "Jobs arrive more evenly than at random, as if on a schedule, which biases the estimate: sample "
-            "faster, so that few intervals see more than one job."
-        )
-    elif calibration.traffic.dependence or window.often(BURSTY):
-        advice[Doubt.BURSTS] = (
-            "Jobs arrive in bursts, so several may be taken for one long job: sample faster than the jobs of "
-            "a burst follow each other."
+            "Jobs come in bursts or on a schedule, not at random, so several may be taken for one long job: "
+            "sample faster than the jobs of a burst follow each other."
         )
     if share := window.share(Kind.CEILING, least=5):
         advice[Doubt.CEILING] = (
             f"The backlog is at a ceiling in {_percent(share)} of the samples, so long jobs are cut short or "
-            "turned away and the estimate is too low: raise the limit of the buffer or the range of the gauge."
+            "turned away and the estimate is too low: raise the buffer's limit or the gauge's range."
         )
-    if (share := window.share(Kind.GLITCH, least=3)) > 2e-4:
+    if window.share(Kind.GLITCH, least=3) > 2e-4:
         advice[Doubt.GLITCHES] = (
-            f"{window.number(Kind.GLITCH):,} times ({_percent(share)} of the intervals) the backlog fell faster "
-            "than the server drains it, and those readings were left out: look for a sender that reports 0 or "
-            "a huge value when a read fails, or for work that is dropped unserved."
+            f"The backlog fell faster than the server drains it {window.number(Kind.GLITCH):,} times, and "
+            "those readings were left out: look for a sender that reports 0 or a huge value when a read "
+            "fails, or for work that is dropped unserved."
         )
     if (share := window.share(Kind.GAP, Kind.EARLY, least=10)) > 0.05:
         advice[Doubt.GAPS] = (
@@ -78,13 +73,14 @@ def _caveats(window: _Tally, calibration: Calibration) -> list[Caveat]:
         )
     if (share := window.share(Kind.FROZEN, least=10)) > 0.002:
         advice[Doubt.PAUSES] = (
-            f"The backlog stood still above zero in {_percent(share)} of the intervals, which were left out; "
-            "shorter pauses pass for jobs: look for a server that pauses or a gauge that is not updated."
+            f"The backlog stood still above zero in {_percent(share)} of the intervals, which were left out, "
+            "and shorter pauses pass for jobs: look for a server that pauses or a gauge that is not updated."
         )
     if calibration.doubtful_stalls or window.often(STALLING):
         advice[Doubt.STALLS] = (
-            f"Many intervals gain less than {spoken(calibration.resolution)}, which is taken for stalls of the "
-            "server; if jobs that short exist, the estimate leaves them out: send more exact readings and times."
+            f"Many intervals gain less than {spoken(calibration.resolution)}, which is taken for stalls of "
+            "the server, so the estimate leaves out any jobs that short: if there are such jobs, send more "
+            "exact readings and times."
         )
     return [Caveat(doubt, sentence) for doubt, sentence in advice.items()]
 

@@ -128,7 +128,7 @@ def _pair_up(times: Floats, work: Floats, calibration: Calibration, carry: Carry
     marks[glitch] = Kind.GLITCH
     if calibration.refusal is not None:
         usable[:], marks[:] = False, Kind.REFUSED
-    marks += BURSTY * bool(calibration.traffic.dependence) + STALLING * calibration.doubtful_stalls
+    marks += BURSTY * calibration.traffic.bursty + STALLING * calibration.doubtful_stalls
 
     screened = usable & (start > lasts)
     gain = np.where(screened, increment, end)
@@ -162,16 +162,14 @@ def _keys(
     if not len(times):
         return np.zeros(0, np.int64), activity
     traffic, resolution = calibration.traffic, calibration.resolution / calibration.interval
-    gain[gain <= resolution] = 0
-    average = moving_average(
-        activity_of(gain, traffic), traffic.memory, traffic.level if activity is None else activity
-    )
     if calibration.quantum:
         # Rounded values would fill some cells and leave their neighbours empty.
-        quantum = calibration.quantum / (calibration.drain_rate * calibration.interval)
-        gain += (gain > 0) * quantum * _dither(times)
+        gain += calibration.quantum / (calibration.drain_rate * calibration.interval) * _dither(times)
     else:
         gain *= 1 - 1e-8  # jobs of a round size, on the edge between two cells, all go to one side
+    gain[gain <= resolution] = 0
+    first = traffic.level if activity is None else activity
+    average = moving_average(activity_of(gain, traffic), traffic.memory, first)
     keys = pair_keys(start / lasts, gain, resolution, rate_classes(average[:-1], lasts, traffic))
     return keys, float(average[-1])
 

@@ -5,6 +5,8 @@
 docs/checks.md describes each step for operators.
 """
 
+import math
+
 import numpy as np
 from msgspec.structs import replace
 
@@ -15,7 +17,7 @@ from mg1_agent.stream.calibration.beat import find_interval
 from mg1_agent.stream.calibration.drain import Blur, Peak, falls_exactly_at, find_peak, since_last_change
 from mg1_agent.stream.calibration.limits import find_ceiling, longest_still
 from mg1_agent.stream.calibration.model import Calibration
-from mg1_agent.stream.calibration.noise import find_stalls, reach_of_noise
+from mg1_agent.stream.calibration.noise import Stalls, find_stalls, reach_of_noise
 from mg1_agent.stream.calibration.rounding import find_rounding
 from mg1_agent.stream.calibration.steps import Steps, is_regular
 from mg1_agent.stream.calibration.traffic import study_traffic
@@ -54,7 +56,9 @@ def calibrate(
         if drain_rate is not None and falls_exactly_at(drain_rate, steps, blur):
             peak = Peak(drain_rate, blur.of_slope(drain_rate, beat), 0.0)
             refusal = diagnosis.check_values(steps, blur.quantum, peak, drain_rate, exact=True)
-            return replace(blank, refusal=refusal) if refusal else _complete(blank, steps, peak, blur)
+            return (
+                replace(blank, refusal=refusal) if refusal else _complete(blank, steps, peak, blur, previous)
+            )
 
         steps, found, on_beat = _drain(steps, beat, blur)
         refusal = diagnosis.check_values(steps, blur.quantum, found, drain_rate, exact=False)
@@ -62,7 +66,7 @@ def calibrate(
             return replace(blank, refusal=refusal)
         if found is not None:
             rate = _rate_to_use(found, drain_rate)
-            return _complete(replace(blank, drain_rate=rate, on_beat=on_beat), steps, found, blur)
+            return _complete(replace(blank, drain_rate=rate, on_beat=on_beat), steps, found, blur, previous)
         return _without_peak(blank, steps, blur, drain_rate, previous)
 
 
@@ -97,36 +101,51 @@ def _without_peak(
     if previous is None or previous.refusal or abs(previous.interval / blank.interval - 1) > 0.1:
         if configured is None:
             return replace(blank, refusal=diagnosis.UNKNOWN_RATE)
-        return _complete(blank, steps, None, blur)
+        return _complete(blank, steps, None, blur, None)
     if configured is not None and abs(previous.drain_rate / configured - 1) > diagnosis.RATE_TOLERANCE:
-        return _complete(blank, steps, None, blur)
+        return _complete(blank, steps, None, blur, None)
     if diagnosis.falls_faster(steps, previous.drain_rate, previous.noise):
         return replace(blank, refusal=diagnosis.UNKNOWN_RATE)
     return _with_habits(replace(previous, interval=blank.interval), steps)
 
 
-def _complete(calibration: Calibration, steps: Steps, peak: Peak | None, blur: Blur) -> Calibration:
+def _complete(
+    calibration: Calibration, steps: Steps, peak: Peak | None, blur: Blur, previous: Calibration | None
+) -> Calibration:
     """Add the resolution, and all that rests on it."""
     interval, rate = calibration.interval, calibration.drain_rate
     screened = steps[(steps.start > rate * steps.elapsed) & (steps.end > 0)]
     increments = screened.increments(rate)
     finest = max(FINEST * interval, blur.of_slope(rate, interval) * interval / rate)
     if peak is None:
-        noise = reach_of_noise(increments[increments > -0.25 * interval], 0.0)
+        is_deep = increments < -diagnosis.MOST_UNPROVEN_NOISE * interval
+        are_glitches = np.count_nonzero(is_deep) < 0.05 * len(increments)
+        noise = reach_of_noise(increments[~is_deep] if are_glitches else increments, 0.0)
     else:
         offset = (1 - peak.rate / rate) * interval
         noise = reach_of_noise(increments - offset, peak.width * interval / rate) + abs(offset)
-    noise = max(noise, finest)
-    resolution = noise + blur.quantum / rate / 2  # `pair_up` spreads rounded values over their quantum
+    quantum = blur.quantum / rate
+    # Rounding cancels in a step only if the step drains a whole number of quanta.
+    cancels = quantum and abs(math.remainder(interval, quantum)) <= finest and noise <= finest
+    noise = max(noise, finest, 0 if cancels else quantum)
+    resolution = noise + quantum / 2  # `pair_up` spreads rounded values over their quantum
     stalls = find_stalls(increments, screened.elapsed, resolution) if len(screened) else None
+    if (stalls is None or not stalls.certain) and previous is not None and _knew_stalls(previous, noise):
+        stalls = Stalls(previous.resolution, certain=True)  # they come in spells, and will be back
     calibration = replace(
         calibration,
         resolution=stalls.reach if stalls else resolution,
-        noise=max(noise, blur.quantum / rate),
+        noise=max(noise, quantum),
         quantum=blur.quantum,
         doubtful_stalls=stalls is not None and not stalls.certain,
     )
     return _with_habits(calibration, steps)
+
+
+def _knew_stalls(previous: Calibration, noise: float) -> bool:
+    """Whether an earlier calibration, on readings about as noisy, was sure of stalls."""
+    is_alike = previous.noise / 3 < noise < min(3 * previous.noise, previous.resolution / 2)
+    return is_alike and previous.resolution > 2 * previous.noise and not previous.doubtful_stalls
 
 
 def _with_habits(calibration: Calibration, steps: Steps) -> Calibration:
@@ -139,7 +158,7 @@ def _with_habits(calibration: Calibration, steps: Steps) -> Calibration:
         steps = steps[steps.start < ceiling]
     gain = (steps.end - np.maximum(steps.start - rate * steps.elapsed, 0)) / drained
     gain[gain <= calibration.resolution / calibration.interval] = 0
-    traffic = study_traffic(steps.start / (rate * steps.elapsed), gain)
+    traffic = study_traffic(steps.start / (rate * steps.elapsed), gain, steps.elapsed / calibration.interval)
     return replace(calibration, longest_still=patience, ceiling=ceiling, traffic=traffic)
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mg1_agent.arrays import Floats
 from mg1_agent.findings import Refusal, Status, spoken
 from mg1_agent.stream.calibration.drain import Blur, Peak, find_peak
 from mg1_agent.stream.calibration.limits import MOST_STILL
@@ -9,8 +10,11 @@ from mg1_agent.stream.calibration.steps import SHORTEST, Steps, rank_value
 
 RATE_TOLERANCE = 0.01
 """A configured drain rate that is further than this from the measured one is refused."""
+MOST_UNPROVEN_NOISE = 0.1
+"""In sampling intervals. Where no steady fall shows, a larger negative increment is not put down to noise."""
 _FEWEST_STEPS = 30
 """Fewer prove nothing."""
+_MOST_SATURATED = 0.15
 
 COARSE_TIMESTAMPS = Refusal(
     Status.COARSE_TIMESTAMPS,
@@ -30,7 +34,13 @@ STANDS_STILL = Refusal(
 NO_STEADY_FALL = Refusal(
     Status.NOT_A_WORKLOAD,
     "The values fall faster than drain_rate allows, and at no steady rate: send the backlog of one server "
-    "that drains at a constant rate; if this is one, set drain_rate to its work per second and sample faster.",
+    "that drains at a constant rate; if this is one, set drain_rate to its work per second and sample "
+    "faster.",
+)
+SATURATED = Refusal(
+    Status.CEILING,
+    "The backlog spends much of its time at one top value, which hides the work that arrives: raise the "
+    "range of the gauge or the limit of the buffer.",
 )
 SMOOTH = Refusal(
     Status.NOT_A_WORKLOAD,
@@ -86,15 +96,19 @@ def check_values(
 ) -> Refusal | None:
     """Whether regular steps are no workload. `exact`: they fall at the very rate that is configured."""
     busy = steps.busy
-    still = np.count_nonzero(busy.fall == 0)
+    held = busy.end[busy.fall == 0]
+    still = len(held)
     frozen = len(busy) >= _FEWEST_STEPS and still > MOST_STILL * len(busy) + 2.5 * len(busy) ** 0.5
+    at_limit = _check_limits(steps, held)
     if exact and not frozen:
-        return None
+        return at_limit
     too_fast = peak is None and configured is not None and falls_faster(steps, configured)
     if quantum == 1:
         largest_rise = 2 if peak else 50 if too_fast or configured is None else 12
         if _median_rise(steps) <= largest_rise:
             return JOB_COUNT
+    if at_limit:
+        return at_limit
     # Readings in steps as large as one interval's drain must stand still at times.
     if frozen and (peak is None or quantum < peak.rate * float(steps.elapsed.mean())):
         return STANDS_STILL
@@ -102,17 +116,31 @@ def check_values(
         return _check_rate(peak, configured)
     if _is_smooth(busy):
         return SMOOTH
-    if still >= max(0.1 * len(busy), _FEWEST_STEPS) and (too_fast or configured is None):
+    if still >= max(0.1 * len(busy), _FEWEST_STEPS) and too_fast:
         return STANDS_STILL
     return NO_STEADY_FALL if too_fast else None
 
 
-def _check_rate(peak: Peak, configured: float | None) -> Refusal | None:
-    if configured is None:
+def _check_limits(steps: Steps, held: Floats) -> Refusal | None:
+    """Whether the readings stick at their top, or at a bottom above zero. `held` are the repeated ones."""
+    if len(held) < _FEWEST_STEPS:
         return None
-    # Jobs as small as the noise pull a wide peak down a little.
-    slack = max(RATE_TOLERANCE * configured, min(peak.width / 4, 0.1 * configured)) + 4 * peak.error
-    if abs(peak.rate - configured) <= slack:
+    favourite = rank_value(held, 0.5)
+    stuck = np.count_nonzero(held == favourite)
+    above, below = np.count_nonzero(steps.end > favourite), np.count_nonzero(steps.end < favourite)
+    if below >= _FEWEST_STEPS and above < stuck / 50 and stuck > _MOST_SATURATED * len(steps.busy):
+        return SATURATED
+    if above >= _FEWEST_STEPS and below < stuck / 50 and stuck >= _FEWEST_STEPS:
+        return Refusal(
+            Status.STANDS_STILL,
+            f"The backlog comes to rest at {_plain(favourite)}, but an empty queue has none: subtract that "
+            "amount from every reading.",
+        )
+    return None
+
+
+def _check_rate(peak: Peak, configured: float | None) -> Refusal | None:
+    if configured is None or abs(peak.rate - configured) <= RATE_TOLERANCE * configured + 4 * peak.error:
         return None
     return Refusal(
         Status.DRAIN_RATE_MISMATCH,
@@ -123,9 +151,9 @@ def _check_rate(peak: Peak, configured: float | None) -> Refusal | None:
 
 def falls_faster(steps: Steps, rate: float, noise: float = 0.0) -> bool:
     """Whether too many steps for glitches fall faster than `rate`, by more than a little noise."""
-    faster = steps.fall > rate * (1.25 * steps.elapsed + noise)
+    faster = steps.fall > rate * ((1 + MOST_UNPROVEN_NOISE) * steps.elapsed + noise)
     faster[1:] &= steps.fall[:-1] > -0.9 * steps.fall[1:]  # not merely back from a wild reading
-    return bool(np.count_nonzero(faster) >= max(10, 0.01 * np.count_nonzero(steps.start)))
+    return bool(np.count_nonzero(faster) >= max(_FEWEST_STEPS, 0.01 * np.count_nonzero(steps.start)))
 
 
 def _median_rise(steps: Steps) -> float:
@@ -138,9 +166,9 @@ def _is_smooth(busy: Steps) -> bool:
     if len(busy) < _FEWEST_STEPS:
         return False
     spread = rank_value(abs(busy.fall - rank_value(busy.fall, 0.5)), 0.75)
-    return rank_value(abs(np.diff(busy.fall)), 0.75) < 0.3 * spread
+    return rank_value(abs(np.diff(busy.fall)), 0.75) < 0.15 * spread
 
 
-def _plain(rate: float) -> str:
+def _plain(number: float) -> str:
     """Four digits, in a form that a configuration file reads as a number."""
-    return np.format_float_positional(rate, 4, fractional=False, trim="-")
+    return np.format_float_positional(number, 4, fractional=False, trim="-")

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mg1_agent.arrays import Floats
+from mg1_agent.arrays import Bools, Floats
 from mg1_agent.stream.calibration.steps import Steps, rank_value, roundest
 
 _WIDTHS = 2.0 ** np.r_[-40:-12:2, -12:7:0.5]
@@ -27,7 +27,7 @@ class Peak(NamedTuple):
     width: float
     """Nearly all steps without an arrival fall within this of `rate`."""
     error: float
-    """The standard error of `rate`."""
+    """The standard error of `rate`, with an allowance for bias."""
 
     def holds(self, other: "Peak") -> bool:
         return abs(other.rate - self.rate) <= max(self.width, other.width) + 4 * other.error
@@ -88,6 +88,7 @@ def find_peak(steps: Steps, blur: Blur) -> Peak | None:
         return None
     interval = float(busy.elapsed.mean())
     fastest = _fastest_sustained(steps, blur.quantum / interval)
+    busy = busy[busy.start + busy.end > 0.5 * fastest * interval]  # what is lower is noise on an empty queue
     slopes = busy.fall / busy.elapsed
     ordered = np.sort(slopes[slopes <= 4 * fastest])  # what is faster is a glitch
     falling = np.count_nonzero(ordered > 0)
@@ -98,7 +99,7 @@ def find_peak(steps: Steps, blur: Blur) -> Peak | None:
     least = rounding + blur.of_slope(fastest, interval)
     widths = np.r_[least, fastest * _WIDTHS[fastest * _WIDTHS > least]]
     ranks = np.r_[np.geomspace(1, falling, 16), np.linspace(1, falling, 16)].astype(np.int64)
-    centres = np.unique(ordered[-ranks])
+    centres = np.unique(np.r_[ordered[-ranks], ordered[len(ordered) * np.arange(1, 8) // 8]])
     scores = _peak_scores(ordered, centres, widths)
     for level in np.flatnonzero(scores.any(axis=1))[:12]:
         centre, width = float(centres[np.argmax(scores[level])]), float(widths[level])
@@ -109,7 +110,7 @@ def find_peak(steps: Steps, blur: Blur) -> Peak | None:
         if width <= _NARROW * peak.rate:
             return peak
         is_noise = only_rounding or _cancels(busy, slopes, peak)
-        if is_noise and (width < peak.rate / 2 or _jobs_stand_out(ordered, peak)):
+        if is_noise and (width < peak.rate / 2 or _jobs_stand_out(ordered, peak, only_rounding)):
             return peak
     return None
 
@@ -129,17 +130,16 @@ def _peak_scores(ordered: Floats, centres: Floats, widths: Floats) -> Floats:
     reach = np.array([-65, -3, -1, 1])[:, None, None] * widths[:, None]
     far, near, low, high = np.searchsorted(ordered, centres + reach)
     inside, beside, above = high - low, low - near, len(ordered) - high
-    towers = (inside >= 4 * beside + 20) | ((inside >= 4) & (low == far))
+    towers = (inside >= 3 * beside + 20) | ((inside >= 4) & (low == far))
     is_top = above <= 0.1 * inside
     # Jobs of one size make a row of peaks, whose top one may be too rare to have been seen.
-    is_main = (inside >= 0.03 * len(ordered)) | (2 * inside >= inside.max(axis=1, keepdims=True))
-    return np.where(towers & is_top & is_main, inside, 0).astype(float)
+    is_main = (inside >= max(0.03 * len(ordered), 30)) | (2 * inside >= inside.max(axis=1, keepdims=True))
+    return np.where(towers & is_top & is_main & (centres > 0), inside, 0).astype(float)
 
 
 def _refined(busy: Steps, slopes: Floats, rate: float, width: float) -> Peak | None:
     """The mean slope in the window, once it is centred. None unless that is clearly a fall."""
-    # Near zero, noise on an empty queue would pass for steps that do not fall.
-    clear = busy.start + busy.end > (rate + 4 * width) * busy.elapsed
+    clear = _clear_of_zero(busy, rate, width)
     for _ in range(3):
         inside = clear & (abs(slopes - rate) <= width)
         members = slopes[inside]
@@ -152,19 +152,28 @@ def _refined(busy: Steps, slopes: Floats, rate: float, width: float) -> Peak | N
     error = max(spread, width / 4) * runs**0.5 / len(members)
     if rate <= 6 * error:
         return None
-    return Peak(roundest(rate, min(2 * error, spread + 1e-12 * rate)), width, error)
+    # Jobs as small as the noise are in the window too, and pull its mean down.
+    beside = np.count_nonzero(clear & (abs(slopes - rate + 2 * width) < width))
+    bias = width / 6 * beside / len(members)
+    return Peak(roundest(rate, min(2 * error, spread + 1e-12 * rate)), width, float(error + bias))
+
+
+def _clear_of_zero(busy: Steps, rate: float, width: float) -> Bools:
+    """Near zero, noise on an empty queue would pass for steps that do not fall."""
+    return busy.start + busy.end > (rate + 4 * width) * busy.elapsed
 
 
 def _cancels(busy: Steps, slopes: Floats, peak: Peak) -> bool:
     """Whether the peak's spread is noise: a reading's error enters two steps with opposite signs."""
     deviation = slopes - peak.rate
-    inside = abs(deviation) <= peak.width
+    inside = (abs(deviation) <= peak.width) & _clear_of_zero(busy, peak.rate, peak.width)
     both = inside[:-1] & inside[1:] & busy.joined
     first, second = deviation[:-1][both], deviation[1:][both]
-    return len(first) >= 30 and float(first @ second) < -0.2 * float(first @ first)
+    correlation = float(first @ second) / (float(first @ first + second @ second) / 2 or 1)
+    return bool(correlation < -max(0.3, 3.5 / max(len(first), 1) ** 0.5))
 
 
-def _jobs_stand_out(ordered: Floats, peak: Peak) -> bool:
-    """Whether the backlog often jumps up by more than the peak is wide, and seldom down."""
-    rises, falls = np.searchsorted(ordered, [peak.rate - 1.5 * peak.width, peak.rate + 1.5 * peak.width])
-    return bool(rises >= 10 + 10 * (len(ordered) - falls))
+def _jobs_stand_out(ordered: Floats, peak: Peak, only_rounding: bool) -> bool:
+    """Whether the backlog's jumps beyond the peak are upwards, and most of its rises are such jumps."""
+    up, down = np.searchsorted(ordered, [peak.rate - 1.5 * peak.width, peak.rate + 1.5 * peak.width])
+    return bool(up >= 10 * (len(ordered) - down) and (not only_rounding or 2 * up >= np.sum(ordered < 0)))

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from mg1_agent.stream.calibration.steps import Steps
+from mg1_agent.stream.calibration.steps import Steps, rank_value
 
 MOST_STILL = 1 / math.e
 """The largest chance that Poisson arrivals bring exactly the work that one interval drains."""
-_ENOUGH_VISITS = 15
+_ENOUGH_VISITS = 20
 
 
 def longest_still(steps: Steps, quantum: float, drained: float) -> int:
@@ -36,13 +36,17 @@ def find_ceiling(steps: Steps, drained: float) -> float | None:
 
     # A full buffer turns jobs away. Steps from lower down show what would have come.
     backlogged = steps[steps.start > drained]
-    high = backlogged.start > top / 2
-    rises = np.sort(-backlogged.fall[~high if np.count_nonzero(~high) >= 100 else slice(None)])
-    if len(rises) < 100:
+    if len(backlogged) < 100:
         return None
-    room = np.sort(top - backlogged.start[high])
+    leap = max(-rank_value(backlogged.fall, 0.01), 0.0)
+    # The nearest steps that have room for nearly any job, since traffic may differ further down.
+    roomy = backlogged.start < top - min(leap, top / 2)
+    nearest = roomy & (backlogged.start > top - 4 * leap)
+    chosen = next((mask for mask in (nearest, roomy) if np.count_nonzero(mask) >= 100), slice(None))
+    rises = np.sort(-backlogged.fall[chosen])
+    room = np.sort(top - backlogged.start[backlogged.start > top - rises[-1]])
     expected = (len(rises) - np.searchsorted(rises, room + 1e-9 * top, side="right")).sum() / len(rises)
     # Lingering near the top once, when traffic has died down, is not evidence; coming back to it is.
-    level = top - min(float(rises[len(rises) * 99 // 100]), top / 2) / 2
+    level = top - min(leap, top / 2) / 2
     returns = np.count_nonzero((steps.start <= level) & (steps.end > level))
     return top if min(expected, returns) >= _ENOUGH_VISITS else None

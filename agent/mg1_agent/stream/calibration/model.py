@@ -20,8 +20,8 @@ class Traffic(msgspec.Struct, frozen=True):
     """Roughly, the jobs in one interval of a busy spell."""
     typical_gain: float = 1.0
     """The median work that an active pair gains, in sampling intervals."""
-    dependence: float = 0.0
-    """The correlation of neighbouring pairs that the average leaves, or 0 if it does not matter."""
+    bursty: bool = False
+    """Arrivals depend on each other in ways that the average cannot follow."""
 
 
 class Calibration(msgspec.Struct, frozen=True):
@@ -70,7 +70,7 @@ class Calibration(msgspec.Struct, frozen=True):
         )
 
     def _findings(self) -> tuple[object, ...]:
-        return self.refusal, self.on_beat, self.doubtful_stalls, bool(self.traffic.dependence)
+        return self.refusal, self.on_beat, self.doubtful_stalls, self.traffic.bursty
 
 
 def _within(a: float, b: float, factor: float) -> bool:

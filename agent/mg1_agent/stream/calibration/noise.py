@@ -11,7 +11,9 @@ import numpy as np
 from mg1_agent.arrays import Floats
 from mg1_agent.stream.calibration.steps import rank_value
 
-_FEWEST = 5
+_FEWEST = 3
+_LATE_SHARE = 0.2
+"""A sample counts as late when it is further off the beat than all but this share of the quiet ones."""
 
 
 def reach_of_noise(increments: Floats, core: float) -> float:
@@ -46,25 +48,33 @@ def find_stalls(increments: Floats, elapsed: Floats, noise: float) -> Stalls | N
     small = np.sort(increments[(increments > noise) & (increments <= edges[-1])])
     below = np.searchsorted(small, edges, side="right")
     counts, middles = below[2:] - below[:-2], edges[1:-1]  # octaves that overlap by half
-    if counts[0] < 20 or middles[1] > interval / 2:
+    if counts[0] < 10 or middles[1] > interval / 2:
         return None
 
     # Evenly spread jobs would double from one octave to the next, so this has a valley where they begin.
     height = (counts + 2 * np.sqrt(counts + 1)) / middles**0.75
     valley = int(np.argmin(height[middles <= interval / 2]))
-    if (counts[0] - 2 * counts[0] ** 0.5) / middles[0] ** 0.75 < 1.5 * height[valley]:
-        return None
-    reach = float(middles[valley])
-
-    off_beat = abs(elapsed - interval)
-    late = off_beat > max(rank_value(off_beat[increments <= reach], 0.8), noise / 100)
-    tail = late[(increments > noise) & (increments <= reach)]
-    if np.count_nonzero(tail) > 0.3 * len(tail) + 1.6 * len(tail) ** 0.5:
+    if reach := _reach_with_late_samples(increments, abs(elapsed - interval), noise, float(middles[valley])):
         return Stalls(reach, certain=True)
 
-    # Without that witness, ask for more than any one law of jobs gives: a dip between two crowds.
-    dip = counts[valley] + 4 * (counts[valley] + 1) ** 0.5
+    # Without that witness, ask for what no one law of jobs gives: a dip between two crowds.
+    dip = counts[valley] + 3 * (counts[valley] + 1) ** 0.5
     beyond = np.count_nonzero(increments > edges[valley + 2])
-    if counts[0] > 1.5 * dip and max(counts[valley:].max() / 1.5, beyond / 8) > dip:
-        return Stalls(reach, certain=False)
+    is_highest_at_noise = below[1] >= 0.4 * counts[0]
+    if is_highest_at_noise and counts[0] > 1.25 * dip and max(counts[valley:].max() / 1.5, beyond / 8) > dip:
+        return Stalls(float(middles[valley]), certain=False)
     return None
+
+
+def _reach_with_late_samples(increments: Floats, off_beat: Floats, noise: float, most: float) -> float:
+    """How far, up to `most`, increments go together with samples that are off the beat; else 0."""
+    quiet, tail = increments <= noise, (increments > noise) & (increments <= most)
+    if not (quiet.any() and tail.any()):
+        return 0.0
+    order = np.argsort(increments[tail])
+    late = off_beat[tail][order] > max(rank_value(off_beat[quiet], 1 - _LATE_SHARE), noise / 100)
+    count = int(np.argmax(np.cumsum(late - 1.5 * _LATE_SHARE))) + 1
+    by_chance = _LATE_SHARE * count + 4 * (_LATE_SHARE * count) ** 0.5
+    if np.count_nonzero(late[:count]) <= max(by_chance, 1.5 * _LATE_SHARE * count):
+        return 0.0
+    return min(2 * float(increments[tail][order[count - 1]]), most)

@@ -4,12 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mg1_agent.arrays import Floats
-from mg1_agent.stream.calibration.steps import Steps
+from mg1_agent.arrays import Bools, Floats
+from mg1_agent.stream.calibration.steps import Steps, rank_value
 
 _EPSILON, _SINGLE_EPSILON = 2.0**-52, 2.0**-23
-_FEWEST_RISES = 10
-"""With fewer, round readings may be the doing of round jobs."""
 _ENOUGH = 4096
 
 
@@ -23,42 +21,52 @@ class Rounding(NamedTuple):
 
 
 def find_rounding(steps: Steps) -> Rounding:
-    values = np.unique(steps.end[steps.end > 0][-_ENOUGH:])
+    readings = steps.end[steps.end > 0][-_ENOUGH:]
+    values = np.unique(readings)
     if not len(values):
         return Rounding(0.0, 0.0)
     tame = values[values <= 100 * values[len(values) * 9 // 10]]
     error = 16 * _EPSILON * float(tame[-1])
-    if np.count_nonzero(steps.fall < 0) < _FEWEST_RISES:
-        return Rounding(0.0, error)
+    falls = np.unique(steps.busy.fall[-_ENOUGH:])
+    if np.count_nonzero(steps.fall < 0) < 10 and (len(tame) < 12 or _gaps(falls[falls >= 0], error).size < 1):
+        return Rounding(0.0, error)  # a few round jobs and a round interval make round readings too
 
-    quantum = _common_step(tame, error)
-    if not quantum and len(tame) >= 16:
-        # A fixed number of digits, or single precision: the largest readings are the coarsest.
-        largest = tame[-8:]
-        quantum = _last_digit(largest)
-        short = 0 < quantum < _SINGLE_EPSILON * largest[-1] and quantum != 1
-        if short or (not quantum and np.array_equal(largest, largest.clip(max=1e38).astype(np.float32))):
-            quantum = _SINGLE_EPSILON * float(largest[-1])
-    return Rounding(quantum, error)
+    gaps = _gaps(np.r_[0, tame], error)
+    guesses = [*gaps[[len(gaps) // 2, len(gaps) // 10, 0]], *_gaps(falls, error)[:1]] if len(gaps) else []
+    steps_found = (_common_step(float(guess), gaps, tame, readings) for guess in guesses)
+    return Rounding(max(next(filter(None, steps_found), 0.0), _precision(tame)), error)
 
 
-def _common_step(values: Floats, error: float) -> float:
-    """The smallest gap between the distinct values, if nearly all of them are multiples of it."""
-    gaps = np.diff(values, prepend=0)
-    gaps = gaps[gaps > 1000 * error]
-    if not len(gaps):
+def _gaps(distinct: Floats, error: float) -> Floats:
+    """Between neighbouring values, smallest first."""
+    gaps = np.diff(distinct)
+    return np.sort(gaps[gaps > 1000 * error])
+
+
+def _common_step(guess: float, gaps: Floats, values: Floats, readings: Floats) -> float:
+    """The step near `guess` of which nearly all readings are multiples, or 0."""
+    step = guess
+    for known in (gaps[gaps < 3.5 * guess], values[values < 100 * guess], values[values < 1e4 * guess]):
+        # Each estimate is good enough to count the steps in larger values.
+        multiples = known[_is_multiple(known, step, 0.02)]
+        count = np.rint(multiples / step).sum()
+        step = float(multiples.sum() / count) if count else step
+    fits = abs(step / guess - 1) < 0.02 and np.mean(_is_multiple(readings, step, 1e-3)) > 0.95
+    return float(f"{step:.9g}") if fits and step < 1.5 * rank_value(readings, 0.5) else 0.0
+
+
+def _is_multiple(values: Floats, step: float | Floats, tolerance: float) -> Bools:
+    return np.asarray(abs(values / step - np.rint(values / step)) < tolerance)
+
+
+def _precision(values: Floats) -> float:
+    """The step of the largest values, if they have a fixed number of digits or single precision; else 0."""
+    if len(values) < 32:
         return 0.0
-    step = float(gaps.min())
-    for reach in (30, 1e3, 1e5):  # each estimate is good enough to count the steps in larger values
-        near = np.concatenate([gaps[gaps < 3.5 * step], values[values < reach * step]])
-        step = float(near.sum() / max(np.rint(near / step).sum(), 1))
-    multiples = values / step
-    return float(f"{step:.9g}") if np.mean(abs(multiples - np.rint(multiples)) < 0.02) > 0.95 else 0.0
-
-
-def _last_digit(values: Floats) -> float:
-    """The largest power of ten that divides all the values, if they have at most nine digits; else 0."""
-    places = 10.0 ** (np.floor(np.log10(values[-1])) - np.arange(9))
-    multiples = values / places[:, None]
-    divides = np.all(abs(multiples - np.rint(multiples)) < 1e-5, axis=1)
-    return float(places[divides][0]) if divides.any() else 0.0
+    largest = values[-16:]
+    single = _SINGLE_EPSILON * float(largest[-1])
+    places = 10.0 ** (np.floor(np.log10(largest[-1])) - np.arange(9))
+    last_digit = float(places[_is_multiple(largest, places[:, None], 1e-5).all(axis=1)].max(initial=0))
+    if last_digit:
+        return last_digit if last_digit == 1 else max(last_digit, single)
+    return single if np.array_equal(largest, largest.astype(np.float32)) else 0.0

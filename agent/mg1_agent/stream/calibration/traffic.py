@@ -21,8 +21,11 @@ _CLASS_OF_ONE_JOB = 48
 _MEMORIES = 4 * 2.5 ** np.arange(9)
 _SIGNIFICANT = 4.0
 """In standard errors."""
-_MATERIAL_DEPENDENCE = 0.05
+_LAGS = 4
+_MATERIAL_CORRELATION = 0.035
+_MATERIAL_RESTLESSNESS = 0.06
 _START_GROUPS = 8
+_STEADY_BAND = 0.55
 
 
 def activity_of(gain: Floats, traffic: Traffic) -> Floats:
@@ -48,50 +51,67 @@ def rate_classes(average: Floats, elapsed: Floats, traffic: Traffic) -> Ints:
     return np.asarray(np.minimum(np.maximum(classes, 0), RATE_CLASSES - 1), np.int64)
 
 
-def study_traffic(start: Floats, gain: Floats) -> Traffic:
-    """From consecutive pairs: where each starts and what it gains, in sampling intervals."""
+def study_traffic(start: Floats, gain: Floats, lasts: Floats) -> Traffic:
+    """From consecutive pairs: where each starts, what it gains and how long it lasts, in sampling intervals."""
     active = gain > 0
     count = np.count_nonzero(active)
     if count < 20:
         return Traffic(level=(count + 1) / (len(gain) + 1))
     again = np.count_nonzero(active[:-1] & active[1:])
-    crowding, typical_gain = -math.log1p(-again / count), rank_value(gain[active], 0.5)
+    crowding, typical_gain = abs(math.log1p(-again / count)), rank_value(gain[active], 0.5)
     activity = activity_of(gain, Traffic(crowding=crowding, typical_gain=typical_gain))
     level = float(activity.mean())
 
-    groups = _Groups(np.minimum(np.ceil(start * _START_GROUPS), _START_GROUPS + 1).astype(np.int64))
+    if (jitter := lasts - lasts.mean()).std() > 0.01:
+        # A late sample makes one pair long and the next short, which is not the traffic's doing.
+        activity -= jitter * (activity @ jitter) / (jitter @ jitter)
+
+    groups = _Groups(start)
     surprise = groups.centred(activity)
     # A memory must span an arrival or so, and be short enough to follow anything.
     memories = [float(m) for m in _MEMORIES if len(gain) / count / 2 <= m <= len(gain) / 8]
-    forecasts = [groups.centred(moving_average(activity, m, level)[:-1]) for m in memories]
-    skills = [_correlation(surprise, forecast) for forecast in forecasts]
-    best = int(np.argmax(skills)) if skills else None
+    averages = {m: moving_average(activity, m, level)[:-1] for m in memories}
+    memory = max(memories, key=lambda m: surprise @ averages[m] / groups.spread(averages[m]), default=0.0)
 
-    if best is not None and _significance(surprise, forecasts[best]) > _SIGNIFICANT:
-        memory, band, forecast = memories[best], 0.0, forecasts[best]
-        unexplained = surprise - forecast * (surprise @ forecast) / (forecast @ forecast)
-    else:
-        # Steady traffic keeps one class, yet a long average notices when that ends.
-        memory = max(100 * float(activity.var()) / level**2, 20)
-        band, unexplained = 0.55, surprise
-    dependence = _dependence(unexplained, groups.centred(np.r_[level, activity[:-1]]))
-    return Traffic(level, memory, band, crowding, typical_gain, dependence)
+    if memory and _significance(surprise, forecast := groups.centred(averages[memory])) > _SIGNIFICANT:
+        weight = float(surprise @ forecast / (forecast @ forecast))
+        # A forecast that moves this much with each pair is about as unsure of the rate.
+        restless = weight / memory > _MATERIAL_RESTLESSNESS
+        bursty = restless or _depends_on_the_past(surprise - weight * forecast, activity, groups)
+        return Traffic(level, memory, 0.0, crowding, typical_gain, bursty)
+
+    # Steady traffic keeps one class. An average that is good to 7% notices when that ends.
+    memory = max(100 * float(activity.var()) / level**2, 20)
+    bursty = _depends_on_the_past(surprise, activity, groups)
+    return Traffic(level, memory, _STEADY_BAND, crowding, typical_gain, bursty)
 
 
 class _Groups:
     """Pairs that start alike. Under steady traffic the past says nothing more about their activity."""
 
-    def __init__(self, group: Ints) -> None:
-        self._group, self._sizes = group, np.maximum(np.bincount(group), 1)
+    def __init__(self, start: Floats) -> None:
+        self._group = np.minimum(np.ceil(start * _START_GROUPS), _START_GROUPS + 1).astype(np.intp)
+        self._sizes = np.maximum(np.bincount(self._group), 1)
 
     def centred(self, values: Floats) -> Floats:
         return np.asarray(values - (np.bincount(self._group, values) / self._sizes)[self._group])
 
+    def spread(self, values: Floats) -> float:
+        """The norm of `centred(values)`."""
+        sums = np.bincount(self._group, values)
+        return math.sqrt(max(float(values @ values - sums @ (sums / self._sizes)), 1e-12))
 
-def _dependence(unexplained: Floats, previous: Floats) -> float:
-    correlation = _correlation(unexplained, previous)
-    matters = abs(correlation) > _MATERIAL_DEPENDENCE
-    return correlation if matters and abs(_significance(unexplained, previous)) > _SIGNIFICANT else 0.0
+
+def _depends_on_the_past(unexplained: Floats, activity: Floats, groups: _Groups) -> bool:
+    for lag in range(1, _LAGS + 1):
+        earlier = np.concatenate([np.full(lag, activity.mean()), activity[:-lag]])
+        # Centring `earlier` takes a little off its spread, so half the bar is enough to look closer.
+        if abs(_correlation(unexplained, earlier - earlier[0])) > _MATERIAL_CORRELATION / 2:
+            earlier = groups.centred(earlier)
+            matters = abs(_correlation(unexplained, earlier)) > _MATERIAL_CORRELATION
+            if matters and abs(_significance(unexplained, earlier)) > _SIGNIFICANT + 0.5:
+                return True
+    return False
 
 
 def _correlation(a: Floats, b: Floats) -> float:
