@@ -1,12 +1,12 @@
 """From evidence to firing and back: one CUSUM for each change, under one alarm.
 
-A CUSUM is the evidence since the moment at which its change most likely began. One that passes the
-threshold is *raised*, and the alarm fires while any is. A raised CUSUM has *cleared* when it has fallen
-from its peak by more than chance allows a sum that rose as this one did. Then the alarm resolves, unless
-another raised CUSUM is still rising: service has then changed again, but not back.
+A CUSUM is the evidence since the moment at which its change most likely began. The alarm fires when one
+passes the threshold, and goes on while any is *raised*: has passed it, or is near it. A CUSUM *clears*
+when it has fallen from its peak by more than chance allows a sum that rose as it did. Then the alarm
+resolves, unless a raised CUSUM is still rising: service has changed again, but not back.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import msgspec
 import numpy as np
@@ -14,10 +14,11 @@ import numpy as np
 from mg1_agent.arrays import Floats
 
 THRESHOLD = 12.0
-MOST_A_STRIDE = 0.45 * THRESHOLD
-"""No incident within two strides can fire the alarm."""
+MOST_A_STRIDE = 0.51 * THRESHOLD
+"""No incident within one stride can fire the alarm by itself."""
 CLEARANCE = 12.0
-"""A change that goes on clears about once in e^CLEARANCE dips."""
+"""A change that goes on clears in about one of e^CLEARANCE dips."""
+MOST_STEADINESS = 1.5
 RIVALS = 3
 
 
@@ -25,70 +26,80 @@ class Cusum(msgspec.Struct, frozen=True):
     """One CUSUM as it is stored."""
 
     sums: tuple[float, float, float] = (0.0, 0.0, 0.0)
-    """Against each rival; the least of them counts."""
+    """Against each rival. The least of them is its *level*."""
+    age: int = 0
+    """The strides since its level was zero."""
+    onset: float = 0.0
+    """The time at which it left zero."""
     squares: float = 0.0
     """The sum of its squared steps."""
     peak: float = 0.0
-    squares_at_peak: float = 0.0
-    age: int = 0
-    """The strides since it was last zero."""
-    onset: float = 0.0
-    """The time at which it left zero."""
+    steadiness: float = 0.0
+    """2μ/σ² of its steps up to the peak. A sum of such steps dips by x with the chance exp(−2μx/σ²)."""
+
+
+class AlarmState(msgspec.Struct, frozen=True):
+    firing: bool = False
+    cusums: dict[str, Cusum] = {}
+    """By name. Those that are missing are zero."""
 
 
 class Alarm:
-    def __init__(self, names: Sequence[str], stored: Mapping[str, Cusum]) -> None:
+    def __init__(self, names: Sequence[str], state: AlarmState) -> None:
+        self.firing = state.firing
         self._names = names
-        cusums = [stored.get(name, Cusum()) for name in names]
+        cusums = [state.cusums.get(name, Cusum()) for name in names]
         self._sums = np.array([c.sums for c in cusums]).T
-        rest = [(c.squares, c.peak, c.squares_at_peak, c.age, c.onset) for c in cusums]
-        self._tallies = np.array(rest, float).T
-        self._squares, self._peak, self._squares_at_peak, self._age, self._onset = self._tallies
+        self.levels: Floats = self._sums.min(axis=0)
+        self._tallies = np.array([(c.age, c.onset, c.squares, c.peak, c.steadiness) for c in cusums], float).T
+        self._age, self._onset, self._squares, self._peak, self._steadiness = self._tallies
 
-    def state(self) -> dict[str, Cusum]:
-        return {name: self._cusum(i) for i, name in enumerate(self._names) if self._age[i]}
-
-    @property
-    def firing(self) -> bool:
-        return bool(self._peak.max() >= THRESHOLD)
+    def state(self) -> AlarmState:
+        cusums = {name: self._cusum(i) for i, name in enumerate(self._names) if self._sums[:, i].any()}
+        return AlarmState(self.firing, cusums)
 
     @property
     def score(self) -> float:
         """The strongest evidence as a share of the threshold."""
-        return float(self._sums.min(axis=0).max()) / THRESHOLD
+        return float(self.levels.max()) / THRESHOLD
 
     @property
     def longest_age(self) -> int:
         return int(self._age.max())
 
     def leader(self) -> tuple[int, Cusum]:
-        """The index of the change with the most evidence, and its CUSUM."""
-        index = int(self._sums.min(axis=0).argmax())
+        """Of the CUSUMs with strong evidence, the one that rose most steeply, and its index."""
+        strong = self.levels >= self.levels.max() / 2
+        index = int(np.argmax(strong * self.levels**2 / np.maximum(self._age, 1)))
         return index, self._cusum(index)
 
     def add(self, evidence: Floats, time: float) -> None:
         """`evidence` is [rival, change], of the stride that began at `time`."""
-        before = self._sums.min(axis=0)
-        self._sums = np.maximum(self._sums + np.clip(evidence, -MOST_A_STRIDE, MOST_A_STRIDE), 0)
-        level = self._sums.min(axis=0)
+        sums = np.maximum(self._sums + np.minimum(np.maximum(evidence, -MOST_A_STRIDE), MOST_A_STRIDE), 0)
+        before, levels = self.levels, sums.min(axis=0)
+        self._sums = np.minimum(sums, levels + THRESHOLD / 2)  # so that any rival can soon pull it down
+        self.levels = levels
         self._onset[before == 0] = time
         self._age += 1
-        self._squares += (level - before) ** 2
-        rising = level > self._peak
-        self._peak[rising], self._squares_at_peak[rising] = level[rising], self._squares[rising]
-        if self.firing:
-            self._clear(level)
-        self._tallies[:, level == 0] = 0
+        self._squares += (levels - before) ** 2
+        rising = (levels > self._peak) & (levels >= THRESHOLD)
+        if rising.any():
+            scatter = self._squares[rising] - levels[rising] ** 2 / (self._age[rising] + 1)
+            self._steadiness[rising] = np.minimum(2 * levels[rising] / scatter, MOST_STEADINESS)
+        np.maximum(self._peak, levels, out=self._peak)
+        self.firing = self._goes_on() if self.firing else bool(rising.any())
+        self._tallies *= levels > 0
 
-    def _clear(self, level: Floats) -> None:
-        raised, fall = self._peak >= THRESHOLD, self._peak - level
-        # Steps of mean μ and variance σ² dip by x with the chance exp(−2μx/σ²).
-        steadiness = np.minimum(2 * self._peak / np.maximum(self._squares_at_peak, 1e-9), 1.5)
-        cleared = raised & ((steadiness * fall >= CLEARANCE) | (level == 0))
-        if cleared.any() and (fall[raised] > 1).all():
+    def _goes_on(self) -> bool:
+        """Whether a raised CUSUM is left after those that have cleared are set to zero."""
+        raised = (self.levels >= THRESHOLD * 2 / 3) | ((self._peak >= THRESHOLD) & (self.levels > 0))
+        fall = self._peak - self.levels
+        cleared = self._steadiness * fall >= CLEARANCE
+        if not (raised & ~cleared).any() or (cleared.any() and (fall[raised] > 1).all()):
             cleared[:] = True
-        self._sums[:, cleared] = level[cleared] = 0
+        self._sums[:, cleared] = self.levels[cleared] = 0
+        return not cleared.all()
 
     def _cusum(self, i: int) -> Cusum:
-        squares, peak, squares_at_peak, age, onset = self._tallies[:, i].tolist()
-        return Cusum(tuple(self._sums[:, i].tolist()), squares, peak, squares_at_peak, int(age), onset)
+        age, *rest = self._tallies[:, i].tolist()
+        return Cusum(tuple(self._sums[:, i].tolist()), int(age), *rest)

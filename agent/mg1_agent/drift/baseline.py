@@ -20,6 +20,8 @@ class Baseline:
     evidence: Evidence
     figures: Figures
     curve: list[CdfPoint]
+    long_job: float
+    """Seconds within which nine jobs in ten end."""
 
 
 def baseline_of(reference: Reference, min_change: float) -> Baseline | Refusal:
@@ -27,6 +29,10 @@ def baseline_of(reference: Reference, min_change: float) -> Baseline | Refusal:
     fit = fit_counts(counts_of(keys), interval)
     if isinstance(fit, Refusal):
         return fit
-    low, high = np.interp([0.01, 0.995], np.r_[0, np.cumsum(fit.shares)], fit.size_edges) * interval
+    low, long_job, high = (
+        np.interp([0.01, 0.9, 0.995], np.r_[0, np.cumsum(fit.shares)], fit.size_edges) * interval
+    )
     curve = fit.cdf(np.geomspace(low / 1.25, high * 1.25, CURVE_POINTS).tolist())
-    return Baseline(Evidence(keys, fit, min_change), figures_of(fit), curve)
+    return Baseline(
+        Evidence(keys, fit, min_change), figures_of(fit, reference.calibration), curve, float(long_job)
+    )

@@ -50,6 +50,8 @@ class Cells:
         self._bounds = np.concatenate([b + group * _GROUP_SPAN for group, b in enumerate(bounds)])
         self.group: Ints = np.repeat(np.arange(len(bounds)), [len(b) for b in bounds])
         """Of each cell."""
+        self.firsts: Ints = np.flatnonzero(np.diff(self.group, prepend=-1))
+        """The first cell of each group."""
 
     def __len__(self) -> int:
         return len(self._bounds)
@@ -60,6 +62,10 @@ class Cells:
         group = GROUP[row]
         place = np.where(hidden | (cell < self._lowest[group]), -CELLS // 2, cell + self._shifts)
         return np.where(keys < 0, len(self), np.searchsorted(self._bounds, place + group * _GROUP_SPAN))
+
+    def by_group(self, values: Floats) -> Floats:
+        """For each cell, the sum of `values` over its group. Cells are the second axis."""
+        return np.add.reduceat(values, self.firsts, axis=1)[:, self.group]
 
     def gathering(self, model: Transitions, group: int) -> Floats:
         """[cell of the group, cell of the model]: how the model's chances add up to those of these cells."""

@@ -26,15 +26,15 @@ class Chances:
     """All are indexed [rate, cell, ...], and given the group of the cell."""
 
     cells: Cells
+    rates: Floats
+    """[rate]: jobs an interval."""
     reference: Floats
+    rate_scores: Floats
+    """The derivative of the log chance with respect to the log rate."""
     ratios: Floats
     """[..., law]: the likelihood ratio of each other law to the reference, at the rate that suits it best."""
     errors: Floats
     """[..., error]: how each independent error of the reference moves the chance."""
-
-    def by_group(self, values: Floats) -> Floats:
-        """The sum of `values` over each cell's group."""
-        return _by_group(self.cells, values)
 
 
 class Tabulator:
@@ -53,8 +53,8 @@ class Tabulator:
         The other laws enter to first order. That is exact for pairs with one job, costs one pass of the
         transition law for them all, and still gives likelihood ratios, only slightly less sharp ones.
         """
-        errors = [self._accumulated(error) for error in self._fit.share_errors.T]
-        cdfs = [self.law.cdf, self.law.cdf, *(cdf - self.law.cdf for cdf in others), *errors]
+        uncertain = [self._accumulated(error) for error in self._fit.share_errors.T]
+        cdfs = [self.law.cdf, self.law.cdf, *(cdf - self.law.cdf for cdf in others), *uncertain]
         columns, usual = np.diff(cdfs).T, self._fit.jobs_per_interval
         rates = rate_grid(usual)
 
@@ -72,8 +72,10 @@ class Tabulator:
         )
         reference, slopes = table[..., :1], table[..., 1 : 2 + len(others)]
         scores = slopes / (reference + RARE * np.minimum(rates, 1)[:, None, None])
-        ratios = _at_best_rate(cells, reference, scores[..., :1], 1 + scores[..., 1:])
-        return Chances(cells, reference[..., 0], ratios, table[..., 2 + len(others) :])
+        rate_score = scores[..., :1] - cells.by_group(reference * scores[..., :1])
+        ratios = _at_best_rate(cells, reference, rate_score, 1 + scores[..., 1:])
+        errors = table[..., 2 + len(others) :]
+        return Chances(cells, rates, reference[..., 0], rate_score[..., 0], ratios, errors)
 
     def _accumulated(self, shares: Floats) -> Floats:
         return np.interp(self._model.size_edges, self._fit.size_edges, np.r_[0, np.cumsum(shares)])
@@ -85,16 +87,10 @@ class Tabulator:
 
 def _at_best_rate(cells: Cells, reference: Floats, rate_score: Floats, ratios: Floats) -> Floats:
     """Bounded ratios whose mean is 1 under the reference, and stays 1 when the rate is slightly wrong."""
-    rate_score = rate_score - _by_group(cells, reference * rate_score)
-    information = _by_group(cells, reference * rate_score**2) + 1e-12
+    information = cells.by_group(reference * rate_score**2) + 1e-12
     for _ in range(4):
         ratios = np.clip(ratios, LEAST_RATIO, MOST_RATIO)
-        ratios -= rate_score * _by_group(cells, reference * rate_score * ratios) / information
-        ratios -= _by_group(cells, reference * ratios) - 1
+        ratios -= rate_score * cells.by_group(reference * rate_score * ratios) / information
+        ratios -= cells.by_group(reference * ratios) - 1
     ratios = np.clip(ratios, LEAST_RATIO, MOST_RATIO)
-    return ratios / _by_group(cells, reference * ratios)
-
-
-def _by_group(cells: Cells, values: Floats) -> Floats:
-    firsts = np.flatnonzero(np.diff(cells.group, prepend=-1))
-    return np.add.reduceat(values, firsts, axis=1)[:, cells.group]
+    return ratios / cells.by_group(reference * ratios)

@@ -29,6 +29,12 @@ class Law:
     def quantile(self, level: float) -> float:
         return float(np.interp(level, self.cdf, self.sizes))
 
+    def distance(self, cdf: Floats) -> float:
+        """The most by which a quantile of `cdf` differs from this law's, as the logarithm of their ratio."""
+        levels = np.linspace(0.02, 0.98, 49)
+        own, other = (np.interp(levels, c, self.sizes) for c in (self.cdf, cdf))
+        return float(abs(np.log(other / own)).max())
+
 
 @dataclass(frozen=True)
 class Change:
@@ -38,7 +44,9 @@ class Change:
     """What an alert says while there are too few jobs to give figures."""
     apply: Callable[[Law], Floats]
     factor: float | None = None
-    """Where the change only multiplies every service time: by how much."""
+    """Where the change only multiplies every service time: by about how much."""
+    caution: float = 0.0
+    """Added to the threshold. The commonest changes get the larger part of the false alarms allowed."""
     lengthens: bool = False
     """Whether it is a change that cutting off long jobs, as a full buffer does, cannot mimic."""
 
@@ -46,27 +54,38 @@ class Change:
 def changes(min_change: float) -> list[Change]:
     """The same names in the same order, whatever `min_change` is."""
     step, share = 1 + min_change, min(min_change / 2, 0.4)
-    scales = [
-        Change(f"{word} {power}", f"jobs are {word}", partial(scaled, factor=factor), factor, factor > 1)
-        for power in (1, 2, 5)
-        for word, factor in (("longer", step**power), ("shorter", step**-power))
-    ]
+    scales = []
+    for word, factor in (("longer", step), ("shorter", 1 / step)):
+        for name, powers, caution in (
+            ("a little", [1], 0.0),
+            ("clearly", [2], 0.0),
+            ("much", range(3, 10), 1.5),
+        ):
+            apply = partial(_some_scaled, share=1.0, factors=[factor**power for power in powers])
+            typical = factor ** float(np.mean(powers))
+            scales.append(Change(f"{name} {word}", f"jobs seem {word}", apply, typical, caution, factor > 1))
     shapes = [
-        Change(f"wave {order}", "service times have another shape", partial(_waved, order=order, size=size))
-        for size in [min(4 * min_change, 1)]
+        Change(
+            f"wave {order}",
+            "service times have another shape",
+            partial(_waved, order=order, size=min(4 * min_change, 1)),
+            caution=3.0,
+        )
         for order in (1, -1, 2, -2, 3, -3, 4, -4)
     ]
+    heavier = partial(_some_scaled, share=share, factors=np.geomspace(2.5, 6, 9).tolist())
+    quick = partial(_some_scaled, share=2 * share, factors=[1 / 5, 1 / 8, 1 / 12])
     return [
         *scales,
+        Change("heavier tail", "more jobs seem to take very long", heavier, lengthens=True),
         Change(
-            "heavier tail",
-            "more jobs take very long",
-            partial(_some_scaled, share=share, factor=LARGEST_FACTOR),
-            lengthens=True,
+            "lighter tail",
+            "fewer jobs seem to take very long",
+            partial(_thinned, share=2 * share),
+            caution=1.5,
         ),
-        Change("lighter tail", "fewer jobs take very long", partial(_thinned, share=2 * share)),
-        Change("quick jobs", "more jobs end very soon", partial(_some_scaled, share=2 * share, factor=1 / 8)),
-        Change("strays", "some jobs take unusual times", partial(_with_strays, share=share)),
+        Change("quick jobs", "more jobs seem to end very soon", quick, caution=1.5),
+        Change("strays", "some jobs take unusual times", partial(_with_strays, share=share), caution=1.5),
         *shapes,
     ]
 
@@ -75,8 +94,9 @@ def scaled(law: Law, factor: float) -> Floats:
     return law.at(law.sizes / factor)
 
 
-def _some_scaled(law: Law, share: float, factor: float) -> Floats:
-    return (1 - share) * law.cdf + share * scaled(law, factor)
+def _some_scaled(law: Law, share: float, factors: list[float]) -> Floats:
+    """A share of the jobs is multiplied, each by one of the factors."""
+    return np.asarray((1 - share) * law.cdf + share * np.mean([scaled(law, f) for f in factors], axis=0))
 
 
 def _thinned(law: Law, share: float) -> Floats:

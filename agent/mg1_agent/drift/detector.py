@@ -8,16 +8,19 @@ import numpy as np
 
 from mg1_agent.arrays import Floats
 from mg1_agent.drift.baseline import Baseline, baseline_of
-from mg1_agent.drift.learning import Reference, extend, jobs_needed, part_size
+from mg1_agent.drift.learning import Reference, coarsened, extend, jobs_needed, part_size
 from mg1_agent.drift.strides import STRIDE, Buffer
 from mg1_agent.drift.watch import RECENT, Watch, WatchState
 from mg1_agent.findings import Refusal, spoken
 from mg1_agent.report import CdfPoint, Drift, DriftEvent
 from mg1_agent.settings import DriftSettings
 
+BACKLOG = 32 * STRIDE
+"""So many samples may wait for a report, which keeps `add` cheap and lets strides share their overhead."""
 MOST_EVENTS = 100
 FINEST_CHANGE, COARSEST_CHANGE = 0.01, 1.0
 """`min_change` is taken to lie between these."""
+NOISY_STRIDES = 16
 PAUSED_AFTER = 8 * STRIDE
 """So many samples in a row that cannot be read are worth a mention."""
 
@@ -42,6 +45,7 @@ class DriftState(msgspec.Struct, frozen=True, kw_only=True):
     episode: Episode | None = None
     events: list[DriftEvent] = []
     last_time: float = 0.0
+    """Of the last sample that was weighed."""
 
 
 class DriftDetector:
@@ -65,14 +69,13 @@ class DriftDetector:
 
     def add(self, times: Floats, work: Floats) -> None:
         """Take raw samples, ordered and without duplicates. How they are batched changes nothing."""
-        for start in range(0, len(times), self._part):
-            self._waiting.add(times[start : start + self._part], work[start : start + self._part])
-            while len(self._waiting) >= (STRIDE if self._watch else self._part):
-                self._step()
-        if len(times):
-            self._last_time = float(times[-1])
+        for start in range(0, len(times), BACKLOG):
+            self._waiting.add(times[start : start + BACKLOG], work[start : start + BACKLOG])
+            if len(self._waiting) >= BACKLOG + (0 if self._watch else self._part):
+                self._catch_up()
 
     def report(self) -> Drift:
+        self._catch_up()
         events = list(self._events)
         if not self._watch:
             return Drift("learning", None, self._progress(), events)
@@ -82,12 +85,16 @@ class DriftDetector:
 
     def reference_curve(self) -> list[CdfPoint]:
         """The CDF that counts as normal; empty while learning."""
+        self._catch_up()
         return list(baseline.curve) if self._watch and (baseline := self._derive()) else []
 
     def accept(self) -> None:
         """Make the present normal: the samples from now on are the new reference."""
+        self._catch_up()
+        if self._waiting:
+            self._last_time = float(self._waiting.peek(len(self._waiting))[0][-1])
         self._waiting = Buffer()
-        self._learn_again(self._last_time, "accepted as the new normal")
+        self._learn_again("accepted as the new normal")
 
     def state(self) -> DriftState:
         times, work = self._waiting.peek(len(self._waiting))
@@ -117,14 +124,17 @@ class DriftDetector:
             self._watch = Watch(known, self._min_change, state.watch) if state.watch else None
             settings_now = (interval, known.interval), (drain_rate, known.drain_rate)
             if any(now and abs(now / then - 1) > 0.05 for now, then in settings_now):
-                self._learn_again(state.last_time, "the configured interval or drain rate has changed")
+                self._learn_again("the configured interval or drain rate has changed")
         return self
 
-    def _step(self) -> None:
-        if not self._watch:
-            self._learn(*self._waiting.take(self._part))
-        elif baseline := self._derive():
-            self._look(*self._waiting.take(STRIDE), self._watch, baseline)
+    def _catch_up(self) -> None:
+        while len(self._waiting) >= (STRIDE if self._watch else self._part):
+            with np.errstate(all="ignore"):  # readings may be anything up to the largest float
+                if not self._watch:
+                    self._learn(*self._waiting.peek(self._part))
+                    self._waiting.drop(self._part)
+                elif baseline := self._derive():
+                    self._weigh_waiting(self._watch, baseline)
 
     def _learn(self, times: Floats, work: Floats) -> None:
         reference = extend(self._reference, times, work, interval=self._interval, drain_rate=self._drain_rate)
@@ -141,55 +151,78 @@ class DriftDetector:
 
     def _derive(self) -> Baseline | None:
         """The baseline, made when it is first needed. If the reference gives none, learning goes on."""
-        if not self._baseline and self._reference:
-            result = baseline_of(self._reference, self._min_change)
-            if isinstance(result, Refusal):
-                self._resolve(self._last_time, "the stored reference gives no estimate")
-                self._watch, self._obstacle = None, result.advice
+        if self._baseline or not self._reference:
+            return self._baseline
+        result = baseline_of(self._reference, self._min_change)
+        if isinstance(result, Baseline):
+            self._baseline = result
+            return result
+        if (
+            self._watch or self._reference.jobs > 3 * self._settings.reference
+        ):  # more of the same will not help
+            self._learn_again("the reference no longer gives an estimate")
+        self._obstacle = result.advice
+        return None
+
+    def _weigh_waiting(self, watch: Watch, baseline: Baseline) -> None:
+        samples = self._waiting.peek(min(len(self._waiting) // STRIDE * STRIDE, BACKLOG))
+        times, work = (values.reshape(-1, STRIDE) for values in samples)
+        for stride in watch.weigh(times, work, baseline):
+            self._waiting.drop(STRIDE)
+            self._last_time = float(stride[-1])
+            if watch.alarm.firing:
+                self._fire(stride, watch, baseline)
             else:
-                self._baseline = result
-        return self._baseline
+                self._resolve("service times are back to normal")
+            self._keep_up_with_sender(stride, watch)
+            if self._watch is not watch:
+                return
 
-    def _look(self, times: Floats, work: Floats, watch: Watch, baseline: Baseline) -> None:
-        watch.add(times, work, baseline)
-        now = float(times[-1])
-        if not watch.alarm.firing:
-            self._resolve(now, "service times are back to normal")
-        elif not self._episode:
-            self._episode = Episode(watch.describe(baseline, now))
-            self._events.append(DriftEvent(now, "firing", self._episode.summary))
-        else:
-            self._go_on_firing(times, self._episode, watch, baseline)
-        if watch.unread >= max(PAUSED_AFTER, self._part) and self._reference:
-            beat, known = float(np.median(np.diff(times))), self._reference.calibration.interval
-            if self._interval is None and abs(beat / known - 1) > 0.2:
-                self._learn_again(
-                    now, f"samples now come every {spoken(beat)}, so the reference is learned again"
-                )
-
-    def _go_on_firing(self, times: Floats, episode: Episode, watch: Watch, baseline: Baseline) -> None:
-        steps, now = np.diff(times), float(times[-1])
+    def _fire(self, times: Floats, watch: Watch, baseline: Baseline) -> None:
+        episode, patience = self._episode, self._settings.accept_after
+        if not episode:
+            self._episode = Episode(watch.describe(baseline, self._last_time)[0])
+            self._events.append(DriftEvent(self._last_time, "firing", self._episode.summary))
+            return
         episode.strides += 1
-        episode.seconds += STRIDE * max(float(np.median(steps)), 0.0)  # neither gaps nor clock jumps count
-        if self._settings.accept_after is not None and episode.seconds >= self._settings.accept_after:
-            self._learn_again(now, f"accepted as the new normal after {spoken(self._settings.accept_after)}")
-        elif episode.strides in (8, 32) or episode.strides % RECENT == 0:
-            episode.summary = watch.describe(baseline, now)
+        episode.seconds += STRIDE * max(_beat(times), 0.0)  # neither gaps nor jumps of the clock count
+        if patience is not None and episode.seconds >= patience:
+            self._learn_again(f"accepted as the new normal after {spoken(patience)}")
+        elif episode.strides in (2, 8, 32) or episode.strides % RECENT == 0:
+            summary, measured = watch.describe(baseline, self._last_time)
+            episode.summary = summary if measured else episode.summary
 
-    def _resolve(self, time: float, why: str) -> None:
+    def _keep_up_with_sender(self, times: Floats, watch: Watch) -> None:
+        """Samples that have become noisier are compared more coarsely; another beat needs a new reference."""
+        if not self._reference:
+            return
+        known = self._reference.calibration
+        if watch.noisy >= NOISY_STRIDES and known.noise < known.interval:
+            self._reference, self._baseline = coarsened(self._reference), None
+            self._watch = watch.recalibrated(self._reference.calibration)
+        elif (
+            watch.unread >= self._part
+            and self._interval is None
+            and abs(_beat(times) / known.interval - 1) > 0.2
+        ):
+            self._learn_again(
+                f"samples now come every {spoken(_beat(times))}, so the reference is learned again"
+            )
+
+    def _resolve(self, why: str) -> None:
         if self._episode:
             self._episode = None
-            self._events.append(DriftEvent(time, "resolved", why))
+            self._events.append(DriftEvent(self._last_time, "resolved", why))
 
-    def _learn_again(self, time: float, why: str) -> None:
-        self._resolve(time, why)
+    def _learn_again(self, why: str) -> None:
+        self._resolve(why)
         self._forget()
 
     def _progress(self) -> str:
         if self._obstacle:
             return f"There is no reference yet. {self._obstacle}"
         seen = len(self._waiting) + (self._reference.samples if self._reference else 0)
-        return f"Learning what is normal: {seen:,} of {max(self._settings.reference, self._part):,} samples."
+        return f"Learning what is normal: {seen:,} of {self._settings.reference:,} samples."
 
     def _blind_spot(self, watch: Watch) -> str:
         """What the silence of the alarm does not cover."""
@@ -200,3 +233,7 @@ class DriftDetector:
                 f"The reference is too short to show changes under about {least:.0%}: raise drift.reference."
             )
         return ""
+
+
+def _beat(times: Floats) -> float:
+    return float(np.median(np.diff(times)))

@@ -12,22 +12,39 @@ that true of a real reference:
   bursts or their sizes in runs, all evidence is divided by D.
 """
 
-import numpy as np
+from typing import NamedTuple
 
-from mg1_agent.arrays import Floats
+import numpy as np
+from numpy.typing import NDArray
+
+from mg1_agent.arrays import Floats, Ints
 from mg1_agent.drift.alarm import THRESHOLD
+from mg1_agent.drift.bursts import Bursts
 from mg1_agent.drift.chances import Chances, Tabulator
 from mg1_agent.drift.changes import changes, scaled
-from mg1_agent.drift.strides import STRIDE, Keys
-from mg1_agent.drift.traffic import rate_posterior, K
+from mg1_agent.drift.strides import Keys
+from mg1_agent.drift.traffic import rate_posterior
 from mg1_agent.estimators.likelihood import LikelihoodEstimate
 
 LEAST_CHANCE = 1e-6
 """No pair rules a rate out."""
 BATCHES = (1, 3, 8)
 """The numbers of strides over which the reference's sums are compared with the model's variance."""
-MOST_STRIDES = 512
-"""Of a longer reference, so many strides serve for centring and tempering."""
+MOST_STRIDES = 1_024
+"""Of a longer reference, the latest so many strides serve for centring and tempering."""
+MOST_HANDICAP = 10.0
+
+
+class _Rehearsal(NamedTuple):
+    """What the reference's own strides show, for each law."""
+
+    bias: Floats
+    """The mean of the log ratio less the model's, in units of v."""
+    dispersion: Floats
+    temper: Floats
+    """The variance of the evidence in units of v: the dispersion, and the noise of the burst correction."""
+    knowledge: Floats
+    """The inverse of the variance of `bias`."""
 
 
 class Evidence:
@@ -37,70 +54,81 @@ class Evidence:
         self.changes = changes(min_change)
         tabulator = Tabulator(keys, fit)
         tolerated = [scaled(tabulator.law, (1 + min_change) ** power) for power in (-0.5, 0.5)]
-        chances = tabulator.chances([c.apply(tabulator.law) for c in self.changes] + tolerated, min_change)
-        self._cells = chances.cells
-        self._log_chances = _log_chances(chances)
-
+        changed = [change.apply(tabulator.law) for change in self.changes]
+        chances = tabulator.chances(changed + tolerated, min_change)
         log_ratios, weights = np.log(chances.ratios), chances.reference[..., None]
-        mean = chances.by_group(weights * log_ratios)
-        variance = chances.by_group(weights * (log_ratios - mean) ** 2) + 1e-12
-        keys = keys[-MOST_STRIDES:]
-        surplus, variances = np.split(self._sums(keys, np.dstack([log_ratios - mean, variance])), 2, axis=1)
-        known = variances.sum(axis=0) + 1e-9
-        bias = surplus.sum(axis=0) / known
-        dispersion = _dispersion(surplus - bias * variances, variances)
-        self.debug = bias, dispersion, known
+        centred = log_ratios - chances.cells.by_group(weights * log_ratios)
+        variance = chances.cells.by_group(weights * centred**2) + 1e-12
+        self._cells, self._chances = chances.cells, _by_rate(chances)
+        self._bursts = Bursts(chances, log_ratios)
 
-        uncertainty = np.maximum(_model_error(chances, log_ratios) / variance**2, 1 / known)
-        handicap = THRESHOLD * dispersion * uncertainty * K.get("hand", 1)
+        bias, dispersion, temper, knowledge = self._rehearse(keys[-MOST_STRIDES:], centred, variance)
+        uncertainty = np.maximum(_fit_error(chances, log_ratios) / variance**2 * dispersion, 1 / knowledge)
+        # A bias beyond chance is a fault of the model, and under other traffic it may be half as large.
+        misfit = np.maximum(abs(bias) - 2 / np.sqrt(knowledge), 0) / 2
+        handicap = np.minimum(THRESHOLD * uncertainty + misfit, MOST_HANDICAP)
         handicap[..., len(self.changes) :] = 0
-        table = (log_ratios - (bias + np.minimum(handicap, 10)) * variance) / dispersion
-        self._table = _by_cell(table).astype(np.float16)
+        self._table = _by_cell(log_ratios - (bias + handicap) * variance)
+        self._weights = np.array([THRESHOLD / (THRESHOLD + c.caution) for c in self.changes])
+        self._weights /= temper[: len(self.changes)]
+        # Of a narrow law, some changes of shape move no quantile enough to matter.
+        self._weights *= [tabulator.law.distance(cdf) > 0.7 * np.log1p(min_change) for cdf in changed]
         self._tolerates = np.array([change.factor is None for change in self.changes])
-        self._temper_ratio = dispersion[len(self.changes) :, None] / dispersion[: len(self.changes)]
 
-        slack = 0.5 + THRESHOLD * dispersion / known
-        rises = [
-            c.factor**s - 1
-            for c, s in zip(self.changes, np.minimum(slack, 10), strict=False)
-            if c.factor and c.factor > 1
-        ]
-        self.smallest_change = float(min(rises))
-        """About the smallest growth of all service times that is ever noticed, under the reference's traffic."""
+        break_even = 0.5 + np.minimum(THRESHOLD / knowledge + misfit, MOST_HANDICAP)
+        factors = zip((change.factor or 0 for change in self.changes), break_even.tolist(), strict=False)
+        self.smallest_change: float = min(factor**share - 1 for factor, share in factors if factor > 1)
+        """About the least growth of all service times that is ever noticed under the reference's traffic."""
 
     def weigh(self, keys: Keys) -> Floats:
-        """[rival, change] for one stride.
+        """[stride, rival, change]
 
         A change of shape must beat three rivals: the reference, and the reference with all service
         times a little shorter or a little longer, which is no reason for an alert.
         """
+        cells, posterior = self._placed(keys)
+        sums = _sums(cells, posterior, self._table) - self._bursts.explained(cells, posterior)
+        own, rivals = sums[:, None, : len(self.changes)], sums[:, len(self.changes) :, None]
+        return np.concatenate([own, own - rivals * self._tolerates], axis=1) * self._weights
+
+    def _rehearse(self, keys: Keys, centred: Floats, variance: Floats) -> _Rehearsal:
+        cells, posterior = self._placed(keys)
+        table = _by_cell(np.dstack([centred, variance, variance + self._bursts.variance]))
+        surplus, signal, noise = np.split(_sums(cells, posterior, table), 3, axis=1)
+        surplus -= self._bursts.explained(cells, posterior)
+        total = signal.sum(axis=0) + 1e-9
+        bias = surplus.sum(axis=0) / total
+        dispersion = _dispersion(surplus - bias * signal, noise)
+        temper = dispersion * (noise.sum(axis=0) + 1e-9) / total
+        return _Rehearsal(bias, dispersion, temper, total / temper)
+
+    def _placed(self, keys: Keys) -> tuple[Ints, NDArray[np.float32]]:
+        """Each pair's cell, [stride, pair], and the posterior of its rate, [stride, pair, rate]."""
         cells = self._cells.of(keys)
-        posterior = rate_posterior(self._log_chances[cells])[:, :-1].astype(np.float32)
-        sums = posterior.ravel() @ self._table[cells].reshape(posterior.size, -1).astype(np.float32)
-        own, rivals = sums[: len(self.changes)], sums[len(self.changes) :, None]
-        return np.vstack([own, own - rivals * self._temper_ratio * self._tolerates])
-
-    def _sums(self, keys: Keys, values: Floats) -> Floats:
-        """[stride, column]: the sums of `values`, which are [rate, cell, column]."""
-        cells, table = self._cells.of(keys), _by_cell(values)
-        posterior = rate_posterior(self._log_chances[cells.ravel()])[:, :-1].reshape(len(keys), -1)
-        return np.array([p @ table[c].reshape(len(p), -1) for p, c in zip(posterior, cells, strict=True)])
+        posterior = rate_posterior(self._chances[cells.ravel()])[:, :-1].astype(np.float32)
+        return cells, posterior.reshape(*cells.shape, -1)
 
 
-def _by_cell(values: Floats) -> Floats:
+def _sums(cells: Ints, posterior: NDArray[np.float32], table: NDArray[np.float32]) -> Floats:
+    """[stride, law] from a table that is [cell, rate, law]."""
+    by_stride = zip(posterior.reshape(len(cells), -1), cells, strict=True)
+    return np.array([p @ table.take(c, axis=0).reshape(len(p), -1) for p, c in by_stride], np.float64)
+
+
+def _by_cell(values: Floats) -> NDArray[np.float32]:
     """[cell, rate, column], with a last cell of zeros for pairs that count for nothing."""
-    return np.ascontiguousarray(np.pad(values, ((0, 0), (0, 1), (0, 0))).swapaxes(0, 1))
+    return np.ascontiguousarray(np.pad(values, ((0, 0), (0, 1), (0, 0))).swapaxes(0, 1), np.float32)
 
 
-def _log_chances(chances: Chances) -> Floats:
-    """[cell, rate]. One more rate stands for a flood beyond the grid, in which pairs say nothing."""
+def _by_rate(chances: Chances) -> Floats:
+    """[cell, rate]. One more rate stands for a flood beyond the grid, which says nothing."""
     highest = np.cumsum(chances.reference[-1]) - chances.cells.group
     flood = highest[None] ** 4
-    table = np.vstack([chances.reference, flood / chances.by_group(flood)])
-    return _by_cell(np.log(table + LEAST_CHANCE)[..., None])[..., 0]
+    table = np.vstack([chances.reference, flood / chances.cells.by_group(flood)]).T + LEAST_CHANCE
+    return np.pad(table, ((0, 1), (0, 0)), constant_values=1).copy()
 
 
-def _model_error(chances: Chances, log_ratios: Floats) -> Floats:
+def _fit_error(chances: Chances, log_ratios: Floats) -> Floats:
     """[rate, cell, law]: the variance that the fit's errors give the mean log ratio of the cell's group."""
     groups = [chances.cells.group == group for group in np.unique(chances.cells.group)]
     moves = [chances.errors[:, g].swapaxes(1, 2) @ log_ratios[:, g] for g in groups]
@@ -113,8 +141,10 @@ def _dispersion(surplus: Floats, variances: Floats) -> Floats:
     for size in BATCHES:
         starts = np.arange(0, len(surplus), size)
         squares, expected = np.add.reduceat(surplus, starts) ** 2, np.add.reduceat(variances, starts) + 1e-12
-        seen = squares.sum(axis=0) / expected.sum(axis=0)
-        error = np.sqrt((2 * expected**2).sum(axis=0)) / expected.sum(axis=0)
-        doubt = np.clip((seen - 1) / error - 1.5, 0, 1.5) / 1.5
-        result = np.maximum(result, 1 + doubt * (seen - 1))
+        total = expected.sum(axis=0)
+        seen = np.maximum(squares.sum(axis=0) / total, 1)
+        # The relative error of `seen`: that of normal sums, or more where a few sums make up most of it.
+        error = np.sqrt(np.maximum(2 * (expected**2).sum(axis=0), (squares**2).sum(axis=0) / (1.5 * seen**2)))
+        belief = np.clip(np.log(seen) / (error / total) / 1.5 - 1, 0, 1)  # from 1.5 to 3 errors
+        result = np.maximum(result, 1 + belief * (seen - 1))
     return result

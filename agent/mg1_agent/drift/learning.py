@@ -6,20 +6,24 @@ import msgspec
 import numpy as np
 
 from mg1_agent.arrays import Floats, Ints
-from mg1_agent.drift.strides import Keys, compress, counts_of, expand, in_strides, shows_work
-from mg1_agent.estimators.counts import EDGES, fields_of
+from mg1_agent.drift.drain import Drain
+from mg1_agent.drift.strides import STRIDE, Keys, compress, counts_of, expand, in_strides, shows_work
+from mg1_agent.estimators.counts import EDGES, START_ROWS, fields_of, pair_keys
 from mg1_agent.findings import Refusal, Status
 from mg1_agent.stream.calibration import Calibration, calibrate
 from mg1_agent.stream.checks import check
 from mg1_agent.stream.pairs import MARKS, Carry, pair_up
 
-LARGEST_PART, SMALLEST_PART = 10_240, 256
+LARGEST_PART = 10_240
 """Samples are kept raw only until there are so many to calibrate on."""
 MOST_STRIDES = 8_192
 """A million pairs are reference enough: of more, the latest are kept."""
 WOBBLE = 0.025
 """A drain rate that is off by this share makes no job, unless that would hide many real ones."""
-_WAITS = (Status.TOO_FEW_SAMPLES, Status.TOO_FEW_JOBS)
+_UNSTEADY = Refusal(
+    Status.DRAIN_RATE_UNKNOWN,
+    "The server's drain rate moved: a reference needs a spell in which it is steady.",
+)
 
 
 class Reference(msgspec.Struct, frozen=True):
@@ -35,7 +39,7 @@ class Reference(msgspec.Struct, frozen=True):
 
 def part_size(samples: int) -> int:
     """The size of the equal parts in which a reference of so many samples is taken in."""
-    return max(math.ceil(samples / math.ceil(samples / LARGEST_PART)), SMALLEST_PART)
+    return math.ceil(samples / math.ceil(samples / LARGEST_PART))
 
 
 def jobs_needed(samples: int) -> int:
@@ -54,26 +58,41 @@ def extend(
 
     A part that is sampled or drained otherwise than those before it starts the reference again.
     """
-    calibration = calibrate(times, work, interval=interval, drain_rate=drain_rate)
-    refusal = calibration.refusal
-    if refusal and not (reference and refusal.status in (*_WAITS, Status.DRAIN_RATE_UNKNOWN)):
-        return refusal
-    if not refusal:
-        calibration = _with_wobble(calibration, times, work)
+    previous = reference.calibration if reference else None
+    calibration = calibrate(times, work, interval=interval, drain_rate=drain_rate, previous=previous)
+    if calibration.refusal:
+        return calibration.refusal
+    calibration = _with_margin(calibration, times, work)
+    if not _drains_steadily(times, work, calibration):
+        return _UNSTEADY
     keys, tally = _read(times, work, calibration)
-    if reference and (refusal or _continues(reference, calibration, int(shows_work(keys).sum()))):
+    if reference and _continues(reference, calibration, int(shows_work(keys).sum())):
         calibration = reference.calibration
         keys, tally = _read(times, work, calibration)
     else:
-        reference = Reference(calibration, compress(keys[:0]), 0, 0)
+        reference = Reference(calibration, b"", 0, 0)
 
     refusal, _ = check(tally, counts_of(keys), calibration)
-    if refusal and refusal.status not in _WAITS:
+    if refusal:
         return refusal
     shown = shows_work(keys)
     kept = np.vstack([expand(reference.keys), keys[shown.any(axis=1)]])[-MOST_STRIDES:]
     return Reference(
         calibration, compress(kept), reference.samples + len(times), reference.jobs + int(shown.sum())
+    )
+
+
+def coarsened(reference: Reference) -> Reference:
+    """The reference as samples with twice the noise would have shown it."""
+    old = reference.calibration
+    resolution = max(old.resolution, 2 * old.noise)
+    keys = expand(reference.keys)
+    rate_class, row, hidden, cell = fields_of(keys.astype(np.int64))
+    outcome = np.where(hidden, 0, EDGES[cell + 1])
+    coarse = pair_keys(row / START_ROWS, outcome, resolution / old.interval, rate_class)
+    calibration = msgspec.structs.replace(old, resolution=resolution, noise=2 * old.noise)
+    return msgspec.structs.replace(
+        reference, calibration=calibration, keys=compress(np.where(keys < 0, keys, coarse))
     )
 
 
@@ -87,14 +106,25 @@ def _continues(reference: Reference, fresh: Calibration, jobs: int) -> bool:
     old = reference.calibration
     return (
         abs(fresh.interval / old.interval - 1) < 0.05
-        and abs(fresh.drain_rate / old.drain_rate - 1) < max(old.resolution / old.interval, 0.005)
+        and abs(fresh.drain_rate / old.drain_rate - 1) < max(old.noise / old.interval, 0.005)
         and jobs < 10 * reference.jobs
     )
 
 
-def _with_wobble(calibration: Calibration, times: Floats, work: Floats) -> Calibration:
+def _with_margin(calibration: Calibration, times: Floats, work: Floats) -> Calibration:
+    """A coarser resolution than an estimate needs: a server's stalls and wobble vary from hour to hour."""
     keys, _ = _read(times, work, calibration)
     outcomes = EDGES[fields_of(keys[shows_work(keys)].astype(np.int64)).cell]
-    wobble = min(WOBBLE, 0.05 * float(np.median(outcomes))) if len(outcomes) else WOBBLE
-    resolution = max(calibration.resolution, wobble * calibration.interval)
-    return msgspec.structs.replace(calibration, resolution=resolution)
+    typical = (float(np.median(outcomes)) if len(outcomes) else 1.0) * calibration.interval
+    noise = max(calibration.noise, min(WOBBLE * calibration.interval, 0.05 * typical))
+    resolution = max(noise, calibration.resolution, min(4 * calibration.resolution, 0.15 * typical))
+    return msgspec.structs.replace(calibration, resolution=resolution, noise=noise)
+
+
+def _drains_steadily(times: Floats, work: Floats, calibration: Calibration) -> bool:
+    """Whether nearly all strides drain at the calibrated rate. In others, quiet pairs would pass for jobs."""
+    drain, strides, astray = Drain(calibration.drain_rate), len(times) // STRIDE, 0
+    for start in range(0, strides * STRIDE, STRIDE):
+        drain, _ = drain.followed(times[start : start + STRIDE], work[start : start + STRIDE], calibration)
+        astray += abs(drain.rate / calibration.drain_rate - 1) > calibration.noise / calibration.interval
+    return astray <= strides / 20

@@ -31,10 +31,8 @@ class Buffer:
         """The oldest `count` samples."""
         return np.frombuffer(self._times[: 8 * count]), np.frombuffer(self._work[: 8 * count])
 
-    def take(self, count: int) -> tuple[Floats, Floats]:
-        samples = self.peek(count)
+    def drop(self, count: int) -> None:
         del self._times[: 8 * count], self._work[: 8 * count]
-        return samples
 
 
 def in_strides(keys: NDArray[np.integer]) -> Keys:
@@ -56,4 +54,4 @@ def compress(keys: Keys) -> bytes:
 
 
 def expand(data: bytes) -> Keys:
-    return np.frombuffer(zlib.decompress(data), "<i4").reshape(-1, STRIDE)
+    return np.frombuffer(data and zlib.decompress(data), "<i4").astype(np.int32).reshape(-1, STRIDE)

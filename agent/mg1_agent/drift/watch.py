@@ -2,12 +2,14 @@
 
 import math
 from collections import deque
+from collections.abc import Iterator
+from itertools import groupby
 
 import msgspec
 import numpy as np
 
 from mg1_agent.arrays import Floats
-from mg1_agent.drift.alarm import RIVALS, THRESHOLD, Alarm, Cusum
+from mg1_agent.drift.alarm import RIVALS, THRESHOLD, Alarm, AlarmState
 from mg1_agent.drift.baseline import Baseline
 from mg1_agent.drift.changes import changes
 from mg1_agent.drift.drain import Drain, Sign
@@ -20,54 +22,83 @@ from mg1_agent.stream.pairs import Carry, pair_up
 
 RECENT = 96
 """The most strides from which a change is described."""
-DRAIN = "drain rate"
+RECORD_MEMORY = 64
+"""The strides among which a ceiling is looked for."""
 DRAIN_EVIDENCE = 0.3 * THRESHOLD
 """Of a stride that shows the drain rate, for or against a change of it."""
+_MISREAD = (Sign.DOUBTFUL, Sign.NOISY, Sign.STALLED)
 
 
 class WatchState(msgspec.Struct, frozen=True):
     drain: Drain
     carry: Carry = msgspec.field(default_factory=Carry)
-    cusums: dict[str, Cusum] = {}
-    recent: bytes = compress(np.empty((0, STRIDE), np.int32))
+    alarm: AlarmState = msgspec.field(default_factory=AlarmState)
+    recent: bytes = b""
     """The keys of the strides since the earliest likely onset, compressed."""
+    tops: list[float] = []
+    """How high the backlog came in each of the latest strides."""
     unread: int = 0
     """The number of the latest samples in a row that could mostly not be read."""
+    noisy: float = 0.0
+    """A fading count of the strides that were noisier than the reference."""
 
 
 class Watch:
     def __init__(self, calibration: Calibration, min_change: float, state: WatchState | None = None) -> None:
         state = state or WatchState(Drain(calibration.drain_rate))
         self._calibration, self._min_change = calibration, min_change
-        self._drain, self._carry = Drain(state.drain.rate, state.drain.pool), state.carry
-        self._recent: deque[Keys] = deque((keys.copy() for keys in expand(state.recent)), RECENT)
+        self._drain, self._carry = state.drain, state.carry
+        self._recent = deque((keys.tobytes() for keys in expand(state.recent)), RECENT)
+        self._tops = deque(state.tops, RECORD_MEMORY)
         self._stalled = False
-        self.alarm = Alarm([*(change.name for change in changes(min_change)), DRAIN], state.cusums)
-        self.unread = state.unread
+        bank = changes(min_change)
+        self._lengthens = np.array([change.lengthens for change in bank])
+        self.alarm = Alarm([*(change.name for change in bank), "drain rate"], state.alarm)
+        self.unread, self.noisy = state.unread, state.noisy
 
     def state(self) -> WatchState:
-        drain, recent = Drain(self._drain.rate, self._drain.pool), compress(np.array(self._recent))
-        return WatchState(drain, self._carry, self.alarm.state(), recent, self.unread)
+        alarm, recent, tops = self.alarm.state(), compress(self._recent_keys()), list(self._tops)
+        return WatchState(self._drain, self._carry, alarm, recent, tops, self.unread, self.noisy)
 
-    def add(self, times: Floats, work: Floats, baseline: Baseline) -> None:
-        """Weigh one stride."""
-        sign = self._drain.follow(times, work, self._calibration)
-        pairs, self._carry = pair_up(times, work, self._drain.reading(self._calibration), self._carry)
-        keys, self._stalled = pairs.keys.astype(np.int32), sign is Sign.STALLED
-        evidence = np.zeros((RIVALS, len(baseline.evidence.changes) + 1))
-        evidence[:, -1] = self._drain_evidence(sign)
-        if sign in (Sign.DOUBTFUL, Sign.STALLED):
-            keys[:] = -1
-        else:
-            evidence[:, :-1] = baseline.evidence.weigh(keys)
-        self.unread = self.unread + STRIDE if np.count_nonzero(keys >= 0) < STRIDE / 10 else 0
-        self.alarm.add(evidence, float(times[0]))
-        self._recent.append(keys)
-        for _ in range(len(self._recent) - self.alarm.longest_age):
-            self._recent.popleft()
+    def recalibrated(self, calibration: Calibration) -> "Watch":
+        """This watch, to go on under another calibration. It may be called between the yields of `weigh`."""
+        state = msgspec.structs.replace(self.state(), drain=Drain(self._drain.rate), carry=Carry(), noisy=0.0)
+        return Watch(calibration, self._min_change, state)
 
-    def describe(self, baseline: Baseline, now: float) -> str:
-        """What has changed since the likeliest onset. It costs a fit."""
+    def weigh(self, times: Floats, work: Floats, baseline: Baseline) -> Iterator[Floats]:
+        """Weigh samples that are [stride, sample], and yield each stride's times once the alarm has it.
+
+        Strides that share a drain rate are read together, which saves time and changes no result.
+        """
+        drain, drains, signs = self._drain, [], []
+        for stride in zip(times, work, strict=True):
+            drain, sign = drain.followed(*stride, self._calibration)
+            drains.append(drain)
+            signs.append(sign)
+        keys = self._read(times, work, drains)
+        keys[[sign in _MISREAD for sign in signs]] = -1
+        evidence = np.zeros((len(keys), RIVALS, len(self._lengthens) + 1))
+        evidence[..., :-1] = baseline.evidence.weigh(keys)
+        readable = (np.count_nonzero(keys >= 0, axis=1) >= STRIDE / 10).tolist()
+        tops = np.partition(work, -3, axis=1)[:, -3].tolist()  # past a wild reading or two
+
+        for i, sign in enumerate(signs):
+            if sign is Sign.DOUBTFUL or abs(drains[i].rate / self._drain.rate - 1) > 0.02:
+                self._recent.clear()  # the stride in which the rate moved was misread
+            self._drain, self._stalled = drains[i], sign is Sign.STALLED
+            if self._at_ceiling(tops[i], baseline):
+                evidence[i, :, :-1] *= self._lengthens & (not self.alarm.firing)
+            evidence[i, :, -1] = self._drain_evidence(sign)
+            self.alarm.add(evidence[i], float(times[i, 0]))
+            self.unread = 0 if readable[i] else self.unread + STRIDE
+            self.noisy = 0.98 * self.noisy + (sign is Sign.NOISY)
+            self._recent.append(keys[i].tobytes())
+            for _ in range(len(self._recent) - self.alarm.longest_age):
+                self._recent.popleft()
+            yield times[i]
+
+    def describe(self, baseline: Baseline, now: float) -> tuple[str, bool]:
+        """What has changed since the likeliest onset, and whether that is measured. It costs a fit."""
         index, leader = self.alarm.leader()
         parts = []
         if self._stalled:
@@ -75,14 +106,40 @@ class Watch:
         elif self._drain_has_moved():
             parts.append(drain_moved(self._calibration.drain_rate, self._drain.rate))
         # The change began within the first of these strides, so that one is left out.
-        keys = np.array(self._recent)[-max(leader.age - 1, 1) :]
+        keys = self._recent_keys()[-max(leader.age - 1, 1) :]
         fit = fit_counts(counts_of(keys), self._calibration.interval)
-        if not isinstance(fit, Refusal) and (
-            moved := what_moved(baseline.figures, figures_of(fit), self._min_change)
-        ):
-            parts.append(moved)
-        words = [*(change.words for change in baseline.evidence.changes), "the drain rate has changed"]
-        return f"{'; '.join(parts) or words[index]}, {since(leader.onset, now)}"
+        if not isinstance(fit, Refusal):
+            figures = figures_of(fit, self._drain.reading(self._calibration))
+            parts += filter(None, [what_moved(baseline.figures, figures, self._min_change)])
+        what = "; ".join(parts) or "service times have changed" + self._hint(baseline, index)
+        return f"{what}, {since(leader.onset, now)}", bool(parts)
+
+    def _hint(self, baseline: Baseline, leader: int) -> str:
+        """The kind of change, where no other kind has nearly as much evidence."""
+        near = self.alarm.levels >= 0.8 * self.alarm.levels[leader]
+        kinds = {
+            change.words for change, is_near in zip(baseline.evidence.changes, near, strict=False) if is_near
+        }
+        return f" ({kinds.pop()})" if len(kinds) == 1 else ""
+
+    def _read(self, times: Floats, work: Floats, drains: list[Drain]) -> Keys:
+        keys = np.empty(times.shape, np.int32)
+        for _, indices in groupby(range(len(drains)), key=lambda i: drains[i].rate):
+            run = list(indices)
+            calibration = drains[run[0]].reading(self._calibration)
+            pairs, self._carry = pair_up(times[run].ravel(), work[run].ravel(), calibration, self._carry)
+            keys[run] = pairs.keys.reshape(-1, STRIDE)
+        return keys
+
+    def _at_ceiling(self, top: float, baseline: Baseline) -> bool:
+        """Whether the backlog has come up to its recent record and no further, as under a full buffer."""
+        near = (baseline.long_job + self._calibration.interval / 2) * self._drain.rate
+        record = max(self._tops, default=0.0)
+        self._tops.append(top)
+        return record > 2 * near and abs(top - record) < near
+
+    def _recent_keys(self) -> Keys:
+        return np.frombuffer(b"".join(self._recent), np.int32).reshape(-1, STRIDE)
 
     def _drain_evidence(self, sign: Sign) -> float:
         if sign is Sign.CONFIRMED:
@@ -90,7 +147,7 @@ class Watch:
         return DRAIN_EVIDENCE if sign is Sign.STALLED else 0.0
 
     def _drain_has_moved(self) -> bool:
-        band = self._calibration.resolution / self._calibration.interval
-        return abs(math.log(self._drain.rate / self._calibration.drain_rate)) > max(
-            0.9 * math.log1p(self._min_change), band / 2
+        least = max(
+            0.9 * math.log1p(self._min_change), self._calibration.noise / self._calibration.interval / 3
         )
+        return abs(math.log(self._drain.rate / self._calibration.drain_rate)) > least

@@ -1,0 +1,240 @@
+"""The drift detector's false alarms, delays and cost: python -m benchmarks.drift [alarms] [delays] [cost]"""
+
+import argparse
+import time
+import tracemalloc
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from scipy import stats
+
+from mg1_agent.arrays import Floats, pack
+from mg1_agent.drift import DriftDetector
+from mg1_agent.drift.alarm import THRESHOLD
+from mg1_agent.settings import DriftSettings
+from mg1_agent.sources.simulator import workload_at
+
+REFERENCE = DriftSettings().reference
+Random = np.random.Generator
+
+
+@dataclass(frozen=True)
+class Law:
+    """A mixture of (share, scale, distribution)."""
+
+    parts: tuple
+
+    @classmethod
+    def of(cls, distribution) -> "Law":
+        return cls(((1.0, 1 / distribution.mean(), distribution),))
+
+    def draw(self, random: Random, count: int) -> Floats:
+        which = random.choice(len(self.parts), count, p=[share for share, _, _ in self.parts])
+        draws = [scale * part.rvs(count, random_state=random) for _, scale, part in self.parts]
+        return np.choose(which, draws)
+
+    def log_density(self, sizes: Floats) -> Floats:
+        return np.log(
+            sum(share * part.pdf(sizes / scale) / scale for share, scale, part in self.parts) + 1e-300
+        )
+
+    def times(self, factor: float, of_jobs: float = 1.0) -> "Law":
+        changed = tuple((share * of_jobs, scale * factor, part) for share, scale, part in self.parts)
+        rest = tuple((share * (1 - of_jobs), scale, part) for share, scale, part in self.parts if of_jobs < 1)
+        return Law(changed + rest)
+
+
+LAWS = {
+    "exponential": Law.of(stats.expon()),
+    "gamma, shape 4": Law.of(stats.gamma(4)),
+    "lognormal, σ = 1": Law.of(stats.lognorm(1)),
+    "bimodal": Law(((0.8, 0.5 / 16, stats.gamma(16)), (0.2, 3 / 36, stats.gamma(36)))),
+}
+QUIET_LAWS = LAWS | {
+    "lognormal, σ = 2": Law.of(stats.lognorm(2)),
+    "Lomax": Law.of(stats.lomax(2.5)),
+    "Weibull, shape 0.7": Law.of(stats.weibull_min(0.7)),
+    "uniform": Law.of(stats.uniform()),
+    "almost constant": Law.of(stats.gamma(10_000)),
+}
+CHANGES: dict[str, Callable[[Law], Law]] = {
+    "20% longer": lambda law: law.times(1.2),
+    "50% longer": lambda law: law.times(1.5),
+    "20% shorter": lambda law: law.times(0.8),
+    "1 job in 20 five times as long": lambda law: law.times(5, of_jobs=0.05),
+    "gamma of shape 2, same mean": lambda _: Law.of(stats.gamma(2)),
+}
+
+
+def _bursts(samples: Floats, random: Random) -> Floats:
+    """The load is drawn afresh about every 30 samples, once the reference is over."""
+    spell = np.cumsum(random.random(len(samples)) < 1 / 30)
+    return 0.6 * np.where(samples > REFERENCE, random.exponential(size=spell[-1] + 1)[spell], 1)
+
+
+TRAFFIC: dict[str, Callable[[Floats, Random], Floats]] = {
+    "steady, load 0.3": lambda samples, _: np.full(len(samples), 0.3),
+    "steady, load 0.9": lambda samples, _: np.full(len(samples), 0.9),
+    "daily cycle, 0.07 to 1.33": lambda samples, _: 0.7 + 0.63 * np.sin(samples / 5_000),
+    "idle nights": lambda samples, _: 1.2 * (np.sin(samples / 1_000) > 0),
+    "step from 0.5 to 1.5": lambda samples, _: np.where(samples > 1.2 * REFERENCE, 1.5, 0.5),
+    "step from 1.2 to 0.3": lambda samples, _: np.where(samples > 1.2 * REFERENCE, 0.3, 1.2),
+    "bursts after a steady reference": _bursts,
+}
+INTERVALS = (0.2, 0.5, 1.0, 2.0)
+"""In mean service times."""
+
+
+def arrivals_under(loads: Floats, interval: float, random: Random) -> Floats:
+    """Poisson arrivals of jobs of mean 1, with one load for each sampling interval."""
+    intervals = np.repeat(np.arange(len(loads)), random.poisson(loads * interval))
+    return np.sort(intervals + random.random(len(intervals))) * interval
+
+
+def new_detector() -> DriftDetector:
+    return DriftDetector(DriftSettings(), interval=None, drain_rate=1.0)
+
+
+def false_alarms(total: int, seed: int) -> bool:
+    """Each combination of law, traffic and interval gets a reference of its own, and an equal share."""
+    cases = list(product(TRAFFIC, QUIET_LAWS, INTERVALS))
+    samples = np.arange(REFERENCE + -(-total // len(cases)), dtype=float)
+    watched, alarms = dict.fromkeys(TRAFFIC, 0), dict.fromkeys(TRAFFIC, 0)
+    for number, (traffic, law, interval) in enumerate(cases):
+        random = np.random.default_rng([seed, number])
+        arrivals = arrivals_under(TRAFFIC[traffic](samples, random), interval, random)
+        times = samples * interval
+        work = workload_at(times, arrivals, QUIET_LAWS[law].draw(random, len(arrivals)))
+        detector = new_detector()
+        for start in range(0, len(times), 10_000):
+            part = slice(start, start + 10_000)
+            watched[traffic] += len(times[part]) * (detector.report().state != "learning")
+            detector.add(times[part], work[part])
+        for event in detector.report().events:
+            if event.state == "firing":
+                alarms[traffic] += 1
+                print(f"false alarm: {law}; {traffic}; interval {interval}: {event.summary}", flush=True)
+
+    print(f"\n{len(cases)} references\n\n| Traffic | Quiet samples watched | Alarms |\n|---|---|---|")
+    for traffic in TRAFFIC:
+        print(f"| {traffic} | {watched[traffic]:,} | {alarms[traffic]} |")
+    count, quiet = sum(alarms.values()), sum(watched.values())
+    bound = stats.chi2.ppf(0.95, 2 * count + 2) / 2 / quiet * 1e7
+    print(
+        f"\n{count} in {quiet:,}: {count / quiet * 1e7:.2f} in 10 million (95% sure under {bound:.2f}); bar 1"
+    )
+    return count <= quiet / 1e7
+
+
+def timed_cusum(before: Law, after: Law, arrivals: Floats, sizes: Floats, change: float) -> float:
+    """When a CUSUM fires that sees each job's size as it arrives, and knows both laws exactly."""
+    walk = np.cumsum(after.log_density(sizes) - before.log_density(sizes))
+    over = (walk - np.minimum.accumulate(np.minimum(walk, 0)) >= THRESHOLD) & (arrivals > change)
+    return float(arrivals[over][0]) if over.any() else np.inf
+
+
+def next_event(detector: DriftDetector, times: Floats, work: Floats) -> tuple[float, int]:
+    """The time of the next event, and how many samples were taken to reach it."""
+    known = len(detector.report().events)
+    for start in range(0, len(times), 1_024):
+        detector.add(times[start : start + 1_024], work[start : start + 1_024])
+        if len(events := detector.report().events) > known:
+            return events[known].time, start + 1_024
+    return np.inf, len(times)
+
+
+def one_episode(before: Law, after: Law, random: Random) -> tuple[float, float, float]:
+    """Samples from a change to the alarm, to the timed CUSUM's, and from the change's end to the all-clear."""
+    interval, begins, ends, length = 0.5, 22_000, 42_000, 62_000
+    times, arrivals = np.arange(length) * interval, arrivals_under(np.full(length, 0.7), interval, random)
+    changed = (times[begins] < arrivals) & (arrivals < times[ends])
+    sizes = np.where(changed, after.draw(random, len(arrivals)), before.draw(random, len(arrivals)))
+    work, detector = workload_at(times, arrivals, sizes), new_detector()
+    detector.add(times[:begins], work[:begins])
+    fired, taken = next_event(detector, times[begins:ends], work[begins:ends])
+    detector.add(times[begins + taken : ends], work[begins + taken : ends])
+    resolved = np.nan
+    if detector.report().state == "firing":
+        resolved, _ = next_event(detector, times[ends:], work[ends:])
+    timed = timed_cusum(before, after, arrivals, sizes, times[begins])
+    return fired / interval - begins, timed / interval - begins, resolved / interval - ends
+
+
+def delays(runs: int, seed: int) -> bool:
+    print(
+        "\n| Change | Jobs | Alarm | Timing every job | Ratio | Resolved | Missed |\n|---|---|---|---|---|---|---|"
+    )
+    missed = 0
+    for number, (change, law) in enumerate(product(CHANGES, LAWS)):
+        random = np.random.default_rng([seed, number])
+        results = np.array([one_episode(LAWS[law], CHANGES[change](LAWS[law]), random) for _ in range(runs)])
+        ours, timed, resolved = np.nanmedian(results, axis=0)
+        misses = int(np.isinf(results[:, 0]).sum())
+        missed += misses
+        print(
+            f"| {change} | {law} | {ours:,.0f} | {timed:,.0f} | {ours / timed:.1f} | {resolved:,.0f} | {misses} |",
+            flush=True,
+        )
+    print(f"\nMedians of {runs} runs, in samples; a miss is no alarm within 20,000.")
+    return not missed
+
+
+def cost(seed: int) -> bool:
+    random, interval, length = np.random.default_rng(seed), 0.5, REFERENCE + 120_000
+    times, arrivals = np.arange(length) * interval, arrivals_under(np.full(length, 0.7), interval, random)
+    work = workload_at(times, arrivals, random.exponential(size=len(arrivals)))
+
+    def learned() -> DriftDetector:
+        detector = new_detector()
+        detector.add(times[:REFERENCE], work[:REFERENCE])
+        detector.report()
+        return detector
+
+    learned()
+    began = time.process_time()
+    learned()
+    print(f"\nLearning a reference: {(time.process_time() - began) * 1e3:.0f} ms of CPU")
+    costs = []
+    for every in (150, 600, length):
+        detector, began = learned(), time.process_time()
+        for start in range(REFERENCE, length, 10):
+            detector.add(times[start : start + 10], work[start : start + 10])
+            if start % every == 0:
+                detector.report()
+        costs.append((time.process_time() - began) / (length - REFERENCE) * 1e6)
+        print(f"Batches of 10, a report every {every:,} samples: {costs[-1]:.1f} µs a sample")
+
+    tracemalloc.start()
+    detector = learned()
+    detector.add(times[REFERENCE:], work[REFERENCE:])
+    detector.report()
+    stored, held = len(pack(detector.state())), tracemalloc.get_traced_memory()[0]
+    del detector
+    held -= tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    print(f"Memory: {held / 1e3:.0f} kB a queue; stored state: {stored / 1e3:.0f} kB")
+    return max(costs) < 10 and held < 250e3
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help="alarms, delays or cost (default: all)")
+    parser.add_argument("--samples", type=int, default=100_000_000, help="quiet samples in all")
+    parser.add_argument("--runs", type=int, default=9, help="for each change and law")
+    parser.add_argument("--seed", type=int, default=1)
+    args = parser.parse_args()
+    parts = {
+        "alarms": lambda: false_alarms(args.samples, args.seed),
+        "delays": lambda: delays(args.runs, args.seed),
+        "cost": lambda: cost(args.seed),
+    }
+    if unknown := set(args.parts) - set(parts):
+        parser.error(f"there is no part {unknown.pop()!r}: choose from {', '.join(parts)}")
+    held = [parts[name]() for name in args.parts or parts]
+    return 0 if all(held) else 1
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())
