@@ -8,8 +8,8 @@ from typing import TypeVar
 import msgspec
 
 from mg1_agent.estimators import ESTIMATORS
-from mg1_agent.estimators.base import Estimate, Estimator
-from mg1_agent.findings import Caveat, Refusal, Status
+from mg1_agent.estimators.base import Estimate
+from mg1_agent.findings import Refusal, Status
 from mg1_agent.report import Bounded, CdfPoint, Quantile, Report, Screening
 from mg1_agent.settings import Settings, Window
 from mg1_agent.stream.evidence import WindowEvidence
@@ -24,25 +24,36 @@ _NO_PAIRS = Refusal(Status.TOO_FEW_SAMPLES, "There are too few samples so far; w
 _FAILED = Refusal(Status.FIT_FAILED, "The fit failed; if this lasts, please report it, with the log.")
 
 
+class Fitter:
+    """One estimator at work on one window."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._estimator = ESTIMATORS[name]()
+        self._fault_logged = False
+
+    def fit(self, evidence: WindowEvidence) -> Estimate | Refusal:
+        try:
+            return self._estimator.estimate(evidence)
+        except Exception:
+            return self.fail()
+
+    def fail(self) -> Refusal:
+        """Log the exception at hand, once, and see that the next fit does not start from this one."""
+        if not self._fault_logged:
+            log.exception("the %s estimator failed; please report this", self._name)
+        self._estimator, self._fault_logged = ESTIMATORS[self._name](), True
+        return _FAILED
+
+
 class Answer:
     """What one estimator makes of one window. Should it ever fail to give a figure, it gives none."""
 
-    def __init__(
-        self,
-        outline: Report,
-        caveats: Sequence[Caveat],
-        levels: Sequence[float],
-        on_fault: Callable[[], None],
-    ) -> None:
-        self._outline, self._caveats, self._levels, self._on_fault = outline, list(caveats), levels, on_fault
-        self._result: Estimate | Refusal = _FAILED
+    def __init__(self, settings: Settings, outline: Report, evidence: WindowEvidence | None, fitter: Fitter):
+        self._levels, self._outline, self._fitter = settings.quantiles, outline, fitter
+        refusal, self._caveats = evidence.findings if evidence else (None, [])
+        self._result = refusal or (fitter.fit(evidence) if evidence else _NO_PAIRS)
         self._last: tuple[Sequence[float], Report] | None = None
-
-    def settle(self, fit: Callable[[], Estimate | Refusal]) -> None:
-        try:
-            self._result = fit()
-        except Exception:
-            self._on_fault()
 
     @property
     def mean(self) -> float | None:
@@ -68,7 +79,7 @@ class Answer:
         cdf, quantiles = self.cdf(points), self.quantiles(self._levels)
         result = self._result
         findings = self._caveats if isinstance(result, Refusal) else [*self._caveats, *result.caveats]
-        advice_by_doubt = {caveat.doubt.value: caveat.advice for caveat in findings}
+        advice_by_doubt = {caveat.doubt.value: caveat.advice for caveat in findings}  # a code is a label
         warnings, advice = list(advice_by_doubt), list(advice_by_doubt.values())
         if isinstance(result, Refusal):
             return msgspec.structs.replace(
@@ -90,8 +101,7 @@ class Answer:
             try:
                 return question(self._result)
             except Exception:
-                self._result = _FAILED
-                self._on_fault()
+                self._result = self._fitter.fail()
         return otherwise
 
 
@@ -100,47 +110,39 @@ class Answers:
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._estimators: dict[tuple[Window, str], Estimator] = {}
-        self._answers: dict[tuple[Window, str], Answer] = {}
+        self._fitters = {
+            (window, name): Fitter(name)
+            for window in settings.windows.values()
+            for name in settings.estimators
+        }
         self._evidence: dict[Window, WindowEvidence | None] = {}
-        self._fault_logged = False
+        self._answers: dict[tuple[Window, str], Answer] = {}
 
     def expire(self) -> None:
-        self._answers.clear()
         self._evidence.clear()
+        self._answers.clear()
 
     def get(self, flow: Flow, window: Window, name: str) -> Answer:
         if (window, name) not in self._answers:
-            self._answers[window, name] = self._compute(flow, window, name)
+            evidence = self._evidence.setdefault(window, flow.evidence(window))
+            outline = self._outline(name, flow.samples_in(window), evidence)
+            self._answers[window, name] = Answer(
+                self._settings, outline, evidence, self._fitters[window, name]
+            )
         return self._answers[window, name]
 
-    def _compute(self, flow: Flow, window: Window, name: str) -> Answer:
-        def on_fault() -> None:
-            self._estimators.pop((window, name), None)  # the next fit must not start from this one
-            if not self._fault_logged:
-                log.exception("the %s estimator failed; please report this", name)
-            self._fault_logged = True
-
-        settings, evidence = self._settings, self._evidence.setdefault(window, flow.evidence(window))
-        calibration = evidence and evidence.calibration
-        refusal, caveats = evidence.findings if evidence else (_NO_PAIRS, [])
-        trusted = calibration if calibration and not calibration.refusal else None
-        outline = Report(
+    def _outline(self, estimator: str, samples: int, evidence: WindowEvidence | None) -> Report:
+        """The part of a report that is there with or without an estimate."""
+        trusted = evidence.calibration if evidence and not evidence.calibration.refusal else None
+        return Report(
             status=Status.OK.value,
-            estimator=name,
-            samples=flow.samples_in(window),
-            interval=calibration.interval if calibration else settings.interval,
-            drain_rate=trusted.drain_rate if trusted else settings.drain_rate,
+            estimator=estimator,
+            samples=samples,
+            interval=evidence.interval if evidence else self._settings.interval,
+            drain_rate=trusted.drain_rate if trusted else self._settings.drain_rate,
             resolution=trusted.resolution if trusted else None,
             screening=evidence.screening if evidence else Screening(),
         )
-        answer = Answer(outline, caveats, settings.quantiles, on_fault)
-        if refusal or not evidence:
-            answer.settle(lambda: refusal or _NO_PAIRS)
-        else:
-            estimator = self._estimators.setdefault((window, name), ESTIMATORS[name]())
-            answer.settle(lambda: estimator.estimate(evidence))
-        return answer
 
 
 def _finite(figure: Figure) -> Figure:

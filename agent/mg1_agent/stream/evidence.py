@@ -94,8 +94,8 @@ class WindowEvidence:
         samples = sums.end - sums.start
         if sums.start == self._reading.origin and samples < min(lost, SPAN):
             return (
-                f"The sampling interval changed to {spoken(self.interval)}, so the window started again "
-                f"without the {lost:,} samples before: keep to one interval, or analyse each part by itself."
+                f"The window started again without its first {lost:,} samples, which were no valid workload "
+                f"or did not come every {spoken(self.interval)}: keep the sender's settings steady."
             )
         if (left_out := sums.tally.value[Kind.REFUSED :: KINDS].sum() / samples) > _MUCH_LEFT_OUT:
             return (

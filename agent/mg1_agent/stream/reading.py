@@ -34,7 +34,8 @@ SAME_BEAT = 0.03
 _NEGLIGIBLE = 0.002
 _SETTLING = 2 * BLOCK
 _UNSURE_SPACING = 16 * BLOCK
-_ENOUGH_BUSY = 500
+_LEAST_BUSY, _ENOUGH_BUSY = 16, 500
+_FIRM_REFUSAL = 8 * BLOCK
 _UNDECIDED = {Status.TOO_FEW_SAMPLES, Status.TOO_FEW_JOBS, Status.DRAIN_RATE_UNKNOWN}
 
 
@@ -54,7 +55,7 @@ class ReadingState(msgspec.Struct):
     interval: float | None = None
     """That of the entries since `origin`; None while every calibration has refused."""
     lost: int = 0
-    """How many samples the windows gave up at `origin`, because the interval changed."""
+    """How many samples the windows gave up at `origin`, other than those of an idle start."""
     carry: Carry = msgspec.field(default_factory=Carry)
 
     @classmethod
@@ -97,9 +98,16 @@ class Reader:
             is_due = state.epoch == state.origin and due > max(age, 1)
             return state.epoch + (due if is_due else _SETTLING)
         if age < SPAN:
-            return state.epoch + min(age + _leading_bits(age, 1) // 2, SPAN)
-        sure = state.busy >= _ENOUGH_BUSY and state.calibration and not state.calibration.refusal
-        return state.calibrated + (SPAN if sure else _UNSURE_SPACING)
+            due = state.epoch + min(age + _leading_bits(age, 1) // 2, SPAN)
+        else:
+            sure = state.busy >= _ENOUGH_BUSY and state.calibration and not state.calibration.refusal
+            due = state.calibrated + (SPAN if sure else _UNSURE_SPACING)
+        if state.busy < _ENOUGH_BUSY:  # a queue that wakes up is calibrated as soon as it has shown more
+            woken = self._work.read(state.calibrated, min(due, end)).nonzero()[0][
+                state.busy // 2 + _LEAST_BUSY :
+            ]
+            return state.calibrated + (int(woken[0]) // BLOCK + 1) * BLOCK if len(woken) else due
+        return due
 
     def _watch(self, end: int) -> int | None:
         """The end of the first block before `end` that contradicts the calibration."""
@@ -125,18 +133,27 @@ class Reader:
         start = max(state.epoch, checkpoint - SPAN)
         held = state.calibration if checkpoint > state.origin + _SETTLING else None
         busy = int(np.count_nonzero(self._work.read(start, checkpoint)))
-        idle = start > state.epoch and busy < min(state.busy // 2, _ENOUGH_BUSY)
+        idle = start > state.epoch and busy <= min(state.busy // 2, _ENOUGH_BUSY)
         if not idle:  # an idle spell says less than is known
             fresh, state.busy = self._calibrate(start, checkpoint, held), busy
-            if held and not fresh.refusal and (held.refusal or _drains_differently(fresh, held)):
-                # The watch missed a change, and what came before it must not be read as what came after.
-                times, work = self._times.read(start, checkpoint), self._work.read(start, checkpoint)
-                if blocks := blocks_before_rate(times, work, fresh):
-                    self._leave_out(start + (blocks - 1) * BLOCK, start + blocks * BLOCK)
-                    state.epoch = start = start + blocks * BLOCK
+            if held and (change := self._missed_change(held, fresh, start, checkpoint)):
+                self._leave_out(change - BLOCK, change)
+                state.epoch = start = change
             if not (start > state.epoch and held and held.serves_for(fresh)):
                 self._adopt(fresh, start)
         state.calibrated = checkpoint
+
+    def _missed_change(self, held: Calibration, fresh: Calibration, start: int, end: int) -> int | None:
+        """Where a change that the watch did not see has ended, if `fresh` is true only from there on."""
+        state = self.state
+        finer = fresh.resolution < held.resolution / 2
+        if fresh.refusal or not (held.refusal or finer or _drains_differently(fresh, held)):
+            return None
+        blocks = blocks_before_rate(self._times.read(start, end), self._work.read(start, end), fresh)
+        change = start + blocks * BLOCK
+        if _decided(held) and state.calibrated - state.epoch >= _FIRM_REFUSAL:
+            change = max(change, state.calibrated)
+        return change if change > start else None
 
     def _adopt(self, fresh: Calibration, start: int) -> None:
         """Read the samples from `start` on under another calibration."""
@@ -148,7 +165,8 @@ class Reader:
             if state.interval and (comparable := _in_units_of(state.interval, fresh)):
                 fresh = comparable
             else:
-                state.lost = start - state.origin if state.interval else state.lost
+                if start > state.origin and (state.interval or _decided(state.calibration)):
+                    state.lost = start - state.origin
                 state.origin, state.interval = start, fresh.interval
         state.calibration, state.carry = fresh, Carry()
         lead_in = max(start - BLOCK, state.epoch, state.origin)
@@ -191,19 +209,17 @@ def _leading_bits(number: int, bits: int) -> int:
     return number >> shift << shift
 
 
-def _undecided(calibration: Calibration) -> bool:
-    """Whether it refuses only for want of evidence."""
-    return calibration.refusal is not None and calibration.refusal.status in _UNDECIDED
+def _decided(calibration: Calibration | None) -> bool:
+    """Whether it refuses for what the samples show, and not for want of evidence."""
+    return bool(calibration and calibration.refusal and calibration.refusal.status not in _UNDECIDED)
 
 
 def _contradicts(block: Calibration, held: Calibration) -> bool:
     """Whether one block's calibration, rough as it is, rules out the one in force."""
     if abs(block.interval / held.interval - 1) > BEAT_CHANGE:
         return True
-    if _undecided(block) or _undecided(held):
-        return False
     if block.refusal or held.refusal:
-        return not (block.refusal and held.refusal)
+        return (_decided(block) and not held.refusal) or (_decided(held) and not block.refusal)
     return _drains_differently(block, held) or block.resolution > 4 * held.resolution
 
 

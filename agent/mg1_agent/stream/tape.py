@@ -1,6 +1,7 @@
 """The recent end of an endless array. Positions count from the start of the stream and never shift."""
 
 import zlib
+from functools import lru_cache
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -46,6 +47,12 @@ class Tape(Generic[T]):
         self._offset = self.start
 
 
+@lru_cache(maxsize=8)
+def _unpacked(page: bytes) -> bytes:
+    """One refresh reads the same few pages several times."""
+    return zlib.decompress(page)
+
+
 class PackedTape:
     """A tape of 16-bit values whose older part is compressed, in pages."""
 
@@ -71,7 +78,7 @@ class PackedTape:
             raise IndexError(f"position {start} is before {self.start}")
         first, skipped = divmod(start - self.start, self.PAGE)
         last = -((self.start - end) // self.PAGE)
-        unpacked = np.frombuffer(b"".join(map(zlib.decompress, self.pages[first:last])), "<u2")
+        unpacked = np.frombuffer(b"".join(map(_unpacked, self.pages[first:last])), "<u2")
         rest = self.open_part.read(packed_end, max(end, packed_end))
         return np.concatenate([unpacked[skipped : skipped + end - start], rest])
 

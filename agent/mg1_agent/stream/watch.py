@@ -34,9 +34,8 @@ def blocks_before_rate(times: Floats, work: Floats, calibration: Calibration) ->
     usual = np.max(later_quiet / (later_busy + BLOCK / 8))
     shortfall = np.cumsum(busy * usual / 3 - quiet)
     last = int(np.argmax(shortfall))
-    return (
-        min(last + 2, len(busy) - 1) if shortfall[last] > _SURE else 0
-    )  # the next block may hold the change
+    # The block after the last one that falls short may hold the change itself.
+    return min(last + 2, len(busy) - 1) if shortfall[last] > _SURE else 0
 
 
 def _classify(times: Floats, work: Floats, calibration: Calibration) -> tuple[Floats, Ints, Ints, Ints]:
