@@ -2,7 +2,7 @@
 
 import { detail } from "./detail.js";
 import { html, patch } from "./dom.js";
-import { clock } from "./format.js";
+import { clock, zone } from "./format.js";
 import { overview } from "./overview.js";
 import { headline, worstFirst } from "./verdict.js";
 
@@ -70,7 +70,7 @@ function draw() {
     "div",
     { class: `headline ${tone}` },
     html("h1", { "aria-live": "polite" }, text),
-    state.updated && html("span", { class: "updated" }, `Updated ${clock(state.updated)}`),
+    state.updated && html("span", { class: "updated" }, `Updated ${clock(state.updated)} ${zone()}`),
     hint && html("p", {}, hint),
   );
   const figures = html(
@@ -104,7 +104,7 @@ addEventListener("hashchange", async () => {
   const panel = document.querySelector(".detail");
   if (location.hash && panel?.getBoundingClientRect().top > innerHeight / 2) panel.scrollIntoView();
 });
-addEventListener("resize", () => polls && state.updated && draw());
+addEventListener("resize", () => state.updated && draw());
 document.addEventListener("visibilitychange", () => document.hidden || poll());
 document.addEventListener("pointermove", point);
 document.addEventListener("pointerdown", point);

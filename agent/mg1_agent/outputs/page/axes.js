@@ -7,7 +7,8 @@ const LOG_FROM_RATIO = 12;
 function scale(transform, low, high, [start, end], ticks) {
   const span = transform(high) - transform(low) || 1;
   const place = (value) => start + ((end - start) * (transform(value) - transform(low))) / span;
-  return Object.assign((value) => Number(place(Math.min(Math.max(value, low), high)).toFixed(1)), { ticks });
+  const pixel = (value) => Number(place(Math.min(Math.max(value, low), high)).toFixed(1));
+  return Object.assign(pixel, { ticks, covers: (value) => value >= low && value <= high });
 }
 
 function multiples(step, low, high) {

@@ -5,11 +5,11 @@ import { html, svg } from "./dom.js";
 import { clock, duration, finePercent, interval, percent, quantileName } from "./format.js";
 
 const HEIGHT = 250;
-const PIXELS_PER_TICK = 68;
+const PIXELS_PER_TICK = 60;
 const SERIES_COLOURS = 4;
 
 function frame(width) {
-  const box = { left: 54, right: width - 24, top: 10, bottom: HEIGHT - 26 };
+  const box = { left: 58, right: width - 24, top: 10, bottom: HEIGHT - 26 };
   const ticks = Math.max(2, Math.floor((box.right - box.left) / PIXELS_PER_TICK));
   return { box, across: [box.left, box.right], up: [box.bottom, box.top], ticks };
 }
@@ -68,8 +68,8 @@ export function cdfChart(curve, reference, width, pointer) {
   const telling = [curve, reference].flatMap(withoutFlatEnds).map(({ w }) => w);
   const x = durations(telling, across, ticks, 100);
   const y = linear(0, 1, up, 4);
-  const placed = (points) => points.map((point) => ({ ...point, x: x(point.w) }));
-  const at = nearest(placed(withoutFlatEnds(curve)), pointer);
+  const placed = (points) => points.filter(({ w }) => x.covers(w)).map((point) => ({ ...point, x: x(point.w) }));
+  const at = nearest(placed(curve), pointer);
   const layers = [
     grid(box, x, duration, y, percent),
     series(placed(reference).map(({ x, value }) => ({ x, value })), y, "reference"),
@@ -97,7 +97,9 @@ export function historyChart(history, width, pointer) {
   const { box, across, up, ticks } = frame(width);
   const end = history.at(-1).time;
   const x = times(Math.min(history[0].time, end - 10), end, across, ticks - 1);
-  const y = durations(all.flatMap(({ value, upper }) => [value, upper]), up, 7);
+  // The wide bands of a queue's first moments may run off the chart; they must not flatten the rest.
+  const latest = history.at(-1).quantiles.map(({ upper }) => upper);
+  const y = durations([...all.map(({ value }) => value), ...latest], up, 7);
   const moments = history.map((moment) => ({ ...moment, x: x(moment.time) }));
   const at = nearest(moments, pointer);
   const levels = [...new Set(all.map(({ p }) => p))].sort((a, b) => a - b);

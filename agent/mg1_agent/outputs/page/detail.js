@@ -96,14 +96,15 @@ function drift({ state, score, summary, events }, name) {
       score === null
         ? "Nothing can be said without samples."
         : `Evidence of a change stands at ${format.percent(score)} of what fires the alarm. More traffic adds none.`,
-    firing: "The alarm ends by itself when service returns to normal. If this is the new normal:",
+    firing: "The alarm ends by itself when service returns to normal. If this is the new normal, run this with the agent's token:",
   };
-  const event = ({ time, state, summary }) =>
+  // The message at the top has a later and better account of an alarm that is still firing.
+  const event = ({ time, state, summary }, index) =>
     html(
       "li",
       {},
       html("b", { class: state === "firing" ? "bad" : "good" }, state === "firing" ? "Fired" : "Resolved"),
-      ` at ${format.sampleTime(time)}. ${format.sentence(summary)}`,
+      ` at ${format.sampleTime(time)}. ${firing && index === 0 ? "" : format.sentence(summary)}`,
     );
   return html(
     "div",

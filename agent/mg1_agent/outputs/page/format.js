@@ -53,6 +53,11 @@ export function clock(epoch) {
   return `${moment.toLocaleDateString("en-GB", { dateStyle: "medium" })}, ${time}`;
 }
 
+export function zone() {
+  const parts = new Intl.DateTimeFormat("en-GB", { timeZoneName: "short" }).formatToParts();
+  return parts.find(({ type }) => type === "timeZoneName").value;
+}
+
 /** Samples may count their seconds from any origin. */
 export function sampleTime(time) {
   return time >= 1e9 && time < 1e10 ? clock(time) : `${count(Math.round(time))} s on the samples' clock`;

@@ -14,7 +14,7 @@ from mg1_agent.sources.demo.broker import embedded_broker
 from mg1_agent.sources.demo.screen import Screen
 from mg1_agent.sources.demo.story import WINDOW, Story
 
-BEAT = 0.25
+BEAT = 0.5
 REFRESH = 1.0
 
 
@@ -47,7 +47,7 @@ async def _play(daemon: Daemon, connection: mqtt.Connection) -> None:
     story, start = Story(time.time()), time.monotonic()
     with Screen(story, f"http://{daemon.address}/", str(daemon.config.mqtt.url)) as screen:
         while True:
-            for name, samples in story.advance(time.monotonic() - start):
+            for name, samples in story.advance(time.monotonic() - start).items():
                 payload = msgspec.json.encode({"t": samples.times.tolist(), "w": samples.workloads.tolist()})
                 await connection.publish(f"mg1/{name}/workload", payload)
             screen.show(daemon.reports())

@@ -9,7 +9,7 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from mg1_agent.findings import Status, spoken
+from mg1_agent.findings import spoken
 from mg1_agent.report import Report
 from mg1_agent.sources.demo.story import CAST, INTERVAL, WINDOW, Figures, Story
 
@@ -52,7 +52,7 @@ class Screen:
             self._tell_of_alarm(name, report)
         if self._console.is_interactive:
             self._live.update(self._table(reports), refresh=True)
-        elif self._story.second >= self._next_table and _all_estimated(reports):
+        elif self._story.second >= self._next_table and _windows_full(reports):
             self._next_table = self._story.second + LOG_EVERY
             self._console.print(self._table(reports))
 
@@ -84,8 +84,8 @@ class Screen:
         return table
 
 
-def _all_estimated(reports: Mapping[str, Report]) -> bool:
-    return all(name in reports and reports[name].status == Status.OK for name in CAST)
+def _windows_full(reports: Mapping[str, Report]) -> bool:
+    return all(name in reports and reports[name].samples >= WINDOW for name in CAST)
 
 
 def _verdict(report: Report | None) -> Text:
