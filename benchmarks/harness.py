@@ -1,46 +1,75 @@
 """What the benchmarks of the daemon share: a lasting publisher, quick readings, and the verdict."""
 
+import contextlib
+import itertools
 import re
+import socket
 from collections import deque
 
-import paho.mqtt.client as paho
 import psutil
 
 from tests.support import wait_for
 
 
 class Publisher:
-    """Keeps one connection, and sends again what a restarted broker had not acknowledged."""
+    """Just enough MQTT 3.1.1 to publish at QoS 1. paho-mqtt would take more CPU than the agent under test.
+
+    After a restart of the broker, it sends again what was not acknowledged.
+    """
 
     def __init__(self, broker):
-        self._client = paho.Client(paho.CallbackAPIVersion.VERSION2)
-        self._client.max_inflight_messages_set(0)
-        self._client.reconnect_delay_set(1, 1)
-        self._client.connect("127.0.0.1", broker.port)
-        self._unconfirmed = set()
-        self._confirmed = deque()
-        self._client.on_publish = lambda _client, _data, mid, *_: self._confirmed.append(mid)
+        self._address = ("127.0.0.1", broker.port)
+        self._unconfirmed = deque()
+        self._ids = itertools.cycle(range(1, 65536))
 
     def __enter__(self):
-        self._client.loop_start()
+        wait_for(self._connect, "the broker")
         return self
 
     def __exit__(self, *_):
-        self._client.disconnect()
-        self._client.loop_stop()
+        self._socket.close()
 
-    def send(self, topic, payload, qos=1):
-        self._unconfirmed.add(self._client.publish(topic, payload, qos).mid)
-        if self._outstanding() >= 10_000:  # MQTT has only 65,535 message IDs
+    def send(self, topic, payload):
+        body = _field(topic.encode()) + next(self._ids).to_bytes(2)
+        packet = _packet(0x32, body + (payload.encode() if isinstance(payload, str) else payload))
+        self._unconfirmed.append(packet)
+        with contextlib.suppress(ConnectionError):  # `drain` will notice
+            self._socket.sendall(packet)
+        if len(self._unconfirmed) >= 100:
             self.drain()
 
     def drain(self):
-        wait_for(lambda: not self._outstanding(), "the broker to take all messages", every=0.01)
+        """Waits until the broker has acknowledged every message."""
+        while self._unconfirmed:
+            try:
+                self._expect(b"\x40\x02")
+                self._unconfirmed.popleft()
+            except ConnectionError:
+                self._socket.close()
+                wait_for(self._connect, "the broker")
 
-    def _outstanding(self):
-        while self._confirmed:
-            self._unconfirmed.discard(self._confirmed.popleft())
-        return len(self._unconfirmed)
+    def _connect(self):
+        self._socket = socket.create_connection(self._address)
+        self._socket.sendall(_packet(0x10, _field(b"MQTT") + b"\x04\x02\x00\x00" + _field(b"")))
+        self._expect(b"\x20\x02\x00\x00")
+        self._socket.sendall(b"".join(self._unconfirmed))
+        return True
+
+    def _expect(self, start):
+        if not self._socket.recv(4, socket.MSG_WAITALL).startswith(start):
+            raise ConnectionResetError
+
+
+def _field(data):
+    return len(data).to_bytes(2) + data
+
+
+def _packet(kind, body):
+    header, size = [kind], len(body)
+    while size > 127:
+        header.append(size & 127 | 128)
+        size >>= 7
+    return bytes([*header, size]) + body
 
 
 def values(scrape, name, containing=""):

@@ -25,7 +25,7 @@ from tests.support.senders import batches
 EXPORTER = "mqtt-exporter==1.12.1"
 TOPIC = "mg1/jobs/workload"
 SINGLES, BATCHED, ROUNDS = 60_000, 2_000_000, 3
-UNLIMITED = "max_queued_messages 0"
+UNLIMITED = "max_queued_messages 0\nset_tcp_nodelay true"
 
 
 class Exporter(Process):
@@ -49,7 +49,7 @@ class Case:
         self.broker, self.subscriber, self.received, self.taken = broker, subscriber, received, taken
         self.queue = Simulator(load=0.8, mean=0.2, interval=0.1, start=1.8e9)
 
-    def rate(self, samples, batch, qos=1):
+    def rate(self, samples, batch):
         run = self.queue.run(samples)
         times, workloads = run.times.round(3), run.workloads.round(6)
         if batch == 1:
@@ -60,7 +60,7 @@ class Case:
         self.subscriber.signal(signal.SIGSTOP)
         with Publisher(self.broker) as publisher:
             for payload in payloads:
-                publisher.send(TOPIC, payload, qos)
+                publisher.send(TOPIC, payload)
             publisher.drain()
         self.subscriber.signal(signal.SIGCONT)
 
@@ -99,7 +99,6 @@ def measure(program):
         cases = {
             "mqtt-exporter, single samples": lambda: them.rate(SINGLES, 1),
             "single samples": lambda: us.rate(SINGLES, 1),
-            "single samples published at QoS 0": lambda: us.rate(SINGLES, 1, qos=0),
             "batches of 1,000": lambda: us.rate(BATCHED, 1000),
         }
         rounds = [[case() for case in cases.values()] for _ in range(ROUNDS)]
@@ -117,7 +116,7 @@ def main():
     print(f"Samples per CPU-second, the median of {ROUNDS} rounds")
     for name, rate in rates.items():
         print(f"  {name:40}{rate:12,.0f}")
-    exporter, single, _, batched = rates.values()
+    exporter, single, batched = rates.values()
     return verdict(
         [
             ("single samples / mqtt-exporter (goal 2)", single / exporter, ">=", 1.2),

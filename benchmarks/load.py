@@ -120,9 +120,7 @@ def run(queues, batch, minutes, history):
             with traffic(broker, queues, batch, end + 10, seen):
                 fitted = lambda: len(values(agent.scrape(), "mg1_window_samples")) == 2 * queues  # noqa: E731
                 agent.wait_for(fitted, "the first fits", every=2, timeout=3600)
-                print(
-                    f"  subscribed after {subscribed:.0f} s, all fitted after {time.monotonic() - began:.0f} s"
-                )
+                print(f"  subscribed in {subscribed:.0f} s, all fitted in {time.monotonic() - began:.0f} s")
                 began, spent = time.monotonic(), cpu_seconds(agent)
                 while time.monotonic() - began < 60 * minutes:
                     time.sleep(SCRAPE_EVERY)
@@ -135,9 +133,7 @@ def run(queues, batch, minutes, history):
                 time.sleep(2)
             seen.lost, began = abs(lost), time.monotonic()
             agent.stop()
-        print(
-            f"  {seen.sent:,} samples, {seen.cores:.3f} cores, refreshes stretched at most {max(seen.stretches):.2f}x"
-        )
+        print(f"  {seen.sent:,} samples, {seen.cores:.3f} cores, stretch up to {max(seen.stretches):.2f}")
         print(f"  {scrape.count(chr(10)):,} lines and {len(scrape) / 1e6:.1f} MB a scrape")
         print(f"  {seen.memory[0]:.0f} MB at first and {seen.memory[-1]:.0f} MB at last")
         disk = sum(file.stat().st_size for file in Path(folder).iterdir())

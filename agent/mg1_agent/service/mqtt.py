@@ -250,7 +250,8 @@ def _cause(error: BaseException | None, url: BrokerUrl) -> str:
         )
     if isinstance(error, ssl.SSLError | ConnectionResetError | WebsocketConnectionError):
         wanted = " and ".join(["TLS"] * url.tls + ["WebSockets"] * url.websockets) or "MQTT"
-        return f"the handshake failed ({getattr(error, 'reason', None) or error}); is this its port for {wanted}?"
+        detail = getattr(error, "reason", None) or error
+        return f"the handshake failed ({detail}); is this its port for {wanted}?"
     if isinstance(error, socket.gaierror):
         return f"its name does not resolve ({error.strerror})"
     if isinstance(error, TimeoutError):
