@@ -75,7 +75,7 @@ def agent_alerts(limits: Thresholds) -> dict[str, Alert]:
         ),
         "Mg1ReloadFailed": Alert(
             "mg1_config_last_reload_successful == 0",
-            "{{ $labels.instance }} refused its new configuration, and would not start with it.",
+            "{{ $labels.instance }} refused its new configuration, and runs on the old one.",
         ),
         "Mg1RefreshesLate": Alert(
             f"mg1_refresh_stretch_ratio > {limits.max_refresh_stretch:g}",

@@ -207,7 +207,7 @@ tests:
         exp_alerts:
           - exp_labels: {instance: one, severity: warning}
             exp_annotations:
-              summary: one refused its new configuration, and would not start with it.
+              summary: one refused its new configuration, and runs on the old one.
               runbook_url: docs/alerts.md#mg1reloadfailed
       - alertname: Mg1RefreshesLate
         eval_time: 75m

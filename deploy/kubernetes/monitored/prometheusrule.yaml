@@ -110,7 +110,7 @@ spec:
       labels:
         severity: warning
       annotations:
-        summary: '{{ $labels.instance }} refused its new configuration, and would not start with it.'
+        summary: '{{ $labels.instance }} refused its new configuration, and runs on the old one.'
         runbook_url: docs/alerts.md#mg1reloadfailed
     - alert: Mg1RefreshesLate
       expr: mg1_refresh_stretch_ratio > 4

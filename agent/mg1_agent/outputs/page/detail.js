@@ -8,7 +8,9 @@ import { badge, overloaded, verdict } from "./verdict.js";
 // These two follow style.css.
 const CARD_PADDING = 18;
 const GAP = 28;
+
 const TWO_COLUMNS_FROM = 760;
+const NARROWEST_CHART = 200;
 const MOST_EVENTS = 5;
 
 export function detail({ shown, queues, pointer }, pageWidth) {
@@ -17,7 +19,7 @@ export function detail({ shown, queues, pointer }, pageWidth) {
     return html("section", { class: "card detail" }, title, html("p", {}, format.sentence(shown.error)));
   }
   const { report, curve, reference, history } = shown.data;
-  const inner = pageWidth - 2 * CARD_PADDING;
+  const inner = Math.max(pageWidth - 2 * CARD_PADDING, NARROWEST_CHART);
   const wide = pageWidth >= TWO_COLUMNS_FROM;
   const width = Math.floor(wide ? (inner - GAP) / 2 : inner);
   const pointerIn = (chart) => (pointer?.chart === chart ? pointer.x : null);
