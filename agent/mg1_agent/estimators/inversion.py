@@ -23,6 +23,7 @@ _REACH = 16.0
 """The lattice spans at least this many w. Larger increments weigh under e^-16, and are left out."""
 _LEAST_STEPS = 64
 _LEAST_CELLS = 2048
+_CELLS_PER_STEP = 8
 
 _MANY = 4096
 _HIGHEST_OF_FEW, _HIGHEST_OF_MANY = 1600.0, 400.0
@@ -51,7 +52,7 @@ class Inversion:
         highest = min(w * math.sqrt(self._number), limit)
         steps = max(_LEAST_STEPS, _quick_size(highest * _REACH / (2 * math.pi)))
         faded = highest == limit
-        cells = max(_LEAST_CELLS, (4 if faded else 8) * steps)
+        cells = max(_LEAST_CELLS, _CELLS_PER_STEP * steps)
 
         # 1 + log X̂ / λ is log(X̂ / p₀) / λ. With X̂ / p₀ = 1 + excess, single precision is enough.
         excess = self._transform_of_positive(w, highest / steps, cells)[: steps + 1]

@@ -43,7 +43,7 @@ class Monitor:
         self._detector = settings.drift and DriftDetector(
             settings.drift, interval=settings.interval, drain_rate=settings.drain_rate
         )
-        self._detector_failed = False
+        self._detector_missed_samples = self._detector_fault_logged = False
 
     def add(self, times: ArrayLike, workloads: ArrayLike) -> dict[str, int]:
         """Take one sample or many, with times in seconds. Returns the number dropped, by reason.
@@ -145,22 +145,25 @@ class Monitor:
         if self._detector:
             try:
                 self._detector.add(times, work)
+                self._detector_missed_samples = False
             except Exception:
-                self._on_detector_fault()
+                self._detector_missed_samples = True
+                self._log_detector_fault()
 
     def _drift(self) -> Drift:
         if not self._detector:
             return Drift()
         try:
-            return self._detector.report()
+            if not self._detector_missed_samples:
+                return self._detector.report()
         except Exception:
-            self._on_detector_fault()
-            return Drift(summary="The drift detector has failed; please report this, with the log.")
+            self._log_detector_fault()
+        return Drift(summary="The drift detector has failed; please report this, with the log.")
 
-    def _on_detector_fault(self) -> None:
-        if not self._detector_failed:
+    def _log_detector_fault(self) -> None:
+        if not self._detector_fault_logged:
             log.exception("the drift detector failed; please report this")
-        self._detector_failed = True
+        self._detector_fault_logged = True
 
 
 def as_samples(times: ArrayLike, workloads: ArrayLike) -> tuple[Floats, Floats]:

@@ -17,7 +17,7 @@ from mg1_agent.stream.calibration import Calibration
 from mg1_agent.stream.evidence import WindowEvidence
 from mg1_agent.stream.ledger import Ledger, LedgerState
 from mg1_agent.stream.ordering import Ordering, OrderingState
-from mg1_agent.stream.reading import HISTORY, SAME_BEAT, Reader, ReadingState
+from mg1_agent.stream.reading import HISTORY, Reader, ReadingState
 from mg1_agent.stream.tape import Tape
 from mg1_agent.stream.windows import Clock, Sums, Totals, start_of
 
@@ -40,7 +40,7 @@ class FlowState(msgspec.Struct, frozen=True):
 
     @classmethod
     def empty(cls, settings: Settings) -> Self:
-        parts = OrderingState(), ReadingState.starting_at(0), LedgerState.empty()
+        parts = OrderingState(), ReadingState(), LedgerState.empty()
         return cls(0, np.empty(0), np.empty(0), *parts, None, settings.interval, settings.drain_rate)
 
 
@@ -48,7 +48,7 @@ class Flow:
     """The samples and windows of one queue."""
 
     def __init__(self, settings: Settings, state: FlowState | None = None) -> None:
-        state = _under(settings, state or FlowState.empty(settings))
+        state = state or FlowState.empty(settings)
         self._settings = settings
         self._times = Tape(state.times, state.end - len(state.times))
         self._work = Tape(state.work, state.end - len(state.work))
@@ -57,7 +57,9 @@ class Flow:
         self._ledger = Ledger(state.ledger)
         self._clock = Clock(self._times)
         self._sums = {window: self._resume(window, state.growing) for window in settings.windows.values()}
-        self._move_windows()
+        if (settings.interval, settings.drain_rate) != (state.interval, state.drain_rate):
+            self._reader.reconsider()
+        self.advance()
 
     @property
     def taken(self) -> int:
@@ -104,7 +106,7 @@ class Flow:
         return WindowEvidence(sums, self.calibration, reading, self._ledger, self._times, self._work)
 
     def state(self) -> FlowState:
-        """It shares memory with this flow: write it out before the next call."""
+        """Call `advance` first. It shares memory with this flow, so write it out at once."""
         end, growing = self._times.end, self._sums.get(_GROWING)
         return FlowState(
             end,
@@ -140,20 +142,3 @@ class Flow:
         self._ledger.codes.pack(settled)
         self._times.forget(min([settled, *(start for window, start in sliding.items() if window.seconds)]))
         self._work.forget(settled)
-
-
-def _under(settings: Settings, state: FlowState) -> FlowState:
-    """The state as it is; or, if the settings now read samples differently, only its raw samples."""
-    held = state.reading.calibration
-    if (settings.interval, settings.drain_rate) == (state.interval, state.drain_rate) or (
-        held is not None
-        and held.refusal is None
-        and abs((settings.interval or held.interval) / held.interval - 1) <= SAME_BEAT
-        and abs((settings.drain_rate or held.drain_rate) / held.drain_rate - 1) * held.interval
-        <= held.resolution / 2
-    ):
-        return state
-    start = state.end - len(state.work)
-    return msgspec.structs.replace(
-        state, reading=ReadingState.starting_at(start), ledger=LedgerState.empty(start), growing=None
-    )

@@ -44,8 +44,8 @@ class LedgerState(msgspec.Struct, frozen=True):
     pages: list[bytes]
 
     @classmethod
-    def empty(cls, position: int = 0) -> Self:
-        return cls(position, *Entries.left_out(0, 0)[1:], [])
+    def empty(cls) -> Self:
+        return cls(0, *Entries.left_out(0, 0)[1:], [])
 
 
 class Ledger:

@@ -28,7 +28,7 @@ from mg1_agent.stream.watch import BEAT_CHANGE, BLOCK, LOOK_BACK, blocks_before_
 SPAN = 80 * BLOCK
 HISTORY = SPAN + BLOCK
 """How far back samples may be read again, with the block that leads up to them."""
-SAME_BEAT = 0.03
+_SAME_BEAT = 0.03
 """Entries stay comparable while the interval is within this share of theirs."""
 
 _NEGLIGIBLE = 0.002
@@ -42,13 +42,13 @@ _UNDECIDED = {Status.TOO_FEW_SAMPLES, Status.TOO_FEW_JOBS, Status.DRAIN_RATE_UNK
 class ReadingState(msgspec.Struct):
     """The first five fields are positions in the stream."""
 
-    origin: int
+    origin: int = 0
     """No window reaches back beyond this."""
-    epoch: int
-    calibrated: int
+    epoch: int = 0
+    calibrated: int = 0
     """The last checkpoint."""
-    watched: int
-    read: int
+    watched: int = 0
+    read: int = 0
     calibration: Calibration | None = None
     busy: int = 0
     """How many samples of a queue with work in it the calibration rests on."""
@@ -57,10 +57,6 @@ class ReadingState(msgspec.Struct):
     lost: int = 0
     """How many samples the windows gave up at `origin`, other than those of an idle start."""
     carry: Carry = msgspec.field(default_factory=Carry)
-
-    @classmethod
-    def starting_at(cls, position: int) -> "ReadingState":
-        return cls(position, position, position, position, position)
 
     @property
     def settling(self) -> bool:
@@ -82,12 +78,36 @@ class Reader:
         while (checkpoint := self._next_checkpoint(end)) <= end or self.state.watched + BLOCK <= end:
             change = self._watch(min(checkpoint, end))
             if change is not None:
-                self._start_epoch(change)
+                self._leave_out(change - 2 * BLOCK, change)
+                self._restart_epoch(change)
             elif checkpoint <= end:
                 self._recalibrate(checkpoint)
         self._read(end)
         entries, self._entries = self._entries, []
         return entries
+
+    def reconsider(self) -> None:
+        """The configured interval or drain rate has changed: see what the recent samples say to that."""
+        state = self.state
+        held, end = state.calibration, state.read
+        recent = max(state.origin, end - SPAN)
+        if held is None or end - recent < 2:
+            return
+        fresh = self._calibrate(recent, end, held)
+        comparable = state.interval and not fresh.refusal and _in_units_of(state.interval, fresh)
+        if held.refusal:  # a mistake may have been mended
+            self._restart_epoch(max(state.epoch, recent))
+            state.calibration = comparable or held
+        elif fresh.refusal:  # or made, which must not cost the windows their history
+            self._restart_epoch(end)
+            state.calibration = fresh
+        elif not comparable or _drains_differently(fresh, held):  # all that was read, was read wrongly
+            self._restart_epoch(recent)
+            state.origin = recent
+
+    def _restart_epoch(self, position: int) -> None:
+        state = self.state
+        state.epoch = state.calibrated = state.watched = state.read = position
 
     def _next_checkpoint(self, end: int) -> int:
         state = self.state
@@ -122,11 +142,6 @@ class Reader:
             if _contradicts(self._calibrate(block_end - BLOCK, block_end, held), held):
                 return int(block_end)
         return None
-
-    def _start_epoch(self, position: int) -> None:
-        state = self.state
-        self._leave_out(position - 2 * BLOCK, position)
-        state.epoch = state.calibrated = state.watched = position
 
     def _recalibrate(self, checkpoint: int) -> None:
         state = self.state
@@ -232,6 +247,6 @@ def _in_units_of(interval: float, calibration: Calibration) -> Calibration | Non
     difference = abs(calibration.interval / interval - 1)
     if difference <= _NEGLIGIBLE:
         return calibration
-    if difference <= SAME_BEAT and not calibration.on_beat:  # each pair is still read with its true length
+    if difference <= _SAME_BEAT and not calibration.on_beat:  # each pair is still read with its true length
         return msgspec.structs.replace(calibration, interval=interval)
     return None
