@@ -88,22 +88,30 @@ function markTab(text) {
   document.title = `${text} · mg1-agent`;
   const colour = getComputedStyle(main.firstChild).getPropertyValue("--tone");
   const dot = `<svg xmlns="http://www.w3.org/2000/svg" viewBox="-8 -8 16 16"><circle r="7" fill="${colour}"/></svg>`;
-  const [icon, href] = [document.querySelector("link[rel=icon]"), `data:image/svg+xml,${encodeURIComponent(dot)}`];
+  const [icon, href] = [
+    document.querySelector("link[rel=icon]"),
+    `data:image/svg+xml,${encodeURIComponent(dot)}`,
+  ];
   if (icon.href !== href) icon.href = href;
 }
 
 function point(event) {
   const chart = event.target.closest("svg[data-chart]");
   if (!chart && !state.pointer) return;
-  state.pointer = chart && { chart: chart.dataset.chart, x: event.clientX - chart.getBoundingClientRect().left };
+  state.pointer = chart && {
+    chart: chart.dataset.chart,
+    x: event.clientX - chart.getBoundingClientRect().left,
+  };
   draw();
 }
 
-addEventListener("hashchange", async () => {
+async function followAddress() {
   await poll();
   const panel = document.querySelector(".detail");
   if (location.hash && panel?.getBoundingClientRect().top > innerHeight / 2) panel.scrollIntoView();
-});
+}
+
+addEventListener("hashchange", followAddress);
 addEventListener("resize", () => state.updated && draw());
 document.addEventListener("visibilitychange", () => document.hidden || poll());
 document.addEventListener("pointermove", point);
@@ -112,4 +120,4 @@ main.addEventListener("input", (event) => {
   state.filter = event.target.value;
   draw();
 });
-poll();
+followAddress();

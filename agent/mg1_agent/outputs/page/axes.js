@@ -1,6 +1,7 @@
 // Scales from values to pixels, with round ticks, and the frame that a chart is drawn in.
 
 import { svg } from "./dom.js";
+import { duration, number } from "./format.js";
 
 const LOG_FROM_RATIO = 12;
 
@@ -13,7 +14,10 @@ function scale(transform, low, high, [start, end], ticks) {
 
 function multiples(step, low, high) {
   const first = Math.ceil(low / step);
-  return Array.from({ length: Math.floor(high / step + 1e-9) - first + 1 }, (_, index) => (first + index) * step);
+  return Array.from(
+    { length: Math.floor(high / step + 1e-9) - first + 1 },
+    (_, index) => (first + index) * step,
+  );
 }
 
 export function linear(low, high, pixels, most) {
@@ -26,25 +30,54 @@ export function linear(low, high, pixels, most) {
 function logarithmic(low, high, pixels, most) {
   const decades = multiples(1, Math.log10(low) - 1, Math.log10(high)).map((power) => 10 ** power);
   const within = (factors) =>
-    decades.flatMap((decade) => factors.map((factor) => factor * decade)).filter((tick) => tick >= low && tick <= high);
-  const ticks = [[1, 2, 5], [1, 3]].map(within).find(({ length }) => length <= most) ?? within([1]);
+    decades
+      .flatMap((decade) => factors.map((factor) => factor * decade))
+      .filter((tick) => tick >= low && tick <= high);
+  const ticks =
+    [
+      [1, 2, 5],
+      [1, 3],
+    ]
+      .map(within)
+      .find(({ length }) => length <= most) ?? within([1]);
   const stride = Math.ceil(ticks.length / most);
-  return scale(Math.log, low, high, pixels, ticks.filter((_, index) => index % stride === 0));
+  return scale(
+    Math.log,
+    low,
+    high,
+    pixels,
+    ticks.filter((_, index) => index % stride === 0),
+  );
 }
 
 /** Durations that span much get a logarithmic scale, on which 20% slower looks the same everywhere. */
 export function durations(values, pixels, most, logFromRatio = LOG_FROM_RATIO) {
   const positive = values.filter((value) => value > 0);
-  if (positive.length === 0) return linear(0, 1, pixels, most);
-  const [low, high] = [Math.min(...positive), Math.max(...positive)];
-  if (high / low < logFromRatio) return linear(0, 1.08 * high, pixels, most);
-  return logarithmic(low / 1.1, high * 1.1, pixels, most);
+  const [low, high] = positive.length > 0 ? [Math.min(...positive), Math.max(...positive)] : [1, 1];
+  const wide = high / low >= logFromRatio;
+  const fitted = (size) =>
+    wide
+      ? logarithmic(low / size / 1.1, (1.1 * high) / size, pixels, most)
+      : linear(0, (1.08 * high) / size, pixels, most);
+  if (high < 300) return Object.assign(fitted(1), { say: duration });
+  // Round numbers of seconds are not round in minutes or hours, so these are ticked in their own unit.
+  const [unit, size] = high < 18000 ? ["min", 60] : ["h", 3600];
+  const inUnits = fitted(size);
+  return Object.assign((seconds) => inUnits(seconds / size), {
+    ticks: inUnits.ticks.map((tick) => tick * size),
+    covers: (seconds) => inUnits.covers(seconds / size),
+    say: (seconds) => `${number(seconds / size)} ${unit}`,
+  });
 }
 
 export function times(low, high, pixels, most) {
   const steps = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21600, 43200];
-  const step = steps.find((seconds) => (high - low) / seconds <= most) ?? 86400 * Math.ceil((high - low) / 86400 / most);
-  return Object.assign(scale((value) => value, low, high, pixels, multiples(step, low, high)), { step });
+  const step =
+    steps.find((seconds) => (high - low) / seconds <= most) ?? 86400 * Math.ceil((high - low) / 86400 / most);
+  return Object.assign(
+    scale((value) => value, low, high, pixels, multiples(step, low, high)),
+    { step },
+  );
 }
 
 /** Grid lines and the labels of both axes. */

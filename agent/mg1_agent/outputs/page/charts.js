@@ -15,7 +15,11 @@ function frame(width) {
 }
 
 function chart(name, label, width, layers, legend) {
-  const picture = svg("svg", { "data-chart": name, width, height: HEIGHT, role: "img", "aria-label": label }, layers);
+  const picture = svg(
+    "svg",
+    { "data-chart": name, width, height: HEIGHT, role: "img", "aria-label": label },
+    layers,
+  );
   return html("figure", {}, picture, html("figcaption", {}, legend));
 }
 
@@ -48,7 +52,9 @@ function series(points, y, style) {
 
 function nearest(points, pointer) {
   if (pointer === null || points.length === 0) return null;
-  return points.reduce((best, point) => (Math.abs(point.x - pointer) < Math.abs(best.x - pointer) ? point : best));
+  return points.reduce((best, point) =>
+    Math.abs(point.x - pointer) < Math.abs(best.x - pointer) ? point : best,
+  );
 }
 
 function cursor(point, { top, bottom }) {
@@ -68,11 +74,16 @@ export function cdfChart(curve, reference, width, pointer) {
   const telling = [curve, reference].flatMap(withoutFlatEnds).map(({ w }) => w);
   const x = durations(telling, across, ticks, 100);
   const y = linear(0, 1, up, 4);
-  const placed = (points) => points.filter(({ w }) => x.covers(w)).map((point) => ({ ...point, x: x(point.w) }));
+  const placed = (points) =>
+    points.filter(({ w }) => x.covers(w)).map((point) => ({ ...point, x: x(point.w) }));
   const at = nearest(placed(curve), pointer);
   const layers = [
-    grid(box, x, duration, y, percent),
-    series(placed(reference).map(({ x, value }) => ({ x, value })), y, "reference"),
+    grid(box, x, x.say, y, percent),
+    series(
+      placed(reference).map(({ x, value }) => ({ x, value })),
+      y,
+      "reference",
+    ),
     series(placed(curve), y, "series-0"),
     cursor(at, box),
   ];
@@ -87,7 +98,9 @@ export function cdfChart(curve, reference, width, pointer) {
 
 /** The part of a CDF that is worth the room, with one point beyond it on each side. */
 function withoutFlatEnds(curve) {
-  const within = curve.filter((_, index) => curve[index + 1]?.value > 0.02 && !(curve[index - 1]?.value > 0.99));
+  const within = curve.filter(
+    (_, index) => curve[index + 1]?.value > 0.02 && !(curve[index - 1]?.value > 0.99),
+  );
   return within.length > 1 ? within : curve;
 }
 
@@ -106,8 +119,19 @@ export function historyChart(history, width, pointer) {
   const of = (moment, level) => ({ x: moment.x, ...moment.quantiles.find(({ p }) => p === level) });
   const style = (index) => `series-${index % SERIES_COLOURS}`;
   const layers = [
-    grid(box, x, (time) => tickTime(time, x.step), y, duration),
-    levels.map((level, index) => series(moments.map((moment) => of(moment, level)), y, style(index))),
+    grid(box, x, (time) => tickTime(time, x.step), y, y.say),
+    levels.map((level, index) =>
+      series(
+        moments.map((moment) => of(moment, level)),
+        y,
+        style(index),
+      ),
+    ),
+    history
+      .at(-1)
+      .quantiles.map(({ p, value }) =>
+        svg("circle", { class: `dot ${style(levels.indexOf(p))}`, cx: x(end), cy: y(value), r: 3 }),
+      ),
     cursor(at, box),
   ];
   const reading = (level) => (at ? ` ${duration(of(at, level).value)}` : "");

@@ -5,7 +5,7 @@ import { html, link, meter } from "./dom.js";
 import * as format from "./format.js";
 import { badge, overloaded, verdict } from "./verdict.js";
 
-// These two follow style.css.
+// These two follow detail.css.
 const CARD_PADDING = 18;
 const GAP = 28;
 
@@ -47,7 +47,12 @@ function part(title, content) {
 
 function windows({ name, window, data }) {
   const choice = (one) => html("a", { href: link(name, one), "aria-current": one === window && "true" }, one);
-  return html("nav", { class: "windows", "aria-label": "Window" }, html("span", {}, "Window"), data.windows.map(choice));
+  return html(
+    "nav",
+    { class: "windows", "aria-label": "Window" },
+    html("span", {}, "Window"),
+    data.windows.map(choice),
+  );
 }
 
 function messages(report) {
@@ -85,7 +90,11 @@ function tiles(report) {
       tile("Arrivals", report.arrival_rate, format.rateLike(report.arrival_rate.value)),
       tile("Load", report.load, format.percent),
     ),
-    html("p", { class: "note" }, "How long a job takes once it is served, waiting aside. Ranges are 95% intervals."),
+    html(
+      "p",
+      { class: "note" },
+      "How long a job takes once it is served, waiting aside. Ranges are 95% intervals.",
+    ),
   );
 }
 
@@ -93,12 +102,13 @@ function drift({ state, score, summary, events }, name) {
   const firing = state === "firing";
   const standing = {
     off: "Drift detection is off for this queue.",
-    learning: "The first samples define what is normal.",
+    learning: summary ? "" : "The first samples define what is normal.",
     quiet:
       score === null
         ? "Nothing can be said without samples."
         : `Evidence of a change stands at ${format.percent(score)} of what fires the alarm. More traffic adds none.`,
-    firing: "The alarm ends by itself when service returns to normal. If this is the new normal, run this with the agent's token:",
+    firing:
+      "The alarm ends by itself when service returns to normal. If this is the new normal, run this with the agent's token:",
   };
   // The message at the top has a later and better account of an alarm that is still firing.
   const event = ({ time, state, summary }, index) =>
@@ -121,16 +131,28 @@ function drift({ state, score, summary, events }, name) {
 function screening(report, lastSample) {
   const { k, l, admissible, screened_ratio, zero_ratio } = report.screening;
   const facts = [
-    ["Samples in the window", format.count(report.samples)],
+    ["Samples", format.count(report.samples), "In this window."],
     ["Last sample", lastSample ? format.clock(lastSample) : format.WITHHELD],
     ["Sampling interval", format.duration(report.interval)],
     ["Drain rate", format.number(report.drain_rate), "The work done in a second."],
     ["Resolution", format.duration(report.resolution), "A shorter job cannot be told from noise."],
-    ["Screened pairs", format.percent(screened_ratio), "Pairs of samples that start with over one interval of backlog."],
+    [
+      "Screened pairs",
+      format.percent(screened_ratio),
+      "Pairs of samples that start with over one interval of backlog.",
+    ],
     ["… with no arrival", format.percent(zero_ratio), "Screened pairs in which no work arrived."],
-    ["First stage, Kₙ", format.count(k), "Screened pairs in the window's first half that got over two intervals of work."],
+    [
+      "First stage, Kₙ",
+      format.count(k),
+      "Screened pairs in the window's first half that got over two intervals of work.",
+    ],
     ["Second stage, Lₙ", format.count(l), "Screened pairs in the window's second half."],
-    ["Two-stage admissible", admissible ? "yes" : "no", "It needs 4 ≤ Kₙ < Lₙ. The likelihood estimator does not."],
+    [
+      "Two-stage admissible",
+      admissible ? "yes" : "no",
+      "It needs 4 ≤ Kₙ < Lₙ. The likelihood estimator does not.",
+    ],
   ];
   const fact = ([name, value, title]) => html("div", { title }, html("dt", {}, name), html("dd", {}, value));
   return html("dl", { class: "facts" }, facts.map(fact));

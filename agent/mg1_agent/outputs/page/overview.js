@@ -11,8 +11,17 @@ export function overview({ queues, shown, filter }) {
   const wanted = filter.trim().toLowerCase();
   const matching = queues.filter(({ name }) => name.toLowerCase().includes(wanted));
   const levels = quantileLevels(queues);
-  const titles = ["Queue", "Service times", ...levels.map(quantileName), "Arrivals", "Load", "Evidence of drift"];
-  const rows = matching.slice(0, MOST_ROWS).map((queue) => row(queue, levels, titles, queue.name === shown?.name));
+  const titles = [
+    "Queue",
+    "Service times",
+    ...levels.map(quantileName),
+    "Arrivals",
+    "Load",
+    "Evidence of drift",
+  ];
+  const rows = matching
+    .slice(0, MOST_ROWS)
+    .map((queue) => row(queue, levels, titles, queue.name === shown?.name));
   const more = matching.length - rows.length;
   return html(
     "section",
@@ -22,10 +31,19 @@ export function overview({ queues, shown, filter }) {
     html(
       "table",
       {},
-      html("thead", {}, html("tr", {}, titles.map((title) => html("th", { scope: "col" }, title)))),
+      html(
+        "thead",
+        {},
+        html(
+          "tr",
+          {},
+          titles.map((title) => html("th", { scope: "col" }, title)),
+        ),
+      ),
       html("tbody", {}, rows),
     ),
-    more > 0 && html("p", { class: "note" }, `${count(more)} more, none of them worse. Type a name to find one.`),
+    more > 0 &&
+      html("p", { class: "note" }, `${count(more)} more, none of them worse. Type a name to find one.`),
     rows.length === 0 && html("p", { class: "note" }, "No queue has such a name."),
   );
 }
@@ -44,13 +62,22 @@ function row(queue, levels, titles, isShown) {
   const figures = [
     ...levels.map((level) => duration(quantiles.find(({ p }) => p === level)?.value)),
     rateLike(arrivals)(arrivals),
-    gauge(load.value, over ? "warn" : "", percent(load.value), over && html("small", { class: "warn" }, "overload")),
-    gauge(drift.score, drift.state === "firing" ? "bad" : "", drift.state === "firing" ? "firing" : percent(drift.score)),
+    gauge(
+      load.value,
+      over ? "warn" : "",
+      percent(load.value),
+      over && html("small", { class: "warn" }, "overload"),
+    ),
+    gauge(
+      drift.score,
+      drift.state === "firing" ? "bad" : "",
+      drift.state === "firing" ? "firing" : percent(drift.score),
+    ),
   ];
   return html(
     "tr",
     { "aria-current": isShown && "true" },
-    html("th", { scope: "row" }, html("a", { href: link(name), title: name }, html("bdi", {}, name))),
+    html("th", { scope: "row" }, html("a", { href: link(name) }, html("bdi", {}, name))),
     html("td", { class: "verdict" }, badge(queue)),
     figures.map((figure, index) => html("td", { "data-title": titles[index + 2] }, figure)),
   );

@@ -82,8 +82,9 @@ export function headline({ queues, ready, unreachable, updated }) {
   }
   if (queues.length === 0) {
     const hint =
-      "A queue appears here with its first sample. With the default settings, publish its unfinished work " +
-      'in seconds, as {"w": 0.42}, to the topic mg1/NAME/workload on a steady beat.';
+      "With the default settings, publish a queue's unfinished work in seconds to mg1/NAME/workload, on a steady " +
+      'beat, as {"t": UNIX_TIME, "w": 0.42}. To try it first, run: ' +
+      "mg1-agent simulate | mg1-agent replay - --topic mg1/test/workload --speed max";
     return { tone: "wait", text: "Waiting for the first sample", hint };
   }
   const worst = verdict(queues[0]);
