@@ -27,13 +27,13 @@ format: $(VENV)/.with-lint ## Format the code
 	$(BIN)/ruff check --select I --fix .
 	$(BIN)/ruff format .
 
-bench: $(VENV)/.with-test $(VENV)/.with-bench ## Run the benchmarks; BENCHMARKS="rate refresh" picks some
+bench: $(VENV)/.with-test ## Run the benchmarks; BENCHMARKS="rate refresh" picks some
 	@bash .ci/system-packages mosquitto
 	@failed=; for name in $(BENCHMARKS); do \
 		echo "== $$name"; $(BIN)/python -m benchmarks.$$name || failed="$$failed $$name"; \
 	done; test -z "$$failed" || { echo "Failed:$$failed"; exit 1; }
 
-mixin: $(VENV)/.with-mixin ## Write the alert rules and the dashboard from deploy/mixin
+mixin: $(VENV)/.with-test ## Write the alert rules and the dashboard from deploy/mixin
 	$(BIN)/python -m deploy.mixin
 
 clean: ## Remove the environment and the caches

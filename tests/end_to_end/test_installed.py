@@ -21,8 +21,7 @@ def environment(tmp_path_factory):
 
 
 def wheel(folder):
-    # This builds the source archive first, and the wheel from that.
-    succeed(sys.executable, "-m", "build", "--outdir", folder, ROOT)
+    succeed(sys.executable, "-m", "build", "--wheel", "--outdir", folder, ROOT)
     (built,) = folder.glob("*.whl")
     return built
 
