@@ -17,7 +17,7 @@ from mg1_agent.stream.calibration.beat import find_interval
 from mg1_agent.stream.calibration.drain import Blur, Peak, falls_exactly_at, find_peak, since_last_change
 from mg1_agent.stream.calibration.limits import find_ceiling, longest_still
 from mg1_agent.stream.calibration.model import Calibration
-from mg1_agent.stream.calibration.noise import Stalls, find_stalls, reach_of_noise
+from mg1_agent.stream.calibration.noise import Stalls, find_stalls, reach_of_noise, widened
 from mg1_agent.stream.calibration.rounding import find_rounding
 from mg1_agent.stream.calibration.steps import Steps, is_regular
 from mg1_agent.stream.calibration.traffic import study_traffic
@@ -75,7 +75,7 @@ def _drain(steps: Steps, interval: float, blur: Blur) -> tuple[Steps, Peak | Non
     later, peak = since_last_change(steps, blur)
     if len(later) and np.ptp(later.elapsed) > 2 * blur.time_error:
         nominal = find_peak(later.lasting(interval), blur)
-        if nominal is not None and (peak is None or nominal.width < peak.width / 1.5):
+        if nominal is not None and (peak is None or nominal.width < peak.width / 3):
             return later.lasting(interval), nominal, True
     return later, peak, False
 
@@ -132,9 +132,13 @@ def _complete(
     stalls = find_stalls(increments, screened.elapsed, resolution) if len(screened) else None
     if (stalls is None or not stalls.certain) and previous is not None and _knew_stalls(previous, noise):
         stalls = Stalls(previous.resolution, certain=True)  # they come in spells, and will be back
+    if stalls is not None:
+        resolution = stalls.reach
+    elif noise > max(finest, 1.01 * quantum):
+        resolution = widened(resolution, increments)
     calibration = replace(
         calibration,
-        resolution=stalls.reach if stalls else resolution,
+        resolution=resolution,
         noise=max(noise, quantum),
         quantum=blur.quantum,
         doubtful_stalls=stalls is not None and not stalls.certain,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mg1_agent.arrays import Floats
-from mg1_agent.stream.calibration.steps import is_regular, rank_value, roundest
+from mg1_agent.stream.calibration.steps import roundest
 
 TOLERANCE = 0.01
 """A configured interval that is further than this from the measured one gives way to it."""
@@ -19,17 +19,18 @@ def find_interval(elapsed: Floats, configured: float | None, time_error: float) 
         return configured or 1.0
     interval = configured or _commonest(forward)
     for _ in range(2):
-        regular = forward[is_regular(forward, interval)]
+        regular = forward[abs(forward - interval) < 0.4 * interval]
         if len(regular) < 0.1 * len(forward):
             return interval
         interval = float(regular.mean())
     error = 2 * float(regular.std()) / len(regular) ** 0.5 + time_error / len(regular) ** 0.5
     if configured and abs(interval - configured) <= TOLERANCE * configured + 2 * error:
         return configured
-    return roundest(interval, max(error, 1e-12 * interval))
+    return roundest(interval, min(max(error, 1e-12 * interval), 0.003 * interval))
 
 
 def _commonest(steps: Floats) -> float:
     """The median, unless so many samples are lost that a shorter step is more common."""
-    candidates = [rank_value(steps, level) for level in (0.5, 0.25, 0.1)]
-    return max(candidates, key=lambda step: int(np.count_nonzero(abs(steps - step) < 0.2 * step)))
+    steps = np.sort(steps[:: len(steps) // 2000 | 1])
+    candidates = steps[len(steps) // np.array([2, 4, 10])].tolist()
+    return float(max(candidates, key=lambda step: np.count_nonzero(abs(steps - step) < 0.2 * step)))

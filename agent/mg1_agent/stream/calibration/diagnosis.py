@@ -10,7 +10,7 @@ from mg1_agent.stream.calibration.steps import SHORTEST, Steps, rank_value
 
 RATE_TOLERANCE = 0.01
 """A configured drain rate that is further than this from the measured one is refused."""
-MOST_UNPROVEN_NOISE = 0.1
+MOST_UNPROVEN_NOISE = 0.25
 """In sampling intervals. Where no steady fall shows, a larger negative increment is not put down to noise."""
 _FEWEST_STEPS = 30
 """Fewer prove nothing."""
@@ -88,7 +88,7 @@ def stamps_hide_the_beat(steps: Steps, interval: float, blur: Blur) -> bool:
 
 
 def is_uneven(steps: Steps, interval: float) -> bool:
-    return len(steps) >= _FEWEST_STEPS and bool(np.mean(steps.elapsed < SHORTEST * interval) > 0.25)
+    return len(steps) >= _FEWEST_STEPS and bool(np.mean(steps.elapsed < SHORTEST * interval) > 0.2)
 
 
 def check_values(

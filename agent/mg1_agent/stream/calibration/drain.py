@@ -15,7 +15,7 @@ from mg1_agent.stream.calibration.steps import Steps, rank_value, roundest
 _WIDTHS = 2.0 ** np.r_[-40:-12:2, -12:7:0.5]
 """Half-widths of the windows, as shares of the fastest sustained fall."""
 _NARROW = 1 / 16
-"""Jobs cannot make a peak that is narrower than this share of its slope."""
+"""Jobs cannot make a peak narrower than this share of its slope, unless it is one of a few rare steps."""
 _STRETCH = 256
 """The number of falls from which the rate at one time is judged."""
 
@@ -57,7 +57,7 @@ def falls_exactly_at(rate: float, steps: Steps, blur: Blur) -> bool:
     count = np.count_nonzero(exact)
     stretch = max(_STRETCH, 12 * len(falling) // max(count, 1))
     throughout = bool(exact[:stretch].any() and exact[-stretch:].any())
-    return throughout and count >= 3 and np.count_nonzero(excess > tolerance) <= 0.002 * count
+    return throughout and count >= 2 and np.count_nonzero(excess > tolerance) <= 0.002 * count
 
 
 def since_last_change(steps: Steps, blur: Blur) -> tuple[Steps, Peak | None]:
@@ -107,7 +107,8 @@ def find_peak(steps: Steps, blur: Blur) -> Peak | None:
         peak = _refined(busy, slopes, centre, width if only_rounding else 1.5 * width)
         if peak is None:
             continue
-        if width <= _NARROW * peak.rate:
+        is_common = scores[level].max() >= 0.05 * len(ordered)
+        if width <= peak.rate * (_NARROW if is_common else _NARROW / 8):
             return peak
         is_noise = only_rounding or _cancels(busy, slopes, peak)
         if is_noise and (width < peak.rate / 2 or _jobs_stand_out(ordered, peak, only_rounding)):
@@ -133,7 +134,7 @@ def _peak_scores(ordered: Floats, centres: Floats, widths: Floats) -> Floats:
     towers = (inside >= 3 * beside + 20) | ((inside >= 4) & (low == far))
     is_top = above <= 0.1 * inside
     # Jobs of one size make a row of peaks, whose top one may be too rare to have been seen.
-    is_main = (inside >= max(0.03 * len(ordered), 30)) | (2 * inside >= inside.max(axis=1, keepdims=True))
+    is_main = (inside >= 50) | (2 * inside >= inside.max(axis=1, keepdims=True))
     return np.where(towers & is_top & is_main & (centres > 0), inside, 0).astype(float)
 
 
@@ -170,7 +171,9 @@ def _cancels(busy: Steps, slopes: Floats, peak: Peak) -> bool:
     both = inside[:-1] & inside[1:] & busy.joined
     first, second = deviation[:-1][both], deviation[1:][both]
     correlation = float(first @ second) / (float(first @ first + second @ second) / 2 or 1)
-    return bool(correlation < -max(0.3, 3.5 / max(len(first), 1) ** 0.5))
+    # Noise alone gives -1/2. Jobs as small as the noise dilute that, but a very wide peak needs strong proof.
+    least = 0.1 if peak.width < peak.rate / 2 else 0.3
+    return bool(correlation < -max(least, 3.5 / max(len(first), 1) ** 0.5))
 
 
 def _jobs_stand_out(ordered: Floats, peak: Peak, only_rounding: bool) -> bool:

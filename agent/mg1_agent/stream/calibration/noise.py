@@ -35,6 +35,21 @@ def reach_of_noise(increments: Floats, core: float) -> float:
     return float(min(margin * depths[-1], 2 * depths[len(depths) * 99 // 100]))
 
 
+def widened(resolution: float, increments: Floats) -> float:
+    """The resolution, moved up into the gap between noise and jobs if there is one.
+
+    Real noise has a longer tail than a short record shows. A few stragglers would be the only sign of
+    short jobs, and a fit would make much of them, whereas an empty stretch costs nothing to cover.
+    """
+    visible = increments[increments > resolution]
+    if len(visible) < 10:
+        return resolution
+    most = 3 + len(visible) // 100
+    lowest = np.r_[resolution, np.sort(np.partition(visible, most)[: most + 1])]
+    clear = np.minimum(lowest[1:] / 1.5, 2.5 * resolution)
+    return float(clear[clear >= lowest[:-1]].max(initial=resolution))
+
+
 class Stalls(NamedTuple):
     reach: float
     certain: bool

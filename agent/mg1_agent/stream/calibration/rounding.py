@@ -7,8 +7,8 @@ import numpy as np
 from mg1_agent.arrays import Bools, Floats
 from mg1_agent.stream.calibration.steps import Steps, rank_value
 
-_EPSILON, _SINGLE_EPSILON = 2.0**-52, 2.0**-23
-_ENOUGH = 4096
+_EPSILON = 2.0**-52
+_ENOUGH = 2048
 
 
 class Rounding(NamedTuple):
@@ -45,6 +45,8 @@ def _gaps(distinct: Floats, error: float) -> Floats:
 
 def _common_step(guess: float, gaps: Floats, values: Floats, readings: Floats) -> float:
     """The step near `guess` of which nearly all readings are multiples, or 0."""
+    if np.count_nonzero(_is_multiple(gaps[:64], guess, 0.02)) < len(gaps[:64]) / 2:
+        return 0.0
     step = guess
     for known in (gaps[gaps < 3.5 * guess], values[values < 100 * guess], values[values < 1e4 * guess]):
         # Each estimate is good enough to count the steps in larger values.
@@ -64,9 +66,9 @@ def _precision(values: Floats) -> float:
     if len(values) < 32:
         return 0.0
     largest = values[-16:]
-    single = _SINGLE_EPSILON * float(largest[-1])
     places = 10.0 ** (np.floor(np.log10(largest[-1])) - np.arange(9))
     last_digit = float(places[_is_multiple(largest, places[:, None], 1e-5).all(axis=1)].max(initial=0))
-    if last_digit:
-        return last_digit if last_digit == 1 else max(last_digit, single)
-    return single if np.array_equal(largest, largest.astype(np.float32)) else 0.0
+    singles = largest.astype(np.float32)
+    if np.array_equal(singles, largest) or np.array_equal(singles.astype(str).astype(float), largest):
+        return max(last_digit, float(np.spacing(singles[-1])))
+    return last_digit

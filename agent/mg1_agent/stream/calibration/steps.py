@@ -8,7 +8,7 @@ import numpy as np
 
 from mg1_agent.arrays import Bools, Floats
 
-SHORTEST, LONGEST = 0.6, 1.5
+SHORTEST, LONGEST = 0.5, 1.5
 """A step is regular when it lasts between these shares of the interval."""
 
 
@@ -28,7 +28,10 @@ class Steps:
         return len(self.elapsed)
 
     def __getitem__(self, chosen: Bools | slice) -> Self:
-        return type(self)(self.elapsed[chosen], self.start[chosen], self.end[chosen])
+        if not isinstance(chosen, slice) and chosen.all():
+            return self
+        index = chosen if isinstance(chosen, slice) else np.flatnonzero(chosen)  # faster than a mask
+        return type(self)(self.elapsed[index], self.start[index], self.end[index])
 
     @cached_property
     def fall(self) -> Floats:

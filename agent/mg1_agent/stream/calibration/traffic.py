@@ -7,6 +7,7 @@ bias. The average's memory is the one that best predicts activity among pairs th
 """
 
 import math
+from functools import cache
 
 import numpy as np
 from scipy.linalg import blas
@@ -52,7 +53,7 @@ def rate_classes(average: Floats, elapsed: Floats, traffic: Traffic) -> Ints:
 
 
 def study_traffic(start: Floats, gain: Floats, lasts: Floats) -> Traffic:
-    """From consecutive pairs: where each starts, what it gains and how long it lasts, in sampling intervals."""
+    """From where consecutive pairs start, what they gain and how long they last, in sampling intervals."""
     active = gain > 0
     count = np.count_nonzero(active)
     if count < 20:
@@ -70,10 +71,8 @@ def study_traffic(start: Floats, gain: Floats, lasts: Floats) -> Traffic:
     surprise = groups.centred(activity)
     # A memory must span an arrival or so, and be short enough to follow anything.
     memories = [float(m) for m in _MEMORIES if len(gain) / count / 2 <= m <= len(gain) / 8]
-    averages = {m: moving_average(activity, m, level)[:-1] for m in memories}
-    memory = max(memories, key=lambda m: surprise @ averages[m] / groups.spread(averages[m]), default=0.0)
-
-    if memory and _significance(surprise, forecast := groups.centred(averages[memory])) > _SIGNIFICANT:
+    memory, forecast = _best_forecast(activity, surprise, groups, memories)
+    if _significance(surprise, forecast) > _SIGNIFICANT:
         weight = float(surprise @ forecast / (forecast @ forecast))
         # A forecast that moves this much with each pair is about as unsure of the rate.
         restless = weight / memory > _MATERIAL_RESTLESSNESS
@@ -96,18 +95,34 @@ class _Groups:
     def centred(self, values: Floats) -> Floats:
         return np.asarray(values - (np.bincount(self._group, values) / self._sizes)[self._group])
 
-    def spread(self, values: Floats) -> float:
-        """The norm of `centred(values)`."""
-        sums = np.bincount(self._group, values)
-        return math.sqrt(max(float(values @ values - sums @ (sums / self._sizes)), 1e-12))
+
+def _best_forecast(
+    activity: Floats, surprise: Floats, groups: _Groups, memories: list[float]
+) -> tuple[float, Floats]:
+    """The memory that predicts best, and its centred forecast. Every third is tried, then its neighbours."""
+    if not memories:
+        return 0.0, np.zeros(len(activity))
+    level = float(activity.mean())
+
+    @cache
+    def forecast(memory: float) -> Floats:
+        return groups.centred(moving_average(activity, memory, level)[:-1])
+
+    def skill(memory: float) -> float:
+        return _correlation(surprise, forecast(memory))
+
+    best = max(memories[len(memories) > 2 :: 3], key=skill)
+    if skill(best) * len(activity) ** 0.5 > _SIGNIFICANT / 2:
+        best = max((memory for memory in memories if best / 7 < memory < best * 7), key=skill)
+    return best, forecast(best)
 
 
 def _depends_on_the_past(unexplained: Floats, activity: Floats, groups: _Groups) -> bool:
+    deviation = activity - activity.mean()
     for lag in range(1, _LAGS + 1):
-        earlier = np.concatenate([np.full(lag, activity.mean()), activity[:-lag]])
-        # Centring `earlier` takes a little off its spread, so half the bar is enough to look closer.
-        if abs(_correlation(unexplained, earlier - earlier[0])) > _MATERIAL_CORRELATION / 2:
-            earlier = groups.centred(earlier)
+        # Centring takes a little off the spread, so half the bar is enough to look closer.
+        if abs(_correlation(unexplained[lag:], deviation[:-lag])) > _MATERIAL_CORRELATION / 2:
+            earlier = groups.centred(np.r_[np.zeros(lag), deviation[:-lag]])
             matters = abs(_correlation(unexplained, earlier)) > _MATERIAL_CORRELATION
             if matters and abs(_significance(unexplained, earlier)) > _SIGNIFICANT + 0.5:
                 return True
