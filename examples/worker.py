@@ -64,13 +64,13 @@ def main(host="localhost", port="1883"):
 
     uploader = Uploader()
     threading.Thread(target=uploader.work, daemon=True).start()
-    sampling = (uploader.backlog, client, "mg1/uploads/workload", 0.01)
+    sampling = (uploader.backlog, client, "mg1/uploads/workload", 0.05)
     threading.Thread(target=publish_backlog, args=sampling, daemon=True).start()
 
-    users = random.Random(0)  # made-up traffic: 35 files a second, which take 10 to 30 ms each
+    users = random.Random(0)  # made-up traffic: 7 files a second, which take 50 to 150 ms each
     while True:
-        time.sleep(users.expovariate(35))
-        uploader.submit(users.randint(10_000, 30_000))
+        time.sleep(users.expovariate(7))
+        uploader.submit(users.randint(50_000, 150_000))
 
 
 if __name__ == "__main__":

@@ -43,8 +43,11 @@ def _add_common_flags(parser: argparse.ArgumentParser, interval: float, queue: s
 
 def execute(args: argparse.Namespace) -> int:
     import asyncio
+    import selectors
 
-    asyncio.run(_probe(args))
+    # `select` wakes to the microsecond, where `epoll`, the default, rounds each wait up to a millisecond.
+    with asyncio.Runner(loop_factory=lambda: asyncio.SelectorEventLoop(selectors.SelectSelector())) as runner:
+        runner.run(_probe(args))
     return 0
 
 

@@ -8,8 +8,9 @@ NUMBER = re.compile(r"[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?"
 
 SECONDS_END = 1e11
 """The year 5138 in epoch seconds, but 1973 in milliseconds: from here on, a time is in a finer unit."""
+MILLISECONDS_END = 1000 * SECONDS_END
 
-EPOCH_UNITS = ((SECONDS_END, 1), (1e14, 10**3), (1e17, 10**6), (1e20, 10**9))
+EPOCH_UNITS = ((SECONDS_END, 1), (MILLISECONDS_END, 10**3), (1e17, 10**6), (1e20, 10**9))
 """Where the times of each unit end, and how many of that unit make a second."""
 
 

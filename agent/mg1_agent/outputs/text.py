@@ -14,7 +14,7 @@ _EPOCH_TIMES = (1e9, 1e10)
 def render(report: Report, title: str, width: int = 80) -> str:
     """Plain text, in which doubts stand above the figures that they concern."""
     sections = [
-        [title, *_wrapped(_sampling(report), width)],
+        [title, _sampling(report), _method(report)],
         list(_findings(report, width)),
         _table("Service time", list(_service_times(report))),
         _table("Share of jobs within", [(spoken(p.w), *_cells(p, _percent)) for p in report.cdf]),
@@ -30,14 +30,17 @@ def _wrapped(text: str, width: int, indent: str = "") -> list[str]:
 
 
 def _sampling(report: Report) -> str:
-    facts = [f"{report.samples:,} sample{'' if report.samples == 1 else 's'}"]
-    if report.interval:
-        facts.append(f"one every {spoken(report.interval)}")
+    samples = f"{report.samples:,} sample{'' if report.samples == 1 else 's'}"
+    return f"{samples}, one every {spoken(report.interval)}" if report.interval else samples
+
+
+def _method(report: Report) -> str:
+    facts = [f"Estimator {report.estimator}"]
     if report.drain_rate and report.drain_rate != 1:
         facts.append(f"drain rate {_figure(report.drain_rate, 5)} a second")
     if report.resolution and report.interval and report.resolution > report.interval / 1000:
         facts.append(f"resolution {spoken(report.resolution)}")
-    return f"{', '.join(facts)}; estimator {report.estimator}"
+    return ", ".join(facts)
 
 
 def _findings(report: Report, width: int) -> Iterator[str]:

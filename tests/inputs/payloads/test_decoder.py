@@ -2,6 +2,7 @@
 
 import json
 import math
+import tracemalloc
 
 import pytest
 from hypothesis import given, settings
@@ -20,6 +21,7 @@ GOOD = [
     b'[{"bn":"spool","bt":1797855382,"bv":1,"t":0,"v":3},{"t":0.5,"v":2.5}]',
 ]
 KEYS = "t w time a a.b 0 name fields tags timestamp metrics values dsnames n v bn bt bv bver queue".split()  # noqa: SIM905
+LONG = "x" * 200_000
 
 documents = st.recursive(
     st.none() | st.booleans() | st.floats() | st.integers() | st.text(max_size=4) | st.sampled_from(KEYS),
@@ -57,13 +59,38 @@ def test_a_damaged_message_gives_sound_samples_or_drops(payload, at, length, pat
     assert_sound(payload[:at] + patch.encode() + payload[at + length :])
 
 
-@given(st.lists(st.tuples(finite | st.integers(0, 10**19), finite), min_size=1, max_size=5))
+@given(
+    st.lists(
+        st.tuples(finite | st.integers(0, 10**19) | st.integers(10**11, 10**14), finite),
+        min_size=1,
+        max_size=5,
+    )
+)
 def test_the_quick_way_and_the_general_way_agree(samples):
     times, workloads = map(list, zip(*samples, strict=True))
     decode = Decoder().decode
     quick = decode(json.dumps({"t": times, "w": workloads}).encode())
     assert decode(json.dumps({"t": times, "w": workloads, "note": "x"}).encode()) == quick
     assert decode(json.dumps([{"t": t, "w": w} for t, w in samples]).encode()) == quick
+    assert decode(json.dumps([{"t": t, "w": w, "note": "x"} for t, w in samples]).encode()) == quick
+
+
+@pytest.mark.parametrize(
+    "payload",
+    [
+        LONG + " " + ",".join(f"f{i}=1" for i in range(1000)),
+        json.dumps([{"bn": LONG, "v": 1}] + [{"n": str(i), "v": 1} for i in range(1000)]),
+        json.dumps({"plugin": LONG, "host": LONG, "dsnames": list(range(1000)), "values": [1] * 1000}),
+    ],
+    ids=["line protocol", "SenML", "collectd"],
+)
+def test_a_long_name_is_not_copied_for_each_value(payload):
+    tracemalloc.start()
+    dropped = Decoder().decode(payload.encode()).dropped
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert dropped == {"ambiguous": 1}
+    assert peak < 50 * len(LONG)
 
 
 def test_size_is_limited():

@@ -7,7 +7,7 @@ followed by `.SOURCE`.
 from collections.abc import Iterator
 from typing import Any, TypeGuard
 
-from mg1_agent.inputs.payloads.message import Message, Reading
+from mg1_agent.inputs.payloads.message import Message, Reading, bounded
 
 
 def read(records: list[object], message: Message) -> bool:
@@ -30,8 +30,8 @@ def _is_value_list(record: object) -> TypeGuard[dict[str, Any]]:
 
 
 def _readings(record: dict[str, Any]) -> Iterator[Reading]:
-    identifier = f"{_part(record, 'plugin')}/{_part(record, 'type')}"
-    host, instance = str(record.get("host")), str(record.get("type_instance", ""))
+    identifier = bounded(f"{_part(record, 'plugin')}/{_part(record, 'type')}")
+    host, instance = bounded(str(record.get("host"))), str(record.get("type_instance", ""))
     for source, value in zip(map(str, record["dsnames"]), record["values"], strict=True):
         names = (source, instance, identifier, f"{identifier}.{source}")
         yield Reading(f"{host}/{identifier}.{source}", names, record.get("time"), value)

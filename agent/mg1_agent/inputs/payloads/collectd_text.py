@@ -7,7 +7,7 @@ import re
 
 from mg1_agent.inputs.payloads.message import Message, Reading
 
-_VALUES = re.compile(r"(?:[0-9]{9,}+(?:\.[0-9]++)?|N)(?::[-+.\w]++)++")
+_VALUES = re.compile(r"(?:[0-9]{9,}+(?:\.[0-9]++)?|N)(?::[-+.\w]++){1,1000}")
 
 
 def read(text: str, message: Message) -> bool:

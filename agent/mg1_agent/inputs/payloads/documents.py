@@ -18,7 +18,8 @@ def records(text: str, message: Message) -> list[object]:
         message.drop("too_deep")
         return []
     try:
-        return _items(_parse(text))
+        items = _items(_parse(text))
+        return items if message.has_room(len(items)) else []
     except ValueError:
         return _records_by_line(text, message)
 

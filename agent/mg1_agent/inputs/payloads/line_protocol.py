@@ -33,6 +33,8 @@ _BOOLEANS = frozenset(("t", "T", "true", "True", "TRUE", "f", "F", "false", "Fal
 def read(text: str, message: Message) -> bool:
     if "=" not in text:
         return False
+    if not message.has_room(text.count("\n") + 1):
+        return True
     metrics, broken = [], 0
     for line in _LINE.finditer(text):
         if line["name"]:

@@ -12,6 +12,7 @@ from mg1_agent.inputs.values import moment, number
 MAX_BYTES = 2 << 20
 MAX_NESTING = 32
 MAX_SAMPLES = 50_000
+_LONGEST_NAME = 200
 
 DROP_REASONS = {
     "unreadable": "the message is in no known format",
@@ -64,6 +65,13 @@ class Message:
     def drop(self, reason: str, samples: int = 1) -> None:
         self.dropped[reason] = self.dropped.get(reason, 0) + samples
 
+    def has_room(self, samples: int) -> bool:
+        """Whether so many more are within the limit. If not, they are dropped without being read."""
+        if len(self.times) + samples <= self.max_samples:
+            return True
+        self.drop("batch_too_long", samples)
+        return False
+
     def choose(self, readings: Sequence[Reading]) -> None:
         """Takes the one series that is meant."""
         if self.value is not None:
@@ -75,10 +83,15 @@ class Message:
             self.drop("ambiguous", max(per_series.values()))
         elif not readings:
             self.drop("missing_field")
-        else:
+        elif self.has_room(len(readings)):
             self.series.update(per_series)
             for reading in readings:
                 self.add(reading.time, reading.value)
+
+
+def bounded(name: str) -> str:
+    """A name that is cheap to repeat for each of many values. Different names stay different."""
+    return name if len(name) <= _LONGEST_NAME else f"{name[:_LONGEST_NAME]}…{hash(name)}"
 
 
 def _called(readings: Sequence[Reading], names: Iterable[str]) -> list[Reading]:

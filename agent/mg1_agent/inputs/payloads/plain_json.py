@@ -10,16 +10,16 @@ from math import isnan
 from typing import Any
 
 from mg1_agent.inputs.names import TIME_NAMES, WORKLOAD_NAMES, is_series_name
-from mg1_agent.inputs.payloads.message import Message
+from mg1_agent.inputs.payloads.message import Message, bounded
 from mg1_agent.inputs.values import number
 
 _MISSING = object()
 
 
 def read(records: list[object], message: Message) -> bool:
-    if len(records) > message.max_samples:
-        message.drop("batch_too_long", len(records))
-    elif message.value is not None and _is_by_position(records, message.value):
+    if not message.has_room(len(records)):
+        return True
+    if message.value is not None and _is_by_position(records, message.value):
         _read_record({str(i): item for i, item in enumerate(records)}, message)
     else:
         for record in records:
@@ -70,11 +70,9 @@ def _series(record: dict[str, Any], workload: object) -> str:
 def _read_columns(times: object, values: list[object], message: Message) -> None:
     if not isinstance(times, list):
         times = [None] * len(values) if times is None or not values else [times]
-    if len(values) > message.max_samples:
-        message.drop("batch_too_long", len(values))
-    elif len(times) != len(values):
+    if len(times) != len(values):
         message.drop("bad_time", max(len(values), 1))
-    else:
+    elif message.has_room(len(values)):
         for time, value in zip(times, values, strict=True):
             message.add(time, value)
 
@@ -93,7 +91,7 @@ def _numbers(record: dict[str, Any], prefix: str, time_path: str | None) -> Iter
         if prefix + key == time_path or (not prefix and key.lower() in TIME_NAMES):
             continue
         if isinstance(value, dict):
-            yield from _numbers(value, f"{prefix}{key}.", time_path)
+            yield from _numbers(value, bounded(f"{prefix}{key}."), time_path)
         elif isinstance(value, float | list | None) or not isnan(number(value)):
             yield value
 

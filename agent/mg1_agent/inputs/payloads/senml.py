@@ -7,7 +7,7 @@ name, with or without the base name.
 import time
 from typing import Any
 
-from mg1_agent.inputs.payloads.message import Message, Reading
+from mg1_agent.inputs.payloads.message import Message, Reading, bounded
 from mg1_agent.inputs.values import number
 
 VERSION = 10
@@ -49,12 +49,13 @@ def _resolved(pack: list[dict[str, Any]]) -> list[tuple[str, str, float, float]]
     base: dict[str, Any] = {}
     resolved = []
     for record in pack:
-        base.update((key, record[key]) for key in _BASE_FIELDS & record.keys())
+        for key in _BASE_FIELDS & record.keys():
+            base[key] = bounded(str(record[key])) if key == "bn" else number(record[key])
         only_base_value = "bv" in base and _OTHER_VALUES.isdisjoint(record) and record.keys() - _BASE_FIELDS
         if "v" in record or only_base_value:
             name = str(record.get("n", ""))
-            seconds = number(base.get("bt", 0.0)) + number(record.get("t", 0.0))
-            value = number(base.get("bv", 0.0)) + number(record.get("v", 0.0))
+            seconds = base.get("bt", 0.0) + number(record.get("t", 0.0))
+            value = base.get("bv", 0.0) + number(record.get("v", 0.0))
             resolved.append((f"{base.get('bn', '')}{name}", name, seconds, value))
     return resolved
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from mg1_agent.inputs.payloads.message import Message, Reading
+from mg1_agent.inputs.payloads.message import Message, Reading, bounded
 
 
 class Metric(NamedTuple):
@@ -22,7 +22,8 @@ def choose_field(metrics: Iterable[Metric], message: Message) -> None:
     for name, tags, fields, time in metrics:
         if time_field is not None:
             time = fields.get(time_field.removeprefix("fields."), "")
-        series = ",".join([name, *(f"{tag}={tags[tag]}" for tag in sorted(tags))])
+        name = bounded(name)
+        series = bounded(",".join([name, *(f"{tag}={tags[tag]}" for tag in sorted(tags))]))
         for key, value in fields.items():
             # Words and flags are never the workload, unless the user says so.
             if key != time_field and (message.value is not None or not isinstance(value, str | bool)):

@@ -10,7 +10,7 @@ from math import inf, isnan, nan
 import numpy as np
 
 from mg1_agent.errors import InputError
-from mg1_agent.inputs.payloads import DROP_REASONS, Decoded, Decoder, read_payload
+from mg1_agent.inputs.payloads import DROP_REASONS, Decoded, native, read_payload
 from mg1_agent.inputs.payloads.message import Message
 from mg1_agent.inputs.tables.table import NO_TIME, Options, Skipped, Table, excerpt
 from mg1_agent.inputs.tables.timeline import in_seconds, spaced
@@ -63,11 +63,12 @@ def read_messages(first: str, rest: Iterable[str], options: Options) -> Table:
 def _decoded(messages: Iterable[tuple[int, str]], options: Options) -> Iterator[tuple[int, str, Decoded]]:
     """As the daemon reads them; but a file has no limit on its size, and its samples need no times."""
     time = None if options.time == NO_TIME else options.time
-    decoder, series = Decoder(options.value, time), set[str]()
+    series: set[str] = set()
     for line, text in messages:
         payload = text.encode()
-        decoded = decoder.decode_native(payload)
-        if decoded is None:
+        if options.value is None and time is None and (samples := native.read(payload)):
+            decoded = Decoded(*samples, {})
+        else:
             message = Message(options.value, time, received=0.0, max_samples=inf, series=series)
             read_payload(payload, message)
             decoded = Decoded(message.times, message.workloads, message.dropped)

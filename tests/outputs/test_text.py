@@ -1,0 +1,57 @@
+"""A report as text."""
+
+from mg1_agent.outputs.text import render
+from mg1_agent.report import Bounded, CdfPoint, Drift, DriftEvent, Quantile, Report, Screening
+
+
+def test_a_full_report():
+    report = Report(
+        status="ok",
+        warnings=["bursts"],
+        advice=["Jobs come in bursts."],
+        estimator="likelihood",
+        samples=20_000,
+        interval=0.02,
+        drain_rate=1e6,
+        screening=Screening(830, 6041, True, 0.59, 0.71),
+        cdf=[CdfPoint(0.05, 0.725, 0.712, 0.739)],
+        quantiles=[Quantile(0.5, 0.0326, None, 0.0338), Quantile(0.999, 1.2, 0.9, None)],
+        load=Bounded(0.7021, 0.682, 0.722),
+        drift=Drift("firing", 2.0, "median up 21%", [DriftEvent(1797855382.2, "firing", "median up 21%")]),
+    )
+    assert render(report, "uplink.csv").splitlines() == [
+        "uplink.csv",
+        "20,000 samples, one every 20 ms",
+        "Estimator likelihood, drain rate 1,000,000 a second",
+        "",
+        "Warning: bursts",
+        "  Jobs come in bursts.",
+        "",
+        "Service time           estimate   95% interval",
+        "  median                32.6 ms   up to 33.8 ms",
+        "  p99.9                   1.2 s   900 ms or more",
+        "",
+        "Share of jobs within   estimate   95% interval",
+        "  50 ms                   72.5%   71.2% to 73.9%",
+        "",
+        "Traffic                estimate   95% interval",
+        "  load                    0.702   0.682 to 0.722",
+        "",
+        "Drift: firing",
+        "  firing at 2026-12-21 12:16:22 UTC: median up 21%",
+        "",
+        "Screening: K_n 830, L_n 6,041, admissible; screened 59%, zeros 71%",
+    ]
+
+
+def test_no_estimate_shows_the_reason_and_no_figure():
+    report = Report(status="job_count", advice=["Send work."], estimator="likelihood", samples=9)
+    text = render(report, "x")
+    assert "No estimate: job_count\n  Send work.\n" in text
+    assert "Service time" not in text
+
+
+def test_an_estimator_without_intervals_claims_none():
+    text = render(Report(status="ok", estimator="two-stage", samples=9, cdf=[CdfPoint(1.0, 0.5)]), "x")
+    assert "50.0%" in text
+    assert "interval" not in text
