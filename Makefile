@@ -45,6 +45,7 @@ $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.with-runtime: pyproject.toml | $(BIN)/pip
+	@echo "Installing into $(VENV), which takes a minute the first time."
 	$(BIN)/pip install --quiet --editable .
 	@touch $@
 
