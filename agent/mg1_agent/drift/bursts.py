@@ -29,16 +29,14 @@ class Bursts:
         effect = curvature / 2 * STRENGTH
 
         spread = cells.by_group(weights * guesses**2)
-        self.variance: Floats = effect**2 * (spread**2)[..., None]
-        """[rate, cell, law]: what the correction adds to the variance of a pair's evidence."""
+        self.variance: Floats = (effect**2 * (spread**2)[..., None])[:, cells.firsts]
+        """[rate, group, law]: what the correction adds to the variance of a pair's evidence."""
         self._guesses = np.pad(guesses.T, ((0, 1), (0, 0))).astype(np.float32, order="C")
-        self._effect = (
-            effect[:, cells.firsts].swapaxes(0, 1).reshape(-1, log_ratios.shape[-1]).astype(np.float32)
-        )
+        self._effect = np.vstack(effect[:, cells.firsts].swapaxes(0, 1), dtype=np.float32)
         self._groups = np.eye(len(cells.firsts), dtype=np.float32)[np.r_[cells.group, 0]]
 
     def explained(self, cells: Ints, posterior: NDArray[np.float32]) -> Floats:
-        """[stride, law] from cells that are [stride, pair] and their rates' posterior, [stride, pair, rate]."""
+        """[stride, law] from `cells`, [stride, pair], and the posterior of their rates."""
         guesses = self._guesses[cells]
         products = guesses[:, :-1] * guesses[:, 1:] * posterior[:, :-1]
         by_group = self._groups[cells[:, :-1]].swapaxes(1, 2) @ products

@@ -32,7 +32,7 @@ class Cells:
     """Cells are numbered through all groups. The first of each group holds the outcomes that show no work."""
 
     def __init__(self, model: Transitions, typical: list[Floats], blur: float) -> None:
-        """`typical` has each group's chances in the model's cells: the likelier a range, the finer its cells."""
+        """`typical` has each group's chances in the model's cells: likelier ranges get finer cells."""
         self._reach = min(round(np.log2(1 + blur) * PER_OCTAVE), _WIDEST_BLUR)
         self._shifts = (_SCATTER * (2 * self._reach + 1)).astype(np.int64) - self._reach
         self._lowest = np.empty(len(MOST_CELLS), np.int64)
@@ -80,7 +80,7 @@ class Cells:
 
 
 def _model_cells(model: Transitions, group: int) -> tuple[Ints, Floats]:
-    """For each cell of a key: the model's cell that holds it, and what part of that it is (0 of the first)."""
+    """For each cell of a key: the model's cell that holds it, and its part of that (0 of the first)."""
     start = np.full(CELLS, 2.0 if group == START_GROUPS else 0.0)
     of_key = outcome_cells(pair_keys(start, EDGES[1:], 0.0), model)
     widths = np.where(of_key == of_key[-1], 1 / EDGES[1:], np.diff(EDGES))  # the last cell has no end

@@ -13,10 +13,11 @@ from mg1_agent.drift.traffic import rate_grid
 from mg1_agent.estimators.counts import CELLS, PER_OCTAVE
 from mg1_agent.estimators.likelihood import LikelihoodEstimate
 from mg1_agent.estimators.likelihood.layout import layout_for
-from mg1_agent.estimators.likelihood.transition import Transitions
+from mg1_agent.estimators.likelihood.transition import transitions
 
 LEAST_RATIO, MOST_RATIO = 0.1, 12.0
 """Bounds on the likelihood ratio of one pair, so that a few wild ones prove nothing."""
+MAIN_ERRORS = 12
 RARE = 1e-4
 """A cell with a smaller share of the jobs is one whose chance the reference does not know."""
 
@@ -43,7 +44,7 @@ class Tabulator:
     def __init__(self, keys: Keys, fit: LikelihoodEstimate) -> None:
         layout = layout_for(counts_of(keys))
         top = min(layout.top + round(np.log2(LARGEST_FACTOR)) * PER_OCTAVE, CELLS)
-        self._model = Transitions(msgspec.structs.replace(layout, top=top))
+        self._model = transitions(msgspec.structs.replace(layout, top=top))
         self._starts, self._fit = start_mixes(keys), fit
         self.law = Law(self._model.size_edges, self._accumulated(fit.shares))
 
@@ -53,8 +54,7 @@ class Tabulator:
         The other laws enter to first order. That is exact for pairs with one job, costs one pass of the
         transition law for them all, and still gives likelihood ratios, only slightly less sharp ones.
         """
-        uncertain = [self._accumulated(error) for error in self._fit.share_errors.T]
-        cdfs = [self.law.cdf, self.law.cdf, *(cdf - self.law.cdf for cdf in others), *uncertain]
+        cdfs = [self.law.cdf, self.law.cdf, *(cdf - self.law.cdf for cdf in others), *self._main_errors()]
         columns, usual = np.diff(cdfs).T, self._fit.jobs_per_interval
         rates = rate_grid(usual)
 
@@ -76,6 +76,13 @@ class Tabulator:
         ratios = _at_best_rate(cells, reference, rate_score, 1 + scores[..., 1:])
         errors = table[..., 2 + len(others) :]
         return Chances(cells, rates, reference[..., 0], rate_score[..., 0], ratios, errors)
+
+    def _main_errors(self) -> list[Floats]:
+        """The principal components of the error of the reference's CDF."""
+        errors = self._fit.share_errors
+        of_cdf = np.cumsum(errors, axis=0)
+        _, directions = np.linalg.eigh(of_cdf.T @ (self._fit.shares[:, None] * of_cdf))
+        return [self._accumulated(error) for error in (errors @ directions[:, -MAIN_ERRORS:]).T]
 
     def _accumulated(self, shares: Floats) -> Floats:
         return np.interp(self._model.size_edges, self._fit.size_edges, np.r_[0, np.cumsum(shares)])

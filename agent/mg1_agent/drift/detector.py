@@ -34,12 +34,17 @@ class Episode(msgspec.Struct):
 
 
 class DriftState(msgspec.Struct, frozen=True, kw_only=True):
+    interval: float | None
+    drain_rate: float | None
+    """Both as they were configured."""
     times: Floats
     work: Floats
     """The samples that wait for their stride, or their part of the reference, to fill."""
     reference: Reference | None = None
     obstacle: str = ""
     """Why learning goes on for longer than was set."""
+    least_change: float = 0.0
+    """About the smallest change that the reference can show."""
     watch: WatchState | None = None
     """None while learning."""
     episode: Episode | None = None
@@ -62,7 +67,7 @@ class DriftDetector:
 
     def _forget(self) -> None:
         self._reference: Reference | None = None
-        self._obstacle = ""
+        self._obstacle, self._least_change = "", 0.0
         self._baseline: Baseline | None = None
         self._watch: Watch | None = None
         self._episode: Episode | None = None
@@ -99,10 +104,13 @@ class DriftDetector:
     def state(self) -> DriftState:
         times, work = self._waiting.peek(len(self._waiting))
         return DriftState(
+            interval=self._interval,
+            drain_rate=self._drain_rate,
             times=times,
             work=work,
             reference=self._reference,
             obstacle=self._obstacle,
+            least_change=self._least_change,
             watch=self._watch.state() if self._watch else None,
             episode=msgspec.structs.replace(self._episode) if self._episode else None,
             events=list(self._events),
@@ -113,17 +121,23 @@ class DriftDetector:
     def restore(
         cls, state: DriftState, settings: DriftSettings, *, interval: float | None, drain_rate: float | None
     ) -> Self:
-        """Go on from `state`. The reference stays unless it contradicts `interval` or `drain_rate`."""
+        """Go on from `state`. The reference stays unless a new `interval` or `drain_rate` contradicts it."""
         self = cls(settings, interval=interval, drain_rate=drain_rate)
         self._waiting.add(state.times, state.work)
         self._events.extend(state.events)
         self._reference, self._obstacle, self._last_time = state.reference, state.obstacle, state.last_time
+        self._least_change = state.least_change
         self._episode = msgspec.structs.replace(state.episode) if state.episode else None
         if state.reference:
             known = state.reference.calibration
             self._watch = Watch(known, self._min_change, state.watch) if state.watch else None
-            settings_now = (interval, known.interval), (drain_rate, known.drain_rate)
-            if any(now and abs(now / then - 1) > 0.05 for now, then in settings_now):
+            values = (
+                (interval, state.interval, known.interval),
+                (drain_rate, state.drain_rate, known.drain_rate),
+            )
+            if any(
+                now and now != before and abs(now / learned - 1) > 0.05 for now, before, learned in values
+            ):
                 self._learn_again("the configured interval or drain rate has changed")
         return self
 
@@ -155,7 +169,7 @@ class DriftDetector:
             return self._baseline
         result = baseline_of(self._reference, self._min_change)
         if isinstance(result, Baseline):
-            self._baseline = result
+            self._baseline, self._least_change = result, result.evidence.smallest_change
             return result
         if (
             self._watch or self._reference.jobs > 3 * self._settings.reference
@@ -228,7 +242,7 @@ class DriftDetector:
         """What the silence of the alarm does not cover."""
         if watch.unread >= PAUSED_AFTER:
             return f"Paused: the last {watch.unread:,} samples cannot be read as those of the reference were."
-        if self._baseline and (least := self._baseline.evidence.smallest_change) > 1.5 * self._min_change:
+        if (least := self._least_change) > 1.5 * self._min_change:
             return (
                 f"The reference is too short to show changes under about {least:.0%}: raise drift.reference."
             )

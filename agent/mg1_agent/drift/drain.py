@@ -5,6 +5,7 @@ faster. So the speeds of the falls have a cluster at their upper end, and speeds
 noise. Speeds here are shares of the rate that is being followed, and `band` is the noise on that scale.
 """
 
+from collections.abc import Iterator
 from enum import Enum, auto
 
 import msgspec
@@ -19,6 +20,8 @@ POOL = 2_048
 ENOUGH_TO_DOUBT, ENOUGH_TO_NUDGE, ENOUGH_TO_MOVE = 4, 16, 40
 """Numbers of falls in a cluster."""
 TOO_NOISY, NOISE_MEMORY = 1.5, 0.75
+"""A fading count of falls just above the band, over which strides are too noisy, and its fading."""
+_NO_SPEEDS: Floats = np.empty(0)
 
 
 class Sign(Enum):
@@ -36,7 +39,7 @@ class Sign(Enum):
 
 class Drain(msgspec.Struct, frozen=True, eq=False):
     rate: float
-    pool: Floats = msgspec.field(default_factory=lambda: np.empty(0))
+    pool: Floats = msgspec.field(default_factory=lambda: _NO_SPEEDS)
     """The speeds of the busy pairs since the rate was last confirmed."""
     too_fast: float = 0.0
     """A fading count of the falls that were faster than the noise allows."""
@@ -47,22 +50,41 @@ class Drain(msgspec.Struct, frozen=True, eq=False):
         resolution = max(reference.resolution, noise)
         return msgspec.structs.replace(reference, drain_rate=self.rate, resolution=resolution, noise=noise)
 
-    def followed(self, times: Floats, work: Floats, reference: Calibration) -> tuple["Drain", Sign]:
-        """The drain after one more stride, and what that stride showed."""
+    def follow(self, times: Floats, work: Floats, reference: Calibration) -> list[tuple["Drain", Sign]]:
+        """For samples that are [stride, sample]: the drain after each stride, and what that stride showed."""
+        steps: list[tuple[Drain, Sign]] = []
+        while len(steps) < len(times):
+            drain = steps[-1][0] if steps else self
+            steps += drain._while_rate_holds(times[len(steps) :], work[len(steps) :], reference)
+        return steps
+
+    def _while_rate_holds(
+        self, times: Floats, work: Floats, reference: Calibration
+    ) -> Iterator[tuple["Drain", Sign]]:
         band, interval = self._band(reference), reference.interval
-        elapsed = times[1:] - times[:-1]
-        busy = (work[1:] > band * interval * self.rate) & (abs(elapsed - interval) < interval / 2)
-        speeds = (work[:-1] - work[1:])[busy] / (
-            (interval if reference.on_beat else elapsed[busy]) * self.rate
-        )
-        faster = speeds[speeds > 1 + band]
-        too_fast = NOISE_MEMORY * self.too_fast + min(np.count_nonzero(faster < 1 + 12 * band), 2)
-        rate, pool, sign = self.rate, self.pool, Sign.NOTHING
-        if band < WIDEST_BAND:
-            speed, pool, sign = _judge(speeds, len(faster), pool, band)
-            rate *= speed
-            too_fast *= speed == 1 and sign is not Sign.DOUBTFUL
-        return Drain(rate, pool, float(too_fast)), Sign.NOISY if too_fast > TOO_NOISY else sign
+        elapsed = times[:, 1:] - times[:, :-1]
+        busy = (work[:, 1:] > band * interval * self.rate) & (abs(elapsed - interval) < interval / 2)
+        drained = (interval if reference.on_beat else np.where(busy, elapsed, interval)) * self.rate
+        speeds = np.where(busy, (work[:, :-1] - work[:, 1:]) / drained, -np.inf)
+        near, faster = abs(speeds - 1) <= band, speeds > 1 + band
+        tallies = np.array([near, speeds > band, faster, faster & (speeds < 1 + 12 * band)]).sum(axis=2)
+        offsets = abs(np.where(near, speeds - 1, 0).sum(axis=1)).tolist()
+
+        pool, too_fast = self.pool, self.too_fast
+        for i, (at_rate, falls, too_high, slightly_too_high) in enumerate(tallies.T.tolist()):
+            speed, sign = 1.0, Sign.NOTHING
+            if band < WIDEST_BAND and at_rate >= max(2, falls / 5, too_high):
+                pool, sign = _NO_SPEEDS, Sign.CONFIRMED
+                if offsets[i] > at_rate * band / 8:
+                    speed = _centre(speeds[i, near[i]], band)
+            elif band < WIDEST_BAND:
+                speed, pool, sign = _search(speeds[i, busy[i]], pool, band)
+            too_fast = NOISE_MEMORY * too_fast + min(slightly_too_high, 2)
+            if speed != 1 or sign is Sign.DOUBTFUL:
+                too_fast = 0.0
+            yield Drain(self.rate * speed, pool, too_fast), Sign.NOISY if too_fast > TOO_NOISY else sign
+            if speed != 1:
+                return
 
     def _band(self, reference: Calibration) -> float:
         """Noise in the work takes longer to drain at a lower rate."""
@@ -70,17 +92,12 @@ class Drain(msgspec.Struct, frozen=True, eq=False):
         return max(band, min(band * reference.drain_rate / self.rate, WIDEST_BAND / 2))
 
 
-def _judge(speeds: Floats, faster: int, pool: Floats, band: float) -> tuple[float, Floats, Sign]:
-    """The speed to follow from now on, the new pool, and the sign."""
-    falls = speeds[speeds > band]
-    if not len(falls):
+def _search(speeds: Floats, pool: Floats, band: float) -> tuple[float, Floats, Sign]:
+    """For a stride that does not confirm the rate: the speed to follow, the new pool, and the sign."""
+    if not (speeds > band).any():
         still = np.count_nonzero(speeds >= -band)
         stalled = still >= ENOUGH_TO_NUDGE and len(speeds) - still >= 2
         return 1.0, pool, Sign.STALLED if stalled else Sign.NOTHING
-    near = falls[abs(falls - 1) <= band]
-    if len(near) >= max(2, len(falls) / 5, faster):
-        return _centre(near, band), pool[:0], Sign.CONFIRMED
-
     pool = np.concatenate([pool, speeds])[-POOL:]
     cluster = _top_cluster(pool, band)
     if not len(cluster) and len(cluster := _top_cluster(speeds, band)):
@@ -89,15 +106,15 @@ def _judge(speeds: Floats, faster: int, pool: Floats, band: float) -> tuple[floa
         return 1.0, pool, Sign.NOTHING
     enough = ENOUGH_TO_NUDGE if cluster[0] > 1 else ENOUGH_TO_MOVE  # no job can mimic a faster drain
     if len(cluster) >= enough or abs(cluster.mean() - 1) <= band / 2:
-        return _centre(cluster, band), pool[:0], Sign.CONFIRMED
+        return _centre(cluster, band), _NO_SPEEDS, Sign.CONFIRMED
     return 1.0, pool, Sign.DOUBTFUL
 
 
 def _centre(cluster: Floats, band: float) -> float:
     """The cluster's speed, or 1 where it may differ from that by chance or through tiny jobs."""
-    speed = float(cluster.sum()) / len(cluster)
-    if len(cluster) < ENOUGH_TO_NUDGE or abs(speed - 1) <= band / 8:
+    if len(cluster) < ENOUGH_TO_NUDGE:
         return 1.0
+    speed = float(cluster.mean())
     return speed if abs(speed - 1) > band / 8 + 2 * cluster.std() / np.sqrt(len(cluster)) else 1.0
 
 

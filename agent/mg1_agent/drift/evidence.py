@@ -93,7 +93,9 @@ class Evidence:
 
     def _rehearse(self, keys: Keys, centred: Floats, variance: Floats) -> _Rehearsal:
         cells, posterior = self._placed(keys)
-        table = _by_cell(np.dstack([centred, variance, variance + self._bursts.variance]))
+        table = _by_cell(
+            np.dstack([centred, variance, variance + self._bursts.variance[:, self._cells.group]])
+        )
         surplus, signal, noise = np.split(_sums(cells, posterior, table), 3, axis=1)
         surplus -= self._bursts.explained(cells, posterior)
         total = signal.sum(axis=0) + 1e-9

@@ -123,8 +123,9 @@ def _with_margin(calibration: Calibration, times: Floats, work: Floats) -> Calib
 
 def _drains_steadily(times: Floats, work: Floats, calibration: Calibration) -> bool:
     """Whether nearly all strides drain at the calibrated rate. In others, quiet pairs would pass for jobs."""
-    drain, strides, astray = Drain(calibration.drain_rate), len(times) // STRIDE, 0
-    for start in range(0, strides * STRIDE, STRIDE):
-        drain, _ = drain.followed(times[start : start + STRIDE], work[start : start + STRIDE], calibration)
-        astray += abs(drain.rate / calibration.drain_rate - 1) > calibration.noise / calibration.interval
-    return astray <= strides / 20
+    times, work = (values[: len(values) // STRIDE * STRIDE].reshape(-1, STRIDE) for values in (times, work))
+    rates = np.array(
+        [drain.rate for drain, _ in Drain(calibration.drain_rate).follow(times, work, calibration)]
+    )
+    astray = abs(rates / calibration.drain_rate - 1) > calibration.noise / calibration.interval
+    return bool(astray.sum() <= len(rates) / 20)

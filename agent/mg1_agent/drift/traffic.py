@@ -11,11 +11,11 @@ from mg1_agent.arrays import Floats
 
 SHORTEST_RUN = 4
 SPLITS = ((2, 0.3), (4, 0.3), (4, 0.05))
-"""From the shortest runs up: how many runs make the next longer one, and the chance that their rates differ."""
+"""From the shortest runs up: how many make the next longer run, and the chance that their rates differ."""
 
 
 def rate_grid(usual: float) -> Floats:
-    """Jobs an interval, evenly spaced in their square root, which makes neighbours equally hard to tell apart."""
+    """Jobs an interval, even in their square root: then all neighbours are equally hard to tell apart."""
     highest = np.sqrt(max(3.0, 5 * usual))
     step = max(0.15, highest / 20)
     return np.arange(step / 2, highest + step, step) ** 2

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import groupby
 
 import msgspec
@@ -70,11 +70,7 @@ class Watch:
 
         Strides that share a drain rate are read together, which saves time and changes no result.
         """
-        drain, drains, signs = self._drain, [], []
-        for stride in zip(times, work, strict=True):
-            drain, sign = drain.followed(*stride, self._calibration)
-            drains.append(drain)
-            signs.append(sign)
+        drains, signs = zip(*self._drain.follow(times, work, self._calibration), strict=True)
         keys = self._read(times, work, drains)
         keys[[sign in _MISREAD for sign in signs]] = -1
         evidence = np.zeros((len(keys), RIVALS, len(self._lengthens) + 1))
@@ -122,7 +118,7 @@ class Watch:
         }
         return f" ({kinds.pop()})" if len(kinds) == 1 else ""
 
-    def _read(self, times: Floats, work: Floats, drains: list[Drain]) -> Keys:
+    def _read(self, times: Floats, work: Floats, drains: Sequence[Drain]) -> Keys:
         keys = np.empty(times.shape, np.int32)
         for _, indices in groupby(range(len(drains)), key=lambda i: drains[i].rate):
             run = list(indices)
