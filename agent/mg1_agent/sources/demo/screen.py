@@ -20,10 +20,16 @@ LOG_EVERY = 10.0
 _VERDICTS = {"quiet": ("normal", "green"), "firing": ("CHANGED", "bold white on red")}
 
 
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        """Rich would exit here, in the middle of a task, and leave the broker and the daemon unclosed."""
+        raise BrokenPipeError
+
+
 class Screen:
     def __init__(self, story: Story, page: str, broker: str) -> None:
         self._story = story
-        self._console = Console(highlight=False, markup=False)
+        self._console = _Console(highlight=False, markup=False)
         self._live = Live(console=self._console, auto_refresh=False)
         self._firing: set[str] = set()
         self._next_table = 0.0
