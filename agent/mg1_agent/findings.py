@@ -20,6 +20,7 @@ class Status(StrEnum):
     COARSE_TIMESTAMPS = "coarse_timestamps"
     IRREGULAR_SAMPLING = "irregular_sampling"
     SAMPLE_FASTER = "sample_faster"
+    TOO_NOISY = "too_noisy"
     NOT_ADMISSIBLE = "not_admissible"
     FIT_FAILED = "fit_failed"
     STALE = "stale"

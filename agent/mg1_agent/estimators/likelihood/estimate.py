@@ -49,6 +49,7 @@ class LikelihoodEstimate:
         self._seconds, self._longest = self.size_edges * interval, longest * interval
 
         self._cdf = np.minimum(np.r_[0, np.cumsum(self.shares)], 1)
+        self.hidden_share = float(np.interp(self.resolution, self._seconds, self._cdf))
         summed = np.cumsum(self.share_errors, axis=0)
         errors = np.r_[0, np.sqrt(np.einsum("ij,ij->i", summed, summed))]
         self.median_error = float(np.interp(0.5, self._cdf, errors))
@@ -111,6 +112,8 @@ def _band(cdf: Floats, errors: Floats, jobs: float) -> tuple[Floats, Floats]:
 
     Three jobs in the window's number may lie where none was seen (the rule of three).
     """
+    smaller = np.minimum(cdf, 1 - cdf)
+    errors = np.minimum(errors, 3 * (smaller + np.sqrt(smaller / jobs)))  # first order fails near no jobs
     slack = (Z * errors) ** 2 / np.maximum(cdf * (1 - cdf), 1e-12)
     shift = (0.5 - cdf) * slack / (1 + slack)
     half, bias = np.sqrt((Z * errors) ** 2 + slack**2 / 4) / (1 + slack), _roughness(cdf)

@@ -28,13 +28,27 @@ class Plan:
     class_of_label: Ints
     spline: Spline
     median: float
+    flat_below: float
 
     def problem(self, counts: Counts) -> Problem:
         model = transitions(self.layout)
         return Problem(model, self.spline, tabulate(counts, model, self.class_of_label))
 
     def prior(self) -> Prior:
-        return Prior(self.spline.sizes[self.spline.knots], self.median, int(self.class_of_label[-1]) + 1)
+        classes = int(self.class_of_label[-1]) + 1
+        return Prior(self.spline.sizes[self.spline.knots], self.median, classes, self.flat_below)
+
+    def runs_wild(self, parameters: Floats) -> bool:
+        """Whether the law has far more jobs under the resolution than just over it.
+
+        That is how a fit explains noise that leaks over the resolution, and no data can contradict it.
+        """
+        if self.layout.exact_zero or self.flat_below:
+            return False
+        running = np.r_[0, np.cumsum(self.spline.rates(parameters[: len(self.spline.knots)]))]
+        resolution = EDGES[self.layout.first]
+        under, twice = np.interp([resolution, 2 * resolution], self.spline.edges, running / running[-1])
+        return bool(under > max(0.03, 3 * (twice - under)))
 
 
 @dataclass(frozen=True)
@@ -75,32 +89,21 @@ class Fit:
     chances: list[tuple[Floats, Floats]]
 
 
-def fit_afresh(counts: Counts, outline: Outline) -> Fit | None:
+def fit_afresh(counts: Counts, outline: Outline, flat_below: float = 0) -> Fit | None:
     """A pilot with few knots; a fit with knots where it found jobs; then the edges. None if it fails."""
-    plan, pilot = _pilot(counts, outline)
+    plan, pilot = _pilot(counts, outline, flat_below)
     rates = plan.spline.rates(pilot.parameters[: len(plan.spline.knots)])
     spline = _knots(plan.layout, outline, rates, KNOTS)
     parameters = _carried(pilot.parameters, plan.spline, spline)
     plan = replace(plan, spline=spline, median=_median(spline.edges, rates))
-    problem, prior = plan.problem(counts), plan.prior()
-    best = maximise(problem, prior, parameters, Variances.initial(len(spline.knots)), within=0.05, lessons=3)
-
-    sharp: list[int] = []
-    for _ in range(SHARPENINGS):
-        places = [p for p in blurred_places(problem, prior, best) if p not in sharp]
-        if not places:
-            break
-        sharp += [place + near for place in places for near in (-1, 0, 1)]
-        spline, variances = sharpened(plan.spline, best.variances, np.array(places))
-        parameters = _carried(best.parameters, plan.spline, spline)
-        plan, problem = replace(plan, spline=spline), replace(problem, spline=spline)
-        prior = plan.prior()
-        freed = maximise(problem, prior, parameters, variances, within=1, lessons=0)
-        best = maximise(problem, prior, freed.parameters, variances, within=0.1, lessons=2)
-        if not best.converged:
-            break
+    problem, variances = plan.problem(counts), Variances.initial(len(spline.knots))
+    best = maximise(problem, plan.prior(), parameters, variances, within=0.05, lessons=3)
+    if not plan.runs_wild(best.parameters):
+        plan, best = _sharpen(plan, problem, best)
+    if plan.runs_wild(best.parameters):
+        return fit_afresh(counts, outline, flat_below=EDGES[plan.layout.first])
     lease = Lease.of(best.parameters, counts, spread_within(plan.class_of_label, outline.activity))
-    return _finished(plan, lease, problem, prior, best)
+    return _finished(plan, lease, problem.tables, plan.prior(), best)
 
 
 def refit(start: Start, counts: Counts, outline: Outline) -> Fit | None:
@@ -118,12 +121,12 @@ def refit(start: Start, counts: Counts, outline: Outline) -> Fit | None:
         problem, prior, start.parameters, start.variances, within=4, lessons=lease.refits % 4 // 3
     )
     travel = best.parameters - lease.parameters
-    if travel @ best.evaluation.information @ travel > MOST_TRAVEL:
+    if travel @ best.evaluation.information @ travel > MOST_TRAVEL or plan.runs_wild(best.parameters):
         return None
-    return _finished(plan, replace(lease, refits=lease.refits - 1), problem, prior, best)
+    return _finished(plan, replace(lease, refits=lease.refits - 1), problem.tables, prior, best)
 
 
-def _pilot(counts: Counts, outline: Outline) -> tuple[Plan, Maximum]:
+def _pilot(counts: Counts, outline: Outline, flat_below: float) -> tuple[Plan, Maximum]:
     """A rough fit, made again on a finer lattice if its jobs turn out too small for the first."""
     layout, classes = outline.layout(), merge_labels(outline.activity)
     edges, (sizes, jobs) = transitions(layout).size_edges, outline.job_sizes()
@@ -131,7 +134,7 @@ def _pilot(counts: Counts, outline: Outline) -> tuple[Plan, Maximum]:
     spline = _knots(layout, outline, guess, PILOT_KNOTS)
     parameters = np.r_[_blurred(spline, guess), np.zeros(classes[-1] + 1)]
     while True:
-        plan = Plan(layout, classes, spline, _median(edges, guess))
+        plan = Plan(layout, classes, spline, _median(edges, guess), flat_below)
         problem, variances = plan.problem(counts), Variances.initial(len(spline.knots))
         best = maximise(problem, plan.prior(), parameters, variances, within=3, lessons=1)
         rounds = min(rounds_for(spline.sizes, problem.jobs(best.parameters)), MOST_ROUNDS)
@@ -140,13 +143,29 @@ def _pilot(counts: Counts, outline: Outline) -> tuple[Plan, Maximum]:
             return replace(plan, layout=layout), best
 
 
-def _finished(plan: Plan, lease: Lease, problem: Problem, prior: Prior, best: Maximum) -> Fit | None:
+def _sharpen(plan: Plan, problem: Problem, best: Maximum) -> tuple[Plan, Maximum]:
+    """The last converged fit, of those that add knots at the places that the one before blurred."""
+    kept, sharp = (plan, best), set[int]()
+    for _ in range(SHARPENINGS):
+        places = [place for place in blurred_places(problem, plan.prior(), best) if place not in sharp]
+        if not places:
+            break
+        sharp |= {place + near for place in places for near in (-1, 0, 1)}
+        spline, variances = sharpened(plan.spline, best.variances, np.array(places))
+        parameters = _carried(best.parameters, plan.spline, spline)
+        plan, problem = replace(plan, spline=spline), replace(problem, spline=spline)
+        freed = maximise(problem, plan.prior(), parameters, variances, within=1, lessons=0)
+        best = maximise(problem, plan.prior(), freed.parameters, variances, within=0.1, lessons=2)
+        if best.converged:
+            kept = plan, best
+    return kept
+
+
+def _finished(plan: Plan, lease: Lease, tables: list[Table], prior: Prior, best: Maximum) -> Fit | None:
     if not best.converged:
         return None
     errors = posterior_root(prior.root(best.variances.cautious()), best.evaluation.information)
-    return Fit(
-        Start(plan, lease, best.parameters, best.variances), errors, problem.tables, best.evaluation.chances
-    )
+    return Fit(Start(plan, lease, best.parameters, best.variances), errors, tables, best.evaluation.chances)
 
 
 def _knots(layout: Layout, outline: Outline, rates: Floats, count: int) -> Spline:

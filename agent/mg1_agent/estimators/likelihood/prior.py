@@ -22,9 +22,14 @@ from mg1_agent.arrays import Floats
 
 WIDE = 100.0
 """The variance of the level and of the tail's power."""
+NEARLY_FLAT = 0.06
+"""The variance of the power under `flat_below`."""
 CLASS_VARIANCE = 9.0
 """Of the logarithm of a class's arrival rate."""
 DEGREES_OF_FREEDOM = 1.0
+ENTRY = 3.0
+"""The squared z-score that a shape or the deep bends need. They reach far below the smallest job seen, so
+one that is let in by chance can fill that range with jobs."""
 LEAST_SHAPES, LEAST_BEND, LEAST_DEEP = np.array([1e-4, 1e-10, 3e-6]), 0.01, 1e-4
 
 
@@ -37,28 +42,36 @@ class Variances:
     deep: float
     local: Floats
     """A factor on both bends at each inner knot."""
+    faint_bend: float = 0.05
+    """The variance of bends that the data would only just notice."""
 
     @classmethod
     def initial(cls, knots: int) -> "Variances":
         return cls(np.array([1, 0.1, 0.1]), 1.0, 0.05, np.ones(knots - 2))
 
     def by_feature(self) -> Floats:
-        return np.concatenate([[WIDE, WIDE], self.shapes, self.bend * self.local, self.deep * self.local])
+        return np.concatenate(
+            [[WIDE, WIDE, NEARLY_FLAT], self.shapes, self.bend * self.local, self.deep * self.local]
+        )
 
     def cautious(self) -> "Variances":
         """For intervals: a feature that the data do not ask for may still be there, and be faint."""
-        return Variances(
-            self.shapes + np.array([0.01, 0, 3e-4]), self.bend * 6 + 0.05, self.deep * 6 + 0.002, self.local
-        )
+        shapes, bend = self.shapes + np.array([0.01, 0, 3e-4]), 6 * self.bend + self.faint_bend
+        return Variances(shapes, bend, 6 * self.deep + 0.002, self.local)
 
 
 class Prior:
-    """A normal law on the parameters: the log density at knots of these `sizes`, then class offsets."""
+    """A normal law on the parameters: the log density at knots of these `sizes`, then class offsets.
 
-    def __init__(self, sizes: Floats, median: float, classes: int) -> None:
-        relative = sizes / median
+    Under the size `flat_below`, the density stays near its value there.
+    """
+
+    def __init__(self, sizes: Floats, median: float, classes: int, flat_below: float = 0) -> None:
+        relative = np.maximum(sizes, flat_below) / median
         log, knee = np.log(relative), np.log((relative + 1) / 2)
-        smooth = np.column_stack([np.ones(len(sizes)), knee, log, relative - 1, log**2 / 2])
+        smooth = np.column_stack(
+            [np.ones(len(sizes)), knee, np.log(sizes / median) - log, log, relative - 1, log**2 / 2]
+        )
         features = np.hstack([smooth, _hinges(knee), _hinges(log)])
         self._features = np.vstack([features, np.zeros((classes, features.shape[1]))])
         self._own = np.r_[np.full(len(sizes), 1e-6), np.full(classes, CLASS_VARIANCE)]
@@ -81,15 +94,22 @@ class Prior:
         used = (shrunk.T @ (shrink @ (root.T @ pull))) ** 2
         determined = np.maximum((features**2).sum(axis=0) - (shrunk**2).sum(axis=0), 1e-300)
 
-        def factor(used: Floats, determined: Floats) -> Floats:
-            return np.clip(used / determined, 0.1, 10)
-
-        shapes = np.clip(variances.shapes * factor(used[2:5], determined[2:5]), LEAST_SHAPES, 1e3)
-        used, determined = used[5:].reshape(2, -1), determined[5:].reshape(2, -1)
-        bend, deep = factor(used.sum(axis=1), determined.sum(axis=1)) * (variances.bend, variances.deep)
+        shapes = np.clip(variances.shapes * _factor(used[3:6], determined[3:6], ENTRY), LEAST_SHAPES, 1e3)
+        used, determined = used[6:].reshape(2, -1), determined[6:].reshape(2, -1)
+        bend, deep = _factor(used.sum(axis=1), determined.sum(axis=1), np.array([1, ENTRY]))
         wanted, support = _pooled(variances.local * used.sum(axis=0)), _pooled(determined.sum(axis=0))
-        local = np.minimum((wanted + DEGREES_OF_FREEDOM) / (support + DEGREES_OF_FREEDOM), 1e7)
-        return Variances(shapes, min(max(bend, LEAST_BEND), 1e4), min(max(deep, LEAST_DEEP), 1e3), local)
+        return Variances(
+            shapes=shapes,
+            bend=min(max(bend * variances.bend, LEAST_BEND), 1e4),
+            deep=min(max(deep * variances.deep, LEAST_DEEP), 1e3),
+            local=np.minimum((wanted + DEGREES_OF_FREEDOM) / (support + DEGREES_OF_FREEDOM), 1e7),
+            faint_bend=min(max(variances.bend / determined[0].sum(), 0.05), 5),
+        )
+
+
+def _factor(used: Floats, determined: Floats, entry: Floats | float) -> Floats:
+    """MacKay's factor on a variance, which fades unless its squared z-score is above `entry`."""
+    return np.clip(used / determined / (1 + (entry - 1) * np.maximum(1 - determined, 0)), 0.1, 10)
 
 
 def inverse_of_lower(matrix: Floats) -> Floats:

@@ -10,8 +10,8 @@ from mg1_agent.estimators.likelihood.spline import Spline
 from mg1_agent.estimators.likelihood.table import Table, softened
 from mg1_agent.estimators.likelihood.transition import Transitions
 
-MOST_EVALUATIONS, MOST_RETREATS, LEARNING_STEPS = 60, 6, 10
-NEAR_ENOUGH = 5.0
+MOST_EVALUATIONS, MOST_RETREATS, LEARNING_STEPS = 60, 8, 10
+NEAR_ENOUGH = 20.0
 """A climb that can go no further has converged if the top seems this near, in squared standard errors."""
 
 
@@ -75,9 +75,10 @@ def maximise(
 ) -> Maximum:
     """Climb until the next step is `within` so many squared standard errors, and take it.
 
-    The prior's variances get `lessons` updates before each of the first steps.
+    The prior's variances get `lessons` updates before each of the first steps. A step that overshoots is
+    damped (Levenberg–Marquardt), which holds back the parameters that the data say least about.
     """
-    here, evaluations, steps = problem.evaluate(parameters), 1, 0
+    here, evaluations, steps, damping = problem.evaluate(parameters), 1, 0, 0.0
     while True:
         pull = here.score + here.information @ (parameters - prior.mean)
         for _ in range(lessons if steps < LEARNING_STEPS else 0):
@@ -85,21 +86,26 @@ def maximise(
         root = prior.root(variances)
         whiten, spread = inverse_of_lower(root), posterior_root(root, here.information)
         white = whiten @ (parameters - prior.mean)
-        gradient = spread.T @ (here.score - whiten.T @ white)
+        slope = here.score - whiten.T @ white
+        gradient = spread.T @ slope
         move, distance = spread @ gradient, float(gradient @ gradient)
         if distance < within:
             return Maximum(parameters + move / max(1, move.max(), -move.min() / 5), variances, here, True)
         if evaluations >= MOST_EVALUATIONS:
             return Maximum(parameters, variances, here, distance < NEAR_ENOUGH)
 
-        move /= max(1, (move / _room(problem, parameters)).max())
-        height = here.log_likelihood - white @ white / 2
+        height, room = here.log_likelihood - white @ white / 2, _room(problem, parameters)
         for _ in range(MOST_RETREATS):
+            if damping:
+                spread = posterior_root(root, here.information + damping * np.eye(len(parameters)))
+                move = spread @ (spread.T @ slope)
+            move /= max(1, (move / room).max())
             trial, evaluations = problem.evaluate(parameters + move), evaluations + 1
             gain = trial.log_likelihood - np.sum((white + whiten @ move) ** 2) / 2 - height
             if gain > 0:
+                damping = damping / 4 if damping > 0.01 else 0
                 break
-            move /= 3
+            damping = max(8 * damping, 0.2)
         else:
             return Maximum(parameters, variances, here, distance < NEAR_ENOUGH)
         parameters, here, steps = parameters + move, trial, steps + 1

@@ -4,6 +4,8 @@ A score test tries a spike and a step at every second size cell, allowing for wh
 about them itself. Where one is significant, the spline gets close knots that are free to bend.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from mg1_agent.arrays import Floats, Ints
@@ -60,4 +62,4 @@ def sharpened(spline: Spline, variances: Variances, places: Ints) -> tuple[Splin
     local = np.exp(np.interp(knots[1:-1], spline.knots[1:-1], np.log(variances.local)))
     distance = np.abs(knots[1:-1, None] - places).min(axis=1)
     local = np.maximum(local, FREE_BEND / variances.bend * np.exp(-distance / 1.5))
-    return Spline(spline.edges, knots), Variances(variances.shapes, variances.bend, variances.deep, local)
+    return Spline(spline.edges, knots), replace(variances, local=local)

@@ -7,6 +7,9 @@ import numpy as np
 
 from mg1_agent.arrays import Floats, Ints
 
+_HALO = 0.27 / (1 + np.abs(np.arange(-8, 9)))
+"""Gives the neighbours of a full cell knots too, so that the density can fall away from an atom."""
+
 
 @dataclass(frozen=True)
 class Spline:
@@ -55,7 +58,7 @@ def place_knots(edges: Floats, shares: Floats, count: int, seen: tuple[float, fl
     sizes = (edges[:-1] + edges[1:]) / 2
     extent = np.diff(np.log(sizes), prepend=np.log(sizes[0]))
     extent *= np.where((seen[0] <= sizes) & (sizes <= seen[1]), 1, 0.3)
+    shares = shares + np.convolve(shares, _HALO)[len(_HALO) // 2 :][: len(shares)]
     progress = np.cumsum(extent / extent.sum() + shares / shares.sum()) / 2
     knots = np.searchsorted(progress, np.linspace(0, 1, count)[1:-1])
-    landmarks = np.linspace(0, len(sizes) - 1, 5).astype(np.int64)  # even when one cell holds every job
-    return Spline(edges, np.union1d(knots, landmarks if len(np.unique(knots)) < 5 else landmarks[::4]))
+    return Spline(edges, np.unique(np.r_[0, knots, len(sizes) - 1]))

@@ -72,6 +72,10 @@ class Transitions:
             exponents[level.exponent.start] -= total
 
         cdfs = [_free_cdf(level, exponents, np.zeros(1)) for level in self._screened]
+        for finer, coarser in pairwise(cdfs):
+            # At an atom on their shared edge two levels disagree: the finer wins, short of emptying a cell.
+            most = 0.1 * coarser[0, 0] + 0.9 * coarser[0, 1]
+            coarser[0, 0] = finer[0, -1] if finer[0, -1, 0] < most[0] else most
         if self._exact_zero:
             zero = np.exp(-total[0]) * np.r_[1, -total[1:]]
             cdfs[0] = np.concatenate([zero[None, None], cdfs[0]], axis=1)

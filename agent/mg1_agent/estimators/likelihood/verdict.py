@@ -13,7 +13,7 @@ from mg1_agent.findings import Caveat, Doubt, Refusal, Status, spoken
 FEWEST_ACTIVE, FEWEST_QUIET = 30, 10
 MOST_JOBS_PER_INTERVAL = 16
 MOST_MEDIAN_ERROR = 0.12
-MOST_HIDDEN = 0.05
+SOME_HIDDEN, MOST_HIDDEN = 0.05, 0.4
 MISFIT_SIZE, MISFIT_SIGNIFICANCE = 0.025, 4.0
 """A gap between CDFs is a misfit when it is this share of the active pairs, and so many standard errors."""
 
@@ -29,8 +29,8 @@ def refusal_before(outline: Outline, interval: float) -> Refusal | None:
     if outline.active < FEWEST_ACTIVE:
         advice = (
             f"Only {outline.active} sampling intervals show new work, and an estimate needs {FEWEST_ACTIVE}: "
-            "wait for more jobs or use a longer window. If jobs do arrive, sample faster, so as to catch them "
-            "before they are served."
+            "wait for more jobs or use a longer window. If jobs do arrive, sample faster, so as to catch "
+            "them before they are served."
         )
         return Refusal(Status.TOO_FEW_JOBS, advice)
     if outline.quiet < FEWEST_QUIET:
@@ -43,6 +43,12 @@ def refusal_before(outline: Outline, interval: float) -> Refusal | None:
 def refusal_after(estimate: LikelihoodEstimate, outline: Outline) -> Refusal | None:
     """What the fit itself shows to be beyond the window."""
     jobs, interval = estimate.jobs_per_interval, estimate.interval
+    if estimate.hidden_share > MOST_HIDDEN:
+        advice = (
+            f"The noise or rounding of the samples hides all jobs under {spoken(estimate.resolution)}, and "
+            "most jobs seem to be about that short: send more precise values and timestamps."
+        )
+        return Refusal(Status.TOO_NOISY, advice)
     if outline.zero_increments < FEWEST_QUIET:  # so the estimate rests on the pairs that may empty
         shortness = rounds_for(estimate.size_edges[1:], estimate.shares) / MOST_ROUNDS
         if shortness > 1 or jobs > MOST_JOBS_PER_INTERVAL:
@@ -68,7 +74,7 @@ def caveats(fit: Fit, estimate: LikelihoodEstimate) -> list[Caveat]:
             "bursts, sample faster."
         )
         found.append(Caveat(Doubt.POOR_FIT, advice))
-    if estimate.resolution and (hidden := estimate.cdf([estimate.resolution])[0].value) > MOST_HIDDEN:
+    if (hidden := estimate.hidden_share) > SOME_HIDDEN:
         advice = (
             f"Jobs under {spoken(estimate.resolution)} are lost in the noise or rounding of the samples, and "
             f"their share (about {hidden:.0%}) is extrapolated: send more precise values and timestamps."
