@@ -66,6 +66,13 @@ def test_a_mistake_gets_one_line_that_names_it(command, arguments, cause):
     assert cause in err
 
 
+def test_a_fault_of_ours_is_one_line_too(command, monkeypatch):
+    monkeypatch.setattr("mg1_agent.cli.decode.execute", lambda _: 1 / 0)
+    status, _, err = command("decode")
+    assert (status, err.count("\n")) == (1, 1)
+    assert "ZeroDivisionError" in err
+
+
 def test_a_closed_pipe_is_quiet():
     with subprocess.Popen(ENDLESS, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         process.stdout.readline()

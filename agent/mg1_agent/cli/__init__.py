@@ -26,6 +26,7 @@ COMMANDS = {
     "decode": "show the samples that the agent reads in one message",
 }
 
+FAULT = 1
 BAD_INPUT = 2
 INTERRUPTED = 130
 PIPE_CLOSED = 141
@@ -53,6 +54,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         tell(f"{error.filename}: {error.strerror}" if error.filename else str(error.strerror or error))
         _discard_output()
         return BAD_INPUT
+    except Exception as error:
+        if sys.flags.dev_mode:
+            raise
+        tell(f"failed with {error!r}; please report this, with the traceback that PYTHONDEVMODE=1 shows")
+        return FAULT
     return status
 
 

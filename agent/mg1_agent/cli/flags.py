@@ -25,8 +25,8 @@ def positive(text: str) -> float:
 def count(text: str) -> int:
     """A whole number above zero; `1e6` will do."""
     number = positive(text)
-    if not number.is_integer():
-        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number")
+    if not number.is_integer() or number > 1e15:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number, up to 1e15")
     return int(number)
 
 

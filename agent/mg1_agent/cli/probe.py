@@ -81,7 +81,7 @@ async def _publish(beat: "Beat", queue: str, args: argparse.Namespace) -> None:
     async with Publisher(broker, topic, tell) as publisher:
         await session.to_broker(beat, args.duration, Outbox(publisher, args.buffer, tell))
     summary = f"published {publisher.sent:,} of {beat.taken:,} samples; missed {beat.missed:,} beats"
-    if beat.taken and not publisher.sent:
+    if not publisher.sent:
         raise InputError(summary)
     tell(summary)
 

@@ -1,5 +1,6 @@
 """Service-time distributions as a picture. matplotlib is an extra, and only this module imports it."""
 
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -49,7 +50,9 @@ def draw(curves: Sequence[Curve]) -> Figure:
 
 def save(curves: Sequence[Curve], path: Path) -> None:
     """The suffix chooses the format."""
-    draw(curves).savefig(path)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # from a file's name in another script
+        draw(curves).savefig(path)
 
 
 def _draw_curve(axes: Axes, curve: Curve, annotate: bool) -> bool:

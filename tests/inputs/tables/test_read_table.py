@@ -141,6 +141,8 @@ def test_other_kinds_of_time(read, content, times):
     [
         rows("{w}"),
         rows("{c}"),
+        rows("{w}\r\r"),
+        rows("{w}") + "\n\n",
         "backlog\n" + rows("{c}"),
         ",backlog\n" + rows("{i},{w}"),
         "sample,backlog\n" + rows("{i},{w}"),
@@ -154,10 +156,10 @@ def test_workloads_alone_need_an_interval(read, content):
         read(content)
 
 
-@pytest.mark.parametrize("content", ["3\n\n1\n", "3\nn/a\n1\n", '{"w":3}\n{"w":null}\n{"w":1}\n'])
+@pytest.mark.parametrize("content", ["3\n\n1\n0", "3\nn/a\n1\n0", '{"w":3}\n{"w":null}\n{"w":1}\n{"w":0}'])
 def test_a_lost_workload_leaves_a_gap(read, content):
     times, values, notes = read(content, interval=1.0)
-    assert (times, values, len(notes)) == ([0, 2], [3, 1], 1)
+    assert (times, values, len(notes)) == ([0, 2, 3], [3, 1, 0], 1)
 
 
 def test_times_may_be_ignored(read):
@@ -175,6 +177,7 @@ FEBRUARY = datetime(2026, 2, 1, tzinfo=UTC).timestamp()
         ("time,a,b\n0,1,\n1,2,\n", "'a' or 'b' .* --value", {"value": "a"}, (0, 1)),
         ("sent,seen,w\n1,2,5\n3,4,1\n", "'sent' or 'seen' .* --time", {"time": "seen"}, (2, 5)),
         ("t;w\n0;1,234\n1;0\n", "line 2: .*'1,234'.* --decimal", {"decimal": "point"}, (0, 1234)),
+        ("1.500\n750\n", "--decimal", {"decimal": "comma", "interval": 1}, (0, 1500)),
         ("t\tw\n0\t1.234\n", "line 2: .*'1.234'.* --decimal", {"decimal": "comma"}, (0, 1234)),
         ('t,w\n0.5,"1,234"\n', "--decimal", {"decimal": "comma", "time": "none", "interval": 1}, (0, 1.234)),
         ("t,w\n01/02/2026 0:00,4\n", "line 2: .*'01/02/2026'.* dmy", {"date_order": "dmy"}, (FEBRUARY, 4)),
@@ -191,9 +194,13 @@ FEBRUARY = datetime(2026, 2, 1, tzinfo=UTC).timestamp()
 )
 def test_an_ambiguous_file_names_the_flag_that_settles_it(read, content, message, option, first):
     with pytest.raises(InputError, match=message):
-        read(content)
+        read(content, interval=option.get("interval"))
     times, values, _ = read(content, **option)
     assert (times[0], values[0]) == first
+
+
+def test_a_date_order_that_is_given_holds_for_dots_too(read):
+    assert read("t,w\n02.01.2026 0:00,4\n", date_order="mdy")[0] == [FEBRUARY]
 
 
 def test_a_name_in_a_legacy_code_page_needs_the_encoding(read):
@@ -213,6 +220,8 @@ def test_a_name_in_a_legacy_code_page_needs_the_encoding(read):
         ("time,workload\n" + "".join(f"{t},0\n{t}5,0\n{t}7,1,5\n" for t in range(9)), "semicolons"),
         ("time,workload\n" + rows("{t},busy"), "not a number .*'1797857998.0,busy'"),
         ("time,w\n" + rows("{d:%d}. Dez {d:%Y %T},{w}"), "the time cannot be read"),
+        ("time,w\n0,5\n1,4\nw,time\n3,2\n", "line 4 is a second header"),
+        ("[[0, 5], [1, 4]]", "--value"),
         ("a,b\n5,1\n2,7\n9,3\n1,1\n", "--time"),
         ('[\n{"t":1,"w":2},\n{"t":2,"w":}\n]', "line 3: this is not JSON"),
         ('{"t":0,"w":1,"queue":"a"}\n{"t":1,"w":9,"queue":"b"}\n', "both 'queue=a' and 'queue=b'"),

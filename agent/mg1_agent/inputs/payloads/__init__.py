@@ -4,6 +4,7 @@ A format is a module with `read(content, message) -> bool`, which returns False,
 message alone, if the content is not in that format. One line below registers it.
 """
 
+import codecs
 from collections.abc import Callable, Mapping
 from math import isnan
 from types import MappingProxyType
@@ -68,7 +69,8 @@ class Decoder:
 def read_payload(payload: bytes, message: Message) -> None:
     """Adds the payload's samples and drops to the message."""
     # A stray byte in a label must not cost the sample; in a number it fails like any other letter.
-    text = payload.decode(errors="replace").strip("\ufeff\0 \t\r\n")
+    encoding = "utf-16" if payload.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8"
+    text = payload.decode(encoding, errors="replace").strip("\ufeff\0 \t\r\n")
     if not text:
         return  # this is how a retained message is cleared
     if text[0] in '{["':

@@ -44,6 +44,9 @@ def _read_record(record: object, message: Message) -> None:
             message.drop("ambiguous")
             return
         value = candidates[0] if candidates else _MISSING
+    elif isinstance(record, list):  # a pair, in who knows which order
+        message.drop("ambiguous")
+        return
     else:
         value = record
     if message.value is None and isinstance(value, list) and any(isinstance(v, dict) for v in value):

@@ -88,9 +88,10 @@ class _Chooser:
         return (column,) if day is None else (day, day + 1)
 
     def _likely_time(self, free: list[int]) -> int | None:
-        dated = [c for c in free if self._mostly(c, is_date) and not self._is_split_time(c - 1)]
         if len(self._names) == 1:
             return None
+        free = [c for c in free if not names.is_workload_name(self._names[c])]
+        dated = [c for c in free if self._mostly(c, is_date) and not self._is_split_time(c - 1)]
         named = [c for c in free if names.is_time_name(self._names[c])]
         advancing = [c for c in free if not self._is_counter(c) and self._advances(c)]
         for candidates in (

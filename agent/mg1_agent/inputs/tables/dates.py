@@ -72,13 +72,15 @@ class DateColumn:
         best = [order for order in ORDERS if len(known[order]) == most]
         if "ymd" in best[1:] and not any("-" in day for day in days):
             best.remove("ymd")  # hardly anyone writes 26/12/21 for a day in 2026
+        if best[:2] == ["dmy", "mdy"] and all("." in day for day in known["mdy"]):
+            best.remove("mdy")  # dots are the mark of the countries that put the day first
         for day in sorted(known[best[0]], key=days.__getitem__):
             if any(_midnight(day, order) != _midnight(day, best[0]) for order in best):
                 raise InputError(
                     f"line {days[day]}: the date {excerpt(day)} can be read in more than one way: "
                     f"give {' or '.join(f'--date-order {order}' for order in best)}"
                 )
-        if len(best) == 1:
+        if len(best) == 1 and most:
             self._order = best[0]
         return best[0]
 
@@ -124,11 +126,9 @@ def _midnight(day: str, order: str) -> float:
 
 
 def _numeric_date(parts: re.Match[str], order: str) -> date:
-    first, separator, middle, last = parts.groups()
+    first, _, middle, last = parts.groups()
     if len(first) == 4:
         order = "ymd"
-    elif separator == "." and order == "mdy" and int(middle) <= 12:
-        order = "dmy"  # dots are the mark of the countries that put the day first
     fields = dict(zip(order, (first, middle, last), strict=True))
     if len(fields["y"]) not in (2, 4):
         raise ValueError("not a year")

@@ -21,6 +21,7 @@ from mg1_agent.inputs.tables.rows import NO_DELIMITER, SPACES, Row, split_rows
 from mg1_agent.inputs.tables.table import Options, Skipped, Table, excerpt
 from mg1_agent.inputs.tables.timeline import in_seconds, spaced
 
+_BLANK = "an empty line may stand for a lost sample"
 _EMPTY = "the workload is missing"
 _BAD_VALUE = "the workload is not a number"
 _BAD_TIME = "the time cannot be read"
@@ -46,7 +47,7 @@ class _Reader:
 
         def numbers(column: int) -> NumberColumn:
             everywhere = decimal_mark([cell for row in layout.sample for cell in row.cells])
-            likely = everywhere or ("point" if layout.delimiter in (",", SPACES, NO_DELIMITER) else None)
+            likely = everywhere or ("point" if layout.delimiter == "," else None)
             return NumberColumn(options.decimal or decimal_mark(layout.cells(column)), likely)
 
         self._numbers = {column: numbers(column) for column in self._numeric}
@@ -67,6 +68,9 @@ class _Reader:
     def finish(self) -> Table:
         times, values = np.concatenate(self._times), np.concatenate(self._values)
         self._refuse_if_misread(len(values))
+        if set(self._skipped.counts) == {_BLANK} and len(np.unique(np.diff(times))) <= 1:
+            # Empty lines at the end, or after every row, are only layout.
+            times, self._skipped = np.arange(len(times), dtype=np.float64), Skipped()
         columns, notes = self._columns, self._skipped.notes()
         if self._numbers[columns.value].has_units:
             notes.append(
@@ -124,7 +128,10 @@ class _Reader:
         too_long = np.array([len(row.cells) > len(columns.names) for row in rows], dtype=np.bool_)
         good = np.isfinite(times) & np.isfinite(values) & ~too_long
         for at in np.flatnonzero(~good):
-            if too_long[at]:
+            self._refuse_other_header(rows[at])
+            if not rows[at].cells:
+                reason = _BLANK
+            elif too_long[at]:
                 reason = _TOO_LONG
             elif np.isfinite(times[at]):
                 reason = _EMPTY if is_missing(cells[at]) else _BAD_VALUE
@@ -155,6 +162,16 @@ class _Reader:
                         f"{row.line}, {excerpt(label)}: choose one series, as in "
                         f"--where {excerpt(f'{name or column + 1}={first}')}"
                     )
+
+    def _refuse_other_header(self, row: Row) -> None:
+        """Files that were joined may repeat the header, but not with the columns in other places."""
+        columns = self._columns
+        for column in (*columns.time, columns.value):
+            name = columns.names[column]
+            if name and name in row.cells and row.cell(column) != name:
+                raise InputError(
+                    f"line {row.line} is a second header, with other columns: split the file there"
+                )
 
     def _refuse_if_misread(self, taken: int) -> None:
         """So many bad rows mean that the good ones are a biased few, or that we misjudged the file."""
