@@ -9,6 +9,8 @@ window, fit, and make the report at 12 points. The cases take turns, so that a b
 import statistics
 import sys
 import time
+import tracemalloc
+from itertools import product
 
 import numpy as np
 
@@ -16,6 +18,7 @@ from mg1_agent import Monitor, Settings, Window
 from mg1_agent.sources.simulator import Simulator
 
 SHORT, LONG, NEW, ROUNDS = 20_000, 2_000_000, 150, 200
+AGES = (20_000, 100_000, 1_000_000, 2_000_000, 8_000_000)
 POINTS = (0.1, 0.15, 0.2, 0.3, 0.5, 0.7, 1.0, 1.5, 2.0, 3.0, 5.0, 7.0)
 
 
@@ -40,6 +43,21 @@ class Case:
         return spent
 
 
+def memory_by_age() -> dict[int, float]:
+    """The megabytes that one queue holds, with the default windows and estimators but no drift detector."""
+    queue, settings, held = Simulator("exponential", load=0.8, interval=0.5, seed=1), Settings(drift=None), {}
+    tracemalloc.start()
+    monitor = Monitor(settings)
+    for age in AGES:
+        while monitor.samples_taken < age:
+            monitor.add(*queue.run(1_000)[:2])
+        for window, estimator in product(settings.windows, settings.estimators):
+            monitor.report(window, estimator)
+        held[age] = tracemalloc.get_traced_memory()[0] / 1e6
+    tracemalloc.stop()
+    return held
+
+
 def main() -> int:
     cases = {(name, size): Case(name, size) for name in ("likelihood", "two-stage") for size in (SHORT, LONG)}
     spent = np.array([[case.refresh(NEW) for case in cases.values()] for _ in range(ROUNDS)])
@@ -61,6 +79,8 @@ def main() -> int:
     ]
     for label, value, bar in rows:
         print(f"{label:52}{value:6.2f}  at most {bar}: {'holds' if value <= bar else 'SHORT'}")
+    for age, megabytes in memory_by_age().items():
+        print(f"memory of a queue after {age:9,} samples {megabytes:16.2f} MB")
     return 0 if all(value <= bar for _, value, bar in rows) else 1
 
 

@@ -85,8 +85,7 @@ def test_an_unknown_window_or_estimator_is_named():
 
 
 def test_an_answer_is_kept_until_the_samples_change(monkeypatch):
-    times, work = streams.samples(2_100)
-    monitor, _ = streams.fed(times[:2_000], work[:2_000])
+    monitor, _ = streams.fed(*streams.samples(2_000))
     before = monitor.report()
     monkeypatch.setattr(TwoStage, "estimate", lambda *_: 1 / 0)
     assert monitor.report() == before
@@ -109,8 +108,8 @@ def test_a_failed_fit_exports_nothing_stale_and_the_next_is_tried(owner, method,
     with monkeypatch.context() as patch:
         patch.setattr(owner, method, fault)
         monitor.add(times[2_000:2_100], work[2_000:2_100])
-        report = monitor.report()
-    assert (report.status, report.cdf, report.mean, monitor.curve()) == ("fit_failed", [], Bounded(), [])
+        report, curve = monitor.report(), monitor.curve()
+    assert (report.status, report.cdf, report.mean, curve) == ("fit_failed", [], Bounded(), [])
     assert report.screening.k > 4
     assert "two-stage estimator failed" in caplog.text
     monitor.add(times[2_100:], work[2_100:])

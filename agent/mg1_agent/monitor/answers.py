@@ -53,11 +53,10 @@ class Answer:
         self._levels, self._outline, self._fitter = settings.quantiles, outline, fitter
         refusal, self._caveats = evidence.findings if evidence else (None, [])
         self._result = refusal or (fitter.fit(evidence) if evidence else _NO_PAIRS)
-        self._last: tuple[Sequence[float], Report] | None = None
 
     @property
     def mean(self) -> float | None:
-        return self._ask(lambda estimate: _finite(estimate.mean).value, None)
+        return self._ask(lambda estimate: _withheld_unless_finite(estimate.mean).value, None)
 
     def cdf(self, points: Sequence[float]) -> list[CdfPoint]:
         return self._ask(lambda estimate: [_finite(point) for point in estimate.cdf(points)], [])
@@ -71,11 +70,6 @@ class Answer:
         )
 
     def report(self, points: Sequence[float]) -> Report:
-        if self._last is None or self._last[0] != points or isinstance(self._result, Refusal):
-            self._last = points, self._report(points)
-        return self._last[1]
-
-    def _report(self, points: Sequence[float]) -> Report:
         cdf, quantiles = self.cdf(points), self.quantiles(self._levels)
         result = self._result
         findings = self._caveats if isinstance(result, Refusal) else [*self._caveats, *result.caveats]
@@ -91,9 +85,9 @@ class Answer:
             advice=advice,
             cdf=cdf,
             quantiles=quantiles,
-            mean=_finite(result.mean),
-            arrival_rate=_finite(result.arrival_rate),
-            load=_finite(result.load),
+            mean=_withheld_unless_finite(result.mean),
+            arrival_rate=_withheld_unless_finite(result.arrival_rate),
+            load=_withheld_unless_finite(result.load),
         )
 
     def _ask(self, question: Callable[[Estimate], T], otherwise: T) -> T:
@@ -106,7 +100,7 @@ class Answer:
 
 
 class Answers:
-    """Keeps an estimator for each window, and its answer until the samples change."""
+    """Keeps an estimator for each window, and the window's evidence until the samples change."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
@@ -116,20 +110,14 @@ class Answers:
             for name in settings.estimators
         }
         self._evidence: dict[Window, WindowEvidence | None] = {}
-        self._answers: dict[tuple[Window, str], Answer] = {}
 
     def expire(self) -> None:
         self._evidence.clear()
-        self._answers.clear()
 
-    def get(self, flow: Flow, window: Window, name: str) -> Answer:
-        if (window, name) not in self._answers:
-            evidence = self._evidence.setdefault(window, flow.evidence(window))
-            outline = self._outline(name, flow.samples_in(window), evidence)
-            self._answers[window, name] = Answer(
-                self._settings, outline, evidence, self._fitters[window, name]
-            )
-        return self._answers[window, name]
+    def fit(self, flow: Flow, window: Window, name: str) -> Answer:
+        evidence = self._evidence.setdefault(window, flow.evidence(window))
+        outline = self._outline(name, flow.samples_in(window), evidence)
+        return Answer(self._settings, outline, evidence, self._fitters[window, name])
 
     def _outline(self, estimator: str, samples: int, evidence: WindowEvidence | None) -> Report:
         """The part of a report that is there with or without an estimate."""
@@ -145,11 +133,13 @@ class Answers:
         )
 
 
+def _withheld_unless_finite(figure: Bounded) -> Bounded:
+    return _finite(figure) if figure.value is not None and math.isfinite(figure.value) else Bounded()
+
+
 def _finite(figure: Figure) -> Figure:
     """In plain floats, and with a bound that is not finite left open."""
     if figure.value is None or not math.isfinite(figure.value):
-        if isinstance(figure, Bounded):
-            return Bounded()
         raise ArithmeticError(f"the estimate has no value at {figure}")
     lower, upper = (
         float(bound) if bound is not None and math.isfinite(bound) else None

@@ -13,10 +13,10 @@ from mg1_agent.arrays import Floats
 from mg1_agent.drift import DriftDetector
 from mg1_agent.errors import InputError
 from mg1_agent.monitor import snapshot
-from mg1_agent.monitor.answers import Answer, Answers
+from mg1_agent.monitor.answers import Answers
 from mg1_agent.monitor.points import RoundPoints, curve_points
 from mg1_agent.report import CdfPoint, Drift, Report
-from mg1_agent.settings import Settings
+from mg1_agent.settings import Settings, Window
 from mg1_agent.stream.flow import Flow
 
 log = logging.getLogger(__name__)
@@ -40,6 +40,7 @@ class Monitor:
         self._flow = Flow(settings)
         self._answers = Answers(settings)
         self._points = RoundPoints()
+        self._reports: dict[tuple[Window, str], Report] = {}  # not their fits, which are far larger
         self._detector = settings.drift and DriftDetector(
             settings.drift, interval=settings.interval, drain_rate=settings.drain_rate
         )
@@ -70,9 +71,17 @@ class Monitor:
 
     def report(self, window: str | None = None, estimator: str | None = None) -> Report:
         """The present answer for a window and an estimator, by default the first of each."""
-        answer, leads = self._answer(window, estimator)
-        points = self._settings.points or self._points.follow(answer, leads=leads)
-        return msgspec.structs.replace(answer.report(points), drift=self._drift())
+        key = self._choose(window, estimator)
+        self._catch_up()
+        if key not in self._reports:
+            answer, before = self._answers.fit(self._flow, *key), self._points.points
+            points = self._settings.points or self._points.follow(
+                answer, leads=key == self._choose(None, None)
+            )
+            if self._points.points != before:
+                self._reports.clear()
+            self._reports[key] = answer.report(points)
+        return msgspec.structs.replace(self._reports[key], drift=self._drift())
 
     def accept(self) -> None:
         """Make the present the new normal: drift learns its reference from the samples to come."""
@@ -105,7 +114,8 @@ class Monitor:
 
     def curve(self, window: str | None = None, estimator: str | None = None) -> list[CdfPoint]:
         """The CDF at enough points to draw it; empty without an estimate."""
-        answer, _ = self._answer(window, estimator)
+        self._catch_up()
+        answer = self._answers.fit(self._flow, *self._choose(window, estimator))
         return answer.cdf(curve_points(answer))
 
     def reference_curve(self) -> list[CdfPoint]:
@@ -129,18 +139,15 @@ class Monitor:
             )
         return self
 
-    def _answer(self, window: str | None, estimator: str | None) -> tuple[Answer, bool]:
-        """Also tells whether it is that of the first window and estimator."""
-        windows, estimators = list(self._settings.windows), self._settings.estimators
-        window, estimator = _choice("window", window, windows), _choice("estimator", estimator, estimators)
-        self._catch_up()
-        answer = self._answers.get(self._flow, self._settings.windows[window], estimator)
-        return answer, (window, estimator) == (windows[0], estimators[0])
+    def _choose(self, window: str | None, estimator: str | None) -> tuple[Window, str]:
+        windows, estimators = self._settings.windows, self._settings.estimators
+        return windows[_choice("window", window, windows)], _choice("estimator", estimator, estimators)
 
     def _catch_up(self) -> None:
         if not self._flow.unread:
             return
         self._answers.expire()
+        self._reports.clear()
         times, work = self._flow.advance()
         if self._detector:
             try:

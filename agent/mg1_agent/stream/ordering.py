@@ -176,4 +176,4 @@ def _faults(times: Floats, work: Floats) -> Counter[str]:
     bad_value = ~(np.abs(work) <= LARGEST)
     negative = ~bad_value & (work < 0)
     numbers = {"bad_value": int(bad_value.sum()), "negative": int(negative.sum())}
-    return +Counter(numbers, bad_time=len(times) - sum(numbers.values()))
+    return +Counter({**numbers, "bad_time": len(times) - sum(numbers.values())})

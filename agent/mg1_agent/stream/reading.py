@@ -28,14 +28,16 @@ from mg1_agent.stream.watch import BEAT_CHANGE, BLOCK, LOOK_BACK, blocks_before_
 SPAN = 80 * BLOCK
 HISTORY = SPAN + BLOCK
 """How far back samples may be read again, with the block that leads up to them."""
-_SAME_BEAT = 0.03
-"""Entries stay comparable while the interval is within this share of theirs."""
 
-_NEGLIGIBLE = 0.002
 _SETTLING = 2 * BLOCK
-_UNSURE_SPACING = 16 * BLOCK
+"""An epoch's first checkpoint."""
 _LEAST_BUSY, _ENOUGH_BUSY = 16, 500
+_UNSURE_SPACING = 16 * BLOCK
+"""Between checkpoints, while the calibration refuses or rests on too few samples of a busy queue."""
 _FIRM_REFUSAL = 8 * BLOCK
+"""Samples that were refused among so many are not taken later for being a minority."""
+_NEGLIGIBLE, _SAME_BEAT = 0.002, 0.03
+"""Shares by which the interval may move while entries stay comparable."""
 _UNDECIDED = {Status.TOO_FEW_SAMPLES, Status.TOO_FEW_JOBS, Status.DRAIN_RATE_UNKNOWN}
 
 
@@ -123,10 +125,9 @@ class Reader:
             sure = state.busy >= _ENOUGH_BUSY and state.calibration and not state.calibration.refusal
             due = state.calibrated + (SPAN if sure else _UNSURE_SPACING)
         if state.busy < _ENOUGH_BUSY:  # a queue that wakes up is calibrated as soon as it has shown more
-            woken = self._work.read(state.calibrated, min(due, end)).nonzero()[0][
-                state.busy // 2 + _LEAST_BUSY :
-            ]
-            return state.calibrated + (int(woken[0]) // BLOCK + 1) * BLOCK if len(woken) else due
+            busy = self._work.read(state.calibrated, min(due, end)).nonzero()[0]
+            if len(busy) > (enough := state.busy // 2 + _LEAST_BUSY):
+                return state.calibrated + (int(busy[enough]) // BLOCK + 1) * BLOCK
         return due
 
     def _watch(self, end: int) -> int | None:

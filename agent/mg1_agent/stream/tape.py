@@ -37,7 +37,7 @@ class Tape(Generic[T]):
 
     def forget(self, before: int) -> None:
         self.start = max(self.start, min(before, self.end))
-        if len(self._buffer) > 2 * (self.end - self.start) + 1024:
+        if len(self._buffer) > 1.25 * (self.end - self.start) + 1024:
             self._reallocate(self.end, self.end)
 
     def _reallocate(self, keep_until: int, end: int) -> None:
