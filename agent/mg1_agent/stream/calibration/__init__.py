@@ -26,6 +26,8 @@ __all__ = ["Calibration", "calibrate"]
 
 FINEST = 1e-7
 """The resolution of perfect samples, in sampling intervals."""
+_FEW_BACKLOGGED = 100
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 def calibrate(
@@ -73,10 +75,16 @@ def calibrate(
 def _drain(steps: Steps, interval: float, blur: Blur) -> tuple[Steps, Peak | None, bool]:
     """The steps since the drain rate last moved, their peak, and whether it is sharper on the beat."""
     later, peak = since_last_change(steps, blur)
-    if len(later) and np.ptp(later.elapsed) > 2 * blur.time_error:
-        nominal = find_peak(later.lasting(interval), blur)
-        if nominal is not None and (peak is None or nominal.width < peak.width / 3):
-            return later.lasting(interval), nominal, True
+    if not len(later) or np.ptp(later.elapsed) <= 2 * blur.time_error:
+        return later, peak, False
+    evenly = later.lasting(interval)
+    nominal = find_peak(evenly, blur)
+    if nominal is not None and (
+        peak is None
+        or nominal.width < peak.width / 3
+        or (nominal.width < 1.2 * peak.width and nominal.members(evenly) > 1.01 * peak.members(later) + 2)
+    ):
+        return evenly, nominal, True
     return later, peak, False
 
 
@@ -98,15 +106,24 @@ def _without_peak(
     blank: Calibration, steps: Steps, blur: Blur, configured: float | None, previous: Calibration | None
 ) -> Calibration:
     """The queue is idle, or hardly an interval is without an arrival."""
-    if previous is None or previous.refusal or abs(previous.interval / blank.interval - 1) > 0.1:
-        if configured is None:
-            return replace(blank, refusal=diagnosis.UNKNOWN_RATE)
-        return _complete(blank, steps, None, blur, None)
-    if configured is not None and abs(previous.drain_rate / configured - 1) > diagnosis.RATE_TOLERANCE:
-        return _complete(blank, steps, None, blur, None)
-    if diagnosis.falls_faster(steps, previous.drain_rate, previous.noise):
+    if previous is not None and _still_stands(previous, blank.interval, steps, configured):
+        return _with_habits(replace(previous, interval=blank.interval), steps)
+    if configured is None:
         return replace(blank, refusal=diagnosis.UNKNOWN_RATE)
-    return _with_habits(replace(previous, interval=blank.interval), steps)
+    return _complete(blank, steps, None, blur, previous)
+
+
+def _still_stands(previous: Calibration, interval: float, steps: Steps, configured: float | None) -> bool:
+    """Whether the queue is so idle that the steps neither contradict nor improve on `previous`."""
+    rate = previous.drain_rate
+    backlogged = steps[steps.start > rate * (steps.elapsed + previous.resolution)]
+    return (
+        previous.refusal is None
+        and abs(previous.interval / interval - 1) < 0.1
+        and (configured is None or abs(rate / configured - 1) <= diagnosis.RATE_TOLERANCE)
+        and len(backlogged) < _FEW_BACKLOGGED
+        and np.count_nonzero(backlogged.increments(rate) < -previous.glitch) < 2
+    )
 
 
 def _complete(
@@ -117,18 +134,13 @@ def _complete(
     screened = steps[(steps.start > rate * steps.elapsed) & (steps.end > 0)]
     increments = screened.increments(rate)
     finest = max(FINEST * interval, blur.of_slope(rate, interval) * interval / rate)
-    if peak is None:
-        is_deep = increments < -diagnosis.MOST_UNPROVEN_NOISE * interval
-        are_glitches = np.count_nonzero(is_deep) < 0.05 * len(increments)
-        noise = reach_of_noise(increments[~is_deep] if are_glitches else increments, 0.0)
-    else:
-        offset = (1 - peak.rate / rate) * interval
-        noise = reach_of_noise(increments - offset, peak.width * interval / rate) + abs(offset)
+    noise = _noise(increments, interval, rate, peak)
     quantum = blur.quantum / rate
     # Rounding cancels in a step only if the step drains a whole number of quanta.
     cancels = quantum and abs(math.remainder(interval, quantum)) <= finest and noise <= finest
     noise = max(noise, finest, 0 if cancels else quantum)
     resolution = noise + quantum / 2  # `pair_up` spreads rounded values over their quantum
+    increments += quantum * (np.arange(len(increments)) * _GOLDEN_RATIO % 1 - 0.5)
     stalls = find_stalls(increments, screened.elapsed, resolution) if len(screened) else None
     if (stalls is None or not stalls.certain) and previous is not None and _knew_stalls(previous, noise):
         stalls = Stalls(previous.resolution, certain=True)  # they come in spells, and will be back
@@ -144,6 +156,15 @@ def _complete(
         doubtful_stalls=stalls is not None and not stalls.certain,
     )
     return _with_habits(calibration, steps)
+
+
+def _noise(increments: Floats, interval: float, rate: float, peak: Peak | None) -> float:
+    if peak is None:
+        is_deep = increments < -diagnosis.MOST_UNPROVEN_NOISE * interval
+        are_glitches = np.count_nonzero(is_deep) < 0.05 * len(increments)
+        return reach_of_noise(increments[~is_deep] if are_glitches else increments, 0.0)
+    offset, core = (1 - peak.rate / rate) * interval, peak.width / rate * interval
+    return max(reach_of_noise(increments - offset, core), 0.75 * core) + abs(offset)
 
 
 def _knew_stalls(previous: Calibration, noise: float) -> bool:

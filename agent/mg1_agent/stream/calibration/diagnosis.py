@@ -19,7 +19,7 @@ _MOST_SATURATED = 0.15
 COARSE_TIMESTAMPS = Refusal(
     Status.COARSE_TIMESTAMPS,
     "The timestamps are too coarse for the sampling rate: give each sample its own time, in milliseconds "
-    'or finer (in Telegraf, set json_timestamp_units = "1ms" and precision = "1ms").',
+    'or finer (in Telegraf, set json_timestamp_units = "1us" and precision = "1us").',
 )
 JOB_COUNT = Refusal(
     Status.JOB_COUNT,
@@ -102,7 +102,7 @@ def check_values(
     at_limit = _check_limits(steps, held)
     if exact and not frozen:
         return at_limit
-    too_fast = peak is None and configured is not None and falls_faster(steps, configured)
+    too_fast = peak is None and configured is not None and _falls_faster(steps, configured)
     if quantum == 1:
         largest_rise = 2 if peak else 50 if too_fast or configured is None else 12
         if _median_rise(steps) <= largest_rise:
@@ -116,7 +116,7 @@ def check_values(
         return _check_rate(peak, configured)
     if _is_smooth(busy):
         return SMOOTH
-    if still >= max(0.1 * len(busy), _FEWEST_STEPS) and too_fast:
+    if still >= max(0.1 * len(busy), _FEWEST_STEPS) and (too_fast or _falls_vary(busy)):
         return STANDS_STILL
     return NO_STEADY_FALL if too_fast else None
 
@@ -149,11 +149,17 @@ def _check_rate(peak: Peak, configured: float | None) -> Refusal | None:
     )
 
 
-def falls_faster(steps: Steps, rate: float, noise: float = 0.0) -> bool:
+def _falls_faster(steps: Steps, rate: float) -> bool:
     """Whether too many steps for glitches fall faster than `rate`, by more than a little noise."""
-    faster = steps.fall > rate * ((1 + MOST_UNPROVEN_NOISE) * steps.elapsed + noise)
+    faster = steps.fall > (1 + MOST_UNPROVEN_NOISE) * rate * steps.elapsed
     faster[1:] &= steps.fall[:-1] > -0.9 * steps.fall[1:]  # not merely back from a wild reading
     return bool(np.count_nonzero(faster) >= max(_FEWEST_STEPS, 0.01 * np.count_nonzero(steps.start)))
+
+
+def _falls_vary(busy: Steps) -> bool:
+    """Jobs of a few sizes make falls of a few sizes, and can balance the drain by chance."""
+    falls = busy.fall[busy.fall > 0]
+    return 2 * len(np.unique(falls.astype(np.float32))) > len(falls)
 
 
 def _median_rise(steps: Steps) -> float:

@@ -18,10 +18,12 @@ _NARROW = 1 / 16
 """Jobs cannot make a peak narrower than this share of its slope, unless it is one of a few rare steps."""
 _STRETCH = 256
 """The number of falls from which the rate at one time is judged."""
+_MOST_STRETCHES = 5
+_MOST_WANDER = 0.05
 
 
 class Peak(NamedTuple):
-    """All three are in work per second."""
+    """The steps that fall at the drain rate. Slopes are in work per second."""
 
     rate: float
     width: float
@@ -29,8 +31,11 @@ class Peak(NamedTuple):
     error: float
     """The standard error of `rate`, with an allowance for bias."""
 
+    def members(self, steps: Steps) -> int:
+        return int(np.count_nonzero(abs(steps.fall / steps.elapsed - self.rate) <= self.width))
+
     def holds(self, other: "Peak") -> bool:
-        return abs(other.rate - self.rate) <= max(self.width, other.width) + 4 * other.error
+        return abs(other.rate - self.rate) <= max(self.width, other.width) + 4 * max(self.error, other.error)
 
 
 class Blur(NamedTuple):
@@ -61,22 +66,26 @@ def falls_exactly_at(rate: float, steps: Steps, blur: Blur) -> bool:
 
 
 def since_last_change(steps: Steps, blur: Blur) -> tuple[Steps, Peak | None]:
-    """The steps since the drain rate last moved, and their peak."""
-    whole = find_peak(steps, blur)
+    """The steps since the drain rate last moved, and their peak. A rate that only wanders has a wide one."""
     falls = np.flatnonzero((steps.fall > 0) & (steps.end > 0))
-    if len(falls) < 2 * _STRETCH:
-        return steps, whole
-    recent = find_peak(steps[falls[-_STRETCH] :], blur)
+    recent = find_peak(steps[falls[-_STRETCH] :], blur) if len(falls) >= 2 * _STRETCH else None
     if recent is None:
-        return steps, whole
+        return steps, find_peak(steps, blur)
+
+    stretches = min(len(falls) // _STRETCH - 1, _MOST_STRETCHES)
+    firsts = np.arange(stretches) * (len(falls) - _STRETCH) // stretches
+    earlier = [find_peak(steps[falls[first] : falls[first + _STRETCH]], blur) for first in firsts]
+    peaks = [recent, *filter(None, earlier)]
+    if all(recent.holds(peak) for peak in peaks):
+        return steps, find_peak(steps, blur) or recent
+    lowest, highest = min(peak.rate for peak in peaks), max(peak.rate for peak in peaks)
+    if highest < (1 + _MOST_WANDER) * lowest:
+        width = highest - lowest + max(peak.width for peak in peaks)
+        return steps, Peak((lowest + highest) / 2, width, (highest - lowest) / 8 + recent.error)
 
     # The change is where the steps begin to fall at the recent rate.
     member = abs(steps.fall[falls] / steps.elapsed[falls] - recent.rate) <= recent.width
-    change = int(np.argmin(np.cumsum(np.r_[0, member - member[-_STRETCH:].mean() / 4])))
-    if whole is not None and whole.holds(recent):
-        earlier = find_peak(steps[: falls[change]], blur) if change > _STRETCH // 8 else None
-        if earlier is None or whole.holds(earlier):
-            return steps, whole
+    change = np.argmin(np.cumsum(np.r_[0, member - member[-_STRETCH:].mean() / 4])[:-1])
     later = steps[falls[change] :]
     return later, find_peak(later, blur) or recent
 

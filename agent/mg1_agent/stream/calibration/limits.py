@@ -8,7 +8,7 @@ from mg1_agent.stream.calibration.steps import Steps, rank_value
 
 MOST_STILL = 1 / math.e
 """The largest chance that Poisson arrivals bring exactly the work that one interval drains."""
-_ENOUGH_VISITS = 20
+_ENOUGH_MISSING, _ENOUGH_RETURNS = 12, 20
 
 
 def longest_still(steps: Steps, quantum: float, drained: float) -> int:
@@ -27,12 +27,13 @@ def find_ceiling(steps: Steps, drained: float) -> float | None:
     if len(steps) < 100:
         return None
     top = float(steps.end.max())
+    runner_up = float(steps.end.max(initial=0, where=steps.end < top))
+    if top > 10 * runner_up:
+        return None  # a wild reading that lasted
     # A saturated gauge comes back to the very same top again and again, far more than to the next value.
     visits = np.count_nonzero((steps.end == top) & (steps.start < top))
-    if visits >= 5:
-        runner_up = steps.end[steps.end < top].max(initial=0)
-        if runner_up > 0 and visits >= 5 + 4 * np.count_nonzero(steps.end == runner_up):
-            return top
+    if visits >= 5 + 4 * np.count_nonzero(steps.end == runner_up):
+        return top
 
     # A full buffer turns jobs away. Steps from lower down show what would have come.
     backlogged = steps[steps.start > drained]
@@ -49,4 +50,4 @@ def find_ceiling(steps: Steps, drained: float) -> float | None:
     # Lingering near the top once, when traffic has died down, is not evidence; coming back to it is.
     level = top - min(leap, top / 2) / 2
     returns = np.count_nonzero((steps.start <= level) & (steps.end > level))
-    return top if min(expected, returns) >= _ENOUGH_VISITS else None
+    return top if expected >= _ENOUGH_MISSING and returns >= _ENOUGH_RETURNS else None

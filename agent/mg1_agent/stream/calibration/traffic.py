@@ -79,8 +79,8 @@ def study_traffic(start: Floats, gain: Floats, lasts: Floats) -> Traffic:
         bursty = restless or _depends_on_the_past(surprise - weight * forecast, activity, groups)
         return Traffic(level, memory, 0.0, crowding, typical_gain, bursty)
 
-    # Steady traffic keeps one class. An average that is good to 7% notices when that ends.
-    memory = max(100 * float(activity.var()) / level**2, 20)
+    # Steady traffic keeps one class. An average that is good to 5% notices when that ends.
+    memory = max(200 * float(activity.var()) / level**2, 20)
     bursty = _depends_on_the_past(surprise, activity, groups)
     return Traffic(level, memory, _STEADY_BAND, crowding, typical_gain, bursty)
 
