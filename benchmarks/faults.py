@@ -29,6 +29,8 @@ BEFORE, DURING, SPOILT = 35_000, 10_000, 5000
 TERM, KILL = signal.SIGTERM, signal.SIGKILL
 FAULTS = 2 * [("broker", TERM), ("agent", TERM), ("agent", KILL), ("broker", KILL), ("agent", KILL)]
 FAULTS += 5 * [("broker", TERM), ("broker", KILL)]
+BROKER = "persistence true\nautosave_interval 18\nmax_queued_messages 100000"
+"""Mosquitto's default is to save every 1,800 s. These queues run 100 times as fast as one at 10 a second."""
 GARBAGE = [b"offline", b"\xff\xd8\xff\xe0", b'{"t": 1, "w"', b"[" * 1000, b'{"a": 1, "b": 2}', b"x" * 100_000]
 SPOILERS = {"negative": -1.0, "bad_value": None}
 
@@ -110,7 +112,7 @@ def main():
     memory, size = [], BEFORE + DURING + SPOILT
     with (
         tempfile.TemporaryDirectory() as folder,
-        Mosquitto(f"persistence true\npersistence_location {folder}/\nmax_queued_messages 100000") as broker,
+        Mosquitto(f"{BROKER}\npersistence_location {folder}/") as broker,
         Agent({"state_dir": f"{folder}/state", "refresh": "0.4s"}, broker=broker) as agent,
         Publisher(broker) as publisher,
     ):

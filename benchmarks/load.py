@@ -4,8 +4,8 @@
 
 Each queue has 10 samples a second, sent in one message a second, and the agent has its default windows,
 estimators and drift detection, with stored state. It starts from state in which the windows are full.
-The clock starts when every queue has had its first fit. Mosquitto has its default queue of 1,000
-messages, and it and the publisher run on the same machine.
+The clock starts after two rounds of fits, of which the first is cold. Mosquitto has its default queue
+of 1,000 messages, and it and the publisher run on the same machine.
 """
 
 import argparse
@@ -110,6 +110,17 @@ class Seen:
         return scrape
 
 
+def wait_for_round(agent, queues):
+    """Until both windows of every queue have an estimate from now or later."""
+    now = time.time()
+
+    def done():
+        times = values(agent.scrape(), "mg1_estimate_timestamp_seconds", "likelihood")
+        return len(times) == 2 * queues and min(times) > now
+
+    agent.wait_for(done, "a round of fits", every=2, timeout=60 + 2 * queues)
+
+
 def run(queues, batch, minutes, history):
     seen, end = Seen(), round(time.time())
     with tempfile.TemporaryDirectory() as folder, Mosquitto() as broker:
@@ -118,9 +129,9 @@ def run(queues, batch, minutes, history):
         with Agent({"state_dir": folder}, broker=broker) as agent:
             subscribed = time.monotonic() - began
             with traffic(broker, queues, batch, end + 10, seen):
-                fitted = lambda: len(values(agent.scrape(), "mg1_window_samples")) == 2 * queues  # noqa: E731
-                agent.wait_for(fitted, "the first fits", every=2, timeout=3600)
+                wait_for_round(agent, queues)
                 print(f"  subscribed in {subscribed:.0f} s, all fitted in {time.monotonic() - began:.0f} s")
+                wait_for_round(agent, queues)
                 began, spent = time.monotonic(), cpu_seconds(agent)
                 while time.monotonic() - began < 60 * minutes:
                     time.sleep(SCRAPE_EVERY)

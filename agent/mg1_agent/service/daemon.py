@@ -36,7 +36,7 @@ from mg1_agent.service.watch import Detail
 
 log = logging.getLogger(__name__)
 
-TICK = 0.5
+TICK = 1.0
 
 
 class Daemon:

@@ -65,10 +65,10 @@ class Keeper:
         self._snapshotting = asyncio.Lock()
 
     async def restore(self, router: Router) -> None:
-        loop = asyncio.get_running_loop()
-        self._stored_session = await loop.run_in_executor(self._thread, self._store.session)
+        # On the fitting thread, since malloc keeps what one thread has allocated from the others.
+        recovered = await self._refresher.on_thread(lambda: recover(self._store, router))
+        self._stored_session = recovered.session
         self.session = self._stored_session or self.session
-        recovered = await loop.run_in_executor(self._thread, recover, self._store, router)
         self._forgotten, self._last_serial = recovered.gone, recovered.last_serial
         self._debts = {name: _Debt(first, first, 0) for name, first in recovered.unsaved.items()}
         self._queues.serials = itertools.count(recovered.last_serial + 1)
@@ -99,8 +99,8 @@ class Keeper:
         while True:
             now, oldest = time.monotonic(), self._journalled - JOURNAL_SAMPLES
             due = [name for name, debt in self._debts.items() if debt.due <= now or debt.journalled < oldest]
-            saved = await self.save([*{*self._holes, *due}])
-            await asyncio.sleep(JOURNAL_EVERY if saved else 3 * JOURNAL_EVERY)
+            await self.save([*{*self._holes, *due}])
+            await asyncio.sleep(3 * JOURNAL_EVERY)
 
     async def write_journal(self) -> None:
         for queue in self._queues:

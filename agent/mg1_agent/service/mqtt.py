@@ -216,6 +216,18 @@ class _Client(aiomqtt.Client):
         if self._receiver:
             self._receiver(message._topic.decode(errors="replace"), message.payload, message.retain)
 
+    def _on_socket_register_write(self, *details: Any) -> None:  # type: ignore[override]
+        """Tries to write at once. To ask first whether the socket has room doubles a lone message's cost."""
+        if self._connected.done():
+            self._loop.call_soon(self._write, details)
+        else:  # perhaps on the thread that connects
+            super()._on_socket_register_write(*details)
+
+    def _write(self, details: tuple[Any, ...]) -> None:
+        self._client.loop_write()
+        if self._client.want_write() and self._client.socket():
+            super()._on_socket_register_write(*details)
+
     def _on_disconnect(self, *details: Any) -> None:  # type: ignore[override]
         if not self._connected.done():
             self._connected.set_exception(_NoGreeting())

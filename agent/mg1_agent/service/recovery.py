@@ -8,7 +8,7 @@ from mg1_agent.errors import InputError
 from mg1_agent.service.inbox import CHUNK_SAMPLES, Chunk
 from mg1_agent.service.queues import Queue
 from mg1_agent.service.routes import Router
-from mg1_agent.service.store import Entry, Snapshot, Store
+from mg1_agent.service.store import Entry, Session, Snapshot, Store
 from mg1_agent.service.watch import Watch
 
 log = logging.getLogger(__name__)
@@ -16,6 +16,7 @@ log = logging.getLogger(__name__)
 
 @dataclass
 class Recovered:
+    session: Session | None
     queues: list[Queue] = field(default_factory=list)
     unsaved: dict[str, int] = field(default_factory=dict)
     """For each queue whose snapshot is behind the journal, the first serial number that it lacks."""
@@ -26,7 +27,7 @@ class Recovered:
 
 def recover(store: Store, router: Router) -> Recovered:
     """Reads and never writes. Raises InputError if anything in the store cannot be used."""
-    recovered = Recovered()
+    recovered = Recovered(store.session())
     journal: defaultdict[str, list[Entry]] = defaultdict(list)
     for entry in store.journal():
         journal[entry.queue].append(entry)
