@@ -122,9 +122,8 @@ def false_alarms(total: int, seed: int) -> bool:
         print(f"| {traffic} | {watched[traffic]:,} | {alarms[traffic]} |")
     count, quiet = sum(alarms.values()), sum(watched.values())
     bound = stats.chi2.ppf(0.95, 2 * count + 2) / 2 / quiet * 1e7
-    print(
-        f"\n{count} in {quiet:,}: {count / quiet * 1e7:.2f} in 10 million (95% sure under {bound:.2f}); bar 1"
-    )
+    rate = count / quiet * 1e7
+    print(f"\n{count} in {quiet:,}: {rate:.2f} in 10 million (95% sure under {bound:.2f}); the bar is 1")
     return count <= quiet / 1e7
 
 
@@ -146,7 +145,7 @@ def next_event(detector: DriftDetector, times: Floats, work: Floats) -> tuple[fl
 
 
 def one_episode(before: Law, after: Law, random: Random) -> tuple[float, float, float]:
-    """Samples from a change to the alarm, to the timed CUSUM's, and from the change's end to the all-clear."""
+    """Samples from a change to the alarm, to the timed CUSUM's, and from its end to the all-clear."""
     interval, begins, ends, length = 0.5, 22_000, 42_000, 62_000
     times, arrivals = np.arange(length) * interval, arrivals_under(np.full(length, 0.7), interval, random)
     changed = (times[begins] < arrivals) & (arrivals < times[ends])
@@ -163,9 +162,7 @@ def one_episode(before: Law, after: Law, random: Random) -> tuple[float, float, 
 
 
 def delays(runs: int, seed: int) -> bool:
-    print(
-        "\n| Change | Jobs | Alarm | Timing every job | Ratio | Resolved | Missed |\n|---|---|---|---|---|---|---|"
-    )
+    print("\n| Change | Jobs | Alarm | Timing every job | Ratio | Resolved | Missed |\n" + "|---" * 7 + "|")
     missed = 0
     for number, (change, law) in enumerate(product(CHANGES, LAWS)):
         random = np.random.default_rng([seed, number])
@@ -173,10 +170,8 @@ def delays(runs: int, seed: int) -> bool:
         ours, timed, resolved = np.nanmedian(results, axis=0)
         misses = int(np.isinf(results[:, 0]).sum())
         missed += misses
-        print(
-            f"| {change} | {law} | {ours:,.0f} | {timed:,.0f} | {ours / timed:.1f} | {resolved:,.0f} | {misses} |",
-            flush=True,
-        )
+        figures = f"{ours:,.0f} | {timed:,.0f} | {ours / timed:.1f} | {resolved:,.0f} | {misses}"
+        print(f"| {change} | {law} | {figures} |", flush=True)
     print(f"\nMedians of {runs} runs, in samples; a miss is no alarm within 20,000.")
     return not missed
 

@@ -102,6 +102,12 @@ class TestChanges:
         assert report.state == "firing"
         assert report.score >= 1
 
+    def test_the_summary_has_figures_where_jobs_are_far_longer_than_the_interval(self):
+        samples = queue(100_000, interval=0.02, scale=between(100_000, 60_000, 100_000, 1.4))
+        report = report_of(*samples)
+        assert [event.state for event in report.events] == ["firing"]
+        assert 25 < int(re.match(r"median up (\d+)%", report.summary)[1]) < 55
+
 
 class TestServer:
     @pytest.mark.parametrize("drain_rate", [None, 1e6], ids=["auto", "configured"])
@@ -152,6 +158,13 @@ class TestTraffic:
 
     def test_an_overload_of_jobs_of_one_size_is_no_slower_drain(self):
         assert_quiet(report_of(*queue(SAMPLES, law="constant", interval=1.6, load=from_then_on(2.5, 0.5))))
+
+    @pytest.mark.parametrize("interval", [2.0, 4.0])
+    def test_an_overload_of_tiny_packets_is_no_slower_drain(self, interval):
+        def packets(p):
+            return np.array([64, 576, 1500])[np.searchsorted([0.5, 0.6], p)] / 690
+
+        assert_quiet(report_of(*queue(SAMPLES, law=packets, interval=interval, load=from_then_on(1.5, 0.5))))
 
     def test_a_change_is_seen_while_traffic_changes(self):
         samples = queue(SAMPLES, load=from_then_on(0.3, 0.9), scale=for_a_while(1.4))
@@ -244,6 +257,11 @@ class TestLearning:
         assert "500 are needed" in detector.report().summary
         detector.add(times[20_000:], work[20_000:])
         assert_quiet(detector.report())
+
+    def test_it_says_that_an_idle_queue_has_too_few_jobs(self):
+        report = report_of(np.arange(30_000.0), np.zeros(30_000), reference=20_000)
+        assert report.state == "learning"
+        assert report.summary.startswith("There is no reference yet. ")
 
     def test_it_waits_for_a_workload(self):
         times, work = queue(30_000)

@@ -1,9 +1,9 @@
 """Whether service times have moved away from a reference, whatever the traffic does.
 
-    samples → learning → reference → evidence ← (changes, cells, traffic)
-    samples → drain → keys → evidence → alarm → summary
+    samples → learning → reference → baseline: (changes, cells) → chances → evidence
+    samples → watch: drain → keys → (traffic, bursts) → evidence → alarm → summary
 
-`detector` runs both lines, and docs/drift.md explains the method.
+`detector` runs the first line once and the second ever after. docs/drift.md explains the method.
 """
 
 from mg1_agent.drift.detector import DriftDetector, DriftState

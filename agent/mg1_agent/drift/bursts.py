@@ -32,7 +32,7 @@ class Bursts:
         self.variance: Floats = (effect**2 * (spread**2)[..., None])[:, cells.firsts]
         """[rate, group, law]: what the correction adds to the variance of a pair's evidence."""
         self._guesses = np.pad(guesses.T, ((0, 1), (0, 0))).astype(np.float32, order="C")
-        self._effect = np.vstack(effect[:, cells.firsts].swapaxes(0, 1), dtype=np.float32)
+        self._effect = np.concatenate([effect[:, first] for first in cells.firsts]).astype(np.float32)
         self._groups = np.eye(len(cells.firsts), dtype=np.float32)[np.r_[cells.group, 0]]
 
     def explained(self, cells: Ints, posterior: NDArray[np.float32]) -> Floats:

@@ -102,7 +102,7 @@ def _some_scaled(law: Law, share: float, factors: list[float]) -> Floats:
 def _thinned(law: Law, share: float) -> Floats:
     """The longest `share` of the jobs become ever rarer, down to none of the very longest."""
     beyond = np.maximum(law.cdf - (1 - share), 0)
-    return (law.cdf - beyond**2 / (2 * share)) / (1 - share / 2)
+    return np.asarray((law.cdf - beyond**2 / (2 * share)) / (1 - share / 2))
 
 
 def _with_strays(law: Law, share: float) -> Floats:

@@ -10,7 +10,7 @@ from mg1_agent.arrays import Floats
 from mg1_agent.drift.baseline import Baseline, baseline_of
 from mg1_agent.drift.learning import Reference, coarsened, extend, jobs_needed, part_size
 from mg1_agent.drift.strides import STRIDE, Buffer
-from mg1_agent.drift.watch import RECENT, Watch, WatchState
+from mg1_agent.drift.watch import Watch, WatchState
 from mg1_agent.findings import Refusal, spoken
 from mg1_agent.report import CdfPoint, Drift, DriftEvent
 from mg1_agent.settings import DriftSettings
@@ -20,7 +20,10 @@ BACKLOG = 32 * STRIDE
 MOST_EVENTS = 100
 FINEST_CHANGE, COARSEST_CHANGE = 0.01, 1.0
 """`min_change` is taken to lie between these."""
+DESCRIBED_AT = (2, 8, 32, 128)
+"""The strides of firing after which the summary is made again from more jobs; the last recurs."""
 NOISY_STRIDES = 16
+"""So many noisy strides in quick succession show that the noise has come to stay."""
 PAUSED_AFTER = 8 * STRIDE
 """So many samples in a row that cannot be read are worth a mention."""
 
@@ -131,24 +134,27 @@ class DriftDetector:
         if state.reference:
             known = state.reference.calibration
             self._watch = Watch(known, self._min_change, state.watch) if state.watch else None
-            values = (
-                (interval, state.interval, known.interval),
-                (drain_rate, state.drain_rate, known.drain_rate),
-            )
-            if any(
-                now and now != before and abs(now / learned - 1) > 0.05 for now, before, learned in values
-            ):
-                self._learn_again("the configured interval or drain rate has changed")
+            if _contradicts(interval, state.interval, known.interval):
+                self._learn_again("the configured interval has changed")
+            if _contradicts(drain_rate, state.drain_rate, known.drain_rate):
+                self._learn_again("the configured drain rate has changed")
         return self
 
     def _catch_up(self) -> None:
-        while len(self._waiting) >= (STRIDE if self._watch else self._part):
-            with np.errstate(all="ignore"):  # readings may be anything up to the largest float
-                if not self._watch:
-                    self._learn(*self._waiting.peek(self._part))
-                    self._waiting.drop(self._part)
-                elif baseline := self._derive():
-                    self._weigh_waiting(self._watch, baseline)
+        try:
+            while len(self._waiting) >= (STRIDE if self._watch else self._part):
+                self._step()
+        except Exception:
+            self._waiting = Buffer()  # or the same samples would fail for ever, and pile up
+            raise
+
+    @np.errstate(all="ignore")  # readings may be anything up to the largest float
+    def _step(self) -> None:
+        if not self._watch:
+            self._learn(*self._waiting.peek(self._part))
+            self._waiting.drop(self._part)
+        elif baseline := self._derive():
+            self._weigh_waiting(self._watch, baseline)
 
     def _learn(self, times: Floats, work: Floats) -> None:
         reference = extend(self._reference, times, work, interval=self._interval, drain_rate=self._drain_rate)
@@ -171,9 +177,8 @@ class DriftDetector:
         if isinstance(result, Baseline):
             self._baseline, self._least_change = result, result.evidence.smallest_change
             return result
-        if (
-            self._watch or self._reference.jobs > 3 * self._settings.reference
-        ):  # more of the same will not help
+        hopeless = self._reference.jobs > 3 * self._settings.reference  # more of the same will not help
+        if self._watch or hopeless:
             self._learn_again("the reference no longer gives an estimate")
         self._obstacle = result.advice
         return None
@@ -202,7 +207,7 @@ class DriftDetector:
         episode.seconds += STRIDE * max(_beat(times), 0.0)  # neither gaps nor jumps of the clock count
         if patience is not None and episode.seconds >= patience:
             self._learn_again(f"accepted as the new normal after {spoken(patience)}")
-        elif episode.strides in (2, 8, 32) or episode.strides % RECENT == 0:
+        elif episode.strides in DESCRIBED_AT or episode.strides % DESCRIBED_AT[-1] == 0:
             summary, measured = watch.describe(baseline, self._last_time)
             episode.summary = summary if measured else episode.summary
 
@@ -214,14 +219,9 @@ class DriftDetector:
         if watch.noisy >= NOISY_STRIDES and known.noise < known.interval:
             self._reference, self._baseline = coarsened(self._reference), None
             self._watch = watch.recalibrated(self._reference.calibration)
-        elif (
-            watch.unread >= self._part
-            and self._interval is None
-            and abs(_beat(times) / known.interval - 1) > 0.2
-        ):
-            self._learn_again(
-                f"samples now come every {spoken(_beat(times))}, so the reference is learned again"
-            )
+        elif watch.unread >= self._part and self._interval is None:
+            if abs((beat := _beat(times)) / known.interval - 1) > 0.2:
+                self._learn_again(f"samples now come every {spoken(beat)}, so the reference is learned again")
 
     def _resolve(self, why: str) -> None:
         if self._episode:
@@ -241,12 +241,19 @@ class DriftDetector:
     def _blind_spot(self, watch: Watch) -> str:
         """What the silence of the alarm does not cover."""
         if watch.unread >= PAUSED_AFTER:
-            return f"Paused: the last {watch.unread:,} samples cannot be read as those of the reference were."
+            return (
+                f"Paused: the last {watch.unread:,} samples cannot be compared with the reference. "
+                "Check the sender; if it has changed for good, accept a new normal."
+            )
         if (least := self._least_change) > 1.5 * self._min_change:
             return (
                 f"The reference is too short to show changes under about {least:.0%}: raise drift.reference."
             )
         return ""
+
+
+def _contradicts(configured: float | None, before: float | None, learned: float) -> bool:
+    return configured is not None and configured != before and abs(configured / learned - 1) > 0.05
 
 
 def _beat(times: Floats) -> float:

@@ -105,17 +105,22 @@ def _search(speeds: Floats, pool: Floats, band: float) -> tuple[float, Floats, S
     if not len(cluster):
         return 1.0, pool, Sign.NOTHING
     enough = ENOUGH_TO_NUDGE if cluster[0] > 1 else ENOUGH_TO_MOVE  # no job can mimic a faster drain
-    if len(cluster) >= enough or abs(cluster.mean() - 1) <= band / 2:
+    if len(cluster) >= enough or abs(cluster.mean() - 1) <= band / 2 or _hangs_from_rate(cluster, band):
         return _centre(cluster, band), _NO_SPEEDS, Sign.CONFIRMED
     return 1.0, pool, Sign.DOUBTFUL
 
 
 def _centre(cluster: Floats, band: float) -> float:
     """The cluster's speed, or 1 where it may differ from that by chance or through tiny jobs."""
-    if len(cluster) < ENOUGH_TO_NUDGE:
+    if len(cluster) < ENOUGH_TO_NUDGE or _hangs_from_rate(cluster, band):
         return 1.0
     speed = float(cluster.mean())
     return speed if abs(speed - 1) > band / 8 + 2 * cluster.std() / np.sqrt(len(cluster)) else 1.0
+
+
+def _hangs_from_rate(cluster: Floats, band: float) -> bool:
+    """Whether the cluster lies below the rate only because it takes in pairs with a tiny job."""
+    return bool(cluster.mean() < 1 and np.mean(cluster >= 1 - band / 16) > 0.1)
 
 
 def _top_cluster(speeds: Floats, band: float) -> Floats:

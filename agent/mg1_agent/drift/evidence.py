@@ -30,8 +30,6 @@ LEAST_CHANCE = 1e-6
 """No pair rules a rate out."""
 BATCHES = (1, 3, 8)
 """The numbers of strides over which the reference's sums are compared with the model's variance."""
-MOST_STRIDES = 1_024
-"""Of a longer reference, the latest so many strides serve for centring and tempering."""
 MOST_HANDICAP = 10.0
 
 
@@ -62,7 +60,7 @@ class Evidence:
         self._cells, self._chances = chances.cells, _by_rate(chances)
         self._bursts = Bursts(chances, log_ratios)
 
-        bias, dispersion, temper, knowledge = self._rehearse(keys[-MOST_STRIDES:], centred, variance)
+        bias, dispersion, temper, knowledge = self._rehearse(keys, centred, variance)
         uncertainty = np.maximum(_fit_error(chances, log_ratios) / variance**2 * dispersion, 1 / knowledge)
         # A bias beyond chance is a fault of the model, and under other traffic it may be half as large.
         misfit = np.maximum(abs(bias) - 2 / np.sqrt(knowledge), 0) / 2
@@ -89,15 +87,18 @@ class Evidence:
         cells, posterior = self._placed(keys)
         sums = _sums(cells, posterior, self._table) - self._bursts.explained(cells, posterior)
         own, rivals = sums[:, None, : len(self.changes)], sums[:, len(self.changes) :, None]
-        return np.concatenate([own, own - rivals * self._tolerates], axis=1) * self._weights
+        return np.asarray(np.concatenate([own, own - rivals * self._tolerates], axis=1) * self._weights)
 
     def _rehearse(self, keys: Keys, centred: Floats, variance: Floats) -> _Rehearsal:
-        cells, posterior = self._placed(keys)
         table = _by_cell(
             np.dstack([centred, variance, variance + self._bursts.variance[:, self._cells.group]])
         )
-        surplus, signal, noise = np.split(_sums(cells, posterior, table), 3, axis=1)
-        surplus -= self._bursts.explained(cells, posterior)
+        sums = []
+        for some in np.array_split(keys, len(keys) // 64 + 1):  # which bounds the memory
+            cells, posterior = self._placed(some)
+            sums.append(_sums(cells, posterior, table))
+            sums[-1][:, : centred.shape[-1]] -= self._bursts.explained(cells, posterior)
+        surplus, signal, noise = np.split(np.vstack(sums), 3, axis=1)
         total = signal.sum(axis=0) + 1e-9
         bias = surplus.sum(axis=0) / total
         dispersion = _dispersion(surplus - bias * signal, noise)

@@ -107,7 +107,7 @@ def _continues(reference: Reference, fresh: Calibration, jobs: int) -> bool:
     return (
         abs(fresh.interval / old.interval - 1) < 0.05
         and abs(fresh.drain_rate / old.drain_rate - 1) < max(old.noise / old.interval, 0.005)
-        and jobs < 10 * reference.jobs
+        and jobs <= 10 * reference.jobs
     )
 
 

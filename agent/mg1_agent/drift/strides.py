@@ -1,6 +1,8 @@
 """The detector works on strides: runs of a fixed number of samples, however they were batched."""
 
 import zlib
+from collections import deque
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,6 +37,28 @@ class Buffer:
         del self._times[: 8 * count], self._work[: 8 * count]
 
 
+class Recent:
+    """The keys of the latest strides, each compressed, so that more are kept where they hold fewer jobs."""
+
+    MOST_BYTES, OVERHEAD = 48_000, 48
+
+    def __init__(self, strides: Iterable[bytes]) -> None:
+        self.strides = deque(strides)
+        self._bytes = sum(map(len, self.strides))
+
+    def append(self, keys: Keys) -> None:
+        self.strides.append(compress(keys))
+        self._bytes += len(self.strides[-1])
+
+    def keep(self, count: int) -> None:
+        """Forget all but the latest `count` strides, and those that do not fit."""
+        while len(self.strides) > count or self._bytes + self.OVERHEAD * len(self.strides) > self.MOST_BYTES:
+            self._bytes -= len(self.strides.popleft())
+
+    def latest(self, count: int) -> Keys:
+        return np.vstack([expand(b""), *map(expand, list(self.strides)[-count:])])
+
+
 def in_strides(keys: NDArray[np.integer]) -> Keys:
     """[stride, pair], the last stride filled up with pairs that count for nothing."""
     return np.pad(keys, (0, -len(keys) % STRIDE), constant_values=-1).astype(np.int32).reshape(-1, STRIDE)
@@ -50,7 +74,8 @@ def counts_of(keys: Keys) -> Counts:
 
 
 def compress(keys: Keys) -> bytes:
-    return zlib.compress(keys.astype("<i4").tobytes(), level=1)
+    packer = zlib.compressobj(level=1, wbits=9, memLevel=2)  # a small state is quick to set up
+    return packer.compress(keys.astype("<i4").tobytes()) + packer.flush()
 
 
 def expand(data: bytes) -> Keys:

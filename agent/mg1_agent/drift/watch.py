@@ -13,15 +13,13 @@ from mg1_agent.drift.alarm import RIVALS, THRESHOLD, Alarm, AlarmState
 from mg1_agent.drift.baseline import Baseline
 from mg1_agent.drift.changes import changes
 from mg1_agent.drift.drain import Drain, Sign
-from mg1_agent.drift.strides import STRIDE, Keys, compress, counts_of, expand
+from mg1_agent.drift.strides import STRIDE, Keys, Recent, counts_of
 from mg1_agent.drift.summary import drain_moved, figures_of, since, what_moved
 from mg1_agent.estimators.likelihood import fit_counts
 from mg1_agent.findings import Refusal
 from mg1_agent.stream.calibration import Calibration
 from mg1_agent.stream.pairs import Carry, pair_up
 
-RECENT = 96
-"""The most strides from which a change is described."""
 RECORD_MEMORY = 64
 """The strides among which a ceiling is looked for."""
 DRAIN_EVIDENCE = 0.3 * THRESHOLD
@@ -33,7 +31,7 @@ class WatchState(msgspec.Struct, frozen=True):
     drain: Drain
     carry: Carry = msgspec.field(default_factory=Carry)
     alarm: AlarmState = msgspec.field(default_factory=AlarmState)
-    recent: bytes = b""
+    recent: list[bytes] = []
     """The keys of the strides since the earliest likely onset, compressed."""
     tops: list[float] = []
     """How high the backlog came in each of the latest strides."""
@@ -48,7 +46,7 @@ class Watch:
         state = state or WatchState(Drain(calibration.drain_rate))
         self._calibration, self._min_change = calibration, min_change
         self._drain, self._carry = state.drain, state.carry
-        self._recent = deque((keys.tobytes() for keys in expand(state.recent)), RECENT)
+        self._recent = Recent(state.recent)
         self._tops = deque(state.tops, RECORD_MEMORY)
         self._stalled = False
         bank = changes(min_change)
@@ -57,7 +55,7 @@ class Watch:
         self.unread, self.noisy = state.unread, state.noisy
 
     def state(self) -> WatchState:
-        alarm, recent, tops = self.alarm.state(), compress(self._recent_keys()), list(self._tops)
+        alarm, recent, tops = self.alarm.state(), list(self._recent.strides), list(self._tops)
         return WatchState(self._drain, self._carry, alarm, recent, tops, self.unread, self.noisy)
 
     def recalibrated(self, calibration: Calibration) -> "Watch":
@@ -80,7 +78,7 @@ class Watch:
 
         for i, sign in enumerate(signs):
             if sign is Sign.DOUBTFUL or abs(drains[i].rate / self._drain.rate - 1) > 0.02:
-                self._recent.clear()  # the stride in which the rate moved was misread
+                self._recent.keep(0)  # the stride in which the rate moved was misread
             self._drain, self._stalled = drains[i], sign is Sign.STALLED
             if self._at_ceiling(tops[i], baseline):
                 evidence[i, :, :-1] *= self._lengthens & (not self.alarm.firing)
@@ -88,9 +86,8 @@ class Watch:
             self.alarm.add(evidence[i], float(times[i, 0]))
             self.unread = 0 if readable[i] else self.unread + STRIDE
             self.noisy = 0.98 * self.noisy + (sign is Sign.NOISY)
-            self._recent.append(keys[i].tobytes())
-            for _ in range(len(self._recent) - self.alarm.longest_age):
-                self._recent.popleft()
+            self._recent.append(keys[i])
+            self._recent.keep(self.alarm.longest_age)
             yield times[i]
 
     def describe(self, baseline: Baseline, now: float) -> tuple[str, bool]:
@@ -102,7 +99,7 @@ class Watch:
         elif self._drain_has_moved():
             parts.append(drain_moved(self._calibration.drain_rate, self._drain.rate))
         # The change began within the first of these strides, so that one is left out.
-        keys = self._recent_keys()[-max(leader.age - 1, 1) :]
+        keys = self._recent.latest(max(leader.age - 1, 1))
         fit = fit_counts(counts_of(keys), self._calibration.interval)
         if not isinstance(fit, Refusal):
             figures = figures_of(fit, self._drain.reading(self._calibration))
@@ -133,9 +130,6 @@ class Watch:
         record = max(self._tops, default=0.0)
         self._tops.append(top)
         return record > 2 * near and abs(top - record) < near
-
-    def _recent_keys(self) -> Keys:
-        return np.frombuffer(b"".join(self._recent), np.int32).reshape(-1, STRIDE)
 
     def _drain_evidence(self, sign: Sign) -> float:
         if sign is Sign.CONFIRMED:
