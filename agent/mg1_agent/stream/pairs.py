@@ -61,7 +61,7 @@ class Pairs:
     """The work that arrived in a screened pair (X_k), in sampling intervals; 0 within the resolution."""
     counted: Bools
     keys: Ints
-    """As `estimators.counts.pair_keys` gives them, where `counted`."""
+    """As `estimators.counts.pair_keys` gives them, where `counted`; -1 elsewhere."""
     marks: NDArray[np.uint8]
     """Each is under `MARKS`. A window keeps the number of each, for `checks.check`."""
 

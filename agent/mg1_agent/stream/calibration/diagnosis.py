@@ -4,14 +4,14 @@ import numpy as np
 
 from mg1_agent.arrays import Floats
 from mg1_agent.findings import Refusal, Status, spoken
+from mg1_agent.stream.calibration.beat import find_interval
 from mg1_agent.stream.calibration.drain import Blur, Peak, find_peak
 from mg1_agent.stream.calibration.limits import MOST_STILL
+from mg1_agent.stream.calibration.noise import MOST_UNPROVEN_NOISE
 from mg1_agent.stream.calibration.steps import SHORTEST, Steps, rank_value
 
 RATE_TOLERANCE = 0.01
 """A configured drain rate that is further than this from the measured one is refused."""
-MOST_UNPROVEN_NOISE = 0.25
-"""In sampling intervals. Where no steady fall shows, a larger negative increment is not put down to noise."""
 _FEWEST_STEPS = 30
 """Fewer prove nothing."""
 _MOST_SATURATED = 0.15
@@ -59,7 +59,7 @@ UNEVEN = Refusal(
 )
 
 
-def check_times(steps: Steps, regular: int, configured: float | None, measured: float) -> Refusal | None:
+def check_times(steps: Steps, regular: int, configured: float | None) -> Refusal | None:
     """Whether the timestamps are unusable. `regular` of the steps last about one interval."""
     if np.count_nonzero(steps.elapsed == 0) >= max(0.05 * len(steps), 5):
         return COARSE_TIMESTAMPS
@@ -67,6 +67,7 @@ def check_times(steps: Steps, regular: int, configured: float | None, measured: 
         return None
     if configured is None:
         return UNEVEN
+    measured = find_interval(steps.elapsed, None, 0.0)
     return Refusal(
         Status.IRREGULAR_SAMPLING,
         f"The interval is set to {spoken(configured)}, but samples come every {spoken(measured)}: "
@@ -74,7 +75,16 @@ def check_times(steps: Steps, regular: int, configured: float | None, measured: 
     )
 
 
-def stamps_hide_the_beat(steps: Steps, interval: float, blur: Blur) -> bool:
+def check_beat(steps: Steps, interval: float, blur: Blur, peak: Peak | None) -> Refusal | None:
+    """Faults of the timestamps that only the readings reveal."""
+    if _stamps_hide_the_beat(steps, interval, blur):
+        return COARSE_TIMESTAMPS
+    # Uneven times do no harm unless arrivals trigger the samples, which leaves no step without one.
+    is_uneven = len(steps) >= _FEWEST_STEPS and np.mean(steps.elapsed < SHORTEST * interval) > 0.2
+    return UNEVEN if is_uneven and peak is None else None
+
+
+def _stamps_hide_the_beat(steps: Steps, interval: float, blur: Blur) -> bool:
     """Whether steps of two lengths, one tick of a coarse clock apart, drain the same amount."""
     near = steps[(steps.elapsed > 0) & (steps.elapsed < 2.5 * interval)]
     if len(near) < _FEWEST_STEPS:
@@ -85,10 +95,6 @@ def stamps_hide_the_beat(steps: Steps, interval: float, blur: Blur) -> bool:
         return False
     first, second = (find_peak(near[kind].lasting(interval), blur) for kind in kinds)
     return first is not None and second is not None and abs(second.rate / first.rate - 1) < 0.1
-
-
-def is_uneven(steps: Steps, interval: float) -> bool:
-    return len(steps) >= _FEWEST_STEPS and bool(np.mean(steps.elapsed < SHORTEST * interval) > 0.2)
 
 
 def check_values(

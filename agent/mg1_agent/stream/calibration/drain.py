@@ -59,10 +59,12 @@ def falls_exactly_at(rate: float, steps: Steps, blur: Blur) -> bool:
     excess = falling.fall / falling.elapsed - rate
     tolerance = blur.of_slope(rate, float(falling.elapsed[0]))
     exact = abs(excess) <= tolerance
-    count = np.count_nonzero(exact)
-    stretch = max(_STRETCH, 12 * len(falling) // max(count, 1))
-    throughout = bool(exact[:stretch].any() and exact[-stretch:].any())
-    return throughout and count >= 2 and np.count_nonzero(excess > tolerance) <= 0.002 * count
+    count, faster = int(np.count_nonzero(exact)), int(np.count_nonzero(excess > tolerance))
+    if count < (2 if blur.quantum else 1) or faster > 0.002 * count:
+        return False
+    # A stretch that should hold a dozen such steps, and is not the whole.
+    stretch = max(_STRETCH, min(12 * len(falling) // count, len(falling) * 9 // 10))
+    return bool(exact[:stretch].any() and exact[-stretch:].any())
 
 
 def since_last_change(steps: Steps, blur: Blur) -> tuple[Steps, Peak | None]:
@@ -140,7 +142,8 @@ def _peak_scores(ordered: Floats, centres: Floats, widths: Floats) -> Floats:
     reach = np.array([-65, -3, -1, 1])[:, None, None] * widths[:, None]
     far, near, low, high = np.searchsorted(ordered, centres + reach)
     inside, beside, above = high - low, low - near, len(ordered) - high
-    towers = (inside >= 3 * beside + 20) | ((inside >= 4) & (low == far))
+    is_sharp = (widths[:, None] < _NARROW / 16 * centres) | (widths[:, None] == widths[0])
+    towers = (inside >= 3 * beside + 20) | ((inside >= 4) & (low == far) & is_sharp)
     is_top = above <= 0.1 * inside
     # Jobs of one size make a row of peaks, whose top one may be too rare to have been seen.
     is_main = (inside >= 50) | (2 * inside >= inside.max(axis=1, keepdims=True))

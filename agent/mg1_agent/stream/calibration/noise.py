@@ -4,19 +4,69 @@ No job makes an increment negative, so the negative increments show the noise, a
 allowed on the positive side. A server that stalls adds a tail on the positive side alone.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
 from mg1_agent.arrays import Floats
-from mg1_agent.stream.calibration.steps import rank_value
+from mg1_agent.stream.calibration.drain import Blur, Peak
+from mg1_agent.stream.calibration.model import Calibration
+from mg1_agent.stream.calibration.steps import Steps, rank_value
 
+FINEST = 1e-7
+"""The resolution of perfect samples, in sampling intervals."""
+MOST_UNPROVEN_NOISE = 0.25
+"""In sampling intervals. Where no steady fall shows, a larger negative increment is not put down to noise."""
 _FEWEST = 3
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
 _LATE_SHARE = 0.2
 """A sample counts as late when it is further off the beat than all but this share of the quiet ones."""
 
 
-def reach_of_noise(increments: Floats, core: float) -> float:
+def with_resolution(
+    calibration: Calibration, steps: Steps, peak: Peak | None, blur: Blur, previous: Calibration | None
+) -> Calibration:
+    """A calibration that knows its interval and drain rate, with the noise and the resolution added."""
+    interval, rate = calibration.interval, calibration.drain_rate
+    screened = steps[(steps.start > rate * steps.elapsed) & (steps.end > 0)]
+    increments, quantum = screened.increments(rate), blur.quantum / rate
+    finest = max(FINEST * interval, blur.of_slope(rate, interval) * interval / rate)
+    noise = _noise(increments, interval, rate, peak)
+    # Rounding cancels in a step only if the step drains a whole number of quanta.
+    cancels = 0 < quantum < math.inf and abs(math.remainder(interval, quantum)) <= finest and noise <= finest
+    noise = max(noise, finest, 0 if cancels else quantum)
+
+    # Rounded values are spread over their quantum, here as in `pair_up`.
+    resolution = noise + quantum / 2
+    increments += quantum * (np.arange(len(increments)) * _GOLDEN_RATIO % 1 - 0.5)
+    stalls = _find_stalls(increments, screened.elapsed, resolution) if len(screened) else None
+    if (stalls is None or not stalls.certain) and previous is not None and _knew_stalls(previous, noise):
+        stalls = Stalls(previous.resolution, certain=True)  # they come in spells, and will be back
+    if stalls is not None:
+        resolution = stalls.reach
+    elif noise > max(finest, 1.01 * quantum):
+        resolution = _widened(resolution, increments)
+    return replace(
+        calibration,
+        resolution=resolution,
+        noise=max(noise, quantum),
+        quantum=blur.quantum,
+        doubtful_stalls=stalls is not None and not stalls.certain,
+    )
+
+
+def _noise(increments: Floats, interval: float, rate: float, peak: Peak | None) -> float:
+    if peak is None:
+        is_deep = increments < -MOST_UNPROVEN_NOISE * interval
+        are_glitches = np.count_nonzero(is_deep) < 0.05 * len(increments)
+        return _reach_of_noise(increments[~is_deep] if are_glitches else increments, 0.0)
+    offset, core = (1 - peak.rate / rate) * interval, peak.width / rate * interval
+    return max(_reach_of_noise(increments - offset, core), 0.75 * core) + abs(offset)
+
+
+def _reach_of_noise(increments: Floats, core: float) -> float:
     """How far below zero noise takes an increment.
 
     Noise thins out without a break, so a lone value far beyond the rest is a glitch. Values up to
@@ -35,7 +85,7 @@ def reach_of_noise(increments: Floats, core: float) -> float:
     return float(min(margin * depths[-1], 2 * depths[len(depths) * 99 // 100]))
 
 
-def widened(resolution: float, increments: Floats) -> float:
+def _widened(resolution: float, increments: Floats) -> float:
     """The resolution, moved up into the gap between noise and jobs if there is one.
 
     Real noise has a longer tail than a short record shows. A few stragglers would be the only sign of
@@ -56,7 +106,13 @@ class Stalls(NamedTuple):
     """They come when the sampler is off its beat too, which jobs have no reason to do."""
 
 
-def find_stalls(increments: Floats, elapsed: Floats, noise: float) -> Stalls | None:
+def _knew_stalls(previous: Calibration, noise: float) -> bool:
+    """Whether an earlier calibration, on readings about as noisy, was sure of stalls."""
+    is_alike = previous.noise / 3 < noise < min(3 * previous.noise, previous.resolution / 2)
+    return is_alike and previous.resolution > 2 * previous.noise and not previous.doubtful_stalls
+
+
+def _find_stalls(increments: Floats, elapsed: Floats, noise: float) -> Stalls | None:
     """A crowd of small increments that begins at the edge of the noise and ends before the jobs begin."""
     interval = float(elapsed.mean())
     edges = noise * 2 ** (np.arange(13) / 2)
