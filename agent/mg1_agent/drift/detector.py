@@ -220,7 +220,8 @@ class DriftDetector:
             self._reference, self._baseline = coarsened(self._reference), None
             self._watch = watch.recalibrated(self._reference.calibration)
         elif watch.unread >= self._part and self._interval is None:
-            if abs((beat := _beat(times)) / known.interval - 1) > 0.2:
+            beat = _beat(times)
+            if abs(beat / known.interval - 1) > 0.2:
                 self._learn_again(f"samples now come every {spoken(beat)}, so the reference is learned again")
 
     def _resolve(self, why: str) -> None:
