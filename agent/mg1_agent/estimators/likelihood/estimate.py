@@ -97,14 +97,16 @@ def _roughness(cdf: Floats) -> Floats:
     """An allowance for bias at edges and atoms, whose place is known only to a few cells.
 
     It is the detail that smoothing takes from the CDF twice over, or the share of an atom at both ends
-    of its cell. A smooth law has next to none of either.
+    of its cell, but no more than the jobs within three cells. A smooth law has next to none.
     """
     reach = len(_FINE_DETAIL) // 2 + 1
     padded = np.concatenate([np.full(reach, cdf[1]), cdf[1:], np.ones(reach)])
     detail = np.abs(np.convolve(padded, _FINE_DETAIL, "valid"))
     shares = np.diff(padded[reach - 3 : 3 - reach])
     atoms = shares[2:-2] - np.maximum(shares[:-4], shares[4:])
-    return np.r_[0, np.maximum.reduce([detail[:-2], detail[1:-1], detail[2:], atoms[:-1], atoms[1:]])]
+    bias = np.maximum.reduce([detail[:-2], detail[1:-1], detail[2:], atoms[:-1], atoms[1:]])
+    nearby = padded[reach + 3 : 3 - reach] - padded[reach - 3 : -3 - reach]
+    return np.concatenate([[0], np.minimum(bias, nearby)])
 
 
 def _band(cdf: Floats, errors: Floats, jobs: float) -> tuple[Floats, Floats]:

@@ -64,7 +64,7 @@ def _arrivals_by_half_round(exponent: Floats, rounds: int) -> Floats:
     half = np.exp(_to_circle(exponent) / (2 * rounds))
     powers = np.empty((2 * rounds + 1, len(half)), complex)
     powers[0], powers[1:] = 1, half
-    return _to_lattice(np.cumprod(powers, axis=0), len(exponent))
+    return _to_lattice(np.cumprod(powers, axis=0, out=powers), len(exponent))
 
 
 def _idle_chances(arrived: Floats, starts: Floats, slopes: Floats) -> tuple[Floats, Floats]:

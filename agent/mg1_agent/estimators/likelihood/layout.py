@@ -53,7 +53,8 @@ class Outline:
         self.quiet = counts.total - self.active
         self.zero_increments = int(counts.numbers[hidden & (row == SCREENED)].sum())
         self.largest = int(self._cells.max(initial=0))
-        self.activity: Floats = np.bincount(label, counts.numbers * np.where(hidden, 0.02, 1), RATE_CLASSES)
+        weights = counts.numbers * np.where(hidden, 0.02, 1)
+        self.activity: Floats = np.bincount(label, weights, RATE_CLASSES).astype(np.float64)
         """By rate label: the pairs, of which the quiet ones count for little."""
         self.resolution = _quantile(cell[hidden], counts.numbers[hidden], 0.95) + 1 if self.quiet else 0
         """The edge under which nearly all hidden outcomes lie."""

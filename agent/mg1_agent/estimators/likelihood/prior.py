@@ -16,6 +16,7 @@ prior, which lets the density turn sharply at an edge and stay smooth elsewhere.
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.linalg import lapack
 
 from mg1_agent.arrays import Floats
@@ -112,7 +113,7 @@ def _factor(used: Floats, determined: Floats, entry: Floats | float) -> Floats:
     return np.clip(used / determined / (1 + (entry - 1) * np.maximum(1 - determined, 0)), 0.1, 10)
 
 
-def inverse_of_lower(matrix: Floats) -> Floats:
+def inverse_of_lower(matrix: ArrayLike) -> Floats:
     """Of a lower triangular matrix."""
     return np.asarray(lapack.dtrtri(matrix, lower=1)[0])
 

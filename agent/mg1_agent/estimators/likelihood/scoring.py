@@ -135,4 +135,4 @@ def _room(problem: Problem, parameters: Floats) -> Floats:
     """How far each parameter may rise in one step: further where it stands for less than one job."""
     rates = problem.spline.rates_and_slopes(parameters[: len(problem.spline.knots)])[:, 1:].sum(axis=0)
     one_job = rates.sum() / sum(table.pairs for table in problem.tables)
-    return 2.5 + np.r_[np.maximum(np.log(one_job / (rates + 1e-300)), 0), np.zeros(len(problem.tables))]
+    return np.pad(np.maximum(np.log(one_job / (rates + 1e-300)), 0), (0, len(problem.tables))) + 2.5

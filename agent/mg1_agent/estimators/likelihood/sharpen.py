@@ -47,7 +47,7 @@ def blurred_places(problem: Problem, prior: Prior, best: Maximum) -> Ints:
     spikes = significance((past_cut == 0.5) * 1.0)
     steps = np.abs(significance(np.sign(past_cut) * np.exp(-np.abs(past_cut) / STEP_REACH)))
     urgency = np.maximum(spikes, steps)
-    enough, found = max(SIGNIFICANT, urgency.max() / 2), []
+    enough, found = max(SIGNIFICANT, urgency.max() / 2), list[int]()
     while urgency.max() > enough and len(found) < MOST_PLACES_FOUND:
         place = int(urgency.argmax())
         found.append(cuts[place] + (spikes[place] > steps[place]))

@@ -10,6 +10,7 @@ of sizes, and each gives the outcome cells that it resolves.
     screened, others = model.chances(rates[:, None], start_mixes(...))
 """
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
@@ -114,7 +115,7 @@ def _free_cdf(level: _Level, exponents: Floats, drained: Floats) -> Floats:
     """A lattice blurs each job by a step. That shows only when a job comes alone, so it is undone there."""
     exponent, blur = exponents[level.exponent], exponents[level.blur].copy()
     blur[:, 1:] += np.outer(blur[:, 0], exponent[0, 1:])
-    return lattice.free_cdf(exponent, level.at, drained) - np.exp(exponent[0, 0]) * blur
+    return lattice.free_cdf(exponent, level.at, drained) - math.exp(exponent[0, 0]) * blur
 
 
 def _other_cdf(level: _Level, exponents: Floats, starts: Floats) -> Floats:
