@@ -7,7 +7,7 @@ COPY agent agent
 # What pip installs is this checkout, which has no version to pin.
 # hadolint ignore=DL3013
 RUN python -m venv --without-pip /opt/mg1-agent \
-    && pip --python /opt/mg1-agent/bin/python install --no-cache-dir ".[qdisc]"
+    && pip --python /opt/mg1-agent/bin/python install --no-cache-dir .
 
 FROM python:3.11-slim-bookworm
 COPY --from=build /opt/mg1-agent /opt/mg1-agent
