@@ -135,4 +135,6 @@ def _room(problem: Problem, parameters: Floats) -> Floats:
     """How far each parameter may rise in one step: further where it stands for less than one job."""
     rates = problem.spline.rates_and_slopes(parameters[: len(problem.spline.knots)])[:, 1:].sum(axis=0)
     one_job = rates.sum() / sum(table.pairs for table in problem.tables)
-    return np.pad(np.maximum(np.log(one_job / (rates + 1e-300)), 0), (0, len(problem.tables))) + 2.5
+    room = np.full(len(parameters), 2.5)
+    room[: len(rates)] += np.maximum(np.log(one_job / (rates + 1e-300)), 0)
+    return room

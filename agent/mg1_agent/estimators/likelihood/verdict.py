@@ -14,8 +14,9 @@ FEWEST_ACTIVE, FEWEST_QUIET = 30, 10
 MOST_JOBS_PER_INTERVAL = 16
 MOST_MEDIAN_ERROR = 0.12
 SOME_HIDDEN, MOST_HIDDEN = 0.05, 0.4
-MISFIT_SIZE, MISFIT_SIGNIFICANCE = 0.025, 4.0
-"""A gap between CDFs is a misfit when it is this share of the active pairs, and so many standard errors."""
+MOST_MISFIT = 0.01
+SIGNIFICANT = 4.0
+"""In standard errors."""
 
 NO_FIT = Refusal(
     Status.FIT_FAILED,
@@ -43,10 +44,11 @@ def refusal_before(outline: Outline, interval: float) -> Refusal | None:
 def refusal_after(estimate: LikelihoodEstimate, outline: Outline) -> Refusal | None:
     """What the fit itself shows to be beyond the window."""
     jobs, interval = estimate.jobs_per_interval, estimate.interval
-    if estimate.hidden_share > MOST_HIDDEN:
+    vague = estimate.median_error > MOST_MEDIAN_ERROR
+    if estimate.hidden_share > (SOME_HIDDEN if vague else MOST_HIDDEN):
         advice = (
             f"The noise or rounding of the samples hides all jobs under {spoken(estimate.resolution)}, and "
-            "most jobs seem to be about that short: send more precise values and timestamps."
+            "many jobs seem to be that short: send more precise values and timestamps."
         )
         return Refusal(Status.TOO_NOISY, advice)
     if outline.zero_increments < FEWEST_QUIET:  # so the estimate rests on the pairs that may empty
@@ -54,7 +56,7 @@ def refusal_after(estimate: LikelihoodEstimate, outline: Outline) -> Refusal | N
         if shortness > 1 or jobs > MOST_JOBS_PER_INTERVAL:
             mean = float(estimate.size_edges[1:] @ estimate.shares)
             return _sample_faster("Most jobs come and go between two samples", interval, max(jobs, 1 / mean))
-    if estimate.median_error > MOST_MEDIAN_ERROR:
+    if vague:
         if jobs > 2:
             return _sample_faster("Each sampling interval holds several jobs", interval, jobs)
         advice = (
@@ -67,7 +69,7 @@ def refusal_after(estimate: LikelihoodEstimate, outline: Outline) -> Refusal | N
 
 def caveats(fit: Fit, estimate: LikelihoodEstimate) -> list[Caveat]:
     found = []
-    if (size := misfit(fit)) > MISFIT_SIZE:
+    if (size := misfit(fit)) > MOST_MISFIT:
         advice = (
             f"The best service-time law misses the samples by {size:.0%}, so its intervals are too narrow. "
             "Check that the value is the unfinished work of one server at a steady rate; if arrivals come in "
@@ -84,16 +86,17 @@ def caveats(fit: Fit, estimate: LikelihoodEstimate) -> list[Caveat]:
 
 
 def misfit(fit: Fit) -> float:
-    """The largest significant gap between the fitted and the observed CDF of any table row's outcomes."""
-    largest = 0.0
+    """The significant gaps between fitted and observed CDFs, row by row, as a share of the active pairs."""
+    missed = total = 0.0
     for table, chances in zip(fit.tables, fit.chances, strict=True):
         for counts, law in zip((table.screened, table.others), chances, strict=True):
-            expected = law * counts.sum(axis=1, keepdims=True)
-            active = np.maximum(counts[:, 1:].sum(axis=1), expected[:, 1:].sum(axis=1)) + 1
+            pairs = counts.sum(axis=1)
+            expected = law * pairs[:, None]
+            active = np.maximum(counts[:, 1:].sum(axis=1), expected[:, 1:].sum(axis=1))
             gap = _gap(np.cumsum(counts, axis=1), np.cumsum(expected, axis=1))
-            error = np.sqrt(active * np.maximum(1 - active / (counts.sum(axis=1) + 1), 0.3)) + 1
-            largest = max(largest, np.max(gap / active, where=gap > MISFIT_SIGNIFICANCE * error, initial=0))
-    return float(largest)
+            error = np.sqrt(active * np.maximum(1 - active / (pairs + 1), 0.3)) + 1
+            missed, total = missed + gap[gap > SIGNIFICANT * error].sum(), total + active.sum()
+    return float(missed / total)
 
 
 def _gap(seen: Floats, expected: Floats) -> Floats:
