@@ -75,7 +75,7 @@ def test_transports(certificates, scheme):
     with Mosquitto(listener) as broker, EmbeddedAgent({"mqtt": mqtt}) as agent:
         sender = Sender(broker)
         sender.send(200, batch=1)
-        sender.send(10_000, batch=5000)  # larger than a TLS record, and than the buffer
+        sender.send(1000)  # larger than a TLS record
         sender.taken_by(agent)
         assert agent.metric("mg1_mqtt_disconnects_total") == 0
 

@@ -132,6 +132,7 @@ def test_every_kind_of_value():
         ("mqtt: {qos: 2}", "not one of 0, 1"),
         ("mqtt: {keepalive: 5ms}", "1s to 18h"),
         ("http: {listen: 29464}", "HOST:PORT"),
+        ("state_dir: ~nobody-at-all/state", "home directory"),
         ("queues: []", "expected a list"),
         ("queues:\n  topic: a/{queue}", "line 2: queues: expected a list"),
         ("queues:\n  - topic: {queue}/w", "line 2: .*put quotes"),

@@ -9,10 +9,13 @@ import numpy as np
 import pytest
 
 from mg1_agent import analyze
-from mg1_agent.inputs.payloads.message import MAX_BYTES, MAX_SAMPLES
+from mg1_agent.inputs.payloads import Decoder
+from mg1_agent.inputs.payloads.message import MAX_BYTES, MAX_NESTING, MAX_SAMPLES
 from mg1_agent.service import drops
+from mg1_agent.service.config import Limits
+from mg1_agent.service.topics import LONGEST_NAME
 from mg1_agent.service.watch import Watch
-from tests.support import need, shared
+from tests.support import ROOT, need, shared
 from tests.support.embedded import EmbeddedAgent
 from tests.support.senders import Sender, batches
 
@@ -233,3 +236,29 @@ def test_a_fault_in_one_monitor_exports_nothing_old_and_stops_no_other(mosquitto
         assert sound.taken_by(agent)["status"] == "ok"
         assert not agent.series("mg1_service_time_cdf", queue="broken")
         assert agent.log.count("ZeroDivisionError") == 1
+
+
+def test_a_fault_in_reading_a_message_costs_only_that_message(mosquitto, monkeypatch):
+    with EmbeddedAgent(broker=mosquitto) as agent:
+        with monkeypatch.context() as patch:
+            patch.setattr(Decoder, "decode", lambda *_: 1 / 0)
+            mosquitto.publish(TOPIC, "1", "2")
+            agent.wait_for(lambda: dropped(agent) == {"internal_error": 2})
+        sender = Sender(mosquitto)
+        sender.send(10)
+        sender.taken_by(agent)
+        assert (agent.log.count("ZeroDivisionError"), agent.metric("mg1_mqtt_disconnects_total")) == (1, 0)
+
+
+def test_the_manual_states_the_limits():
+    rows = (ROOT / "docs/operation.md").read_text().splitlines()
+    for reason, limit in {
+        "too_large": f"{MAX_BYTES >> 20} MiB",
+        "too_deep": f"{MAX_NESTING} levels",
+        "batch_too_long": f"{MAX_SAMPLES:,}",
+        "too_many_queues": f"{Limits().queues:,}",
+        "bad_name": f"{LONGEST_NAME} characters",
+        "backlog_full": f"{Limits().backlog / 1e6:g} million",
+    }.items():
+        (row,) = [row for row in rows if row.endswith(f"| `{reason}` |")]
+        assert limit in row

@@ -7,14 +7,15 @@ import shutil
 import signal
 import sqlite3
 import sys
+import threading
 import time
 
 import pytest
 
 from mg1_agent.errors import InputError
 from mg1_agent.service import keeper
-from mg1_agent.service.store import FILE_NAME, FORMAT
-from tests.support import Agent, Mosquitto, wait_for
+from mg1_agent.service.store import FILE_NAME, FORMAT, Store
+from tests.support import Agent, Mosquitto, need, wait_for
 from tests.support.embedded import EmbeddedAgent
 from tests.support.senders import Sender
 
@@ -144,6 +145,41 @@ def test_a_full_disk_is_reported_while_monitoring_goes_on_and_is_made_up_for(mos
         assert agent.log.count("cannot write the state") == 1
         agent.stop(signal.SIGKILL)
     with EmbeddedAgent(config, broker=mosquitto) as agent:
+        sender.taken_by(agent)
+
+
+def test_it_starts_on_a_full_disk(mosquitto, config):
+    class Cramped(Agent):
+        def command(self):
+            return [need("prlimit"), "--fsize=0:unlimited", *super().command()]
+
+    sender = Sender(mosquitto)
+    with Cramped(config, broker=mosquitto) as agent:
+        sender.send(100)
+        sender.taken_by(agent)
+        assert agent.metric("mg1_state_last_write_successful") == 0
+        resource.prlimit(agent.pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
+        agent.wait_for(lambda: agent.metric("mg1_state_last_write_successful") == 1)
+    with EmbeddedAgent(config, broker=mosquitto) as agent:
+        sender.taken_by(agent)
+
+
+def test_a_disk_that_hangs_holds_up_nothing_and_is_made_up_for(mosquitto, config, monkeypatch):
+    monkeypatch.setattr(keeper, "UNWRITTEN_SAMPLES", 500)
+    disk, write = threading.Lock(), Store.write
+
+    def slow(store, **changes):
+        with disk:
+            write(store, **changes)
+
+    monkeypatch.setattr(Store, "write", slow)
+    with EmbeddedAgent(config, broker=mosquitto) as agent:
+        sender = Sender(mosquitto)
+        with disk:
+            sender.send(3000)
+            sender.taken_by(agent)
+            assert agent.metric("mg1_state_last_write_successful") == 0
+        agent.restart()
         sender.taken_by(agent)
 
 

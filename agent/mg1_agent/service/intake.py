@@ -38,8 +38,13 @@ class Intake:
         if isinstance(routes, str) or retained:
             self._drops.add(routes if isinstance(routes, str) else "retained", 1, topic, payload)
             return
-        for route in routes:
-            self._deliver(route, topic, payload)
+        try:
+            for route in routes:
+                self._deliver(route, topic, payload)
+        except Exception:  # it would end the connection, and the broker would send the message again
+            if not self._drops.counts["internal_error"]:
+                log.exception("internal error on a message; please report this")
+            self._drops.add("internal_error", 1, topic, payload)
 
     def _look_up(self, topic: str) -> list[Route] | str:
         routes = self._router.routes(topic)

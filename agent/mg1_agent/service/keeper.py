@@ -8,6 +8,7 @@ If a write fails, its samples are not kept for later: fresh snapshots make up fo
 import asyncio
 import itertools
 import logging
+import math
 import random
 import sqlite3
 import time
@@ -32,7 +33,9 @@ SNAPSHOT_AFTER = (300.0, 600.0)
 """Drawn anew each time, so that queues that appeared together are not snapshotted together."""
 JOURNAL_SAMPLES = 8_000_000
 """A queue is snapshotted sooner when it keeps a journal of this many samples from being cut."""
-SNAPSHOTS_A_WRITE = 20
+UNWRITTEN_SAMPLES = 10_000_000
+"""The most that wait for a slow disk."""
+SNAPSHOTS_A_WRITE = 10
 PARTING_SECONDS = 3.0
 """Spent on snapshots when stopping. They only shorten the next start."""
 
@@ -60,7 +63,8 @@ class Keeper:
         self._debts: dict[str, _Debt] = {}
         self._holes: dict[str, int] = {}
         """Queues with chunks that are in neither the journal nor a snapshot, and the last of those."""
-        self._journalled = 0
+        self._failing: set[str] = set()
+        self._journalled = self._unwritten = 0
         self._last_serial = self._cut = 0
         self._snapshotting = asyncio.Lock()
 
@@ -84,6 +88,11 @@ class Keeper:
         for chunk in chunks:
             self._entries.append(Entry(queue.name, queue.topic, queue.received, chunk))
             self._journalled += len(chunk)
+            self._unwritten += len(chunk)
+        if self._unwritten > UNWRITTEN_SAMPLES:
+            self._complain("the disk does not keep up.")
+            self._give_up(self._entries)
+            self._entries, self._unwritten = [], 0
 
     def forget(self, name: str) -> None:
         self._forgotten.add(name)
@@ -110,25 +119,21 @@ class Keeper:
         needed = min((debt.first for debt in self._debts.values()), default=self._last_serial + 1)
         if not (entries or forgotten or session or needed > self._cut):
             return
-        self._entries, self._forgotten = [], set()
-        if await self._write(session=session, forgotten=forgotten, entries=entries, needed=needed):
+        self._entries, self._forgotten, self._unwritten = [], set(), 0
+        if await self._write("journal", session=session, forgotten=forgotten, entries=entries, needed=needed):
             self._cut = needed
             self._stored_session = session or self._stored_session
         else:
-            self._holes |= {
-                entry.queue: entry.chunk.serial for entry in entries if entry.queue in self._debts
-            }
+            self._give_up(entries)
             self._forgotten |= forgotten
 
-    async def save(self, names: list[str], deadline: float = float("inf")) -> bool:
-        """Snapshots these queues, and tells whether all writes worked."""
+    async def save(self, names: list[str], deadline: float = math.inf) -> None:
+        """Snapshots these queues, until a write fails or the deadline passes."""
         for start in range(0, len(names), SNAPSHOTS_A_WRITE):
-            if time.monotonic() > deadline:
-                break
             async with self._snapshotting:
-                if not await self._save(names[start : start + SNAPSHOTS_A_WRITE]):
-                    return False
-        return True
+                some = names[start : start + SNAPSHOTS_A_WRITE]
+                if time.monotonic() > deadline or not await self._save(some):
+                    return
 
     async def close(self) -> None:
         """Writes all that is still to write, if the state was restored."""
@@ -142,7 +147,8 @@ class Keeper:
 
     async def _save(self, names: list[str]) -> bool:
         taken = [await self._snapshot(queue) for name in names if (queue := self._queues.by_name.get(name))]
-        if not await self._write(snapshots=[snapshot for queue, snapshot in taken if queue in self._queues]):
+        snapshots = [snapshot for queue, snapshot in taken if queue in self._queues]
+        if not await self._write("snapshots", snapshots=snapshots):
             return False
         for queue, snapshot in taken:
             if queue in self._queues:
@@ -163,20 +169,23 @@ class Keeper:
         serial, monitor = await self._refresher.ask(queue, Watch.snapshot)
         return queue, Snapshot(queue.name, queue.topic, queue.received, serial, monitor)
 
-    async def _write(self, **changes: Any) -> bool:
+    def _give_up(self, entries: list[Entry]) -> None:
+        self._holes |= {entry.queue: entry.chunk.serial for entry in entries if entry.queue in self._debts}
+
+    async def _write(self, kind: str, **changes: Any) -> bool:
         try:
             await asyncio.shield(asyncio.wrap_future(self._thread.submit(self._store.write, **changes)))
         except sqlite3.Error as error:
-            if self.healthy:
-                log.error(
-                    "cannot write the state in %s: %s. Is the disk full? Monitoring goes on, "
-                    "and the state is saved as soon as it can be",
-                    self._store.path,
-                    error,
-                )
-            self.healthy = False
+            self._failing.add(kind)
+            self._complain(f"{error}. Is the disk full?")
             return False
-        if not self.healthy and not self._holes:
+        self._failing.discard(kind)
+        if not (self.healthy or self._failing or self._holes):
             log.info("the state is being saved again")
             self.healthy = True
         return True
+
+    def _complain(self, cause: str) -> None:
+        if self.healthy:
+            log.error("cannot write the state in %s: %s Monitoring goes on", self._store.path, cause)
+        self.healthy = False

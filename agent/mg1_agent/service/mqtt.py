@@ -29,6 +29,8 @@ Receiver = Callable[[str, bytes, bool], None]
 """Takes a message's topic, its payload, and whether it is a retained one."""
 
 SESSION_EXPIRY = 86_400
+FILTERS_A_REQUEST = 8
+"""Some hosted brokers take no more."""
 IN_FLIGHT = 30_000
 """Unacknowledged messages that an MQTT 5 broker may send. More would count against its own queue."""
 LARGEST_PACKET = 64 << 20
@@ -81,11 +83,12 @@ class Connection:
 
     async def subscribe(self, filters: Collection[str]) -> list[str]:
         """Returns the filters that the broker refused."""
-        refused = []
-        for one in sorted(filters):
-            codes: Any = await self._unless_lost(self._client.subscribe(one, self._config.qos))
-            if codes[0].is_failure:
-                refused.append(one)
+        refused, ordered = [], sorted(filters)
+        for start in range(0, len(ordered), FILTERS_A_REQUEST):
+            some = ordered[start : start + FILTERS_A_REQUEST]
+            request = self._client.subscribe([(one, self._config.qos) for one in some])
+            codes: Any = await self._unless_lost(request)
+            refused += [one for one, code in zip(some, codes, strict=False) if code.is_failure]
         return refused
 
     async def unsubscribe(self, filters: Collection[str]) -> None:
@@ -100,8 +103,9 @@ class Connection:
 
     async def _unless_lost(self, call: Awaitable[T]) -> T:
         task, ended = asyncio.ensure_future(call), self._client.ended
+        either: list[asyncio.Future[Any]] = [task, ended]
         try:
-            await asyncio.wait([task, ended], return_when=asyncio.FIRST_COMPLETED)
+            await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
         finally:
             task.cancel()
         if task.done() and not isinstance(task.exception(), aiomqtt.MqttError):
@@ -210,13 +214,15 @@ class _Client(aiomqtt.Client):
         if self._closed:  # cancelled while a thread was still connecting
             inner.close()
             raise ConnectionAbortedError
+        with socket.socket(fileno=socket.dup(inner.fileno())) as tcp:  # BufferedSocket gathers the writes
+            tcp.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         return BufferedSocket(inner, self._client.want_write)
 
     def _on_message(self, client: object, userdata: object, message: MQTTMessage) -> None:
         if self._receiver:
-            self._receiver(message._topic.decode(errors="replace"), message.payload, message.retain)
+            self._receiver(message._topic.decode(errors="replace"), bytes(message.payload), message.retain)
 
-    def _on_socket_register_write(self, *details: Any) -> None:  # type: ignore[override]
+    def _on_socket_register_write(self, *details: Any) -> None:
         """Tries to write at once. To ask first whether the socket has room doubles a lone message's cost."""
         if self._connected.done():
             self._loop.call_soon(self._write, details)
@@ -228,7 +234,7 @@ class _Client(aiomqtt.Client):
         if self._client.want_write() and self._client.socket():
             super()._on_socket_register_write(*details)
 
-    def _on_disconnect(self, *details: Any) -> None:  # type: ignore[override]
+    def _on_disconnect(self, *details: Any) -> None:
         if not self._connected.done():
             self._connected.set_exception(_NoGreeting())
         super()._on_disconnect(*details)

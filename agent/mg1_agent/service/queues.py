@@ -67,8 +67,8 @@ class Queue:
         self._tell(self.view.report)
 
     def age(self, stale_after: float | None) -> None:
-        """Turns stale when the time has come. Only a refresh turns it back."""
-        if not self.stale and self.overdue:
+        """Turns stale when the time has come, once it has had a refresh. Only a refresh turns it back."""
+        if self._told and not self.stale and self.overdue:
             self.show(self.view, stale_after)
 
     def _last_news(self) -> tuple[float, float]:

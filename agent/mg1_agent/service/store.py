@@ -129,6 +129,8 @@ class Store:
     def _inspect(self) -> bool:
         """Takes the lock, and tells whether the tables exist."""
         with self._reading():
+            if not self.path.stat().st_size:  # or locking would write a journal, and fail on a full disk
+                self._db.execute("PRAGMA journal_mode = MEMORY")
             self._db.executescript(
                 "PRAGMA locking_mode = EXCLUSIVE; PRAGMA synchronous = FULL; PRAGMA secure_delete = OFF;"
                 "PRAGMA journal_size_limit = 16777216; BEGIN EXCLUSIVE; ROLLBACK;"

@@ -95,7 +95,8 @@ class Watch:
         return View(reports, metrics.queue_lines(self.name, reports, computed=now, workload=workload))
 
     def detail(self, report: Report, window: str) -> Detail:
-        curve = self.monitor.curve(window) if report.status == Status.OK else []
+        drawable = report.status == Status.OK and window in self.settings.windows  # a reload may remove it
+        curve = self.monitor.curve(window) if drawable else []
         history = [Moment(when, _expanded(values)) for when, values in self._history.get(window, ())]
         return Detail(report, list(self.settings.windows), curve, self.monitor.reference_curve(), history)
 

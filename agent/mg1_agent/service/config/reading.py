@@ -33,7 +33,7 @@ class Fault(InputError):
 def compose(text: str) -> Node | None:
     """The document's root, or None if it is empty."""
     try:
-        return cast("Node | None", yaml.compose(text, yaml.SafeLoader))
+        return yaml.compose(text, yaml.SafeLoader)
     except yaml.MarkedYAMLError as error:
         problem = error.problem or ""
         if "'\\t'" in problem:
@@ -50,7 +50,7 @@ def compose(text: str) -> Node | None:
         raise Fault(0, "not valid YAML: nested too deeply") from None
 
 
-def key(read: Reader[T], default: T) -> T:
+def key(read: Reader[object], default: T) -> T:
     """Declares a dataclass field that is also a key of the file."""
     return dataclasses.field(default_factory=lambda: default, metadata={"read": read})
 

@@ -34,7 +34,7 @@ DRIFT_KEYS = {
 
 _DEFAULTS = Settings()
 _text = optional(scalar(values.text))
-_path = optional(scalar(lambda value: Path(values.text(value))))
+_path = optional(scalar(values.path))
 _duration = scalar(values.duration)
 
 
@@ -177,11 +177,7 @@ class Config:
         """With each relative path taken from `folder`."""
 
         def paths(part: object) -> dict[str, Path]:
-            return {
-                name: folder / path.expanduser()
-                for name, path in vars(part).items()
-                if isinstance(path, Path)
-            }
+            return {name: folder / path for name, path in vars(part).items() if isinstance(path, Path)}
 
         return replace(
             self,

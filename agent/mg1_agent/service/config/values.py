@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import TypeVar
 
 from mg1_agent.errors import InputError
@@ -19,6 +20,13 @@ def text(value: str) -> str:
     if not value or not value.isprintable() or "\ufffd" in value:
         raise InputError("expected some text, in UTF-8 and with no control characters")
     return value
+
+
+def path(value: str) -> Path:
+    try:
+        return Path(text(value)).expanduser()
+    except RuntimeError:
+        raise InputError("the home directory that ~ stands for is unknown") from None
 
 
 def positive(value: str) -> float:
