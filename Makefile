@@ -49,7 +49,7 @@ $(VENV)/.with-runtime: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable .
 	@touch $@
 
-# The stem is one of the extras in pyproject.toml.
+# The stem is one of the extras in pyproject.toml. Most of what they bring is never imported, so is not compiled.
 $(VENV)/.with-%: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable ".[$*]"
+	$(BIN)/pip install --quiet --no-compile --editable ".[$*]"
 	@touch $@ $(VENV)/.with-runtime

@@ -4,8 +4,6 @@ FROM python:3.11-slim-bookworm AS build
 WORKDIR /source
 COPY pyproject.toml README.md LICENSE ./
 COPY agent agent
-# What pip installs is this checkout, which has no version to pin.
-# hadolint ignore=DL3013
 RUN python -m venv --without-pip /opt/mg1-agent \
     && pip --python /opt/mg1-agent/bin/python install --no-cache-dir .
 
