@@ -5,6 +5,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 BENCHMARKS ?= $(basename $(notdir $(shell grep -l __main__ benchmarks/*.py)))
 
+# Without cached bytecode, each of the many processes that the tests start would compile its imports anew.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: help demo test lint format bench mixin clean
 
 help: ## List the targets
@@ -49,7 +52,7 @@ $(VENV)/.with-runtime: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable .
 	@touch $@
 
-# The stem is one of the extras in pyproject.toml. Most of what they bring is never imported, so is not compiled.
+# The stem is an extra of pyproject.toml. Most of what it brings is never imported, and needs no compiling.
 $(VENV)/.with-%: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --no-compile --editable ".[$*]"
 	@touch $@ $(VENV)/.with-runtime

@@ -20,6 +20,12 @@ def environment(tmp_path_factory):
     return folder
 
 
+@pytest.fixture(autouse=True)
+def cached_bytecode(monkeypatch):
+    """Only what is imported gets compiled, and only once."""
+    monkeypatch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
+
+
 def wheel(folder):
     succeed(sys.executable, "-m", "build", "--wheel", "--outdir", folder, ROOT)
     (built,) = folder.glob("*.whl")

@@ -36,7 +36,7 @@ def test_a_code_page_is_not_guessed_for_a_configuration(tmp_path):
 @pytest.mark.parametrize(
     ("data", "cause"),
     [
-        (gzip.compress(TEXT.encode())[:-6], "damaged or cut short"),
+        (gzip.compress(TEXT.encode(), mtime=0)[:-6], "damaged or cut short"),
         (b"PK\x03\x04\x14\x00", "save it as CSV"),
         (b"\x7fELF\x02\x01\x01\x00" + bytes(range(64)), "not a text file"),
         (None, "No such file"),
