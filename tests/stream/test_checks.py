@@ -58,7 +58,8 @@ def test_a_backlog_that_falls_only_when_a_job_ends_stands_still(law, interval, d
 @pytest.mark.parametrize(
     ("spoil", "status", "advice"),
     [
-        (lambda q: 0 * q.work + 7, "stands_still", "stands still"),
+        (lambda q: 0 * q.work + 7, "stands_still", "stays at 7"),
+        (lambda q: np.cumsum(np.diff(q.work, prepend=0).clip(0)), "not_a_workload", "running total"),
         (lambda q: np.repeat(q.work[::2], 2), "stands_still", "update the gauge"),
         (lambda q: q.work + 0.3, "stands_still", "rest at 0.3"),
         (lambda q: q.work.clip(max=3), "ceiling", "range of the gauge"),

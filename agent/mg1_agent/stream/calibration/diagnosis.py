@@ -47,6 +47,11 @@ SMOOTH = Refusal(
     "The values change smoothly, but a workload jumps when a job arrives and falls steadily in between: "
     "send the backlog itself, not an average or a rate.",
 )
+NEVER_FALLS = Refusal(
+    Status.NOT_A_WORKLOAD,
+    "The values rise or stand still but never fall: send the backlog, not a running total of the work; if "
+    "this is the backlog, the server has stopped.",
+)
 UNKNOWN_RATE = Refusal(
     Status.DRAIN_RATE_UNKNOWN,
     "The drain rate does not show, because the backlog has not been seen to fall at one steady rate: "
@@ -118,22 +123,30 @@ def check_values(
     # Readings in steps as large as one interval's drain must stand still at times.
     if frozen and (peak is None or quantum < peak.rate * float(steps.elapsed.mean())):
         return STANDS_STILL
+    if still >= max(0.1 * len(busy), _FEWEST_STEPS) and (too_fast or _falls_vary(busy)):
+        return STANDS_STILL
     if peak is not None:
         return _check_rate(peak, configured)
     if _is_smooth(busy):
         return SMOOTH
-    if still >= max(0.1 * len(busy), _FEWEST_STEPS) and (too_fast or _falls_vary(busy)):
-        return STANDS_STILL
     return NO_STEADY_FALL if too_fast else None
 
 
 def _check_limits(steps: Steps, held: Floats) -> Refusal | None:
-    """Whether the readings stick at their top, or at a bottom above zero. `held` are the repeated ones."""
+    """Whether the readings stick at one value, or never fall. `held` are the repeated ones."""
     if len(held) < _FEWEST_STEPS:
         return None
     favourite = rank_value(held, 0.5)
     stuck = np.count_nonzero(held == favourite)
     above, below = np.count_nonzero(steps.end > favourite), np.count_nonzero(steps.end < favourite)
+    if stuck > 0.95 * len(steps):
+        return Refusal(
+            Status.STANDS_STILL,
+            f"The backlog stays at {_plain(favourite)}, but a workload falls all the time: look for a gauge "
+            "that is frozen or at the end of its range, or a server that has stopped.",
+        )
+    if not np.any(steps.fall > 0):
+        return NEVER_FALLS
     if below >= _FEWEST_STEPS and above < stuck / 50 and stuck > _MOST_SATURATED * len(steps.busy):
         return SATURATED
     if above >= _FEWEST_STEPS and below < stuck / 50 and stuck >= _FEWEST_STEPS:
