@@ -10,11 +10,19 @@ import sys
 import threading
 import time
 
+import numpy as np
 import pytest
 
 from mg1_agent.errors import InputError
 from mg1_agent.service import keeper
-from mg1_agent.service.store import FILE_NAME, FORMAT, Store
+from mg1_agent.service.config import Config
+from mg1_agent.service.inbox import Chunk
+from mg1_agent.service.recovery import recover
+from mg1_agent.service.routes import Router
+from mg1_agent.service.shards import ALONE
+from mg1_agent.service.store import FILE_NAME, FORMAT, Entry, Snapshot, Store
+from mg1_agent.service.watch import Watch
+from mg1_agent.settings import Settings
 from tests.support import Agent, Mosquitto, need, wait_for
 from tests.support.embedded import EmbeddedAgent
 from tests.support.senders import Sender
@@ -181,6 +189,29 @@ def test_a_disk_that_hangs_holds_up_nothing_and_is_made_up_for(mosquitto, config
             assert agent.metric("mg1_state_last_write_successful") == 0
         agent.restart()
         sender.taken_by(agent)
+
+
+def test_samples_in_both_a_snapshot_and_the_journal_are_taken_once(tmp_path):
+    chunks = [
+        Chunk(serial, *[np.arange(100.0 * serial, 100 * serial + 100).tobytes()] * 2) for serial in (1, 4, 7)
+    ]
+    watch, topic = Watch("jobs", Settings()), "mg1/jobs/workload"
+    watch.feed(chunks[:2])
+    with contextlib.closing(Store(tmp_path)) as store:
+        store.write(entries=[Entry("jobs", topic, 1.0, chunk) for chunk in chunks])
+        store.write(snapshots=[Snapshot("jobs", topic, 1.0, *watch.snapshot())])
+        recovered = recover(store, Router(Config(), ALONE))
+    assert (recovered.unsaved, recovered.last_serial) == ({"jobs": 7}, 7)
+    (queue,) = recovered.queues
+    assert queue.watch.feed([], flush=True)[1] == {}
+    assert queue.watch.monitor.samples_taken == 300
+
+
+def test_a_snapshot_that_the_monitor_cannot_read_is_refused(tmp_path):
+    with contextlib.closing(Store(tmp_path)) as store:
+        store.write(snapshots=[Snapshot("jobs", "mg1/jobs/workload", 1.0, 1, b"from the future")])
+        with pytest.raises(InputError, match=r"queue 'jobs': .*It is left as it is"):
+            recover(store, Router(Config(), ALONE))
 
 
 def overwrite(path, offset):

@@ -1,11 +1,13 @@
 """From the state file back to queues: each snapshot, then the samples journalled after it."""
 
 import logging
+from array import array
+from bisect import bisect_right
 from collections import defaultdict
 from dataclasses import dataclass, field
 
 from mg1_agent.errors import InputError
-from mg1_agent.service.inbox import CHUNK_SAMPLES, Chunk
+from mg1_agent.service.inbox import Chunk
 from mg1_agent.service.queues import Queue
 from mg1_agent.service.routes import Router
 from mg1_agent.service.store import Entry, Session, Snapshot, Store
@@ -25,29 +27,55 @@ class Recovered:
     last_serial: int = 0
 
 
+class _Tail:
+    """One queue's part of the journal. As entries, that of a thousand queues would take 300 MB."""
+
+    def __init__(self) -> None:
+        self.latest: Entry | None = None
+        self._serials, self._starts = array("q"), array("q")
+        self._times, self._workloads = bytearray(), bytearray()
+
+    def add(self, entry: Entry) -> None:
+        self.latest = entry
+        self._serials.append(entry.chunk.serial)
+        self._starts.append(len(self._times))
+        self._times += entry.chunk.times
+        self._workloads += entry.chunk.workloads
+
+    def after(self, serial: int) -> tuple[int, Chunk] | None:
+        """The first later serial number, and all later samples as one chunk."""
+        first = bisect_right(self._serials, serial)
+        if first == len(self._serials):
+            return None
+        rest = slice(self._starts[first], None)
+        chunk = Chunk(self._serials[-1], bytes(self._times[rest]), bytes(self._workloads[rest]))
+        return self._serials[first], chunk
+
+
 def recover(store: Store, router: Router) -> Recovered:
     """Reads and never writes. Raises InputError if anything in the store cannot be used."""
     recovered = Recovered(store.session())
-    journal: defaultdict[str, list[Entry]] = defaultdict(list)
+    tails: defaultdict[str, _Tail] = defaultdict(_Tail)
     for entry in store.journal():
-        journal[entry.queue].append(entry)
+        tails[entry.queue].add(entry)
         recovered.last_serial = entry.chunk.serial
     for snapshot in store.snapshots():
         recovered.last_serial = max(recovered.last_serial, snapshot.serial)
-        entries = [entry for entry in journal.pop(snapshot.queue, []) if entry.chunk.serial > snapshot.serial]
         try:
-            _revive(recovered, router, snapshot, entries)
+            _revive(recovered, router, snapshot, tails.pop(snapshot.queue, _Tail()))
         except InputError as error:
             raise store.damaged(f"queue {snapshot.queue!r}: {error}") from None
-    while journal:
-        _revive(recovered, router, None, journal.pop(next(iter(journal))))
+    for name in list(tails):
+        _revive(recovered, router, None, tails.pop(name))
     if recovered.queues:
-        log.info("restored %d queues from %s", len(recovered.queues), store.path)
+        log.info("restored the state in %s; queues: %d", store.path, len(recovered.queues))
     return recovered
 
 
-def _revive(recovered: Recovered, router: Router, snapshot: Snapshot | None, entries: list[Entry]) -> None:
-    latest = entries[-1] if entries else snapshot
+def _revive(recovered: Recovered, router: Router, snapshot: Snapshot | None, tail: _Tail) -> None:
+    monitor, serial = (snapshot.monitor, snapshot.serial) if snapshot else (None, 0)
+    lacking = tail.after(serial)
+    latest = tail.latest if lacking else snapshot
     assert latest is not None
     found = router.settings(latest.queue, latest.topic)
     if found is None:
@@ -55,22 +83,8 @@ def _revive(recovered: Recovered, router: Router, snapshot: Snapshot | None, ent
         recovered.gone.add(latest.queue)
         return
     settings, sender = found
-    stored = (snapshot.monitor, snapshot.serial) if snapshot else ()
-    watch = Watch(latest.queue, settings, *stored)
-    _replay(watch, entries)
-    queue = Queue(watch, latest.topic, sender, latest.received)
-    recovered.queues.append(queue)
-    if entries:
-        recovered.unsaved[queue.name] = entries[0].chunk.serial
-
-
-def _replay(watch: Watch, entries: list[Entry]) -> None:
-    turn: list[Chunk] = []
-    size = 0
-    for entry in entries:
-        turn.append(entry.chunk)
-        size += len(entry.chunk)
-        if size >= CHUNK_SAMPLES:
-            watch.feed(turn)
-            turn, size = [], 0
-    watch.feed(turn)
+    watch = Watch(latest.queue, settings, monitor, serial)
+    if lacking:
+        recovered.unsaved[latest.queue], chunk = lacking
+        watch.feed([chunk])
+    recovered.queues.append(Queue(watch, latest.topic, sender, latest.received))
