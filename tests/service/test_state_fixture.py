@@ -30,7 +30,7 @@ SNAPSHOTTED, JOURNALLED, INTERVAL = 9000, 500, 0.5
 
 
 def write(folder):
-    """A queue that drifted after 7,000 samples, with a snapshot and a journal; and one with a journal only."""
+    """A queue that has drifted, with a snapshot and a journal; and one with a journal only."""
     config = parse(CONFIG)
     monitor, queue = Monitor(config.settings(config.queues[0])), Sender(None, load=0.4).simulator
 
