@@ -29,7 +29,7 @@ JOB_COUNT = Refusal(
 STANDS_STILL = Refusal(
     Status.STANDS_STILL,
     "The backlog stands still while it is above zero, but a workload falls all the time: include the "
-    "progress of the job in service, update the gauge for every sample, and send 0 for an empty queue.",
+    "progress of the job in service, update the gauge for every sample, and do not round it coarsely.",
 )
 NO_STEADY_FALL = Refusal(
     Status.NOT_A_WORKLOAD,

@@ -14,7 +14,7 @@ _ENOUGH_MISSING, _ENOUGH_RETURNS = 12, 20
 def longest_still(steps: Steps, quantum: float, drained: float) -> int:
     """How many steps in a row may keep one positive value by chance. `drained` is one interval's work."""
     if quantum > drained / 2:
-        return math.ceil(8 + 2 * quantum / drained)
+        return math.ceil(min(8 + 2 * quantum / drained, 1e9))
     busy = steps.busy
     still = busy.fall == 0
     after_a_move = still[1:][~still[:-1]]

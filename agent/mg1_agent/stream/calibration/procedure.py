@@ -15,6 +15,8 @@ from mg1_agent.stream.calibration.steps import Steps, is_regular
 from mg1_agent.stream.calibration.traffic import study_traffic
 
 _FEW_BACKLOGGED = 100
+_HUGE = 1e100
+"""Readings may be any float. Within this factor of 1, nothing that is made of them overflows."""
 
 
 def calibrate(
@@ -31,8 +33,8 @@ def calibrate(
     result is that of the samples since. Where they show too little, as those of an idle queue do, the
     drain rate and resolution of `previous` are kept.
     """
-    with np.errstate(all="ignore"):  # readings may be anything up to the largest float
-        steps = Steps.between(times, np.maximum(work, 0))
+    with np.errstate(all="ignore"):
+        steps = Steps.between(times, np.where(work < 1 / _HUGE, 0, np.minimum(work, _HUGE)))
         return _calibrate(steps, 2 * float(np.spacing(abs(times).max())), interval, drain_rate, previous)
 
 

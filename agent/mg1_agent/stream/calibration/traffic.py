@@ -74,9 +74,12 @@ def study_traffic(start: Floats, gain: Floats, lasts: Floats) -> Traffic:
     memory, forecast = _best_forecast(activity, surprise, groups, memories)
     if _significance(surprise, forecast) > _SIGNIFICANT:
         weight = float(surprise @ forecast / (forecast @ forecast))
-        # A forecast that moves this much with each pair is about as unsure of the rate.
-        restless = weight / memory > _MATERIAL_RESTLESSNESS
-        bursty = restless or _depends_on_the_past(surprise - weight * forecast, activity, groups)
+        unexplained, previous = surprise - weight * forecast, groups.centred(np.r_[level, activity[:-1]])
+        # The weight that a forecast gives, or should give, to the last pair says how unsure the rate is.
+        restlessness = weight / memory
+        if _significance(unexplained, previous) > _SIGNIFICANT - 1:
+            restlessness += _correlation(unexplained, previous)
+        bursty = restlessness > _MATERIAL_RESTLESSNESS or _depends_on_the_past(unexplained, activity, groups)
         return Traffic(level, memory, 0.0, crowding, typical_gain, bursty)
 
     # Steady traffic keeps one class. An average that is good to 5% notices when that ends.
