@@ -61,6 +61,16 @@ def test_versions_at_qos_1(version, used, seen):
         broker.wait_for_log("Received PUBACK from mg1-agent", times=300)
 
 
+def test_a_burst_longer_than_the_brokers_queue_costs_no_other_queue(mosquitto, agent):
+    flood, calm = Sender(mosquitto, "flood"), Sender(mosquitto, "calm")
+    agent.signal(signal.SIGSTOP)
+    flood.send(1500, batch=1)  # Mosquitto queues 1,000
+    calm.send(100)
+    agent.signal(signal.SIGCONT)
+    calm.taken_by(agent)
+    flood.taken_by(agent)
+
+
 @pytest.mark.parametrize("scheme", ["mqtts", "ws", "wss"])
 def test_transports(certificates, scheme):
     port = free_port()

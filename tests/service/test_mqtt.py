@@ -97,7 +97,7 @@ def test_the_buffer_sends_every_byte_once_and_in_order(packets, appetites):
 def test_a_flood_gets_one_buffer_a_turn():
     inner = Congested()
     buffered = BufferedSocket(inner, bool)
-    assert len(buffered.recv(10)) + buffered.pending() == READ_SIZE
+    assert len(buffered.recv(10)) + buffered.pending() == 10 + READ_SIZE
     buffered.recv(READ_SIZE)
     with pytest.raises(BlockingIOError):
         buffered.recv(1)

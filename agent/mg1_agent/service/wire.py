@@ -11,7 +11,9 @@ import io
 from collections.abc import Callable
 from typing import Any
 
-READ_SIZE = 1 << 16
+READ_SIZE = 1 << 14
+"""Some 300 small messages, which hold the event loop for 10 ms. A long one is read in larger pieces."""
+LARGEST_READ = 1 << 20
 
 
 class BufferedSocket:
@@ -33,7 +35,7 @@ class BufferedSocket:
             return data
         if not self._may_fill:  # one buffer a turn, or a flood would hold the event loop for ever
             raise BlockingIOError
-        data = self._inner.recv(READ_SIZE)
+        data = self._inner.recv(min(size, LARGEST_READ) + READ_SIZE)
         self._incoming, self._filled, self._may_fill = io.BytesIO(data), len(data), False
         return self._incoming.read(size)
 
