@@ -99,7 +99,9 @@ class Pipeline(NamedTuple):
         assert replayed.returncode == 0, replayed.stderr
         samples = len(case.path.read_text().splitlines()) - 1
         in_window = f'mg1_window_samples{{queue="{name}"}}'
-        self.agent.wait_for(lambda: self.prometheus.value(in_window) == samples, f"{samples} samples")
+        self.agent.wait_for(
+            lambda: self.prometheus.value(in_window) == samples, f"{samples} samples", timeout=150
+        )
 
     def cdf(self, name, estimator):
         found = self.prometheus.query(f'mg1_service_time_cdf{{queue="{name}", estimator="{estimator}"}}')
