@@ -57,9 +57,9 @@ def changes(min_change: float) -> list[Change]:
     scales = []
     for word, factor in (("longer", step), ("shorter", 1 / step)):
         for name, powers, caution in (
-            ("a little", [1], 0.0),
-            ("clearly", [2], 0.0),
-            ("much", range(3, 10), 1.5),
+            ("a little", [1], 2.0),
+            ("clearly", [2], 0.5),
+            ("much", range(3, 10), 2.5),
         ):
             apply = partial(_some_scaled, share=1.0, factors=[factor**power for power in powers])
             typical = factor ** float(np.mean(powers))
@@ -69,11 +69,11 @@ def changes(min_change: float) -> list[Change]:
             f"wave {order}",
             "service times have another shape",
             partial(_waved, order=order, size=min(4 * min_change, 1)),
-            caution=3.0,
+            caution=3.5,
         )
         for order in (1, -1, 2, -2, 3, -3, 4, -4)
     ]
-    heavier = partial(_some_scaled, share=share, factors=np.geomspace(2.5, 6, 9).tolist())
+    heavier = partial(_some_scaled, share=share, factors=np.geomspace(2.5, 8, 12).tolist())
     quick = partial(_some_scaled, share=2 * share, factors=[1 / 5, 1 / 8, 1 / 12])
     return [
         *scales,
@@ -82,10 +82,10 @@ def changes(min_change: float) -> list[Change]:
             "lighter tail",
             "fewer jobs seem to take very long",
             partial(_thinned, share=2 * share),
-            caution=1.5,
+            caution=2.5,
         ),
-        Change("quick jobs", "more jobs seem to end very soon", quick, caution=1.5),
-        Change("strays", "some jobs take unusual times", partial(_with_strays, share=share), caution=1.5),
+        Change("quick jobs", "more jobs seem to end very soon", quick, caution=2.5),
+        Change("strays", "some jobs take unusual times", partial(_with_strays, share=share), caution=2.5),
         *shapes,
     ]
 

@@ -71,7 +71,7 @@ class Evidence:
         self._weights /= temper[: len(self.changes)]
         # Of a narrow law, some changes of shape move no quantile enough to matter.
         self._weights *= [tabulator.law.distance(cdf) > 0.7 * np.log1p(min_change) for cdf in changed]
-        self._tolerates = np.array([change.factor is None for change in self.changes])
+        self._tolerates = np.array([not (change.factor or change.lengthens) for change in self.changes])
 
         break_even = 0.5 + np.minimum(THRESHOLD / knowledge + misfit, MOST_HANDICAP)
         factors = zip((change.factor or 0 for change in self.changes), break_even.tolist(), strict=False)
@@ -82,7 +82,8 @@ class Evidence:
         """[stride, rival, change]
 
         A change of shape must beat three rivals: the reference, and the reference with all service
-        times a little shorter or a little longer, which is no reason for an alert.
+        times a little shorter or a little longer, which is no reason for an alert. Changes of scale and
+        a heavier tail are too far from those to need them.
         """
         cells, posterior = self._placed(keys)
         sums = _sums(cells, posterior, self._table) - self._bursts.explained(cells, posterior)
