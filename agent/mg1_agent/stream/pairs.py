@@ -169,7 +169,7 @@ def _keys(
         gain *= 1 - 1e-8  # jobs of a round size, on the edge between two cells, all go to one side
     gain[gain <= resolution] = 0
     first = traffic.level if activity is None else activity
-    average = moving_average(activity_of(gain, traffic), traffic.memory, first)
+    average = moving_average(activity_of(start, gain, traffic), traffic.memory, first)
     keys = pair_keys(start / lasts, gain, resolution, rate_classes(average[:-1], lasts, traffic))
     return keys, float(average[-1])
 

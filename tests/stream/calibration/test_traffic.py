@@ -67,6 +67,15 @@ def test_classes_keep_busy_spells_from_passing_for_long_jobs():
     assert error(reading.counts) < min(0.02, error(Counts.of(unclassed)) / 4)
 
 
+def test_classes_follow_a_swing_where_jobs_crowd():
+    queue = Queue("gamma", 1.33, 3, 20_000, traffic=lambda times: (1 + 0.9 * np.sin(times / 4800)) / 1.9)
+    reading = read(queue.times, queue.work)
+    points = np.quantile(queue.sizes, [0.25, 0.5, 0.75]).tolist()
+    values = [point.value for point in fit_counts(reading.counts, 3.0).cdf(points)]
+    assert values == pytest.approx([0.25, 0.5, 0.75], abs=0.025)
+    assert reading.warnings == []
+
+
 @pytest.mark.parametrize("length", [1.3, 3, 10])
 def test_bursts_too_short_for_the_classes_get_a_warning(length):
     queue = Queue("gamma", load=1.6, traffic=spells(length, 0.0))

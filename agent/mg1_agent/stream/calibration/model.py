@@ -19,7 +19,7 @@ class Traffic(msgspec.Struct, frozen=True):
     crowding: float = 0.0
     """Roughly, the jobs in one interval of a busy spell."""
     typical_gain: float = 1.0
-    """The median work that an active pair gains, in sampling intervals."""
+    """The median work that arrives in an active pair, in sampling intervals."""
     bursty: bool = False
     """Arrivals depend on each other in ways that the average cannot follow."""
 

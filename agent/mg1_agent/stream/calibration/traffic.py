@@ -27,12 +27,24 @@ _MATERIAL_CORRELATION = 0.035
 _MATERIAL_RESTLESSNESS = 0.06
 _START_GROUPS = 8
 _STEADY_BAND = 0.55
+_SINGLY, _CROWDED, _SATURATED = 0.5, 1.3, 1.8
+"""In jobs an interval."""
+_MOST_TYPICAL = 4
+"""One long job is not many jobs: a pair's work counts for at most so many typical ones."""
 
 
-def activity_of(gain: Floats, traffic: Traffic) -> Floats:
-    """0 without a gain; about 1 where jobs come singly; the root of the gain where they crowd."""
-    crowd = np.minimum(gain / traffic.typical_gain, 8) * (traffic.crowding**2 / 2)
-    return np.asarray((gain > 0) * np.sqrt(1 + crowd))
+def activity_of(start: Floats, gain: Floats, traffic: Traffic) -> Floats:
+    """0 without a gain. Else 1 where jobs come singly, and in proportion to the work where they crowd."""
+    crowded = min(max((traffic.crowding - _SINGLY) / (_CROWDED - _SINGLY), 0), 1)
+    if not crowded:
+        return (gain > 0).astype(np.float64)
+    jobs = np.minimum(_arrived(start, gain) / traffic.typical_gain, _MOST_TYPICAL) * traffic.crowding
+    return np.asarray((gain > 0) * (1 - crowded + crowded * jobs))
+
+
+def _arrived(start: Floats, gain: Floats) -> Floats:
+    """The gain, and the new work that the server may have done within the interval."""
+    return gain + np.maximum(1 - start, 0)
 
 
 def moving_average(activity: Floats, memory: float, first: float) -> Floats:
@@ -59,32 +71,19 @@ def study_traffic(start: Floats, gain: Floats, lasts: Floats) -> Traffic:
     if count < 20:
         return Traffic(level=(count + 1) / (len(gain) + 1))
     again = np.count_nonzero(active[:-1] & active[1:])
-    crowding, typical_gain = abs(math.log1p(-again / count)), rank_value(gain[active], 0.5)
-    activity = activity_of(gain, Traffic(crowding=crowding, typical_gain=typical_gain))
-    level = float(activity.mean())
-
-    if (jitter := lasts - lasts.mean()).std() > 0.01:
-        # A late sample makes one pair long and the next short, which is not the traffic's doing.
-        activity -= jitter * (activity @ jitter) / (jitter @ jitter)
-
-    groups = _Groups(start)
-    surprise = groups.centred(activity)
+    crowding, typical_gain = abs(math.log1p(-again / count)), rank_value(_arrived(start, gain)[active], 0.5)
+    activity = activity_of(start, gain, Traffic(crowding=crowding, typical_gain=typical_gain))
+    level, groups = float(activity.mean()), _Groups(start)
     # A memory must span an arrival or so, and be short enough to follow anything.
     memories = [float(m) for m in _MEMORIES if len(gain) / count / 2 <= m <= len(gain) / 8]
-    memory, forecast = _best_forecast(activity, surprise, groups, memories)
-    if _significance(surprise, forecast) > _SIGNIFICANT:
-        weight = float(surprise @ forecast / (forecast @ forecast))
-        unexplained, previous = surprise - weight * forecast, groups.centred(np.r_[level, activity[:-1]])
-        # The weight that a forecast gives, or should give, to the last pair says how unsure the rate is.
-        restlessness = weight / memory
-        if _significance(unexplained, previous) > _SIGNIFICANT - 1:
-            restlessness += _correlation(unexplained, previous)
-        bursty = restlessness > _MATERIAL_RESTLESSNESS or _depends_on_the_past(unexplained, activity, groups)
+    memory, bursty = _pace(activity, lasts, groups, memories)
+    if _SINGLY < crowding < _SATURATED and not bursty:
+        # Jobs of very unequal sizes blur the activity, but not whether any came.
+        _, bursty = _pace(active.astype(np.float64), lasts, groups, memories)
+    if memory is not None:
         return Traffic(level, memory, 0.0, crowding, typical_gain, bursty)
-
     # Steady traffic keeps one class. An average that is good to 5% notices when that ends.
     memory = max(200 * float(activity.var()) / level**2, 20)
-    bursty = _depends_on_the_past(surprise, activity, groups)
     return Traffic(level, memory, _STEADY_BAND, crowding, typical_gain, bursty)
 
 
@@ -97,6 +96,29 @@ class _Groups:
 
     def centred(self, values: Floats) -> Floats:
         return np.asarray(values - (np.bincount(self._group, values) / self._sizes)[self._group])
+
+
+def _pace(
+    activity: Floats, lasts: Floats, groups: _Groups, memories: list[float]
+) -> tuple[float | None, bool]:
+    """The best memory, or None for steady traffic; and whether there are bursts that it cannot follow."""
+    if (jitter := lasts - lasts.mean()).std() > 0.01:
+        # A late sample makes one pair long and the next short, which is not the traffic's doing.
+        activity = activity - jitter * (activity @ jitter) / (jitter @ jitter)
+    surprise = groups.centred(activity)
+    memory, forecast = _best_forecast(activity, surprise, groups, memories)
+    if _significance(surprise, forecast) <= _SIGNIFICANT:
+        return None, _depends_on_the_past(surprise, activity, groups)
+
+    weight = float(surprise @ forecast / (forecast @ forecast))
+    unexplained, previous = surprise - weight * forecast, groups.centred(np.roll(activity, 1))
+    # The weight that a forecast gives, or should give, to the last pair says how unsure the rate is.
+    restlessness = weight / memory
+    if _significance(unexplained, previous) > _SIGNIFICANT - 1:
+        restlessness += _correlation(unexplained, previous)
+    return memory, restlessness > _MATERIAL_RESTLESSNESS or _depends_on_the_past(
+        unexplained, activity, groups
+    )
 
 
 def _best_forecast(
