@@ -28,6 +28,13 @@ def test_slow_sampling_is_refused_with_an_interval_that_does(load, interval):
     assert error(fit_counts(counts, advised), queue) < 0.02
 
 
+def test_sampling_too_slow_to_show_short_jobs_gets_a_warning():
+    (caveat,) = fit_counts(window("gamma", load=0.5, interval=8)[1], 8).caveats
+
+    assert caveat.doubt == Doubt.HIDDEN_JOBS
+    assert "sample faster, about every" in caveat.advice
+
+
 def test_jobs_under_the_resolution_get_a_warning_and_wider_intervals():
     queue, coarse = window(resolution=0.15, seed=1)
 

@@ -45,7 +45,7 @@ class Likelihood:
             return verdict.NO_FIT
         self._start = fit.start
         estimate = LikelihoodEstimate(fit, interval, longest=float(EDGES[outline.largest + 1]) + 1)
-        estimate.caveats = verdict.caveats(fit, estimate)
+        estimate.caveats = verdict.caveats(fit, estimate, outline)
         return verdict.refusal_after(estimate, outline) or estimate
 
 

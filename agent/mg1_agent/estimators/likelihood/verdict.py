@@ -11,7 +11,7 @@ from mg1_agent.estimators.likelihood.layout import MOST_ROUNDS, Outline, rounds_
 from mg1_agent.findings import Caveat, Doubt, Refusal, Status, spoken
 
 FEWEST_ACTIVE, FEWEST_QUIET = 30, 10
-MOST_JOBS_PER_INTERVAL = 16
+SLOW_SAMPLING, MOST_JOBS_PER_INTERVAL = 3, 16
 MOST_MEDIAN_ERROR = 0.12
 SOME_HIDDEN, MOST_HIDDEN = 0.05, 0.4
 MOST_MISFIT = 0.01
@@ -54,8 +54,8 @@ def refusal_after(estimate: LikelihoodEstimate, outline: Outline) -> Refusal | N
     if outline.zero_increments < FEWEST_QUIET:  # so the estimate rests on the pairs that may empty
         shortness = rounds_for(estimate.size_edges[1:], estimate.shares) / MOST_ROUNDS
         if shortness > 1 or jobs > MOST_JOBS_PER_INTERVAL:
-            mean = float(estimate.size_edges[1:] @ estimate.shares)
-            return _sample_faster("Most jobs come and go between two samples", interval, max(jobs, 1 / mean))
+            why = "Most jobs come and go between two samples"
+            return _sample_faster(why, interval, _jobs_spanned(estimate))
     if vague:
         if jobs > 2:
             return _sample_faster("Each sampling interval holds several jobs", interval, jobs)
@@ -67,7 +67,7 @@ def refusal_after(estimate: LikelihoodEstimate, outline: Outline) -> Refusal | N
     return None
 
 
-def caveats(fit: Fit, estimate: LikelihoodEstimate) -> list[Caveat]:
+def caveats(fit: Fit, estimate: LikelihoodEstimate, outline: Outline) -> list[Caveat]:
     found = []
     if (size := misfit(fit)) > MOST_MISFIT:
         advice = (
@@ -78,8 +78,15 @@ def caveats(fit: Fit, estimate: LikelihoodEstimate) -> list[Caveat]:
         found.append(Caveat(Doubt.POOR_FIT, advice))
     if (hidden := estimate.hidden_share) > SOME_HIDDEN:
         advice = (
-            f"Jobs under {spoken(estimate.resolution)} are lost in the noise or rounding of the samples, and "
+            f"Jobs under about {spoken(estimate.resolution)} are lost in the samples' noise or rounding, and "
             f"their share (about {hidden:.0%}) is extrapolated: send more precise values and timestamps."
+        )
+        found.append(Caveat(Doubt.HIDDEN_JOBS, advice))
+    elif outline.zero_increments < FEWEST_QUIET and (jobs := _jobs_spanned(estimate)) > SLOW_SAMPLING:
+        # Only a busy interval with no other arrival can show a job that is far shorter than the interval.
+        advice = (
+            "The samples are so far apart that short jobs are inferred rather than seen, and very short "
+            f"ones may be missed: {_faster(estimate.interval, jobs)}"
         )
         found.append(Caveat(Doubt.HIDDEN_JOBS, advice))
     return found
@@ -106,12 +113,20 @@ def _gap(seen: Floats, expected: Floats) -> Floats:
     return np.asarray(np.maximum(seen - expected[:, lag], expected - seen[:, lag]).max(axis=1))
 
 
-def _sample_faster(why: str, interval: float, jobs_per_interval: float) -> Refusal:
-    enough = interval / max(jobs_per_interval, 2)
+def _sample_faster(why: str, interval: float, jobs: float) -> Refusal:
+    return Refusal(
+        Status.SAMPLE_FASTER, f"{why}, so single jobs cannot be told apart: {_faster(interval, jobs)}"
+    )
+
+
+def _faster(interval: float, jobs: float) -> str:
+    """Advice for an interval that spans so many jobs, or their service times."""
+    enough = interval / max(jobs, 2)
     decade = 10 ** math.floor(math.log10(enough))
     rounded = max(step * decade for step in (1, 2, 5) if step * decade <= enough * 1.001)
-    advice = (
-        f"{why}, so single jobs cannot be told apart: sample faster, about every {spoken(rounded)} "
-        f"instead of every {spoken(interval)}."
-    )
-    return Refusal(Status.SAMPLE_FASTER, advice)
+    return f"sample faster, about every {spoken(rounded)} instead of every {spoken(interval)}."
+
+
+def _jobs_spanned(estimate: LikelihoodEstimate) -> float:
+    """The jobs that arrive in an interval, or that could be served in it if those are more."""
+    return max(estimate.jobs_per_interval, 1 / float(estimate.size_edges[1:] @ estimate.shares))
