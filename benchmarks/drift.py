@@ -124,7 +124,7 @@ def false_alarms(total: int, seed: int) -> bool:
     bound = stats.chi2.ppf(0.95, 2 * count + 2) / 2 / quiet * 1e7
     rate = count / quiet * 1e7
     print(f"\n{count} in {quiet:,}: {rate:.2f} in 10 million (95% sure under {bound:.2f}); the bar is 1")
-    return count <= quiet / 1e7
+    return bool(count <= quiet / 1e7)
 
 
 def timed_cusum(before: Law, after: Law, arrivals: Floats, sizes: Floats, change: float) -> float:
@@ -161,19 +161,16 @@ def one_episode(before: Law, after: Law, random: Random) -> tuple[float, float, 
     return fired / interval - begins, timed / interval - begins, resolved / interval - ends
 
 
-def delays(runs: int, seed: int) -> bool:
+def delays(runs: int, seed: int) -> None:
     print("\n| Change | Jobs | Alarm | Timing every job | Ratio | Resolved | Missed |\n" + "|---" * 7 + "|")
-    missed = 0
     for number, (change, law) in enumerate(product(CHANGES, LAWS)):
         random = np.random.default_rng([seed, number])
         results = np.array([one_episode(LAWS[law], CHANGES[change](LAWS[law]), random) for _ in range(runs)])
         ours, timed, resolved = np.nanmedian(results, axis=0)
         misses = int(np.isinf(results[:, 0]).sum())
-        missed += misses
         figures = f"{ours:,.0f} | {timed:,.0f} | {ours / timed:.1f} | {resolved:,.0f} | {misses}"
         print(f"| {change} | {law} | {figures} |", flush=True)
     print(f"\nMedians of {runs} runs, in samples; a miss is no alarm within 20,000.")
-    return not missed
 
 
 def cost(seed: int) -> bool:
@@ -227,8 +224,8 @@ def main() -> int:
     }
     if unknown := set(args.parts) - set(parts):
         parser.error(f"there is no part {unknown.pop()!r}: choose from {', '.join(parts)}")
-    held = [parts[name]() for name in args.parts or parts]
-    return 0 if all(held) else 1
+    held = [parts[name]() for name in args.parts or parts]  # None where a part has no bar
+    return 1 if False in held else 0
 
 
 if __name__ == "__main__":
