@@ -55,6 +55,17 @@ def test_chances_match_direct_simulation(law, rate, rounds, exact_zero, row):
     assert distance(workload, model.other_edges, others[0, :, 0]) < 0.003
 
 
+def test_long_jobs_of_one_size_get_the_cells_that_they_fall_in():
+    rng, law = np.random.default_rng(0), stats.uniform(200, 4)
+    model = Transitions(Layout(edge_index(8), edge_index(1024), True, 16))
+    rates = 0.01 * np.diff(law.cdf(model.size_edges))
+
+    chances = model.chances(rates[:, None], np.eye(SCREENED)[[0]])[1][0, :, 0]
+
+    outcomes = one_interval(rng, law, 0.01, np.zeros(DRAWS))[1]
+    assert distance(outcomes, model.other_edges, chances) < 0.0004
+
+
 layouts = st.builds(
     lambda first, octaves, exact_zero, rounds: Layout(
         first * 4, (first * 4 // PER_OCTAVE + octaves) * PER_OCTAVE, exact_zero, rounds

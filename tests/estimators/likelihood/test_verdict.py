@@ -9,7 +9,7 @@ from mg1_agent.estimators.counts import Counts, pair_keys
 from mg1_agent.estimators.likelihood import Likelihood, fit_counts, scoring
 from mg1_agent.findings import Doubt, Status
 from mg1_agent.sources.simulator import Simulator
-from tests.support.windows import LEVELS, at_levels, error, keys_of, window
+from tests.support.windows import LEVELS, at_levels, error, holds, keys_of, window
 
 
 @pytest.mark.parametrize("samples", [0, 40])
@@ -47,6 +47,16 @@ def test_jobs_under_the_resolution_get_a_warning_and_wider_intervals():
     assert [caveat.doubt for caveat in estimate.caveats] == [Doubt.HIDDEN_JOBS]
     assert (upper - lower)[0] > 1.5 * (precise_upper - precise_lower)[0]
     assert ((lower <= LEVELS) & (upper >= LEVELS)).all()
+
+
+def test_intervals_allow_for_more_hidden_jobs_than_are_extrapolated():
+    queue, counts = window(lambda p: 9.2 * 10 ** (4 * p - 4), resolution=0.025, seed=3)  # 36% hide
+
+    estimate = fit_counts(counts, 0.5)
+
+    _, lower, upper = at_levels(estimate, queue)[:, 2:]
+    assert ((lower <= LEVELS[2:]) & (upper >= LEVELS[2:])).all()
+    assert holds(estimate.arrival_rate, queue.arrival_rate)
 
 
 def test_a_resolution_that_hides_most_jobs_is_refused():

@@ -54,12 +54,17 @@ class LikelihoodEstimate:
         errors = np.r_[0, np.sqrt(np.einsum("ij,ij->i", summed, summed))]
         self.median_error = float(np.interp(0.5, self._cdf, errors))
         """The standard error of the CDF at the median."""
+        # The more jobs hide under the resolution, the less their number follows from those above it.
+        uncounted = 1.2 * self.hidden_share * (1 if fit.start.plan.flat_below else self.hidden_share)
+        errors = np.hypot(
+            errors, uncounted * np.minimum(1 - self._cdf, self._cdf / (self.hidden_share + 1e-9))
+        )
         self._lower, self._upper = _band(self._cdf, errors, self.jobs)
 
         mean = float(spline.sizes @ self.shares)
         within_cells = float(np.linalg.norm(self.shares * np.diff(self.size_edges))) / 2.5
-        of_mean = np.r_[spline.sizes @ self.share_errors, within_cells] / mean
-        of_rate = np.r_[of_total + by_class @ fit.errors[knots:] / self.jobs, 0]
+        of_mean = np.r_[spline.sizes @ self.share_errors, within_cells, -uncounted * mean] / mean
+        of_rate = np.r_[of_total + by_class @ fit.errors[knots:] / self.jobs, 0, uncounted]
         tail = self._unseen_tail() / mean
         self.mean = _bounded(mean * interval, of_mean, tail)
         self.arrival_rate = _bounded(self.jobs_per_interval / interval, of_rate, 0)

@@ -90,22 +90,23 @@ def maximise(
         gradient = spread.T @ slope
         move, distance = spread @ gradient, float(gradient @ gradient)
         if distance < within:
-            return Maximum(parameters + move / max(1, move.max(), -move.min() / 5), variances, here, True)
+            untried = _Room(problem, parameters, rise=1, jobs=3e-4).shortened(move)
+            return Maximum(parameters + untried, variances, here, True)
         if evaluations >= MOST_EVALUATIONS:
             return Maximum(parameters, variances, here, distance < NEAR_ENOUGH)
 
-        height, room = here.log_likelihood - white @ white / 2, _room(problem, parameters)
+        height, room = here.log_likelihood - white @ white / 2, _Room(problem, parameters, rise=2.5, jobs=1)
         for _ in range(MOST_RETREATS):
             if damping:
-                spread = posterior_root(root, here.information + damping * np.eye(len(parameters)))
+                spread = posterior_root(root, here.information + np.diag(damping / room.of_parameters**2))
                 move = spread @ (spread.T @ slope)
-            move /= max(1, (move / room).max())
+            move = room.shortened(move)
             trial, evaluations = problem.evaluate(parameters + move), evaluations + 1
             gain = trial.log_likelihood - np.sum((white + whiten @ move) ** 2) / 2 - height
             if gain > 0:
-                damping = damping / 4 if damping > 0.01 else 0
+                damping = damping / 4 if damping > 0.05 else 0
                 break
-            damping = max(8 * damping, 0.2)
+            damping = max(8 * damping, 1)
         else:
             return Maximum(parameters, variances, here, distance < NEAR_ENOUGH)
         parameters, here, steps = parameters + move, trial, steps + 1
@@ -131,10 +132,17 @@ def _multinomial(counts: Floats, law: Floats) -> tuple[float, Floats, Floats]:
     return float(np.sum(counts * np.log(chance))), surprise.ravel() @ slopes, weighted.T @ weighted
 
 
-def _room(problem: Problem, parameters: Floats) -> Floats:
-    """How far each parameter may rise in one step: further where it stands for less than one job."""
-    rates = problem.spline.rates_and_slopes(parameters[: len(problem.spline.knots)])[:, 1:].sum(axis=0)
-    one_job = rates.sum() / sum(table.pairs for table in problem.tables)
-    room = np.full(len(parameters), 2.5)
-    room[: len(rates)] += np.maximum(np.log(one_job / (rates + 1e-300)), 0)
-    return room
+class _Room:
+    """How far a step may raise the log rate of each size cell: by `rise`, or until the cell has `jobs`."""
+
+    def __init__(self, problem: Problem, parameters: Floats, rise: float, jobs: float) -> None:
+        self._spline, self._knots = problem.spline, len(problem.spline.knots)
+        log_jobs = self._spline.log_density(parameters[: self._knots]) + np.log(
+            np.diff(self._spline.edges) * sum(table.pairs for table in problem.tables)
+        )
+        self._of_cells = np.maximum(np.log(jobs) - log_jobs, rise)
+        self.of_parameters = np.r_[self._of_cells[self._spline.knots], np.full(len(problem.tables), rise)]
+
+    def shortened(self, move: Floats) -> Floats:
+        of_cells = self._spline.log_density(move[: self._knots]) / self._of_cells
+        return move / float(max(1, of_cells.max(), (move / self.of_parameters).max()))

@@ -36,7 +36,7 @@ class _Level:
     exponent: slice
     """This level's rows of the spreading matrix."""
     blur: slice
-    """Its rows that say what the spreading does to the CDF of a lone job, at each of `at`."""
+    """Its rows that say what the spreading does to a lone job: see `_blur`."""
     starts: Floats | None
     """The pmf on this lattice of each start row, where the queue may empty on it."""
 
@@ -98,7 +98,7 @@ class Transitions:
                 self._spreads += [spread] if rounds else [spread, _blur(spread, self.size_edges / step, at)]
                 end = offset + spread.shape[0]
                 starts = _start_pmfs(rounds) if rounds else None
-                levels.append(_Level(step, at, slice(offset, end), slice(end, end + len(at)), starts))
+                levels.append(_Level(step, at, slice(offset, end), slice(end, end + 2 * len(at)), starts))
                 low = at[-1] * step
             if levels and low >= top:
                 return levels, np.unique(np.concatenate([level.at * level.step for level in levels]))
@@ -113,8 +113,9 @@ def transitions(layout: Layout) -> Transitions:
 
 def _free_cdf(level: _Level, exponents: Floats, drained: Floats) -> Floats:
     """A lattice blurs each job by a step. That shows only when a job comes alone, so it is undone there."""
-    exponent, blur = exponents[level.exponent], exponents[level.blur].copy()
-    blur[:, 1:] += np.outer(blur[:, 0], exponent[0, 1:])
+    exponent, (of_cdf, of_slope) = exponents[level.exponent], np.split(exponents[level.blur], 2)
+    blur = of_cdf + drained[:, None, None] * of_slope
+    blur[..., 1:] += blur[..., :1] * exponent[0, 1:]
     return lattice.free_cdf(exponent, level.at, drained) - math.exp(exponent[0, 0]) * blur
 
 
@@ -133,7 +134,8 @@ def _cells(cdfs: list[Floats]) -> Floats:
     beyond[..., 0] += 1
     parts = [cdfs[0][:, :1], *(cdf[:, 1:] - cdf[:, :-1] for cdf in cdfs), beyond]
     cells = np.concatenate(parts, axis=1)
-    cells[..., 0] = np.maximum(cells[..., 0], 0) + FLOOR
+    cells[cells[..., 0] < 0] = 0
+    cells[..., 0] += FLOOR
     total = cells.sum(axis=1, keepdims=True)
     cells /= total[..., :1]
     cells[..., 1:] -= cells[..., :1] * (total[..., 1:] / total[..., :1])
@@ -155,9 +157,10 @@ def _spread(edges: Floats, points: int) -> sparse.csr_array:
 
 
 def _blur(spread: sparse.csr_array, edges: Floats, at: Ints) -> sparse.csr_array:
-    """[point of `at`, cell]: the CDF of a job of that cell on the lattice, less its true CDF."""
+    """For a job of each cell, the lattice's error in its CDF at each of `at`; then in that CDF's slope."""
     pmf = spread.toarray()
-    error = (np.cumsum(pmf, axis=0) - pmf / 2)[at] - (edges[1:] <= at[:, None])
+    cdf, slope = edges[1:] <= at[:, None], (edges[:-1] == at[:, None]) / np.diff(edges)
+    error = np.vstack([(np.cumsum(pmf, axis=0) - pmf / 2)[at] - cdf, pmf[at] - slope])
     return sparse.csr_array(np.where(np.abs(error) > 1e-9, error, 0))
 
 
