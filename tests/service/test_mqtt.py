@@ -1,8 +1,11 @@
 import asyncio
 
+import aiomqtt
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
 
 from mg1_agent.service import mqtt
 from mg1_agent.service.config import BrokerUrl, MqttConfig
@@ -28,6 +31,22 @@ async def test_publishing_until_the_broker_goes(mosquitto):
         mosquitto.stop()
         with pytest.raises(mqtt.BrokerError, match="lost the broker"):
             await publisher.publish("a/b", "1")
+
+
+async def test_the_properties_of_an_mqtt_5_message_are_no_part_of_its_payload(mosquitto):
+    received = asyncio.Queue()
+    async with (
+        mqtt.connect(
+            config_for(mosquitto.url, version="5"), receiver=lambda *m: received.put_nowait(m)
+        ) as us,
+        aiomqtt.Client("127.0.0.1", mosquitto.port, protocol=aiomqtt.ProtocolVersion.V5) as sender,
+    ):
+        await us.subscribe(["a"])
+        for length, payload, qos in [(1, b"1.5", 1), (200, b"", 0), (20_000, b"\x80\x00", 1)]:
+            properties = Properties(PacketTypes.PUBLISH)
+            properties.UserProperty = ("note", "x" * length)
+            await sender.publish("a", payload, qos, properties=properties)
+            assert await received.get() == ("a", payload, False)
 
 
 async def test_an_unreachable_broker_is_named():

@@ -1,6 +1,6 @@
 """Reports as Prometheus metrics.
 
-A thousand queues have some 200,000 series, which prometheus-client takes seconds to format. So each
+A thousand queues have some 170,000 series, which prometheus-client takes seconds to format. So each
 queue's lines are written here, once a refresh, and a scrape only joins them.
 """
 

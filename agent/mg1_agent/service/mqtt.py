@@ -1,7 +1,7 @@
 """One connection to the broker, to subscribe or to publish. Only this module knows aiomqtt.
 
-`_Client` reaches beneath aiomqtt for what it does not offer: messages without a task each, a buffered
-socket, and word of a connection that ends before the broker's first answer.
+`_Client` reaches beneath aiomqtt for what it does not offer: cheap messages without a task each, a
+buffered socket, and word of a connection that ends before the broker's first answer.
 """
 
 import asyncio
@@ -13,10 +13,11 @@ import secrets as randomness
 import socket
 import ssl
 from collections.abc import AsyncIterator, Awaitable, Callable, Collection
+from functools import partial
 from typing import Any, TypeVar
 
 import aiomqtt
-from paho.mqtt.client import MQTTMessage, WebsocketConnectionError
+from paho.mqtt.client import MQTTMessage, MQTTv5, MQTTv311, WebsocketConnectionError
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
@@ -181,6 +182,8 @@ class _Client(aiomqtt.Client):
         paho.disable_logger()
         create_socket = paho._create_socket
         paho._create_socket = lambda: self._wrap(create_socket())
+        if version == "5":
+            paho._handle_publish = partial(self._read_as_3_1_1, paho._handle_publish)
 
     @property
     def ended(self) -> asyncio.Future[None]:
@@ -218,9 +221,23 @@ class _Client(aiomqtt.Client):
             tcp.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         return BufferedSocket(inner, self._client.want_write)
 
+    def _read_as_3_1_1(self, read: Callable[[], T]) -> T:
+        """Leaves an MQTT 5 message's properties in front of its payload, for `_on_message` to skip.
+
+        Nothing here needs them, and paho-mqtt takes as long over them as over all the rest.
+        """
+        self._client._protocol = MQTTv311
+        try:
+            return read()
+        finally:
+            self._client._protocol = MQTTv5
+
     def _on_message(self, client: object, userdata: object, message: MQTTMessage) -> None:
         if self._receiver:
-            self._receiver(message._topic.decode(errors="replace"), bytes(message.payload), message.retain)
+            payload = bytes(message.payload)
+            if self._version == "5":
+                payload = _after_properties(payload)
+            self._receiver(message._topic.decode(errors="replace"), payload, message.retain)
 
     def _on_socket_register_write(self, *details: Any) -> None:
         """Tries to write at once. To ask first whether the socket has room doubles a lone message's cost."""
@@ -259,6 +276,16 @@ class _Client(aiomqtt.Client):
 
 class _NoGreeting(aiomqtt.MqttError):
     """The connection ended before the broker's CONNACK."""
+
+
+def _after_properties(data: bytes) -> bytes:
+    """Their length comes first, in up to four bytes of seven bits each."""
+    length = 0
+    for position, byte in enumerate(data[:4]):
+        length |= (byte & 127) << 7 * position
+        if byte < 128:
+            return data[position + 1 + length :]
+    return data
 
 
 def _cause(error: BaseException | None, url: BrokerUrl) -> str:

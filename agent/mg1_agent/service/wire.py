@@ -12,7 +12,7 @@ from collections.abc import Callable
 from typing import Any
 
 READ_SIZE = 1 << 14
-"""Some 300 small messages, which hold the event loop for 10 ms. A long one is read in larger pieces."""
+"""Some 300 small messages: one turn of the event loop. A long one is read in larger pieces."""
 LARGEST_READ = 1 << 20
 
 
