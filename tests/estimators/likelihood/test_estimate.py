@@ -34,7 +34,7 @@ def test_intervals_hold_the_truth_about_95_times_in_100():
 
 @settings(max_examples=25)
 @given(
-    st.sampled_from(sorted(set(LAWS) - {"constant"})),
+    st.sampled_from(sorted(LAWS)),
     st.integers(0, 3000),
     st.sampled_from([0.05, 0.7, 2.5]),
     st.sampled_from([0.05, 0.5, 3]),

@@ -62,6 +62,25 @@ def test_jobs_that_come_together_are_not_taken_for_jobs_of_twice_the_size(interv
     assert holds(estimate.mean, 1)
 
 
+@pytest.mark.parametrize("interval", [0.5, 1.7])
+@pytest.mark.parametrize(
+    "law",
+    [
+        lambda p: np.select([p < 0.5, p < 0.875], [0.25, 1], 4),
+        lambda p: np.ceil(np.log1p(-p) / np.log(0.75)) / 4,
+    ],
+    ids=["three sizes", "whole packets"],
+)
+def test_jobs_of_a_few_sizes_are_told_from_their_sums(law, interval):
+    queue, counts = window(law, load=1.3, interval=interval, seed=3)
+    between = [0.15, 0.35, 0.65, 1.15, 1.65, 3.15]
+
+    estimate = fit_counts(counts, interval)
+
+    assert np.abs(curves(estimate, between)[0] - queue.cdf(between)).mean() < 0.01
+    assert not estimate.caveats
+
+
 def test_rate_classes_keep_busy_spells_from_passing_for_long_jobs():
     def fitted(quiet_class, busy_class):
         queue, keys = Simulator("gamma", interval=1, seed=4), []

@@ -124,9 +124,9 @@ def _band(cdf: Floats, errors: Floats, jobs: float) -> tuple[Floats, Floats]:
     slack = (Z * errors) ** 2 / np.maximum(cdf * (1 - cdf), 1e-12)
     shift = (0.5 - cdf) * slack / (1 + slack)
     half, bias = np.sqrt((Z * errors) ** 2 + slack**2 / 4) / (1 + slack), _roughness(cdf)
-    unseen = min(3 / jobs, 1)
-    lower = np.where(cdf * jobs < 1, 0, np.clip(cdf - np.hypot(half - shift, bias), 0, 1 - unseen))
-    upper = np.where((1 - cdf) * jobs < 1, 1, np.clip(cdf + np.hypot(half + shift, bias), unseen, 1))
+    unseen, hardly_any = min(3 / jobs, 1), np.maximum(1 / jobs, Z * errors)
+    lower = np.where(cdf < hardly_any, 0, np.clip(cdf - np.hypot(half - shift, bias), 0, 1 - unseen))
+    upper = np.where(1 - cdf < hardly_any, 1, np.clip(cdf + np.hypot(half + shift, bias), unseen, 1))
     lower, upper = np.maximum.accumulate(lower), np.minimum.accumulate(upper[::-1])[::-1]
     return np.minimum(lower, cdf), np.maximum(upper, cdf)
 

@@ -16,6 +16,7 @@ from mg1_agent.estimators.likelihood.table import Table, merge_labels, spread_wi
 from mg1_agent.estimators.likelihood.transition import transitions
 
 PILOT_KNOTS, KNOTS, SHARPENINGS = 20, 48, 4
+SOFTENING_WITH_ATOMS = 8
 MOST_TRAVEL = 150.0
 """How far refits may carry the parameters from those of their plan, in squared standard errors."""
 
@@ -27,16 +28,21 @@ class Plan:
     layout: Layout
     class_of_label: Ints
     spline: Spline
+    atoms: Ints
+    """The size cells that may hold far more jobs than their neighbours."""
     median: float
     flat_below: float
 
     def problem(self, counts: Counts) -> Problem:
         model = transitions(self.layout)
-        return Problem(model, self.spline, tabulate(counts, model, self.class_of_label))
+        softening = SOFTENING_WITH_ATOMS if len(self.atoms) else 1
+        return Problem(model, self.spline, tabulate(counts, model, self.class_of_label, softening))
 
     def prior(self) -> Prior:
-        classes = int(self.class_of_label[-1]) + 1
-        return Prior(self.spline.sizes[self.spline.knots], self.median, classes, self.flat_below)
+        knots, classes = self.spline.knots, int(self.class_of_label[-1]) + 1
+        return Prior(
+            self.spline.sizes[knots], np.isin(knots, self.atoms), self.median, classes, self.flat_below
+        )
 
     def runs_wild(self, parameters: Floats) -> bool:
         """Whether the law has far more jobs under the resolution than just over it.
@@ -93,7 +99,7 @@ def fit_afresh(counts: Counts, outline: Outline, flat_below: float = 0) -> Fit |
     """A pilot with few knots; a fit with knots where it found jobs; then the edges. None if it fails."""
     plan, pilot = _pilot(counts, outline, flat_below)
     rates = plan.spline.rates(pilot.parameters[: len(plan.spline.knots)])
-    spline = _knots(plan.layout, outline, rates, KNOTS)
+    spline = _knots(plan.layout, outline, rates, KNOTS, plan.atoms)
     parameters = _carried(pilot.parameters, plan.spline, spline)
     plan = replace(plan, spline=spline, median=_median(spline.edges, rates))
     problem, variances = plan.problem(counts), Variances.initial(len(spline.knots))
@@ -129,18 +135,29 @@ def refit(start: Start, counts: Counts, outline: Outline) -> Fit | None:
 def _pilot(counts: Counts, outline: Outline, flat_below: float) -> tuple[Plan, Maximum]:
     """A rough fit, made again on a finer lattice if its jobs turn out too small for the first."""
     layout, classes = outline.layout(), merge_labels(outline.activity)
-    edges, (sizes, jobs) = transitions(layout).size_edges, outline.job_sizes()
-    guess = np.histogram(sizes, edges, weights=jobs)[0] / counts.total
-    spline = _knots(layout, outline, guess, PILOT_KNOTS)
-    parameters = np.r_[_blurred(spline, guess), np.zeros(classes[-1] + 1)]
+    spline, atoms, values = _first_guess(layout, outline, counts.total)
+    parameters, median = np.r_[values, np.zeros(classes[-1] + 1)], _median(spline.edges, spline.rates(values))
     while True:
-        plan = Plan(layout, classes, spline, _median(edges, guess), flat_below)
+        plan = Plan(layout, classes, spline, atoms, median, flat_below)
         problem, variances = plan.problem(counts), Variances.initial(len(spline.knots))
         best = maximise(problem, plan.prior(), parameters, variances, within=3, lessons=1)
         rounds = min(rounds_for(spline.sizes, problem.jobs(best.parameters)), MOST_ROUNDS)
         enough, layout = rounds <= layout.rounds, msgspec.structs.replace(layout, rounds=rounds)
         if enough:
             return replace(plan, layout=layout), best
+
+
+def _first_guess(layout: Layout, outline: Outline, pairs: int) -> tuple[Spline, Ints, Floats]:
+    """The pilot's spline, the size cells that may be atoms, and the log density at the knots."""
+    edges, (sizes, jobs) = transitions(layout).size_edges, outline.job_sizes()
+    rates = np.histogram(sizes, edges, weights=jobs)[0] / pairs
+    cells, shares = outline.spikes()
+    inner = (layout.first < cells) & (cells < layout.top - 1)
+    atoms, shares = cells[inner] + 1 - layout.smallest, shares[inner]
+    spline = _knots(layout, outline, rates, PILOT_KNOTS, atoms)
+    values = _blurred(spline, rates * max(1 - shares.sum(), 0.01))
+    values[np.searchsorted(spline.knots, atoms)] = np.log(shares * rates.sum() / np.diff(edges)[atoms])
+    return spline, atoms, values
 
 
 def _sharpen(plan: Plan, problem: Problem, best: Maximum) -> tuple[Plan, Maximum]:
@@ -168,9 +185,10 @@ def _finished(plan: Plan, lease: Lease, tables: list[Table], prior: Prior, best:
     return Fit(Start(plan, lease, best.parameters, best.variances), errors, tables, best.evaluation.chances)
 
 
-def _knots(layout: Layout, outline: Outline, rates: Floats, count: int) -> Spline:
+def _knots(layout: Layout, outline: Outline, rates: Floats, count: int, atoms: Ints) -> Spline:
     seen = EDGES[layout.first], EDGES[outline.largest]
-    return place_knots(transitions(layout).size_edges, rates, count, seen)
+    spline = place_knots(transitions(layout).size_edges, rates, count, seen)
+    return Spline(spline.edges, np.union1d(spline.knots, atoms[:, None] + np.arange(-1, 2)))
 
 
 def _carried(parameters: Floats, old: Spline, new: Spline) -> Floats:

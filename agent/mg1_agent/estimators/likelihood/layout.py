@@ -20,6 +20,7 @@ from mg1_agent.estimators.counts import (
 UNSEEN_OCTAVES = 5
 """How far the sizes reach below the first outcome edge."""
 MOST_OCTAVES = 30
+MOST_SPIKES = 24
 FEWEST_ROUNDS, MOST_ROUNDS = 16, 128
 
 
@@ -78,6 +79,18 @@ class Outline:
         outcomes = EDGES[self._cells]
         mean = float(np.average(outcomes, weights=self._numbers))
         return mean, float(np.average((outcomes - mean) ** 2, weights=self._numbers))
+
+    def spikes(self) -> tuple[Ints, Floats]:
+        """The cells of increments that stand far above those on both sides, and each one's share of all.
+
+        They are sizes that many jobs have exactly, or sums of such sizes.
+        """
+        numbers = np.bincount(self._cells[self._screened], self._numbers[self._screened], CELLS)
+        side = np.array([0.5, 0.5, 0, 0, 0, 0, 0])
+        around = np.maximum(np.convolve(numbers, side, "same"), np.convolve(numbers, side[::-1], "same"))
+        cells = np.flatnonzero(numbers > 2 * around + 5 * np.sqrt(around + 2))
+        cells = np.sort(cells[np.argsort(-numbers[cells], kind="stable")[:MOST_SPIKES]])
+        return cells, numbers[cells] / max(float(numbers.sum()), 1)
 
     def suits(self, layout: Layout) -> bool:
         """Whether a layout that was made for earlier counts is still right."""

@@ -19,10 +19,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import lapack
 
-from mg1_agent.arrays import Floats
+from mg1_agent.arrays import Bools, Floats
 
 WIDE = 100.0
-"""The variance of the level and of the tail's power."""
+"""The variance of the level, of the tail's power and of an atom."""
 NEARLY_FLAT = 0.06
 """The variance of the power under `flat_below`."""
 CLASS_VARIANCE = 9.0
@@ -64,10 +64,11 @@ class Variances:
 class Prior:
     """A normal law on the parameters: the log density at knots of these `sizes`, then class offsets.
 
-    Under the size `flat_below`, the density stays near its value there.
+    The knots that are `atoms` are free of their neighbours. Under the size `flat_below`,
+    the density stays near its value there.
     """
 
-    def __init__(self, sizes: Floats, median: float, classes: int, flat_below: float = 0) -> None:
+    def __init__(self, sizes: Floats, atoms: Bools, median: float, classes: int, flat_below: float) -> None:
         relative = np.maximum(sizes, flat_below) / median
         log, knee = np.log(relative), np.log((relative + 1) / 2)
         smooth = np.column_stack(
@@ -75,7 +76,7 @@ class Prior:
         )
         features = np.hstack([smooth, _hinges(knee), _hinges(log)])
         self._features = np.vstack([features, np.zeros((classes, features.shape[1]))])
-        self._own = np.r_[np.full(len(sizes), 1e-6), np.full(classes, CLASS_VARIANCE)]
+        self._own = np.r_[np.where(atoms, WIDE, 1e-6), np.full(classes, CLASS_VARIANCE)]
         self.mean: Floats = np.r_[np.full(len(sizes), -np.log(median)), np.zeros(classes)]
 
     def root(self, variances: Variances) -> Floats:

@@ -44,7 +44,7 @@ class Problem:
         log_likelihood, score, information, chances = 0.0, np.zeros(count), np.zeros((count, count)), []
         for own, table in enumerate(self.tables, start=knots):
             screened, others = self.model.chances(rates * np.exp(parameters[own]), table.starts)
-            screened = softened(screened)
+            screened = softened(screened, table.softening)
             chances.append((screened[..., 0].copy(), others[..., 0].copy()))
             chain = np.eye(count)[slopes]
             chain[:knots, own] = 1  # an offset moves the log density at every knot alike

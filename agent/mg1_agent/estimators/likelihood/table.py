@@ -20,6 +20,7 @@ class Table:
 
     screened: Floats
     """[1, cell], softened"""
+    softening: int
     others: Floats
     """[start group, cell], for the groups that occur"""
     starts: Floats
@@ -38,7 +39,7 @@ def outcome_cells(keys: Ints, model: Transitions) -> Ints:
     return np.where(row == SCREENED, screened, others)
 
 
-def tabulate(counts: Counts, model: Transitions, class_of_label: Ints) -> list[Table]:
+def tabulate(counts: Counts, model: Transitions, class_of_label: Ints, softening: int) -> list[Table]:
     """One table for each class; a table may be empty."""
     label, row, _, _ = fields_of(counts.keys)
     rate_class, classes = class_of_label[label], int(class_of_label[-1]) + 1
@@ -54,21 +55,24 @@ def tabulate(counts: Counts, model: Transitions, class_of_label: Ints) -> list[T
         pairs = starts.sum(axis=1)
         occur = np.flatnonzero(pairs)
         screened, others = outcomes[START_GROUPS:, :screened_cells], outcomes[occur, :other_cells]
-        tables.append(Table(softened(screened), others, starts[occur] / pairs[occur, None]))
+        tables.append(
+            Table(softened(screened, softening), softening, others, starts[occur] / pairs[occur, None])
+        )
     return tables
 
 
-def softened(cells: Floats) -> Floats:
-    """[row, cell, ...] after each inner cell has passed a quarter to each inner neighbour.
+def softened(cells: Floats, passes: int) -> Floats:
+    """[row, cell, ...] after each inner cell has passed a quarter to each inner neighbour, so many times.
 
     Where many jobs have one size, their sums fall in single cells, which a lattice blurs a little; a
     fit would explain them better by jobs of twice the size. Blurring both the counts and the chances
     by more than that removes the temptation, and costs next to no precision.
     """
-    flow = np.diff(cells[:, 2:-1], axis=1) / 4
     result = cells.copy()
-    result[:, 2:-2] += flow
-    result[:, 3:-1] -= flow
+    for _ in range(passes):
+        flow = np.diff(result[:, 2:-1], axis=1) / 4
+        result[:, 2:-2] += flow
+        result[:, 3:-1] -= flow
     return result
 
 
