@@ -69,7 +69,10 @@ def test_noise_that_leaks_over_the_resolution_is_not_taken_for_a_flood_of_tiny_j
 
     estimate = fit_counts(Counts.of(np.r_[keys_of(queue, 10_000, resolution=0.05), leaks]), 0.5)
 
-    assert estimate.quantiles([0.5])[0].value == pytest.approx(queue.quantile(0.5), rel=0.15)
+    (median,) = estimate.quantiles([0.5])
+    assert median.value == pytest.approx(queue.quantile(0.5), rel=0.25)
+    assert holds(median, queue.quantile(0.5))
+    assert [caveat.doubt for caveat in estimate.caveats] == [Doubt.HIDDEN_JOBS]
 
 
 def test_jobs_that_are_longer_when_the_queue_is_busy_fit_poorly():
