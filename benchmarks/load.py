@@ -4,8 +4,8 @@
 
 Each queue has 10 samples a second, sent in one message a second, and the agent has its default windows,
 estimators and drift detection, with stored state. It starts from state in which the windows are full.
-The clock starts after two rounds of fits, of which the first is cold. Mosquitto has its default queue
-of 1,000 messages, and it and the publisher run on the same machine.
+The clock starts after three rounds of fits: the first is cold, and the second catches up on what came
+meanwhile. Mosquitto has its default queue of 1,000 messages, and shares the machine with the publisher.
 """
 
 import argparse
@@ -131,7 +131,8 @@ def run(queues, batch, minutes, history):
             with traffic(broker, queues, batch, end + 10, seen):
                 wait_for_round(agent, queues)
                 print(f"  subscribed in {subscribed:.0f} s, all fitted in {time.monotonic() - began:.0f} s")
-                wait_for_round(agent, queues)
+                for _ in range(2):
+                    wait_for_round(agent, queues)
                 began, spent = time.monotonic(), cpu_seconds(agent)
                 while time.monotonic() - began < 60 * minutes:
                     time.sleep(SCRAPE_EVERY)
@@ -145,6 +146,7 @@ def run(queues, batch, minutes, history):
             seen.lost, began = abs(lost), time.monotonic()
             agent.stop()
         print(f"  {seen.sent:,} samples, {seen.cores:.3f} cores, stretch up to {max(seen.stretches):.2f}")
+        print("  oldest estimate at each scrape, seconds:", *(round(age) for age in seen.ages))
         print(f"  {scrape.count(chr(10)):,} lines and {len(scrape) / 1e6:.1f} MB a scrape")
         print(f"  {seen.memory[0]:.0f} MB at first and {seen.memory[-1]:.0f} MB at last")
         disk = sum(file.stat().st_size for file in Path(folder).iterdir())
