@@ -59,6 +59,7 @@ def test_jobs_that_come_together_are_not_taken_for_jobs_of_twice_the_size(interv
     assert after - before > 0.99
     assert upper[0] < 0.1
     assert lower[1] > 0.9
+    assert curves(estimate, [1])[0] > 0.99  # jobs of exactly 1 take at most 1
     assert holds(estimate.mean, 1)
 
 

@@ -71,7 +71,13 @@ class LikelihoodEstimate:
         self.load = _bounded(mean * self.jobs_per_interval, of_mean + of_rate, tail)
 
     def cdf(self, points: Sequence[float]) -> list[CdfPoint]:
-        curves = (np.interp(points, self._seconds, c).tolist() for c in (self._cdf, self._lower, self._upper))
+        """A point in the cell of an atom is most likely that very size, so it includes the atom."""
+        shares, ends = self.shares, self._seconds.copy()
+        atoms = 1 + np.flatnonzero(shares[1:-1] > 3 * np.maximum(shares[:-2], shares[2:]))
+        ends[atoms + 1] = ends[atoms] * (1 + 1e-9)
+        values = np.interp(points, ends, self._cdf)
+        lower, upper = (np.interp(points, self._seconds, bound) for bound in (self._lower, self._upper))
+        curves = values.tolist(), lower.tolist(), np.maximum(upper, values).tolist()
         return [CdfPoint(float(w), *rest) for w, *rest in zip(points, *curves, strict=True)]
 
     def quantiles(self, levels: Sequence[float]) -> list[Quantile]:
