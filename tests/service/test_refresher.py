@@ -77,3 +77,15 @@ async def test_a_crowded_inbox_does_not_wait_for_the_next_refresh(monkeypatch):
     bench.send("flood", 5 * CHUNK_SAMPLES)
     await bench.run_until(lambda: bench.queues.backlog == 0 and bench.turns)
     assert (bench.turns, bench.refresher.stretch) == (["flood"], 1)
+
+
+async def test_a_turn_is_not_lost_to_a_snapshot_that_is_feeding_the_queue(monkeypatch):
+    bench = Bench(["q"], monkeypatch, period=15)
+    queue = bench.queues.by_name["q"]
+    await bench.refresher.refresh(queue)
+    bench.send("q", 10)
+
+    await asyncio.gather(bench.refresher.catch_up(queue), bench.refresher.refresh(queue))
+
+    bench.refresher.close()
+    assert bench.turns == ["q", "q"]

@@ -100,6 +100,7 @@ class Refresher:
         flush = flush and not queue.inbox.size and (queue.holding or bool(chunks))
         if chunks or flush:
             queue.holding = not flush
+            queue.changed |= bool(chunks)  # at once, or a turn that comes meanwhile would find nothing to do
             taken, dropped = await self.ask(queue, lambda watch: watch.feed(chunks, flush=flush))
             queue.note_fed(sum(map(len, chunks)), taken, dropped.total())
             for reason, count in dropped.items():
