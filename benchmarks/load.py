@@ -162,11 +162,13 @@ def main():
     args = parser.parse_args()
     print(f"{args.queues:,} queues for {args.minutes:g} minutes", flush=True)
     many = run(args.queues, 10, args.minutes, args.history)
-    print("One queue, with a message for each sample", flush=True)
-    one = run(1, 1, min(args.minutes, 1), args.history)
+    print("One such queue", flush=True)
+    one = run(1, 10, min(args.minutes, 1), args.history)
+    print("One queue with a message for each sample, for comparison", flush=True)
+    single = run(1, 1, min(args.minutes, 1), args.history)
     return verdict(
         [
-            ("samples lost", many.lost + one.lost, "<=", 0),
+            ("samples lost", many.lost + one.lost + single.lost, "<=", 0),
             ("most likelihood estimates missing from a scrape", max(many.missing), "<=", 0),
             ("oldest estimate, seconds", max(many.ages), "<=", 60),
             ("slowest scrape, seconds", max(many.scrapes), "<=", 2),
