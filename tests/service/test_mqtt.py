@@ -49,6 +49,27 @@ async def test_the_properties_of_an_mqtt_5_message_are_no_part_of_its_payload(mo
             assert await received.get() == ("a", payload, False)
 
 
+async def visit(config):
+    async with mqtt.connect(config, receiver=print) as connection:
+        await connection.subscribe(["a"])
+        await connection.publish("b", "1")
+        await connection.unsubscribe(["a"])
+
+
+@pytest.mark.parametrize("moment", ["connect", "subscribe", "publish", "unsubscribe", "disconnect"])
+async def test_a_cancellation_that_comes_with_the_brokers_answer_is_not_lost(mosquitto, monkeypatch, moment):
+    on_answer = getattr(mqtt._Client, f"_on_{moment}")
+
+    def cancel_too(*details):
+        on_answer(*details)
+        task.cancel()
+
+    monkeypatch.setattr(mqtt._Client, f"_on_{moment}", cancel_too)
+    task = asyncio.create_task(visit(config_for(mosquitto.url)))
+    await asyncio.wait([task])
+    assert task.cancelled()
+
+
 async def test_an_unreachable_broker_is_named():
     url = f"mqtt://127.0.0.1:{free_port()}"
     with pytest.raises(mqtt.BrokerError, match=f"cannot reach the broker at {url}: connection refused"):

@@ -1,7 +1,8 @@
 """One connection to the broker, to subscribe or to publish. Only this module knows aiomqtt.
 
 `_Client` reaches beneath aiomqtt for what it does not offer: cheap messages without a task each, a
-buffered socket, and word of a connection that ends before the broker's first answer.
+buffered socket, word of a connection that ends before the broker's first answer, and waits that can
+always be cancelled.
 """
 
 import asyncio
@@ -206,6 +207,16 @@ class _Client(aiomqtt.Client):
                 await self.__aexit__(None, None, None)
         finally:
             self._abandon()
+
+    async def _wait_for(self, fut: Awaitable[T], timeout: float | None) -> T:  # noqa: ASYNC109 - overrides
+        """aiomqtt's uses `asyncio.wait_for`, which before Python 3.12 swallows a cancellation that comes
+        together with the answer. A process that was told to stop just then would run on for ever.
+        """
+        try:
+            async with asyncio.timeout(timeout or self.timeout):
+                return await fut
+        except TimeoutError:
+            raise aiomqtt.MqttError("it does not answer") from None
 
     def _abandon(self) -> None:
         self._closed = True
