@@ -218,10 +218,45 @@ class TestFaultySamples:
     def test_they_do_not_fire(self, spoil):
         assert_quiet(report_of(*spoil(*queue(SAMPLES))))
 
-    def test_noise_that_appears_neither_fires_nor_blinds(self):
+    @pytest.mark.parametrize("size", [0.01, 0.03])
+    def test_noise_that_appears_neither_fires_nor_blinds(self, size):
         times, work = queue(SAMPLES, scale=between(SAMPLES, 21_000, SAMPLES, 1.5))
-        (event,) = report_of(times, np.maximum(work + noise(0.01), 0)).events
+        (event,) = report_of(times, np.maximum(work + noise(size), 0)).events
         assert event.time / INTERVAL > 21_000
+
+    @pytest.mark.parametrize(
+        ("spoil", "advice"),
+        [
+            (np.ceil, "count of jobs"),
+            (lambda w: np.repeat(w[::4], 4), "update the gauge"),
+            (lambda w: np.where(np.arange(SAMPLES) % 2, w, w[::-1]), "one server"),
+        ],
+        ids=["a count of jobs", "a gauge that is seldom updated", "two queues on one topic"],
+    )
+    def test_a_sender_of_no_workload_pauses_it_and_leaves_the_reference_whole(self, spoil, advice):
+        times, work = queue(SAMPLES, scale=between(SAMPLES, 21_000, SAMPLES, 1.5))
+        work = for_a_while(spoil(work), work)
+        detector = detector_after(times[:ENDS], work[:ENDS])
+        assert_quiet(detector.report())
+        assert re.match(f"Paused.*{advice}", detector.report().summary)
+        detector = restored(detector)
+        detector.add(times[ENDS:], work[ENDS:])
+        (event,) = detector.report().events
+        assert 21_000 < event.time / INTERVAL < 22_000
+
+    def test_a_faulty_sender_neither_resolves_an_alarm_nor_changes_its_figures(self):
+        times, work = queue(SAMPLES, load=0.4, scale=from_then_on(1.5))
+        work = between(SAMPLES, 14_000, 20_000, np.ceil(work), work)
+        detector = detector_after(times[:0], work[:0])
+        for part in np.split(np.arange(SAMPLES), [20_000]):
+            detector.add(times[part], work[part])
+            report = detector.report()
+            assert [event.state for event in report.events] == ["firing"]
+            assert 35 < int(re.match(r"median up (\d+)%", report.summary)[1]) < 65
+
+    def test_a_wrong_unit_resolves_once_it_is_mended(self):
+        times, work = queue(SAMPLES)
+        assert_one_episode(report_of(times, work * for_a_while(1000)), fires_within=1_000)
 
     def test_samples_that_cannot_be_read_are_reported(self):
         times, work = queue(SAMPLES)
@@ -317,10 +352,11 @@ class TestAccepting:
 
 @pytest.fixture(scope="module")
 def eventful():
-    """Samples with a change of the jobs, one of the server and one of the noise, and their whole report."""
+    """Samples with a change of the jobs, the server, the sender and the noise, and their whole report."""
     scale, speed = between(13_000, 3_500, 5_000, 1.8), between(13_000, 7_000, 8_000, 0.8)
     times, work = queue(13_000, load=0.5, scale=scale, speed=speed)
     work = np.maximum(work + between(13_000, 9_500, 13_000, noise(0.01)[-13_000:], 0), 0)
+    work = between(13_000, 6_000, 6_500, np.ceil(work), work)
     report = report_of(times, work, reference=3_000)
     assert [event.state for event in report.events] == ["firing", "resolved"] * 2
     return times, work, report
@@ -340,7 +376,7 @@ class TestState:
     def test_restarts_change_nothing(self, eventful):
         times, work, whole = eventful
         detector = detector_after(times[:0], work[:0], reference=3_000)
-        for part in np.split(np.arange(len(times)), [1_000, 4_321, 7_150, 7_900, 11_500]):
+        for part in np.split(np.arange(len(times)), [1_000, 4_321, 6_200, 6_600, 7_150, 7_900, 11_500]):
             detector.add(times[part], work[part])
             before = detector.report()
             detector = restored(detector, reference=3_000)

@@ -7,10 +7,11 @@ import msgspec
 import numpy as np
 
 from mg1_agent.arrays import Floats
+from mg1_agent.drift import sender
 from mg1_agent.drift.baseline import Baseline, baseline_of
 from mg1_agent.drift.learning import Reference, coarsened, extend, jobs_needed, part_size
 from mg1_agent.drift.strides import STRIDE, Buffer
-from mg1_agent.drift.watch import Watch, WatchState
+from mg1_agent.drift.watch import Footing, Watch, WatchState
 from mg1_agent.findings import Refusal, spoken
 from mg1_agent.report import CdfPoint, Drift, DriftEvent
 from mg1_agent.settings import DriftSettings
@@ -34,6 +35,8 @@ class Episode(msgspec.Struct):
     summary: str
     strides: int = 0
     seconds: float = 0.0
+    footing: Footing | None = None
+    """As it was when the samples last passed the sender's checks."""
 
 
 class DriftState(msgspec.Struct, frozen=True, kw_only=True):
@@ -54,6 +57,10 @@ class DriftState(msgspec.Struct, frozen=True, kw_only=True):
     events: list[DriftEvent] = []
     last_time: float = 0.0
     """Of the last sample that was weighed."""
+    weighed: tuple[Floats, Floats] | None = None
+    """The times and the work of the latest samples that were weighed."""
+    fault: str = ""
+    """What is wrong with the sender. No sample is weighed until it is mended."""
 
 
 class DriftDetector:
@@ -74,6 +81,7 @@ class DriftDetector:
         self._baseline: Baseline | None = None
         self._watch: Watch | None = None
         self._episode: Episode | None = None
+        self._weighed, self._fault = Buffer(), ""
 
     def add(self, times: Floats, work: Floats) -> None:
         """Take raw samples, ordered and without duplicates. How they are batched changes nothing."""
@@ -118,6 +126,8 @@ class DriftDetector:
             episode=msgspec.structs.replace(self._episode) if self._episode else None,
             events=list(self._events),
             last_time=self._last_time,
+            weighed=self._weighed.peek(sender.CHECKED),
+            fault=self._fault,
         )
 
     @classmethod
@@ -129,7 +139,9 @@ class DriftDetector:
         self._waiting.add(state.times, state.work)
         self._events.extend(state.events)
         self._reference, self._obstacle, self._last_time = state.reference, state.obstacle, state.last_time
-        self._least_change = state.least_change
+        self._least_change, self._fault = state.least_change, state.fault
+        if state.weighed:
+            self._weighed.add(*state.weighed)
         self._episode = msgspec.structs.replace(state.episode) if state.episode else None
         if state.reference:
             known = state.reference.calibration
@@ -142,17 +154,25 @@ class DriftDetector:
 
     def _catch_up(self) -> None:
         try:
-            while len(self._waiting) >= (STRIDE if self._watch else self._part):
+            while len(self._waiting) >= self._step_size:
                 self._step()
         except Exception:
             self._waiting = Buffer()  # or the same samples would fail for ever, and pile up
             raise
+
+    @property
+    def _step_size(self) -> int:
+        return self._part if not self._watch else sender.CHECKED if self._fault else STRIDE
 
     @np.errstate(all="ignore")  # readings may be anything up to the largest float
     def _step(self) -> None:
         if not self._watch:
             self._learn(*self._waiting.peek(self._part))
             self._waiting.drop(self._part)
+        elif self._fault:
+            fault = sender.fault(*self._waiting.peek(sender.CHECKED), self._watch.calibration)
+            self._fault = fault.advice if fault else ""
+            self._waiting.drop(sender.CHECKED)
         elif baseline := self._derive():
             self._weigh_waiting(self._watch, baseline)
 
@@ -187,8 +207,10 @@ class DriftDetector:
         samples = self._waiting.peek(min(len(self._waiting) // STRIDE * STRIDE, BACKLOG))
         times, work = (values.reshape(-1, STRIDE) for values in samples)
         for stride in watch.weigh(times, work, baseline):
-            self._waiting.drop(STRIDE)
+            self._waiting.move(STRIDE, self._weighed, keep=sender.CHECKED)
             self._last_time = float(stride[-1])
+            if self._is_about_to_act(watch) and self._pause_for_sender(watch):
+                return
             if watch.alarm.firing:
                 self._fire(stride, watch, baseline)
             else:
@@ -197,17 +219,33 @@ class DriftDetector:
             if self._watch is not watch:
                 return
 
+    def _is_about_to_act(self, watch: Watch) -> bool:
+        """Whether the last stride makes the alarm fire, resolve or speak, or the reference coarser."""
+        episode = self._episode
+        speaks = episode is not None and _is_described(episode.strides + 1)
+        return watch.alarm.firing != bool(episode) or speaks or self._has_become_noisier(watch)
+
+    def _pause_for_sender(self, watch: Watch) -> bool:
+        """If the latest samples are no workload, undo what they did to the watch."""
+        latest = self._weighed.peek(sender.CHECKED)
+        if watch.stalled or not (fault := sender.recent_fault(*latest, watch.calibration)):
+            return False
+        self._weighed, self._fault = Buffer(), fault.advice
+        self._watch = watch.set_back(self._episode.footing if self._episode else None)
+        return True
+
     def _fire(self, times: Floats, watch: Watch, baseline: Baseline) -> None:
         episode, patience = self._episode, self._settings.accept_after
         if not episode:
-            self._episode = Episode(watch.describe(baseline, self._last_time)[0])
+            self._episode = Episode(watch.describe(baseline, self._last_time)[0], footing=watch.footing())
             self._events.append(DriftEvent(self._last_time, "firing", self._episode.summary))
             return
         episode.strides += 1
         episode.seconds += STRIDE * max(_beat(times), 0.0)  # neither gaps nor jumps of the clock count
         if patience is not None and episode.seconds >= patience:
             self._learn_again(f"accepted as the new normal after {spoken(patience)}")
-        elif episode.strides in DESCRIBED_AT or episode.strides % DESCRIBED_AT[-1] == 0:
+        elif _is_described(episode.strides):
+            episode.footing = watch.footing()
             summary, measured = watch.describe(baseline, self._last_time)
             episode.summary = summary if measured else episode.summary
 
@@ -216,13 +254,18 @@ class DriftDetector:
         if not self._reference:
             return
         known = self._reference.calibration
-        if watch.noisy >= NOISY_STRIDES and known.noise < known.interval:
-            self._reference, self._baseline = coarsened(self._reference), None
+        if self._has_become_noisier(watch):
+            now = sender.calibrated(*self._weighed.peek(sender.CHECKED), known)
+            self._reference, self._baseline = coarsened(self._reference, now), None
             self._watch = watch.recalibrated(self._reference.calibration)
         elif watch.unread >= self._part and self._interval is None:
             beat = _beat(times)
             if abs(beat / known.interval - 1) > 0.2:
                 self._learn_again(f"samples now come every {spoken(beat)}, so the reference is learned again")
+
+    @staticmethod
+    def _has_become_noisier(watch: Watch) -> bool:
+        return watch.noisy >= NOISY_STRIDES and watch.calibration.noise < watch.calibration.interval
 
     def _resolve(self, why: str) -> None:
         if self._episode:
@@ -241,6 +284,8 @@ class DriftDetector:
 
     def _blind_spot(self, watch: Watch) -> str:
         """What the silence of the alarm does not cover."""
+        if self._fault:
+            return f"Paused: the samples are no workload. {self._fault}"
         if watch.unread >= PAUSED_AFTER:
             return (
                 f"Paused: the last {watch.unread:,} samples cannot be compared with the reference. "
@@ -251,6 +296,10 @@ class DriftDetector:
                 f"The reference is too short to show changes under about {least:.0%}: raise drift.reference."
             )
         return ""
+
+
+def _is_described(strides: int) -> bool:
+    return strides in DESCRIBED_AT or strides % DESCRIBED_AT[-1] == 0
 
 
 def _contradicts(configured: float | None, before: float | None, learned: float) -> bool:

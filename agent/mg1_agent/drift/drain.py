@@ -17,6 +17,7 @@ from mg1_agent.stream.calibration import Calibration
 WIDEST_BAND = 0.4
 """In noisier samples, the falls do not show a change of rate."""
 POOL = 2_048
+FAR_FASTER = 2.0
 ENOUGH_TO_DOUBT, ENOUGH_TO_NUDGE, ENOUGH_TO_MOVE = 4, 16, 40
 """Numbers of falls in a cluster."""
 TOO_NOISY, NOISE_MEMORY = 1.5, 0.75
@@ -77,6 +78,9 @@ class Drain(msgspec.Struct, frozen=True, eq=False):
                 pool, sign = _NO_SPEEDS, Sign.CONFIRMED
                 if offsets[i] > at_rate * band / 8:
                     speed = _centre(speeds[i, near[i]], band)
+            elif self._is_back(times[i], work[i], reference):
+                yield Drain(reference.drain_rate), Sign.DOUBTFUL
+                return
             elif band < WIDEST_BAND:
                 speed, pool, sign = _search(speeds[i, busy[i]], pool, band)
             too_fast = NOISE_MEMORY * too_fast + min(slightly_too_high, 2)
@@ -85,6 +89,13 @@ class Drain(msgspec.Struct, frozen=True, eq=False):
             yield Drain(self.rate * speed, pool, too_fast), Sign.NOISY if too_fast > TOO_NOISY else sign
             if speed != 1:
                 return
+
+    def _is_back(self, times: Floats, work: Floats, reference: Calibration) -> bool:
+        """Whether a stride drains at the reference's rate. Beside a far higher one, its falls look tiny."""
+        if self.rate < FAR_FASTER * reference.drain_rate:
+            return False
+        ((drain, sign),) = Drain(reference.drain_rate).follow(times[None], work[None], reference)
+        return sign is Sign.CONFIRMED and drain.rate < FAR_FASTER * reference.drain_rate
 
     def _band(self, reference: Calibration) -> float:
         """Noise in the work takes longer to drain at a lower rate."""

@@ -82,15 +82,16 @@ def extend(
     )
 
 
-def coarsened(reference: Reference) -> Reference:
-    """The reference as samples with twice the noise would have shown it."""
+def coarsened(reference: Reference, now: Calibration) -> Reference:
+    """The reference as samples with the noise of `now` would have shown it, or with twice its own if more."""
     old = reference.calibration
-    resolution = max(old.resolution, 2 * old.noise)
+    noise = max(2 * old.noise, now.noise)
+    resolution = max(old.resolution, noise, now.resolution)
     keys = expand(reference.keys)
     rate_class, row, hidden, cell = fields_of(keys.astype(np.int64))
     outcome = np.where(hidden, 0, EDGES[cell + 1])
     coarse = pair_keys(row / START_ROWS, outcome, resolution / old.interval, rate_class)
-    calibration = msgspec.structs.replace(old, resolution=resolution, noise=2 * old.noise)
+    calibration = msgspec.structs.replace(old, resolution=resolution, noise=noise)
     return msgspec.structs.replace(
         reference, calibration=calibration, keys=compress(np.where(keys < 0, keys, coarse))
     )

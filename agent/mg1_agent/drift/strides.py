@@ -36,6 +36,13 @@ class Buffer:
     def drop(self, count: int) -> None:
         del self._times[: 8 * count], self._work[: 8 * count]
 
+    def move(self, count: int, other: "Buffer", *, keep: int) -> None:
+        """The oldest `count` samples go to `other`, which keeps its latest `keep`."""
+        other._times += self._times[: 8 * count]
+        other._work += self._work[: 8 * count]
+        other.drop(max(len(other) - keep, 0))
+        self.drop(count)
+
 
 class Recent:
     """The keys of the latest strides, each compressed, so that more are kept where they hold fewer jobs."""

@@ -41,14 +41,21 @@ class WatchState(msgspec.Struct, frozen=True):
     """A fading count of the strides that were noisier than the reference."""
 
 
+class Footing(msgspec.Struct, frozen=True):
+    """What a watch has concluded so far."""
+
+    drain_rate: float
+    alarm: AlarmState
+
+
 class Watch:
     def __init__(self, calibration: Calibration, min_change: float, state: WatchState | None = None) -> None:
         state = state or WatchState(Drain(calibration.drain_rate))
-        self._calibration, self._min_change = calibration, min_change
+        self.calibration, self._min_change = calibration, min_change
         self._drain, self._carry = state.drain, state.carry
         self._recent = Recent(state.recent)
         self._tops = deque(state.tops, RECORD_MEMORY)
-        self._stalled = False
+        self.stalled = False
         bank = changes(min_change)
         self._lengthens = np.array([change.lengthens for change in bank])
         self.alarm = Alarm([*(change.name for change in bank), "drain rate"], state.alarm)
@@ -63,12 +70,21 @@ class Watch:
         state = msgspec.structs.replace(self.state(), drain=Drain(self._drain.rate), carry=Carry(), noisy=0.0)
         return Watch(calibration, self._min_change, state)
 
+    def footing(self) -> Footing:
+        return Footing(self._drain.rate, self.alarm.state())
+
+    def set_back(self, footing: Footing | None) -> "Watch":
+        """This watch without what it has seen since then, or with None since the reference."""
+        footing = footing or Footing(self.calibration.drain_rate, AlarmState())
+        state = WatchState(Drain(footing.drain_rate), alarm=footing.alarm)
+        return Watch(self.calibration, self._min_change, state)
+
     def weigh(self, times: Floats, work: Floats, baseline: Baseline) -> Iterator[Floats]:
         """Weigh samples that are [stride, sample], and yield each stride's times once the alarm has it.
 
         Strides that share a drain rate are read together, which saves time and changes no result.
         """
-        drains, signs = zip(*self._drain.follow(times, work, self._calibration), strict=True)
+        drains, signs = zip(*self._drain.follow(times, work, self.calibration), strict=True)
         keys = self._read(times, work, drains)
         keys[[sign in _MISREAD for sign in signs]] = -1
         evidence = np.zeros((len(keys), RIVALS, len(self._lengthens) + 1))
@@ -79,7 +95,7 @@ class Watch:
         for i, sign in enumerate(signs):
             if sign is Sign.DOUBTFUL or abs(drains[i].rate / self._drain.rate - 1) > 0.02:
                 self._recent.keep(0)  # the stride in which the rate moved was misread
-            self._drain, self._stalled = drains[i], sign is Sign.STALLED
+            self._drain, self.stalled = drains[i], sign is Sign.STALLED
             if self._at_ceiling(tops[i], baseline):
                 evidence[i, :, :-1] *= self._lengthens & (not self.alarm.firing)
             evidence[i, :, -1] = self._drain_evidence(sign)
@@ -94,15 +110,15 @@ class Watch:
         """What has changed since the likeliest onset, and whether that is measured. It costs a fit."""
         index, leader = self.alarm.leader()
         parts = []
-        if self._stalled:
+        if self.stalled:
             parts.append("the server has stopped draining")
         elif self._drain_has_moved():
-            parts.append(drain_moved(self._calibration.drain_rate, self._drain.rate))
+            parts.append(drain_moved(self.calibration.drain_rate, self._drain.rate))
         # The change began within the first of these strides, so that one is left out.
         keys = self._recent.latest(max(leader.age - 1, 1))
-        fit = fit_counts(counts_of(keys), self._calibration.interval)
+        fit = fit_counts(counts_of(keys), self.calibration.interval)
         if not isinstance(fit, Refusal):
-            figures = figures_of(fit, self._drain.reading(self._calibration))
+            figures = figures_of(fit, self._drain.reading(self.calibration))
             parts += filter(None, [what_moved(baseline.figures, figures, self._min_change)])
         what = "; ".join(parts) or "service times have changed" + self._hint(baseline, index)
         return f"{what}, {since(leader.onset, now)}", bool(parts)
@@ -119,14 +135,14 @@ class Watch:
         keys = np.empty(times.shape, np.int32)
         for _, indices in groupby(range(len(drains)), key=lambda i: drains[i].rate):
             run = list(indices)
-            calibration = drains[run[0]].reading(self._calibration)
+            calibration = drains[run[0]].reading(self.calibration)
             pairs, self._carry = pair_up(times[run].ravel(), work[run].ravel(), calibration, self._carry)
             keys[run] = pairs.keys.reshape(-1, STRIDE)
         return keys
 
     def _at_ceiling(self, top: float, baseline: Baseline) -> bool:
         """Whether the backlog has come up to its recent record and no further, as under a full buffer."""
-        near = (baseline.long_job + self._calibration.interval / 2) * self._drain.rate
+        near = (baseline.long_job + self.calibration.interval / 2) * self._drain.rate
         record = max(self._tops, default=0.0)
         self._tops.append(top)
         return record > 2 * near and abs(top - record) < near
@@ -138,6 +154,6 @@ class Watch:
 
     def _drain_has_moved(self) -> bool:
         least = max(
-            0.9 * math.log1p(self._min_change), self._calibration.noise / self._calibration.interval / 3
+            0.9 * math.log1p(self._min_change), self.calibration.noise / self.calibration.interval / 3
         )
-        return abs(math.log(self._drain.rate / self._calibration.drain_rate)) > least
+        return abs(math.log(self._drain.rate / self.calibration.drain_rate)) > least
