@@ -64,6 +64,8 @@ def test_a_backlog_that_falls_only_when_a_job_ends_stands_still(law, interval, d
         (lambda q: q.work + 0.3, "stands_still", "rest at 0.3"),
         (lambda q: q.work.clip(max=3), "ceiling", "range of the gauge"),
         (lambda q: 5 + 4 * np.sin(q.times / 40), "not_a_workload", "smoothly"),
+        (lambda q: np.convolve(q.work, np.ones(3) / 3, "same"), "not_a_workload", "not its average"),
+        (lambda q: sum(q.at(q.times - k / 40) for k in range(20)) / 20, "not_a_workload", "not its average"),
     ],
 )
 def test_readings_that_are_no_workload_are_refused(spoil, status, advice, drain_rate):
@@ -88,6 +90,11 @@ def test_values_that_fall_at_no_steady_rate_are_refused(values):
     work = values(queue)
     assert read(queue.times, work).status == "not_a_workload"
     assert read(queue.times, work, drain_rate=None).status != "ok"
+
+
+def test_floods_with_quiet_spells_between_them_are_no_average():
+    queue = Queue(load=4, samples=20_000, traffic=lambda t: t % 1000 < 250)
+    assert read(queue.times, queue.work).status == "ok"
 
 
 def test_a_gauge_that_seldom_saturates_gets_a_warning():

@@ -72,8 +72,8 @@ def caveats(fit: Fit, estimate: LikelihoodEstimate, outline: Outline) -> list[Ca
     if (size := misfit(fit)) > MOST_MISFIT:
         advice = (
             f"The best service-time law misses the samples by {size:.0%}, so its intervals are too narrow. "
-            "Check that the value is the unfinished work of one server at a steady rate; if arrivals come in "
-            "bursts, sample faster."
+            "Check that the value is the unfinished work of one server at a steady rate, and not an average "
+            "over a period; if arrivals come in bursts, sample faster."
         )
         found.append(Caveat(Doubt.POOR_FIT, advice))
     if (hidden := estimate.hidden_share) > SOME_HIDDEN:

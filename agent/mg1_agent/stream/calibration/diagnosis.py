@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mg1_agent.arrays import Floats
+from mg1_agent.arrays import Bools, Floats
 from mg1_agent.findings import Refusal, Status, spoken
 from mg1_agent.stream.calibration.beat import find_interval
 from mg1_agent.stream.calibration.drain import Blur, Peak, find_peak
@@ -46,6 +46,12 @@ SMOOTH = Refusal(
     Status.NOT_A_WORKLOAD,
     "The values change smoothly, but a workload jumps when a job arrives and falls steadily in between: "
     "send the backlog itself, not an average or a rate.",
+)
+AVERAGED = Refusal(
+    Status.NOT_A_WORKLOAD,
+    "Each rise of the values is spread over several samples, but a workload jumps when a job arrives: send "
+    "the backlog at one instant, not its average or maximum over a period. If jobs do take that long to "
+    "arrive, sample more slowly.",
 )
 NEVER_FALLS = Refusal(
     Status.NOT_A_WORKLOAD,
@@ -130,6 +136,19 @@ def check_values(
     if _is_smooth(busy):
         return SMOOTH
     return NO_STEADY_FALL if too_fast else None
+
+
+def check_jumps(active: Bools, level: Floats) -> Refusal | None:
+    """Whether work too seldom comes in one step alone, as a job does.
+
+    `active` are the steps that gain work, and `level` is the backlog at their start, in intervals. At any
+    arrival rate, the one active step of three is as likely to be the second as the third. Only steps in
+    which the queue cannot empty count, because an average also rounds the corner at zero.
+    """
+    quiet_first = (level[:-2] > 3.5) & ~active[:-2]
+    second = np.count_nonzero(quiet_first & active[1:-1] & ~active[2:])
+    third = np.count_nonzero(quiet_first & ~active[1:-1] & active[2:])
+    return AVERAGED if third - second > max(second, 5 * (third + second) ** 0.5) else None
 
 
 def _check_limits(steps: Steps, held: Floats) -> Refusal | None:

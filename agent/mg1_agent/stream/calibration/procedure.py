@@ -119,6 +119,8 @@ def _with_habits(calibration: Calibration, steps: Steps) -> Calibration:
         steps = steps[steps.start < ceiling]
     gain = (steps.end - np.maximum(steps.start - rate * steps.elapsed, 0)) / drained
     gain[gain <= calibration.resolution / calibration.interval] = 0
+    if refusal := diagnosis.check_jumps(gain > 0, steps.start / drained):
+        return replace(calibration, refusal=refusal)
     traffic = study_traffic(steps.start / (rate * steps.elapsed), gain, steps.elapsed / calibration.interval)
     return replace(calibration, longest_still=patience, ceiling=ceiling, traffic=traffic)
 
