@@ -88,11 +88,16 @@ def total(scrape, name, containing=""):
 
 
 def cpu_seconds(process):
-    return sum(psutil.Process(process.pid).cpu_times()[:2])
+    return sum(sum(member.cpu_times()[:2]) for member in _with_workers(process))
 
 
 def megabytes(process):
-    return psutil.Process(process.pid).memory_info().rss / 1e6
+    return sum(member.memory_info().rss for member in _with_workers(process)) / 1e6
+
+
+def _with_workers(process):
+    parent = psutil.Process(process.pid)
+    return [parent, *parent.children()]
 
 
 def verdict(rows):

@@ -8,38 +8,38 @@ from mg1_agent.service.config import Config
 from mg1_agent.service.drops import Drops
 from mg1_agent.service.inbox import CHUNK_SAMPLES
 from mg1_agent.service.queues import Queue, Queues
-from mg1_agent.service.refresher import Refresher
+from mg1_agent.service.refresher import CROWDED, Refresher
 from mg1_agent.service.watch import waiting
 from mg1_agent.settings import Settings
 
 
 class SlowWatch:
-    def __init__(self, name):
-        self.name, self.settings = name, Settings()
+    def __init__(self, name, turns):
+        self.name, self.settings, self._turns = name, Settings(), turns
 
     def feed(self, chunks, flush):
         time.sleep(0.002)
         return sum(map(len, chunks)), Counter()
 
+    def refresh(self):
+        time.sleep(0.005)
+        self._turns.append(self.name)
+        return waiting(self.name, self.settings)
+
 
 class Bench:
-    def __init__(self, names, monkeypatch, period):
+    def __init__(self, names, period):
         self.queues, self.turns = Queues(), []
         self.refresher = Refresher(self.queues, Drops(), Config(refresh=period))
-        monkeypatch.setattr("mg1_agent.service.refresher.Watch.refresh", self.refresh)
         for name in names:
-            self.queues.by_name[name] = Queue(SlowWatch(name), name, name, time.time())
+            self.queues.by_name[name] = Queue(SlowWatch(name, self.turns), name, name, time.time())
             self.refresher.enrol(self.queues.by_name[name])
-
-    def refresh(self, watch):
-        time.sleep(0.005)
-        self.turns.append(watch.name)
-        return waiting(watch.name, watch.settings)
 
     def send(self, name, samples):
         self.queues.by_name[name].inbox.add([0.0] * samples, [0.0] * samples)
         self.queues.backlog += samples
-        self.refresher.find_crowded()
+        if samples >= CROWDED:
+            self.refresher.hurry(self.queues.by_name[name])
 
     async def run_until(self, done):
         task = asyncio.create_task(self.refresher.run())
@@ -50,9 +50,9 @@ class Bench:
         self.refresher.close()
 
 
-async def test_refreshes_stretch_alike_though_one_queue_floods(monkeypatch):
+async def test_refreshes_stretch_alike_though_one_queue_floods():
     names = [f"q{number}" for number in range(10)]
-    bench = Bench(names, monkeypatch, period=0.001)
+    bench = Bench(names, period=0.001)
     bench.send("q0", 100 * CHUNK_SAMPLES)
 
     def five_rounds():
@@ -66,21 +66,21 @@ async def test_refreshes_stretch_alike_though_one_queue_floods(monkeypatch):
     assert bench.queues.by_name["q0"].taken > 10 * CHUNK_SAMPLES  # far more than its five turns
 
 
-async def test_an_unchanged_queue_is_not_refitted(monkeypatch):
-    bench = Bench(["idle", "busy"], monkeypatch, period=0.01)
+async def test_an_unchanged_queue_is_not_refitted():
+    bench = Bench(["idle", "busy"], period=0.01)
     await bench.run_until(lambda: bench.send("busy", 1) or bench.turns.count("busy") > 5)
     assert bench.turns.count("idle") == 1
 
 
-async def test_a_crowded_inbox_does_not_wait_for_the_next_refresh(monkeypatch):
-    bench = Bench(["flood"], monkeypatch, period=3600)
+async def test_a_crowded_inbox_does_not_wait_for_the_next_refresh():
+    bench = Bench(["flood"], period=3600)
     bench.send("flood", 5 * CHUNK_SAMPLES)
     await bench.run_until(lambda: bench.queues.backlog == 0 and bench.turns)
     assert (bench.turns, bench.refresher.stretch) == (["flood"], 1)
 
 
-async def test_a_turn_is_not_lost_to_a_snapshot_that_is_feeding_the_queue(monkeypatch):
-    bench = Bench(["q"], monkeypatch, period=15)
+async def test_a_turn_is_not_lost_to_a_snapshot_that_is_feeding_the_queue():
+    bench = Bench(["q"], period=15)
     queue = bench.queues.by_name["q"]
     await bench.refresher.refresh(queue)
     bench.send("q", 10)

@@ -200,7 +200,7 @@ def test_samples_in_both_a_snapshot_and_the_journal_are_taken_once(tmp_path):
     with contextlib.closing(Store(tmp_path)) as store:
         store.write(entries=[Entry("jobs", topic, 1.0, chunk) for chunk in chunks])
         store.write(snapshots=[Snapshot("jobs", topic, 1.0, *watch.snapshot())])
-        recovered = recover(store, Router(Config(), ALONE))
+        recovered = recover(store, Router(Config(), ALONE), Watch)
     assert (recovered.unsaved, recovered.last_serial) == ({"jobs": 7}, 7)
     (queue,) = recovered.queues
     assert queue.watch.feed([], flush=True)[1] == {}
@@ -211,7 +211,7 @@ def test_a_snapshot_that_the_monitor_cannot_read_is_refused(tmp_path):
     with contextlib.closing(Store(tmp_path)) as store:
         store.write(snapshots=[Snapshot("jobs", "mg1/jobs/workload", 1.0, 1, b"from the future")])
         with pytest.raises(InputError, match=r"queue 'jobs': .*It is left as it is"):
-            recover(store, Router(Config(), ALONE))
+            recover(store, Router(Config(), ALONE), Watch)
 
 
 def overwrite(path, offset):

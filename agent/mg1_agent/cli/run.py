@@ -19,7 +19,7 @@ def execute(args: argparse.Namespace) -> int:
 
     import asyncio
 
-    from mg1_agent.service import config, process
+    from mg1_agent.service import config, logs, process
     from mg1_agent.service.shards import Shard
 
     def read() -> config.Config:
@@ -28,6 +28,5 @@ def execute(args: argparse.Namespace) -> int:
         )
 
     shard = Shard.parse(args.shard)
-    process.log_to_stderr()
-    asyncio.run(process.serve(read, shard))
-    return 0
+    logs.log_to_stderr()
+    return asyncio.run(process.serve(read, shard))

@@ -6,9 +6,10 @@ queue's lines are written here, once a refresh, and a scrape only joins them.
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from math import isfinite
 
-from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+from prometheus_client import Metric, ProcessCollector, generate_latest
 
 from mg1_agent.findings import Doubt, Status
 from mg1_agent.report import Bounded, CdfPoint, Quantile, Report
@@ -68,8 +69,23 @@ RELOADED = _family("mg1_config_last_reload_successful", "0 if the last reload wa
 SAVED = _family("mg1_state_last_write_successful", "0 while the state cannot be written.")
 BUILD = _family("mg1_build_info", "1, with the agent's version.")
 
-_process = CollectorRegistry()
-ProcessCollector(registry=_process)
+_SUMMED = ("process_cpu_seconds", "process_resident_memory_bytes", "process_virtual_memory_bytes")
+
+
+class _Processes:
+    """The usual metrics of this process, with its workers' CPU time and memory added in."""
+
+    def __init__(self, workers: Sequence[int]) -> None:
+        self._workers = workers
+
+    def collect(self) -> Iterable[Metric]:
+        own = {family.name: family for family in ProcessCollector(registry=None).collect()}
+        for pid in self._workers:
+            for family in ProcessCollector(pid=partial(int, pid), registry=None).collect():
+                if family.name in _SUMMED:
+                    (sample,), (more,) = own[family.name].samples, family.samples
+                    own[family.name].samples = [sample._replace(value=sample.value + more.value)]
+        return own.values()
 
 
 class Sheet:
@@ -117,14 +133,14 @@ def first_of(reports: Reports) -> Report:
     return next(iter(next(iter(reports.values())).values()))
 
 
-def exposition(parts: Sequence[Lines]) -> bytes:
-    """A whole scrape. The format wants all lines of one metric together."""
+def exposition(parts: Sequence[Lines], workers: Sequence[int] = ()) -> bytes:
+    """A whole scrape; `workers` are process IDs. The format wants all lines of one metric together."""
     pieces = []
     for name, meaning in FAMILIES.items():
         if lines := [part[name] for part in parts if name in part]:
             kind = "counter" if name.endswith("_total") else "gauge"
             pieces += [f"# HELP {name} {meaning}\n# TYPE {name} {kind}\n".encode(), *lines]
-    return b"".join([*pieces, generate_latest(_process)])
+    return b"".join([*pieces, generate_latest(_Processes(workers))])
 
 
 def _add_window(sheet: Sheet, labels: str, report: Report) -> None:

@@ -3,8 +3,8 @@
     broker -> subscriber -> intake -> inbox -> refresher -> watch -> view -> HTTP
                                         '-> keeper -> store
 
-The event loop takes messages and answers requests. One thread feeds the monitors and fits, another
-writes the state, and the loop waits for neither.
+The event loop takes messages and answers requests. The crew's threads and workers feed the monitors and
+fit, another thread writes the state, and the loop waits for none of them.
 """
 
 import asyncio
@@ -22,12 +22,12 @@ from mg1_agent.outputs import metrics
 from mg1_agent.report import Report
 from mg1_agent.service import http
 from mg1_agent.service.config import Config, MqttConfig, secrets, verify
+from mg1_agent.service.crew import Crew
 from mg1_agent.service.drops import Drops
 from mg1_agent.service.intake import Intake
 from mg1_agent.service.keeper import Keeper
 from mg1_agent.service.mqtt import new_client_id
 from mg1_agent.service.queues import Queue, Queues
-from mg1_agent.service.refresher import Refresher
 from mg1_agent.service.routes import Router
 from mg1_agent.service.shards import ALONE, Shard
 from mg1_agent.service.store import Session
@@ -53,8 +53,8 @@ class Daemon:
         self._client_id = new_client_id()
         self._drops = Drops()
         self._router = Router(config, shard)
-        self._refresher = Refresher(self.queues, self._drops, config)
-        self._intake = Intake(self.queues, self._drops, self._router, config.limits, self._refresher.enrol)
+        self._crew = Crew(self.queues, self._drops, config)
+        self._intake = Intake(self.queues, self._drops, self._router, config.limits, self._crew)
         self._subscriber = Subscriber(
             self._mqtt(),
             self._router.filters,
@@ -68,11 +68,11 @@ class Daemon:
     async def __aenter__(self) -> Self:
         async with AsyncExitStack() as stack:
             stack.enter_context(threadpool_limits(1))
-            stack.callback(self._refresher.close)
+            stack.callback(self._crew.close)
             self.address = await stack.enter_async_context(http.serving(self, self.config.http.listen))
-            jobs = [self._subscriber.run, self._refresher.run, self._tick]
+            jobs = [self._subscriber.run, self._tick, *(refresher.run for refresher in self._crew.refreshers)]
             if self.config.state_dir:
-                self._keeper = keeper = Keeper(self.config.state_dir, self.queues, self._refresher)
+                self._keeper = keeper = Keeper(self.config.state_dir, self.queues, self._crew)
                 stack.push_async_callback(keeper.close)
                 await self._restore(keeper)
                 stack.callback(self._note_session)
@@ -119,21 +119,22 @@ class Daemon:
             else:
                 self.queues.forget(queue, "it has left the configuration")
         self._intake.configure(router, config.limits)
-        self._refresher.configure(config)
+        self._crew.configure(config)
         self._subscriber.configure(self._mqtt(), router.filters)
 
     async def accept(self, queue: Queue) -> None:
         """Makes the queue's present service times its reference, and stores that."""
-        await self._refresher.catch_up(queue)
-        await self._refresher.ask(queue, lambda watch: watch.monitor.accept())
+        refresher = self._crew.of(queue)
+        await refresher.catch_up(queue)
+        await refresher.ask(queue, lambda watch: watch.accept())
         log.info("queue %r has a new normal, accepted by an operator", queue.name)
         queue.changed = True
-        await self._refresher.refresh(queue)
+        await refresher.refresh(queue)
         if self._keeper:
             await self._keeper.save([queue.name])
 
     async def detail(self, queue: Queue, report: Report, window: str) -> Detail:
-        return await self._refresher.ask(queue, lambda watch: watch.detail(report, window))
+        return await self._crew.of(queue).ask(queue, lambda watch: watch.detail(report, window))
 
     def exposition(self) -> bytes:
         sheet = metrics.Sheet()
@@ -150,12 +151,13 @@ class Daemon:
             metrics.DISCONNECTS: self._subscriber.disconnects,
             metrics.QUEUES: len(self.queues),
             metrics.BACKLOG: self.queues.backlog,
-            metrics.STRETCH: self._refresher.stretch,
+            metrics.STRETCH: self._crew.stretch,
             metrics.RELOADED: self.reloaded,
             metrics.SAVED: self._keeper.healthy if self._keeper else None,
         }.items():
             sheet.add(name, "", value)
-        return metrics.exposition([sheet.lines(), *(queue.view.lines for queue in self.queues)])
+        parts = [sheet.lines(), *(queue.view.lines for queue in self.queues)]
+        return metrics.exposition(parts, self._crew.worker_pids)
 
     def _mqtt(self) -> MqttConfig:
         """With this agent's own client ID, though all shards have one configuration."""
@@ -181,7 +183,7 @@ class Daemon:
             start = time.monotonic()
             await asyncio.sleep(TICK)
             self.queues.age(self.config, time.monotonic() - start if self.ready else 0.0)
-            self._refresher.find_crowded()
+            self._crew.find_crowded()
             self._note_session()
 
     async def _stop_tasks(self) -> None:

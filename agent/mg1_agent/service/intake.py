@@ -2,13 +2,12 @@
 
 import logging
 import time
-from collections.abc import Callable
 
 from mg1_agent.service.config import Limits
+from mg1_agent.service.crew import Crew
 from mg1_agent.service.drops import Drops
 from mg1_agent.service.queues import Queue, Queues
 from mg1_agent.service.routes import Route, Router
-from mg1_agent.service.watch import Watch
 
 log = logging.getLogger(__name__)
 
@@ -17,10 +16,8 @@ CACHED_LENGTH = 400
 
 
 class Intake:
-    def __init__(
-        self, queues: Queues, drops: Drops, router: Router, limits: Limits, appeared: Callable[[Queue], None]
-    ) -> None:
-        self._queues, self._drops, self._appeared = queues, drops, appeared
+    def __init__(self, queues: Queues, drops: Drops, router: Router, limits: Limits, crew: Crew) -> None:
+        self._queues, self._drops, self._crew = queues, drops, crew
         self.messages = 0
         self.configure(router, limits)
 
@@ -87,7 +84,7 @@ class Intake:
     def _open(self, route: Route, topic: str) -> Queue:
         log.info("queue %r appeared on %r", route.name, topic[:CACHED_LENGTH])
         queue = self._queues.by_name[route.name] = Queue(
-            Watch(route.name, route.settings), topic, route.sender, time.time()
+            self._crew.new_watch(route.name, route.settings), topic, route.sender, time.time()
         )
-        self._appeared(queue)
+        self._crew.enrol(queue)
         return queue

@@ -6,6 +6,7 @@ If a write fails, its samples are not kept for later: fresh snapshots make up fo
 """
 
 import asyncio
+import contextlib
 import itertools
 import logging
 import math
@@ -17,14 +18,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from mg1_agent.service.crew import Crew
 from mg1_agent.service.inbox import Chunk
 from mg1_agent.service.mqtt import new_client_id
 from mg1_agent.service.queues import Queue, Queues
 from mg1_agent.service.recovery import recover
-from mg1_agent.service.refresher import Refresher
 from mg1_agent.service.routes import Router
 from mg1_agent.service.store import Entry, Session, Snapshot, Store
-from mg1_agent.service.watch import Watch
+from mg1_agent.service.worker import WorkerLost
 
 log = logging.getLogger(__name__)
 
@@ -51,9 +52,9 @@ class _Debt:
 
 
 class Keeper:
-    def __init__(self, directory: Path, queues: Queues, refresher: Refresher) -> None:
+    def __init__(self, directory: Path, queues: Queues, crew: Crew) -> None:
         self._store = Store(directory)
-        self._queues, self._refresher = queues, refresher
+        self._queues, self._crew = queues, crew
         self._thread = ThreadPoolExecutor(1, "state")
         self.session = Session(new_client_id())
         self.healthy = True
@@ -69,8 +70,9 @@ class Keeper:
         self._snapshotting = asyncio.Lock()
 
     async def restore(self, router: Router) -> None:
-        # On the fitting thread, since malloc keeps what one thread has allocated from the others.
-        recovered = await self._refresher.on_thread(lambda: recover(self._store, router))
+        # On the first fitting thread, since malloc keeps what one thread has allocated from the others.
+        crew = self._crew
+        recovered = await crew.refreshers[0].on_thread(lambda: recover(self._store, router, crew.new_watch))
         self._stored_session = recovered.session
         self.session = self._stored_session or self.session
         self._forgotten, self._last_serial = recovered.gone, recovered.last_serial
@@ -79,7 +81,7 @@ class Keeper:
         self._queues.journal = self
         for queue in recovered.queues:
             self._queues.by_name[queue.name] = queue
-            self._refresher.enrol(queue)
+            crew.enrol(queue)
 
     def record(self, queue: Queue, chunks: list[Chunk]) -> None:
         if queue.name not in self._debts:
@@ -139,8 +141,9 @@ class Keeper:
         """Writes all that is still to write, if the state was restored."""
         if self._queues.journal is self:
             await self.write_journal()
-            await self.save([*self._holes])
-            await self.save([*self._debts], time.monotonic() + PARTING_SECONDS)
+            with contextlib.suppress(WorkerLost):  # the journal has what its queues' snapshots lack
+                await self.save([*self._holes])
+                await self.save([*self._debts], time.monotonic() + PARTING_SECONDS)
             await self.write_journal()
         await asyncio.get_running_loop().run_in_executor(self._thread, self._store.close)
         self._thread.shutdown()
@@ -165,8 +168,9 @@ class Keeper:
             self._debts[name] = _Debt(serial + 1, debt.last, self._journalled)
 
     async def _snapshot(self, queue: Queue) -> tuple[Queue, Snapshot]:
-        await self._refresher.catch_up(queue)
-        serial, monitor = await self._refresher.ask(queue, Watch.snapshot)
+        refresher = self._crew.of(queue)
+        await refresher.catch_up(queue)
+        serial, monitor = await refresher.ask(queue, lambda watch: watch.snapshot())
         return queue, Snapshot(queue.name, queue.topic, queue.received, serial, monitor)
 
     def _give_up(self, entries: list[Entry]) -> None:

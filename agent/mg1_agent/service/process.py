@@ -1,16 +1,16 @@
-"""The daemon as a process: its log and its signals."""
+"""The daemon as a process: its signals and its end."""
 
 import asyncio
 import logging
 import signal
 import sys
-import time
 from collections.abc import Callable
 
 from mg1_agent.errors import InputError
 from mg1_agent.service.config import Config
 from mg1_agent.service.daemon import Daemon
 from mg1_agent.service.shards import Shard
+from mg1_agent.service.worker import WorkerLost
 
 log = logging.getLogger(__name__)
 
@@ -18,18 +18,18 @@ SWITCH_INTERVAL = 0.001
 """How long the event loop may have to wait for the fitting thread's hold on the interpreter."""
 
 
-def log_to_stderr() -> None:
-    formatter = logging.Formatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%SZ")
-    formatter.converter = time.gmtime
-    handler = logging.StreamHandler()
-    handler.setFormatter(formatter)
-    logging.basicConfig(handlers=[handler])
-    logging.getLogger("mg1_agent").setLevel(logging.INFO)
-    logging.raiseExceptions = False  # a log on a full disk must not add to the trouble
+async def serve(configure: Callable[[], Config], shard: Shard) -> int:
+    """Runs until SIGTERM or SIGINT, and returns the exit status. SIGHUP calls `configure` again."""
+    status = 0
+    try:
+        await _serve(configure, shard)
+    except* WorkerLost as lost:
+        log.error("stopped, because %s", lost.exceptions[0])
+        status = 1
+    return status
 
 
-async def serve(configure: Callable[[], Config], shard: Shard) -> None:
-    """Runs until SIGTERM or SIGINT. SIGHUP calls `configure` again."""
+async def _serve(configure: Callable[[], Config], shard: Shard) -> None:
     sys.setswitchinterval(SWITCH_INTERVAL)
     signals: asyncio.Queue[signal.Signals] = asyncio.Queue()
     for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):

@@ -10,7 +10,8 @@ from mg1_agent.findings import Status, spoken
 from mg1_agent.report import Report
 from mg1_agent.service.config import Config
 from mg1_agent.service.inbox import Chunk, Inbox
-from mg1_agent.service.watch import View, Watch, waiting, withheld
+from mg1_agent.service.watch import View, waiting, withheld
+from mg1_agent.service.worker import AnyWatch
 
 log = logging.getLogger(__name__)
 
@@ -20,9 +21,9 @@ STALE_INTERVALS = 5
 
 
 class Queue:
-    """Belongs to the event loop, but for `watch`, which only the fitting thread may use."""
+    """Belongs to the event loop, but for `watch`, which only its fitting thread may use."""
 
-    def __init__(self, watch: Watch, topic: str, sender: str | None, received: float) -> None:
+    def __init__(self, watch: AnyWatch, topic: str, sender: str | None, received: float) -> None:
         self.name, self.watch, self.settings = watch.name, watch, watch.settings
         self.topic, self.sender = topic, sender
         self.inbox = Inbox()

@@ -4,6 +4,7 @@ import logging
 from array import array
 from bisect import bisect_right
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from mg1_agent.errors import InputError
@@ -11,9 +12,12 @@ from mg1_agent.service.inbox import Chunk
 from mg1_agent.service.queues import Queue
 from mg1_agent.service.routes import Router
 from mg1_agent.service.store import Entry, Session, Snapshot, Store
-from mg1_agent.service.watch import Watch
+from mg1_agent.service.worker import AnyWatch
+from mg1_agent.settings import Settings
 
 log = logging.getLogger(__name__)
+
+NewWatch = Callable[[str, Settings, bytes | None, int], AnyWatch]
 
 
 @dataclass
@@ -52,7 +56,7 @@ class _Tail:
         return self._serials[first], chunk
 
 
-def recover(store: Store, router: Router) -> Recovered:
+def recover(store: Store, router: Router, new_watch: NewWatch) -> Recovered:
     """Reads and never writes. Raises InputError if anything in the store cannot be used."""
     recovered = Recovered(store.session())
     tails: defaultdict[str, _Tail] = defaultdict(_Tail)
@@ -62,17 +66,19 @@ def recover(store: Store, router: Router) -> Recovered:
     for snapshot in store.snapshots():
         recovered.last_serial = max(recovered.last_serial, snapshot.serial)
         try:
-            _revive(recovered, router, snapshot, tails.pop(snapshot.queue, _Tail()))
+            _revive(recovered, router, new_watch, snapshot, tails.pop(snapshot.queue, _Tail()))
         except InputError as error:
             raise store.damaged(f"queue {snapshot.queue!r}: {error}") from None
     for name in list(tails):
-        _revive(recovered, router, None, tails.pop(name))
+        _revive(recovered, router, new_watch, None, tails.pop(name))
     if recovered.queues:
         log.info("restored the state in %s; queues: %d", store.path, len(recovered.queues))
     return recovered
 
 
-def _revive(recovered: Recovered, router: Router, snapshot: Snapshot | None, tail: _Tail) -> None:
+def _revive(
+    recovered: Recovered, router: Router, new_watch: NewWatch, snapshot: Snapshot | None, tail: _Tail
+) -> None:
     monitor, serial = (snapshot.monitor, snapshot.serial) if snapshot else (None, 0)
     lacking = tail.after(serial)
     latest = tail.latest if lacking else snapshot
@@ -83,7 +89,7 @@ def _revive(recovered: Recovered, router: Router, snapshot: Snapshot | None, tai
         recovered.gone.add(latest.queue)
         return
     settings, sender = found
-    watch = Watch(latest.queue, settings, monitor, serial)
+    watch = new_watch(latest.queue, settings, monitor, serial)
     if lacking:
         recovered.unsaved[latest.queue], chunk = lacking
         watch.feed([chunk])

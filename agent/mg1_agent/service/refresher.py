@@ -1,4 +1,4 @@
-"""Shares the fitting thread among the queues.
+"""Shares one fitting thread among its queues.
 
 Each queue is refreshed `period` seconds after its last turn, the longest overdue first. When the
 thread cannot keep up, all refreshes therefore stretch alike. Samples wait in their inbox for that
@@ -19,11 +19,12 @@ from mg1_agent.service.config import Config
 from mg1_agent.service.drops import Drops
 from mg1_agent.service.inbox import CHUNK_SAMPLES
 from mg1_agent.service.queues import Queue, Queues
-from mg1_agent.service.watch import Watch
+from mg1_agent.service.worker import AnyWatch
 
 T = TypeVar("T")
 
 CROWDED = 20_000
+"""An inbox of so many samples does not wait for its queue's turn."""
 SILENCE = 2.0
 SILENT_PERIODS = 3
 """After the shorter of these two without a message, no late sample is waited for."""
@@ -55,11 +56,10 @@ class Refresher:
         heapq.heappush(self._turns, (due or time.monotonic(), next(self._tickets), queue))
         self._wake.set()
 
-    def find_crowded(self) -> None:
-        most = min(CROWDED, self._config.limits.backlog / (4 * len(self._queues) + 4))
-        self._crowded.update((queue, None) for queue in self._queues if queue.inbox.size >= most)
-        if self._crowded:
-            self._wake.set()
+    def hurry(self, queue: Queue) -> None:
+        """Its inbox is crowded."""
+        self._crowded[queue] = None
+        self._wake.set()
 
     async def run(self) -> None:
         lead = 0.0  # of the time spent on feeding over that spent on refreshes, while both were wanted
@@ -90,7 +90,7 @@ class Refresher:
         await self.feed(queue, flush=silent)
         if queue.changed:
             queue.changed = False
-            queue.show(await self.ask(queue, Watch.refresh), self._config.stale_after)
+            queue.show(await self.ask(queue, lambda watch: watch.refresh()), self._config.stale_after)
         else:
             await asyncio.sleep(0)
 
@@ -111,7 +111,7 @@ class Refresher:
         for _ in range(2 * queue.inbox.size // CHUNK_SAMPLES + 1):  # two turns take at least one full chunk
             await self.feed(queue)
 
-    async def ask(self, queue: Queue, task: Callable[[Watch], T]) -> T:
+    async def ask(self, queue: Queue, task: Callable[[AnyWatch], T]) -> T:
         """Runs the task on the fitting thread. Tasks run in the order of the calls, even if cancelled."""
         watch, settings = queue.watch, queue.settings
 

@@ -1,4 +1,4 @@
-"""One queue's monitor, and what a refresh makes of it. This is all that runs on the fitting thread."""
+"""One queue's monitor, and what a refresh makes of it: all that runs on a fitting thread or in a worker."""
 
 import logging
 import math
@@ -99,6 +99,9 @@ class Watch:
         curve = self.monitor.curve(window) if drawable else []
         history = [Moment(when, _expanded(values)) for when, values in self._history.get(window, ())]
         return Detail(report, list(self.settings.windows), curve, self.monitor.reference_curve(), history)
+
+    def accept(self) -> None:
+        self.monitor.accept()
 
     def reconfigure(self, settings: Settings) -> None:
         try:

@@ -1,0 +1,132 @@
+"""Queues whose watches are in worker processes."""
+
+import gc
+import signal
+import sys
+
+import psutil
+import pytest
+
+from mg1_agent.errors import InputError
+from mg1_agent.service import crew
+from mg1_agent.service.config import Config
+from mg1_agent.service.drops import Drops
+from mg1_agent.service.queues import Queues
+from mg1_agent.service.watch import Watch
+from mg1_agent.service.worker import RemoteWatch, Worker
+from mg1_agent.settings import Settings
+from tests.support import Agent, wait_for
+from tests.support.senders import Sender
+
+TOKEN = "a-token-for-the-tests"
+
+
+class TwoLanes(Agent):
+    """Its first queue is in the daemon's own process and its second in a worker, on any machine."""
+
+    def command(self):
+        script = (
+            "import sys; from mg1_agent import cli; from mg1_agent.service import crew; "
+            "crew.FULL_LANE, crew.usable_cores = 1, lambda: 2; sys.exit(cli.main())"
+        )
+        return [sys.executable, "-c", script, "run", "-c", self.config_path]
+
+    @property
+    def worker(self):
+        (worker,) = psutil.Process(self.pid).children()
+        return worker
+
+
+@pytest.fixture
+def config(tmp_path):
+    return {"state_dir": str(tmp_path), "refresh": "0.1s", "drift": {"reference": 3000}}
+
+
+@pytest.fixture
+def agent(mosquitto, config):
+    with TwoLanes(config, broker=mosquitto, env={"MG1_HTTP_TOKEN": TOKEN}) as agent:
+        agent.senders = [Sender(mosquitto, name) for name in ("here", "there")]
+        for sender in agent.senders:
+            sender.send(4000, batch=4000)
+            sender.taken_by(agent)
+        yield agent
+
+
+def has_ended(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def test_a_queue_in_a_worker_is_like_any_other(agent, config):
+    here, there = (agent.report(name) for name in ("here", "there"))
+    assert (there["status"], there["drift"]["state"]) == ("ok", "quiet")
+    assert there["screening"] == here["screening"]
+    assert there["drift"]["score"] == pytest.approx(here["drift"]["score"], abs=1e-3)
+    assert there["mean"] == pytest.approx(here["mean"], rel=0.01)
+    assert agent.get("/page/queues/there").json()["reference"]
+    own = psutil.Process(agent.pid).memory_info().rss
+    assert agent.metric("process_resident_memory_bytes") > own + agent.worker.memory_info().rss / 2
+
+    headers = {"Authorization": f"Bearer {TOKEN}"}
+    assert agent.get("/api/v1/queues/there/accept", method="POST", headers=headers).status == 200
+    assert agent.report("there")["drift"]["state"] == "learning"
+    agent.configure(config | {"quantiles": [0.25]})
+    agent.signal(signal.SIGHUP)
+    agent.wait_for(lambda: [each["p"] for each in agent.report("there")["quantiles"]] == [0.25])
+
+    worker = agent.worker
+    worker.terminate()  # as a supervisor may do to every process of a service
+    assert agent.stop() == 0
+    assert has_ended(worker)
+    agent.start()
+    assert agent.senders[1].taken_by(agent)["drift"]["state"] == "learning"
+    assert "ERROR" not in agent.log
+
+
+def test_a_worker_does_not_outlive_a_killed_daemon(agent):
+    worker = agent.worker
+    agent.stop(signal.SIGKILL)
+    wait_for(lambda: has_ended(worker), "the worker to end")
+
+
+def test_a_killed_worker_stops_the_daemon_and_loses_no_sample(agent):
+    agent.worker.kill()
+    agent.senders[1].send(100)
+    assert agent.wait() == 1
+    assert "stopped, because a worker process was killed; is the memory full?" in agent.log
+    assert "Traceback" not in agent.log
+    agent.start()
+    for sender in agent.senders:
+        sender.taken_by(agent)
+
+
+def test_a_worker_refuses_a_damaged_snapshot_and_lets_go_of_an_abandoned_watch():
+    worker = Worker()
+    try:
+        abandoned, kept = (RemoteWatch(worker, name, Settings()) for name in "ab")
+        abandoned.refresh()
+        del abandoned
+        gc.collect()
+        assert kept.snapshot() == Watch("b", Settings()).snapshot()
+        with pytest.raises(KeyError):
+            worker.call(0, "refresh")
+        with pytest.raises(InputError, match="damaged"):
+            RemoteWatch(worker, "c", Settings(), b"nonsense")
+    finally:
+        worker.close()
+
+
+@pytest.mark.parametrize(
+    ("cores", "queues", "shares"),
+    [(8, 8, [8]), (8, 9, [8, 1]), (8, 25, [8, 10, 7]), (2, 90, [40, 50]), (1, 90, [90])],
+)
+def test_a_lane_is_used_once_those_before_it_are_full(monkeypatch, cores, queues, shares):
+    monkeypatch.setattr(crew, "FULL_LANE", 10)
+    monkeypatch.setattr(crew, "usable_cores", lambda: cores)
+    team = crew.Crew(Queues(), Drops(), Config())
+    watches = [team.new_watch(str(number), Settings()) for number in range(queues)]
+    places = [getattr(watch, "_worker", None) for watch in watches]
+    assert [places.count(place) for place in dict.fromkeys(places)] == shares
+    assert team.worker_pids == []
