@@ -1,4 +1,4 @@
-"""Array types, and how arrays are written into stored state."""
+"""Array types, running totals, and how arrays are written into stored state."""
 
 from typing import Any, TypeVar
 
@@ -11,6 +11,13 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
 T = TypeVar("T")
+
+
+def running_total(values: Floats) -> Floats:
+    """At each edge of the cells that hold the values, from 0 at the first."""
+    totals = np.zeros(len(values) + 1)
+    np.cumsum(values, out=totals[1:])
+    return totals
 
 
 def pack(state: object) -> bytes:

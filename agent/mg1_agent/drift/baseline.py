@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mg1_agent.arrays import running_total
 from mg1_agent.drift.evidence import Evidence
 from mg1_agent.drift.learning import Reference
 from mg1_agent.drift.strides import counts_of, expand
@@ -29,9 +30,7 @@ def baseline_of(reference: Reference, min_change: float) -> Baseline | Refusal:
     fit = fit_counts(counts_of(keys), interval)
     if isinstance(fit, Refusal):
         return fit
-    low, long_job, high = (
-        np.interp([0.01, 0.9, 0.995], np.r_[0, np.cumsum(fit.shares)], fit.size_edges) * interval
-    )
+    low, long_job, high = np.interp([0.01, 0.9, 0.995], running_total(fit.shares), fit.size_edges) * interval
     curve = fit.cdf(np.geomspace(low / 1.25, high * 1.25, CURVE_POINTS).tolist())
     return Baseline(
         Evidence(keys, fit, min_change), figures_of(fit, reference.calibration), curve, float(long_job)

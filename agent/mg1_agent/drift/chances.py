@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import msgspec
 import numpy as np
 
-from mg1_agent.arrays import Floats
+from mg1_agent.arrays import Floats, running_total
 from mg1_agent.drift.cells import Cells, start_mixes
 from mg1_agent.drift.changes import LARGEST_FACTOR, Law
 from mg1_agent.drift.strides import Keys, counts_of
@@ -85,7 +85,7 @@ class Tabulator:
         return [self._accumulated(error) for error in (errors @ directions[:, -MAIN_ERRORS:]).T]
 
     def _accumulated(self, shares: Floats) -> Floats:
-        return np.interp(self._model.size_edges, self._fit.size_edges, np.r_[0, np.cumsum(shares)])
+        return np.interp(self._model.size_edges, self._fit.size_edges, running_total(shares))
 
     def _by_model_cell(self, rates: Floats) -> list[Floats]:
         screened, others = self._model.chances(rates, self._starts)

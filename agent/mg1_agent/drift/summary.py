@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mg1_agent.arrays import running_total
 from mg1_agent.estimators.likelihood import LikelihoodEstimate
 from mg1_agent.findings import spoken
 from mg1_agent.stream.calibration import Calibration
@@ -43,7 +44,7 @@ def figures_of(fit: LikelihoodEstimate, calibration: Calibration) -> Figures:
     shares, errors = seen * fit.shares / total, seen[:, None] * fit.share_errors / total
     errors = (errors - np.outer(shares, errors.sum(axis=0))) * (1 - hidden)
     shares *= 1 - hidden
-    sizes, cdf = (edges[:-1] + edges[1:]) / 2, hidden + np.r_[0, np.cumsum(shares)]
+    sizes, cdf = (edges[:-1] + edges[1:]) / 2, hidden + running_total(shares)
     mean = float(sizes @ shares)
     figures = {"mean": Figure(mean, float(np.linalg.norm(sizes @ errors)) / mean)}
     cdf_errors = np.r_[0, np.linalg.norm(np.cumsum(errors, axis=0), axis=1)]

@@ -115,7 +115,9 @@ class Answers:
         self._evidence.clear()
 
     def fit(self, flow: Flow, window: Window, name: str) -> Answer:
-        evidence = self._evidence.setdefault(window, flow.evidence(window))
+        if window not in self._evidence:
+            self._evidence[window] = flow.evidence(window)
+        evidence = self._evidence[window]
         outline = self._outline(name, flow.samples_in(window), evidence)
         return Answer(self._settings, outline, evidence, self._fitters[window, name])
 

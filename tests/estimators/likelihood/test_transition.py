@@ -6,11 +6,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from mg1_agent.estimators.counts import PER_OCTAVE, SCREENED, START_ROWS
-from mg1_agent.estimators.likelihood.layout import Layout, edge_index
+from mg1_agent.estimators.counts import EDGES, PER_OCTAVE, SCREENED, START_ROWS
+from mg1_agent.estimators.likelihood.layout import Layout
 from mg1_agent.estimators.likelihood.transition import Transitions
 
 DRAWS = 400_000
+
+
+def edge_index(length):
+    return int(np.searchsorted(EDGES, length))
 
 
 def one_interval(rng, law, rate, start):

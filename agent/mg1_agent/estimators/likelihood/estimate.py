@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mg1_agent.arrays import Floats
+from mg1_agent.arrays import Floats, running_total
 from mg1_agent.estimators.counts import EDGES
 from mg1_agent.estimators.likelihood.fit import Fit
 from mg1_agent.findings import Caveat
@@ -48,7 +48,7 @@ class LikelihoodEstimate:
         self.resolution = 0.0 if layout.exact_zero else float(EDGES[layout.first]) * interval
         self._seconds, self._longest = self.size_edges * interval, longest * interval
 
-        self._cdf = np.minimum(np.r_[0, np.cumsum(self.shares)], 1)
+        self._cdf = np.minimum(running_total(self.shares), 1)
         self.hidden_share = float(np.interp(self.resolution, self._seconds, self._cdf))
         summed = np.cumsum(self.share_errors, axis=0)
         errors = np.r_[0, np.sqrt(np.einsum("ij,ij->i", summed, summed))]

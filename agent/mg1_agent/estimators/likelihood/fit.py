@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import msgspec
 import numpy as np
 
-from mg1_agent.arrays import Floats, Ints
+from mg1_agent.arrays import Floats, Ints, running_total
 from mg1_agent.estimators.counts import EDGES, Counts
 from mg1_agent.estimators.likelihood.layout import MOST_ROUNDS, Layout, Outline, rounds_for
 from mg1_agent.estimators.likelihood.prior import Prior, Variances
@@ -51,7 +51,7 @@ class Plan:
         """
         if self.layout.exact_zero or self.flat_below:
             return False
-        running = np.r_[0, np.cumsum(self.spline.rates(parameters[: len(self.spline.knots)]))]
+        running = running_total(self.spline.rates(parameters[: len(self.spline.knots)]))
         resolution = EDGES[self.layout.first]
         under, twice = np.interp([resolution, 2 * resolution], self.spline.edges, running / running[-1])
         return bool(under > max(0.03, 3 * (twice - under)))
@@ -198,7 +198,7 @@ def _carried(parameters: Floats, old: Spline, new: Spline) -> Floats:
 
 
 def _median(edges: Floats, rates: Floats) -> float:
-    return float(np.interp(rates.sum() / 2, np.r_[0, np.cumsum(rates)], edges))
+    return float(np.interp(rates.sum() / 2, running_total(rates), edges))
 
 
 def _blurred(spline: Spline, rates: Floats) -> Floats:

@@ -13,7 +13,6 @@ from mg1_agent.estimators.counts import (
     RATE_CLASSES,
     SCREENED,
     Counts,
-    cell_of,
     fields_of,
 )
 
@@ -128,11 +127,6 @@ def rounds_for(sizes: Floats, jobs: Floats) -> int:
     small = capped[np.searchsorted(work, work[-1] / 4)]
     steps = 6 * max(jobs.sum() / 20_000, 1) ** 0.25 / small
     return max(int(2 ** math.ceil(math.log2(steps))), FEWEST_ROUNDS)
-
-
-def edge_index(length: float) -> int:
-    """The index of the lowest edge that is at least `length`."""
-    return int(cell_of(length)) + 1
 
 
 def _octave_below(edge: int) -> int:
