@@ -164,7 +164,7 @@ def main():
     many = run(args.queues, 10, args.minutes, args.history)
     print("One such queue", flush=True)
     one = run(1, 10, min(args.minutes, 1), args.history)
-    print("One queue with a message for each sample, for comparison", flush=True)
+    print("One queue with a message for each sample", flush=True)
     single = run(1, 1, min(args.minutes, 1), args.history)
     return verdict(
         [
@@ -174,7 +174,8 @@ def main():
             ("slowest scrape, seconds", max(many.scrapes), "<=", 2),
             ("most memory, MB", max(many.memory), "<=", 1500),
             ("one queue: percent of a core", 100 * one.cores, "<=", 1),
-            ("one queue: most memory, MB", max(one.memory), "<=", 150),
+            ("one queue without batches: percent of a core", 100 * single.cores, "<=", 1),
+            ("one queue: most memory, MB", max(one.memory + single.memory), "<=", 150),
         ]
     )
 
