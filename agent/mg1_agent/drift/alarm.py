@@ -19,7 +19,12 @@ MOST_A_STRIDE = 0.51 * THRESHOLD
 CLEARANCE = 12.0
 """A change that goes on clears in about one of e^CLEARANCE dips."""
 MOST_STEADINESS = 1.5
+MOST_LEAD = THRESHOLD / 2
+"""Of a CUSUM's sum against one rival over its level, so that any rival can soon pull it down."""
 RIVALS = 3
+
+# `add` runs for every stride on a few dozen numbers, where converting a Python float costs as much as a sum.
+_ZERO, _ONE, _LEAST, _MOST, _LEAD = map(np.array, (0.0, 1.0, -MOST_A_STRIDE, MOST_A_STRIDE, MOST_LEAD))
 
 
 class Cusum(msgspec.Struct, frozen=True):
@@ -49,9 +54,10 @@ class Alarm:
         self.firing = state.firing
         self._names = names
         cusums = [state.cusums.get(name, Cusum()) for name in names]
-        self._sums = np.array([c.sums for c in cusums]).T
+        self._sums = np.array([c.sums for c in cusums], order="F").T
         self.levels: Floats = self._sums.min(axis=0)
-        self._tallies = np.array([(c.age, c.onset, c.squares, c.peak, c.steadiness) for c in cusums], float).T
+        tallies = [(c.age, c.onset, c.squares, c.peak, c.steadiness) for c in cusums]
+        self._tallies = np.array(tallies, float, order="F").T
         self._age, self._onset, self._squares, self._peak, self._steadiness = self._tallies
 
     def state(self) -> AlarmState:
@@ -65,7 +71,7 @@ class Alarm:
 
     @property
     def longest_age(self) -> int:
-        return int(self._age.max())
+        return int(self._age[self._age.argmax()])
 
     def leader(self) -> tuple[int, Cusum]:
         """Of the CUSUMs with strong evidence, the one that rose most steeply, and its index."""
@@ -75,20 +81,25 @@ class Alarm:
 
     def add(self, evidence: Floats, time: float) -> None:
         """`evidence` is [rival, change], of the stride that began at `time`."""
-        sums = np.maximum(self._sums + np.minimum(np.maximum(evidence, -MOST_A_STRIDE), MOST_A_STRIDE), 0)
-        before, levels = self.levels, sums.min(axis=0)
-        self._sums = np.minimum(sums, levels + THRESHOLD / 2)  # so that any rival can soon pull it down
+        sums = np.maximum(self._sums + np.minimum(np.maximum(evidence, _LEAST), _MOST), _ZERO)
+        before, levels = self.levels, np.minimum(np.minimum(sums[0], sums[1]), sums[2])
+        self._sums = np.minimum(sums, levels + _LEAD)
         self.levels = levels
-        self._onset[before == 0] = time
-        self._age += 1
-        self._squares += (levels - before) ** 2
-        rising = (levels > self._peak) & (levels >= THRESHOLD)
-        if rising.any():
-            scatter = self._squares[rising] - levels[rising] ** 2 / (self._age[rising] + 1)
-            self._steadiness[rising] = np.minimum(2 * levels[rising] / scatter, MOST_STEADINESS)
+        self._onset[before == _ZERO] = time
+        self._age += _ONE
+        self._squares += np.square(levels - before)
+        rises = levels[levels.argmax()] >= THRESHOLD and self._note_rises()
         np.maximum(self._peak, levels, out=self._peak)
-        self.firing = self._goes_on() if self.firing else bool(rising.any())
-        self._tallies *= levels > 0
+        self.firing = self._goes_on() if self.firing else bool(rises)
+        self._tallies *= np.sign(levels)
+
+    def _note_rises(self) -> bool:
+        """Whether any CUSUM is past the threshold and above its peak. Those get a new steadiness."""
+        rising = (self.levels > self._peak) & (self.levels >= THRESHOLD)
+        levels = self.levels[rising]
+        scatter = self._squares[rising] - levels**2 / (self._age[rising] + 1)
+        self._steadiness[rising] = np.minimum(2 * levels / scatter, MOST_STEADINESS)
+        return len(levels) > 0
 
     def _goes_on(self) -> bool:
         """Whether a raised CUSUM is left after those that have cleared are set to zero."""

@@ -37,9 +37,9 @@ class Bursts:
 
     def explained(self, cells: Ints, posterior: NDArray[np.float32]) -> Floats:
         """[stride, law] from `cells`, [stride, pair], and the posterior of their rates."""
-        guesses = self._guesses[cells]
+        guesses = self._guesses.take(cells, axis=0)
         products = guesses[:, :-1] * guesses[:, 1:] * posterior[:, :-1]
-        by_group = self._groups[cells[:, :-1]].swapaxes(1, 2) @ products
+        by_group = self._groups.take(cells[:, :-1], axis=0).swapaxes(1, 2) @ products
         return np.asarray(by_group.reshape(len(cells), 1, -1) @ self._effect, np.float64)[:, 0]
 
 

@@ -109,7 +109,7 @@ class Evidence:
     def _placed(self, keys: Keys) -> tuple[Ints, NDArray[np.float32]]:
         """Each pair's cell, [stride, pair], and the posterior of its rate, [stride, pair, rate]."""
         cells = self._cells.of(keys)
-        posterior = rate_posterior(self._chances[cells.ravel()])[:, :-1].astype(np.float32)
+        posterior = rate_posterior(self._chances.take(cells.ravel(), axis=0))[:, :-1].astype(np.float32)
         return cells, posterior.reshape(*cells.shape, -1)
 
 

@@ -45,25 +45,49 @@ class Buffer:
 
 
 class Recent:
-    """The keys of the latest strides, each compressed, so that more are kept where they hold fewer jobs."""
+    """The keys of the latest strides, each compressed, so that more are kept where they hold fewer jobs.
+
+    Most strides are forgotten soon, so the newest are compressed only when they are asked for.
+    """
 
     MOST_BYTES, OVERHEAD = 48_000, 48
+    MOST_FRESH = 32
 
     def __init__(self, strides: Iterable[bytes]) -> None:
-        self.strides = deque(strides)
-        self._bytes = sum(map(len, self.strides))
+        self._packed = deque(strides)
+        self._bytes = sum(len(stride) + self.OVERHEAD for stride in self._packed)
+        self._fresh: deque[Keys] = deque()
 
     def append(self, keys: Keys) -> None:
-        self.strides.append(compress(keys))
-        self._bytes += len(self.strides[-1])
+        self._fresh.append(keys.copy())
+        if len(self._fresh) > self.MOST_FRESH:
+            self._pack_one()
 
     def keep(self, count: int) -> None:
-        """Forget all but the latest `count` strides, and those that do not fit."""
-        while len(self.strides) > count or self._bytes + self.OVERHEAD * len(self.strides) > self.MOST_BYTES:
-            self._bytes -= len(self.strides.popleft())
+        """Forget all but the latest `count` strides."""
+        for _ in range(len(self._packed) + len(self._fresh) - count):
+            self._forget_one()
+
+    def strides(self) -> list[bytes]:
+        """As many of the latest as fit."""
+        while self._fresh:
+            self._pack_one()
+        return list(self._packed)
 
     def latest(self, count: int) -> Keys:
-        return np.vstack([expand(b""), *map(expand, list(self.strides)[-count:])])
+        return np.vstack([expand(b""), *map(expand, self.strides()[-count:])])
+
+    def _pack_one(self) -> None:
+        self._packed.append(compress(self._fresh.popleft()))
+        self._bytes += len(self._packed[-1]) + self.OVERHEAD
+        while self._bytes > self.MOST_BYTES:
+            self._forget_one()
+
+    def _forget_one(self) -> None:
+        if self._packed:
+            self._bytes -= len(self._packed.popleft()) + self.OVERHEAD
+        else:
+            self._fresh.popleft()
 
 
 def in_strides(keys: NDArray[np.integer]) -> Keys:

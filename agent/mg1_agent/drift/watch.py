@@ -55,6 +55,7 @@ class Watch:
         self._drain, self._carry = state.drain, state.carry
         self._recent = Recent(state.recent)
         self._tops = deque(state.tops, RECORD_MEMORY)
+        self._record = max(self._tops, default=0.0)
         self.stalled = False
         bank = changes(min_change)
         self._lengthens = np.array([change.lengthens for change in bank])
@@ -62,7 +63,7 @@ class Watch:
         self.unread, self.noisy = state.unread, state.noisy
 
     def state(self) -> WatchState:
-        alarm, recent, tops = self.alarm.state(), list(self._recent.strides), list(self._tops)
+        alarm, recent, tops = self.alarm.state(), self._recent.strides(), list(self._tops)
         return WatchState(self._drain, self._carry, alarm, recent, tops, self.unread, self.noisy)
 
     def recalibrated(self, calibration: Calibration) -> "Watch":
@@ -90,6 +91,7 @@ class Watch:
         evidence = np.zeros((len(keys), RIVALS, len(self._lengthens) + 1))
         evidence[..., :-1] = baseline.evidence.weigh(keys)
         readable = (np.count_nonzero(keys >= 0, axis=1) >= STRIDE / 10).tolist()
+        starts = times[:, 0].tolist()
         tops = np.partition(work, -3, axis=1)[:, -3].tolist()  # past a wild reading or two
 
         for i, sign in enumerate(signs):
@@ -99,7 +101,7 @@ class Watch:
             if self._at_ceiling(tops[i], baseline):
                 evidence[i, :, :-1] *= self._lengthens & (not self.alarm.firing)
             evidence[i, :, -1] = self._drain_evidence(sign)
-            self.alarm.add(evidence[i], float(times[i, 0]))
+            self.alarm.add(evidence[i], starts[i])
             self.unread = 0 if readable[i] else self.unread + STRIDE
             self.noisy = 0.98 * self.noisy + (sign is Sign.NOISY)
             self._recent.append(keys[i])
@@ -143,8 +145,9 @@ class Watch:
     def _at_ceiling(self, top: float, baseline: Baseline) -> bool:
         """Whether the backlog has come up to its recent record and no further, as under a full buffer."""
         near = (baseline.long_job + self.calibration.interval / 2) * self._drain.rate
-        record = max(self._tops, default=0.0)
+        record, oldest = self._record, self._tops[0] if self._tops else 0.0
         self._tops.append(top)
+        self._record = max(self._tops) if oldest == record else max(record, top)
         return record > 2 * near and abs(top - record) < near
 
     def _drain_evidence(self, sign: Sign) -> float:

@@ -68,9 +68,9 @@ def fields_of(keys: Ints) -> Fields:
     """The inverse of `pair_keys`, to the width of a row and of a cell."""
     return Fields(
         rate_class=keys >> _CLASS_SHIFT,
-        row=(keys >> _ROW_SHIFT) % (1 << _CLASS_SHIFT - _ROW_SHIFT),
-        hidden=(keys >> _HIDDEN_BIT) % 2 == 1,
-        cell=keys % CELLS,
+        row=(keys >> _ROW_SHIFT) & ((1 << _CLASS_SHIFT - _ROW_SHIFT) - 1),
+        hidden=(keys & 1 << _HIDDEN_BIT) != 0,
+        cell=keys & (CELLS - 1),
     )
 
 
