@@ -24,7 +24,7 @@ from tests.support.senders import batches
 
 EXPORTER = "mqtt-exporter==1.12.1"
 TOPIC = "mg1/jobs/workload"
-SINGLES, BATCHED, ROUNDS = 60_000, 2_000_000, 3
+SINGLES, BATCHED, ROUNDS = 60_000, 2_000_000, 7
 UNLIMITED = "max_queued_messages 0\nset_tcp_nodelay true"
 
 

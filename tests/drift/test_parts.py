@@ -7,7 +7,7 @@ from mg1_agent.drift.alarm import RIVALS, THRESHOLD, Alarm, AlarmState
 from mg1_agent.drift.chances import Tabulator
 from mg1_agent.drift.changes import Law, changes
 from mg1_agent.drift.learning import extend
-from mg1_agent.drift.strides import STRIDE, counts_of, expand
+from mg1_agent.drift.strides import STRIDE, Recent, compress, counts_of, expand
 from mg1_agent.drift.summary import Figure, since, what_moved
 from mg1_agent.drift.traffic import SHORTEST_RUN, SPLITS, rate_posterior
 from mg1_agent.estimators.likelihood import fit_counts
@@ -61,6 +61,21 @@ def test_the_rates_posterior_is_that_of_the_tree(pair):
         known[pair] *= np.eye(3)[rate]
         joint.append(likelihood(known, len(SPLITS) - 1))
     assert rate_posterior(chances)[pair] == pytest.approx(np.array(joint) / sum(joint))
+
+
+@given(st.lists(st.tuples(st.integers(1, 90), st.integers(0, 200), st.booleans()), max_size=4))
+def test_the_recent_strides_are_the_latest_that_fit_whenever_they_are_compressed(steps):
+    recent, expected, random = Recent([]), [], np.random.default_rng(0)
+    for added, kept, looks in steps:
+        for keys in random.integers(0, 1 << 30, (added, STRIDE), np.int32):
+            recent.append(keys)
+            expected.append(compress(keys))
+        recent.keep(kept)
+        while len(expected) > kept or sum(len(s) + Recent.OVERHEAD for s in expected) > Recent.MOST_BYTES:
+            del expected[0]
+        if looks:
+            assert recent.strides() == expected
+    assert recent.strides() == expected
 
 
 def firing_after_each(steps):

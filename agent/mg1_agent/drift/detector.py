@@ -16,7 +16,7 @@ from mg1_agent.findings import Refusal, spoken
 from mg1_agent.report import CdfPoint, Drift, DriftEvent
 from mg1_agent.settings import DriftSettings
 
-BACKLOG = 32 * STRIDE
+BACKLOG = 64 * STRIDE
 """So many samples may wait for a report, which keeps `add` cheap and lets strides share their overhead."""
 MOST_EVENTS = 100
 FINEST_CHANGE, COARSEST_CHANGE = 0.01, 1.0
