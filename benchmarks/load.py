@@ -21,8 +21,8 @@ from pathlib import Path
 
 from benchmarks.harness import Publisher, cpu_seconds, megabytes, total, values, verdict
 from mg1_agent import Monitor
-from mg1_agent.service.store import Snapshot, Store
 from mg1_agent.sources.simulator import Simulator
+from mg1_agent.state.store import Snapshot, Store
 from tests.support import Agent, Mosquitto
 
 INTERVAL, SCRAPE_EVERY = 0.1, 15.0

@@ -6,9 +6,10 @@ import msgspec
 
 
 class Status(StrEnum):
-    """`ok`, or the reason that an estimate is withheld."""
+    """`ok`, or the reason that an estimate, or with `mean_only` its shape, is withheld."""
 
     OK = "ok"
+    MEAN_ONLY = "mean_only"
     TOO_FEW_SAMPLES = "too_few_samples"
     TOO_FEW_JOBS = "too_few_jobs"
     NOT_A_WORKLOAD = "not_a_workload"

@@ -8,6 +8,8 @@ from typing import Literal
 
 import msgspec
 
+from mg1_agent.samples import Kind
+
 
 class Bounded(msgspec.Struct, frozen=True):
     """A figure with its interval. All three are None when it is withheld."""
@@ -58,16 +60,22 @@ class DriftEvent(msgspec.Struct, frozen=True):
 class Drift(msgspec.Struct, frozen=True):
     """Whether service times have moved away from the reference."""
 
-    state: Literal["off", "learning", "quiet", "firing"] = "off"
+    state: Literal["off", "learning", "quiet", "firing", "failed"] = "off"
     score: float | None = None
     """Evidence of a change, as a share of the threshold; None while there is no reference."""
     summary: str = ""
     """What changed; or, while learning, what the detector waits for."""
     events: list[DriftEvent] = []
+    change: Literal["slower", "faster", "shape"] | None = None
+    """While firing: slower if the mean or a high quantile has risen by `min_change`."""
+    onset: float | None = None
+    """While firing: when the change most likely began, on the samples' clock."""
+    ratio: float | None = None
+    """While firing: the mean since the onset, over the reference's."""
 
 
 class Report(msgspec.Struct, frozen=True, kw_only=True):
-    """`advice` has one sentence for a status other than `ok`, then one for each warning."""
+    """`advice` has one sentence for a status other than `ok`, then one for each warning, then any hint."""
 
     status: str
     warnings: list[str] = []
@@ -77,13 +85,18 @@ class Report(msgspec.Struct, frozen=True, kw_only=True):
     interval: float | None = None
     drain_rate: float | None = None
     resolution: float | None = None
-    screening: Screening = Screening()
+    screening: Screening | None = Screening()
     cdf: list[CdfPoint] = []
     quantiles: list[Quantile] = []
     mean: Bounded = Bounded()
     arrival_rate: Bounded = Bounded()
     load: Bounded = Bounded()
     drift: Drift = msgspec.field(default_factory=Drift)
+    kind: Kind = "workload"
+    workers: int | None = None
+    """For counts of jobs, the number in force; None where there is no limit."""
+    wait: Bounded = Bounded()
+    """For counts of jobs, the mean wait in the queue."""
 
     def to_json(self) -> str:
         """One line of JSON."""

@@ -3,6 +3,7 @@
 Each class checks its own values and raises `InputError`, so an instance is always usable.
 """
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from numbers import Integral, Real
@@ -13,6 +14,8 @@ ESTIMATOR_NAMES = ("likelihood", "two-stage", "one-stage")
 
 MOST_WINDOW_SAMPLES = 10_000_000
 """The most that a sliding window holds, whether it is set by count or by duration."""
+MOST_WORKERS = 1_000_000
+YEAR = 365 * 86_400.0
 LEAST_REFERENCE = 1_000
 SMALLEST, LARGEST = 1e-30, 1e30
 """The range of settings, times and workloads: wide enough for any unit, and far from overflow."""
@@ -43,6 +46,8 @@ class DriftSettings:
     """A relative change under this size need not fire."""
     accept_after: float | None = None
     """Seconds of firing, on the samples' clock, after which the change becomes the new normal."""
+    false_alarms: float = 100 * YEAR
+    """Seconds between false alarms, on average. By default 1,000 queues have under one a month."""
 
     def __post_init__(self) -> None:
         _set(
@@ -50,6 +55,7 @@ class DriftSettings:
             reference=_whole("the drift reference", self.reference, LEAST_REFERENCE, MOST_WINDOW_SAMPLES),
             min_change=_share("min_change", self.min_change),
             accept_after=_optional("accept_after", self.accept_after),
+            false_alarms=_positive("false_alarms", self.false_alarms),
         )
 
 
@@ -69,6 +75,8 @@ class Settings:
     )
     estimators: tuple[str, ...] = ("likelihood", "two-stage")
     drift: DriftSettings | None = field(default_factory=DriftSettings)
+    workers: float | None = None
+    """For counts of jobs, how many can be served at once; `math.inf` for no limit."""
 
     def __post_init__(self) -> None:
         _set(
@@ -79,6 +87,8 @@ class Settings:
             windows=_windows(self.windows),
             estimators=_estimators(self.estimators),
         )
+        if self.workers is not None and self.workers != math.inf:
+            _set(self, workers=_whole("workers", self.workers, 1, MOST_WORKERS))
         if self.points is not None:
             _set(self, points=tuple(_positive("each point", w) for w in _distinct("points", self.points)))
             if not self.points:

@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mg1_agent import DriftSettings, InputError, Monitor, Settings, Window, analyze
-from mg1_agent.drift import DriftDetector
-from mg1_agent.estimators.screened import InvertedEstimate, TwoStage
+from mg1_agent.kinds.workload.drift import DriftDetector
+from mg1_agent.kinds.workload.estimators.screened import InvertedEstimate, TwoStage
 from mg1_agent.report import Bounded, CdfPoint, Quantile
 from tests.support import streams
 

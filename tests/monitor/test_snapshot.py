@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from mg1_agent import DriftSettings, InputError, Monitor, Window
-from mg1_agent.stream.reading import HISTORY, SPAN
+from mg1_agent.kinds.workload.reading import HISTORY, SPAN
 from tests.support import streams
 
 TIMES, WORK = streams.samples(50_000)

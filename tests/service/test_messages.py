@@ -11,9 +11,9 @@ import pytest
 from mg1_agent import analyze
 from mg1_agent.inputs.payloads import Decoder
 from mg1_agent.inputs.payloads.message import MAX_BYTES, MAX_NESTING, MAX_SAMPLES
+from mg1_agent.mqtt.topics import LONGEST_NAME
 from mg1_agent.service import drops
 from mg1_agent.service.config import Limits
-from mg1_agent.service.topics import LONGEST_NAME
 from mg1_agent.service.watch import Watch
 from tests.support import ROOT, need, shared
 from tests.support.embedded import EmbeddedAgent

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mg1_agent.estimators.counts import Counts
+from mg1_agent.kinds.workload.calibration import Calibration, calibrate
+from mg1_agent.kinds.workload.checks import check
+from mg1_agent.kinds.workload.estimators.counts import Counts
+from mg1_agent.kinds.workload.pairs import MARKS, Carry, Pairs, pair_up
 from mg1_agent.sources.laws import LAWS
 from mg1_agent.sources.simulator import workload_at
-from mg1_agent.stream.calibration import Calibration, calibrate
-from mg1_agent.stream.checks import check
-from mg1_agent.stream.pairs import MARKS, Carry, Pairs, pair_up
 
 
 class Queue:

@@ -95,8 +95,8 @@ def add_broker_flags(parser: argparse.ArgumentParser, topic: str | None, queue: 
 
 def destination(args: argparse.Namespace, default_queue: str) -> tuple["MqttConfig", str]:
     """The broker and the topic that `add_broker_flags` gave."""
+    from mg1_agent.mqtt.topics import QUEUE, SHARD, Pattern
     from mg1_agent.service.config import BrokerUrl, MqttConfig
-    from mg1_agent.service.topics import QUEUE, SHARD, Pattern
 
     pattern = Pattern(args.topic)
     queue = default_queue if args.queue is None and QUEUE in pattern.levels else args.queue

@@ -11,9 +11,9 @@ from mg1_agent.cli import flags, tell
 from mg1_agent.errors import InputError
 
 if TYPE_CHECKING:
-    from mg1_agent.sources.probes.beat import Beat
-    from mg1_agent.sources.probes.gauge import Gauge
-    from mg1_agent.sources.probes.qdisc import Qdisc
+    from mg1_agent.probes.beat import Beat
+    from mg1_agent.probes.gauge import Gauge
+    from mg1_agent.probes.qdisc import Qdisc
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -53,16 +53,16 @@ def execute(args: argparse.Namespace) -> int:
 
 def _source(args: argparse.Namespace) -> "Qdisc | Gauge":
     if args.kind == "qdisc":
-        from mg1_agent.sources.probes.qdisc import Qdisc
+        from mg1_agent.probes.qdisc import Qdisc
 
         return Qdisc(args.device, args.handle)
-    from mg1_agent.sources.probes.gauge import Gauge
+    from mg1_agent.probes.gauge import Gauge
 
     return Gauge(args.url, args.metric)
 
 
 async def _probe(args: argparse.Namespace) -> None:
-    from mg1_agent.sources.probes.beat import Beat
+    from mg1_agent.probes.beat import Beat
 
     async with _source(args) as source:
         tell(await source.introduce())
@@ -72,9 +72,9 @@ async def _probe(args: argparse.Namespace) -> None:
 
 async def _publish(beat: "Beat", queue: str, args: argparse.Namespace) -> None:
     from mg1_agent.findings import spoken
-    from mg1_agent.sources.probes import session
-    from mg1_agent.sources.probes.outbox import Outbox
-    from mg1_agent.sources.publisher import Publisher
+    from mg1_agent.mqtt.publisher import Publisher
+    from mg1_agent.probes import session
+    from mg1_agent.probes.outbox import Outbox
 
     broker, topic = flags.destination(args, queue)
     tell(f"reading every {spoken(args.interval)}, for {topic} at {broker.url}")
@@ -87,7 +87,7 @@ async def _publish(beat: "Beat", queue: str, args: argparse.Namespace) -> None:
 
 
 async def _record(beat: "Beat", args: argparse.Namespace) -> None:
-    from mg1_agent.sources.probes import session
+    from mg1_agent.probes import session
 
     path = Path(args.csv)
     if args.csv != "-" and path.is_file() and path.stat().st_size:  # noqa: ASYNC240 (the beat has not begun)

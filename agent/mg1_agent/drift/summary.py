@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mg1_agent.arrays import running_total
-from mg1_agent.estimators.likelihood import LikelihoodEstimate
 from mg1_agent.findings import spoken
-from mg1_agent.stream.calibration import Calibration
+from mg1_agent.kinds.workload.calibration import Calibration
+from mg1_agent.kinds.workload.estimators.likelihood import LikelihoodEstimate
 
 QUANTILES = {"median": 0.5, "90th percentile": 0.9, "99th percentile": 0.99, "10th percentile": 0.1}
 FAMILIAR = ("median", "mean", "90th percentile", "99th percentile", "10th percentile")

@@ -7,13 +7,13 @@ from typing import TypeVar
 
 import msgspec
 
-from mg1_agent.estimators import ESTIMATORS
-from mg1_agent.estimators.base import Estimate
 from mg1_agent.findings import Refusal, Status
+from mg1_agent.kinds.workload.estimators import ESTIMATORS
+from mg1_agent.kinds.workload.estimators.base import Estimate
+from mg1_agent.kinds.workload.evidence import WindowEvidence
+from mg1_agent.kinds.workload.flow import Flow
 from mg1_agent.report import Bounded, CdfPoint, Quantile, Report, Screening
 from mg1_agent.settings import Settings, Window
-from mg1_agent.stream.evidence import WindowEvidence
-from mg1_agent.stream.flow import Flow
 
 log = logging.getLogger(__name__)
 

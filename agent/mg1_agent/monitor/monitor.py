@@ -10,14 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mg1_agent.arrays import Floats
-from mg1_agent.drift import DriftDetector
 from mg1_agent.errors import InputError
+from mg1_agent.kinds.workload.drift import DriftDetector
+from mg1_agent.kinds.workload.flow import Flow
 from mg1_agent.monitor import snapshot
 from mg1_agent.monitor.answers import Answers
 from mg1_agent.monitor.points import RoundPoints, curve_points
 from mg1_agent.report import CdfPoint, Drift, Report
 from mg1_agent.settings import Settings, Window
-from mg1_agent.stream.flow import Flow
 
 log = logging.getLogger(__name__)
 

@@ -10,10 +10,10 @@ import zlib
 import msgspec
 
 from mg1_agent.arrays import pack, unpack
-from mg1_agent.drift import DriftState
 from mg1_agent.errors import InputError
+from mg1_agent.kinds.workload.drift import DriftState
+from mg1_agent.kinds.workload.flow import FlowState
 from mg1_agent.monitor.points import RoundPoints
-from mg1_agent.stream.flow import FlowState
 
 VERSION = 1
 _TAG = b"mg1q"

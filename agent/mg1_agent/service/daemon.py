@@ -18,6 +18,8 @@ from typing import Self
 from threadpoolctl import threadpool_limits
 
 from mg1_agent.errors import InputError
+from mg1_agent.mqtt.client import new_client_id
+from mg1_agent.mqtt.subscriber import Subscriber
 from mg1_agent.outputs import metrics
 from mg1_agent.report import Report
 from mg1_agent.service import http
@@ -25,14 +27,12 @@ from mg1_agent.service.config import Config, MqttConfig, secrets, verify
 from mg1_agent.service.crew import Crew
 from mg1_agent.service.drops import Drops
 from mg1_agent.service.intake import Intake
-from mg1_agent.service.keeper import Keeper
-from mg1_agent.service.mqtt import new_client_id
 from mg1_agent.service.queues import Queue, Queues
 from mg1_agent.service.routes import Router
 from mg1_agent.service.shards import ALONE, Shard
-from mg1_agent.service.store import Session
-from mg1_agent.service.subscriber import Subscriber
 from mg1_agent.service.watch import Detail
+from mg1_agent.state.keeper import Keeper
+from mg1_agent.state.store import Session
 
 log = logging.getLogger(__name__)
 

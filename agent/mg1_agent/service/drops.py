@@ -5,7 +5,7 @@ import time
 
 from mg1_agent import monitor
 from mg1_agent.inputs import payloads
-from mg1_agent.service.topics import LONGEST_NAME
+from mg1_agent.mqtt.topics import LONGEST_NAME
 
 log = logging.getLogger(__name__)
 

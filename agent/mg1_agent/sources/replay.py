@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mg1_agent.arrays import Floats
-from mg1_agent.sources.publisher import BATCH, Publisher
+from mg1_agent.mqtt.publisher import BATCH, Publisher
 
 PATIENCE = 60.0
 """Seconds for which a replay that has begun waits for a lost broker."""

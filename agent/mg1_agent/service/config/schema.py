@@ -10,6 +10,7 @@ from pathlib import Path
 from yaml import Node
 
 from mg1_agent.errors import InputError
+from mg1_agent.mqtt.topics import QUEUE, Pattern, name_fault
 from mg1_agent.service.config import values
 from mg1_agent.service.config.addresses import Address, BrokerUrl
 from mg1_agent.service.config.reading import (
@@ -23,7 +24,6 @@ from mg1_agent.service.config.reading import (
     scalar,
     section,
 )
-from mg1_agent.service.topics import QUEUE, Pattern, name_fault
 from mg1_agent.settings import DriftSettings, Settings, Window
 
 DRIFT_KEYS = {
@@ -64,7 +64,7 @@ def _drift(node: Node) -> DriftSettings | None:
 
 
 def _estimators(node: Node) -> tuple[str, ...]:
-    from mg1_agent.estimators import ESTIMATORS  # brings numpy, which a publisher does without
+    from mg1_agent.kinds.workload.estimators import ESTIMATORS  # brings numpy, which a publisher does without
 
     names = listed(scalar(values.one_of({name: name for name in ESTIMATORS})))(node)
     return tuple(dict.fromkeys(names))

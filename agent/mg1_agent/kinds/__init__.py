@@ -1,0 +1,1 @@
+"""The kinds of samples, each behind the protocol in `base`."""

@@ -1,0 +1,70 @@
+"""What a monitor asks of a kind of sample."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, Protocol
+
+from mg1_agent.findings import Caveat, Refusal
+from mg1_agent.report import Bounded, CdfPoint, Drift, Quantile, Report
+from mg1_agent.samples import Samples
+from mg1_agent.settings import Window
+
+
+class Estimate(Protocol):
+    """A service-time distribution, in seconds. What an estimator does not give is empty."""
+
+    @property
+    def caveats(self) -> Sequence[Caveat]: ...
+
+    @property
+    def mean(self) -> Bounded: ...
+
+    @property
+    def arrival_rate(self) -> Bounded: ...
+
+    @property
+    def load(self) -> Bounded: ...
+
+    def cdf(self, points: Sequence[float]) -> list[CdfPoint]: ...
+
+    def quantiles(self, levels: Sequence[float]) -> list[Quantile]:
+        """Those of the levels that the window can show."""
+
+
+class Fit(NamedTuple):
+    """What one estimator makes of one window."""
+
+    report: Report
+    """The fields that are the kind's own. With an estimate, its status and advice stand too."""
+    result: Estimate | Refusal
+    caveats: Sequence[Caveat] = ()
+
+
+class Analysis(Protocol):
+    """One queue's windows, estimators and drift detector.
+
+    It is made from the settings and, to go on from stored state, the bytes of `state`. Its answers depend
+    on the samples, never on how they were batched.
+    """
+
+    def extend(self, samples: Samples) -> None:
+        """Take samples in their final order. Time goes back only where the sender's clock did."""
+
+    def fit(self, window: Window, estimator: str) -> Fit: ...
+
+    @property
+    def interval(self) -> float | None:
+        """Seconds between samples, once they show it."""
+
+    @property
+    def gauges(self) -> Mapping[str, float]:
+        """The queue now: `workload` in seconds, or `waiting`, `busy` and `workers`, as far as known."""
+
+    def drift(self) -> Drift: ...
+
+    def reference_curve(self) -> list[CdfPoint]:
+        """The CDF that counts as normal; empty while it is being learned."""
+
+    def accept(self) -> None:
+        """Make the present the new normal."""
+
+    def state(self) -> bytes: ...

@@ -1,0 +1,1 @@
+"""Service times from samples of unfinished work."""

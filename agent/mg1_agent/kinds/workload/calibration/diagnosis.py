@@ -1,0 +1,218 @@
+"""What is wrong with samples that support no estimate, in words that say what to change."""
+
+import numpy as np
+
+from mg1_agent.arrays import Bools, Floats
+from mg1_agent.findings import Refusal, Status, spoken
+from mg1_agent.kinds.workload.calibration.beat import find_interval
+from mg1_agent.kinds.workload.calibration.drain import Blur, Peak, find_peak
+from mg1_agent.kinds.workload.calibration.limits import MOST_STILL
+from mg1_agent.kinds.workload.calibration.noise import MOST_UNPROVEN_NOISE
+from mg1_agent.kinds.workload.calibration.steps import SHORTEST, Steps, rank_value
+
+RATE_TOLERANCE = 0.01
+"""A configured drain rate that is further than this from the measured one is refused."""
+_FEWEST_STEPS = 30
+"""Fewer prove nothing."""
+_MOST_SATURATED = 0.15
+
+COARSE_TIMESTAMPS = Refusal(
+    Status.COARSE_TIMESTAMPS,
+    "The timestamps are too coarse for the sampling rate: give each sample its own time, in milliseconds "
+    'or finer (in Telegraf, set json_timestamp_units = "1us" and precision = "1us").',
+)
+JOB_COUNT = Refusal(
+    Status.JOB_COUNT,
+    "These values look like a count of jobs: send the work that the jobs still need instead, such as the "
+    "bytes or seconds of backlog.",
+)
+STANDS_STILL = Refusal(
+    Status.STANDS_STILL,
+    "The backlog stands still while it is above zero, but a workload falls all the time: include the "
+    "progress of the job in service, update the gauge for every sample, and do not round it coarsely.",
+)
+NO_STEADY_FALL = Refusal(
+    Status.NOT_A_WORKLOAD,
+    "The values fall faster than drain_rate allows, and at no steady rate: send the backlog of one server "
+    "that drains at a constant rate; if this is one, set drain_rate to its work per second and sample "
+    "faster.",
+)
+SATURATED = Refusal(
+    Status.CEILING,
+    "The backlog spends much of its time at one top value, which hides the work that arrives: raise the "
+    "range of the gauge or the limit of the buffer.",
+)
+SMOOTH = Refusal(
+    Status.NOT_A_WORKLOAD,
+    "The values change smoothly, but a workload jumps when a job arrives and falls steadily in between: "
+    "send the backlog itself, not an average or a rate.",
+)
+AVERAGED = Refusal(
+    Status.NOT_A_WORKLOAD,
+    "Each rise of the values is spread over several samples, but a workload jumps when a job arrives: send "
+    "the backlog at one instant, not its average or maximum over a period. If jobs do take that long to "
+    "arrive, sample more slowly.",
+)
+NEVER_FALLS = Refusal(
+    Status.NOT_A_WORKLOAD,
+    "The values rise or stand still but never fall: send the backlog, not a running total of the work; if "
+    "this is the backlog, the server has stopped.",
+)
+UNKNOWN_RATE = Refusal(
+    Status.DRAIN_RATE_UNKNOWN,
+    "The drain rate does not show, because the backlog has not been seen to fall at one steady rate: "
+    "set drain_rate, wait for the queue to be busy, or sample faster.",
+)
+UNEVEN = Refusal(
+    Status.IRREGULAR_SAMPLING,
+    "The samples keep no steady beat: read the backlog on a timer, not when jobs come or go, and send the "
+    "time of each reading with it.",
+)
+
+
+def check_times(steps: Steps, regular: int, configured: float | None) -> Refusal | None:
+    """Whether the timestamps are unusable. `regular` of the steps last about one interval."""
+    if np.count_nonzero(steps.elapsed == 0) >= max(0.05 * len(steps), 5):
+        return COARSE_TIMESTAMPS
+    if len(steps) < _FEWEST_STEPS // 3 or regular >= 0.1 * len(steps):
+        return None
+    if configured is None:
+        return UNEVEN
+    measured = find_interval(steps.elapsed, None, 0.0)
+    return Refusal(
+        Status.IRREGULAR_SAMPLING,
+        f"The interval is set to {spoken(configured)}, but samples come every {spoken(measured)}: "
+        "correct it, or set it to auto.",
+    )
+
+
+def check_beat(steps: Steps, interval: float, blur: Blur, peak: Peak | None) -> Refusal | None:
+    """Faults of the timestamps that only the readings reveal."""
+    if _stamps_hide_the_beat(steps, interval, blur):
+        return COARSE_TIMESTAMPS
+    # Uneven times do no harm unless arrivals trigger the samples, which leaves no step without one.
+    is_uneven = len(steps) >= _FEWEST_STEPS and np.mean(steps.elapsed < SHORTEST * interval) > 0.2
+    return UNEVEN if is_uneven and peak is None else None
+
+
+def _stamps_hide_the_beat(steps: Steps, interval: float, blur: Blur) -> bool:
+    """Whether steps of two lengths, one tick of a coarse clock apart, drain the same amount."""
+    near = steps[(steps.elapsed > 0) & (steps.elapsed < 2.5 * interval)]
+    if len(near) < _FEWEST_STEPS:
+        return False
+    short, long = rank_value(near.elapsed, 0.02), rank_value(near.elapsed, 0.98)
+    kinds = [abs(near.elapsed - length) < 1e-3 * length for length in (short, long)]
+    if long < 1.3 * short or np.count_nonzero(kinds[0] | kinds[1]) < 0.95 * len(near):
+        return False
+    first, second = (find_peak(near[kind].lasting(interval), blur) for kind in kinds)
+    return first is not None and second is not None and abs(second.rate / first.rate - 1) < 0.1
+
+
+def check_values(
+    steps: Steps, quantum: float, peak: Peak | None, configured: float | None, *, exact: bool
+) -> Refusal | None:
+    """Whether regular steps are no workload. `exact`: they fall at the very rate that is configured."""
+    busy = steps.busy
+    held = busy.end[busy.fall == 0]
+    still = len(held)
+    frozen = len(busy) >= _FEWEST_STEPS and still > MOST_STILL * len(busy) + 2.5 * len(busy) ** 0.5
+    at_limit = _check_limits(steps, held)
+    if exact and not frozen:
+        return at_limit
+    too_fast = peak is None and configured is not None and _falls_faster(steps, configured)
+    if quantum == 1:
+        largest_rise = 2 if peak else 50 if too_fast or configured is None else 12
+        if _median_rise(steps) <= largest_rise:
+            return JOB_COUNT
+    if at_limit:
+        return at_limit
+    # Readings in steps as large as one interval's drain must stand still at times.
+    if frozen and (peak is None or quantum < peak.rate * float(steps.elapsed.mean())):
+        return STANDS_STILL
+    if still >= max(0.1 * len(busy), _FEWEST_STEPS) and (too_fast or _falls_vary(busy)):
+        return STANDS_STILL
+    if peak is not None:
+        return _check_rate(peak, configured)
+    if _is_smooth(busy):
+        return SMOOTH
+    return NO_STEADY_FALL if too_fast else None
+
+
+def check_jumps(active: Bools, level: Floats) -> Refusal | None:
+    """Whether work too seldom comes in one step alone, as a job does.
+
+    `active` are the steps that gain work, and `level` is the backlog at their start, in intervals. At any
+    arrival rate, the one active step of three is as likely to be the second as the third. Only steps in
+    which the queue cannot empty count, because an average also rounds the corner at zero.
+    """
+    quiet_first = (level[:-2] > 3.5) & ~active[:-2]
+    second = np.count_nonzero(quiet_first & active[1:-1] & ~active[2:])
+    third = np.count_nonzero(quiet_first & ~active[1:-1] & active[2:])
+    return AVERAGED if third - second > max(second, 5 * (third + second) ** 0.5) else None
+
+
+def _check_limits(steps: Steps, held: Floats) -> Refusal | None:
+    """Whether the readings stick at one value, or never fall. `held` are the repeated ones."""
+    if len(held) < _FEWEST_STEPS:
+        return None
+    favourite = rank_value(held, 0.5)
+    stuck = np.count_nonzero(held == favourite)
+    above, below = np.count_nonzero(steps.end > favourite), np.count_nonzero(steps.end < favourite)
+    if stuck > 0.95 * len(steps):
+        return Refusal(
+            Status.STANDS_STILL,
+            f"The backlog stays at {_plain(favourite)}, but a workload falls all the time: look for a gauge "
+            "that is frozen or at the end of its range, or a server that has stopped.",
+        )
+    if not np.any(steps.fall > 0):
+        return NEVER_FALLS
+    if below >= _FEWEST_STEPS and above < stuck / 50 and stuck > _MOST_SATURATED * len(steps.busy):
+        return SATURATED
+    if above >= _FEWEST_STEPS and below < stuck / 50 and stuck >= _FEWEST_STEPS:
+        return Refusal(
+            Status.STANDS_STILL,
+            f"The backlog comes to rest at {_plain(favourite)}, but an empty queue has none: subtract that "
+            "amount from every reading.",
+        )
+    return None
+
+
+def _check_rate(peak: Peak, configured: float | None) -> Refusal | None:
+    if configured is None or abs(peak.rate - configured) <= RATE_TOLERANCE * configured + 4 * peak.error:
+        return None
+    return Refusal(
+        Status.DRAIN_RATE_MISMATCH,
+        f"The backlog drains at {_plain(peak.rate)} a second, but drain_rate is {_plain(configured)}: "
+        f"set it to {_plain(peak.rate)}, or to auto.",
+    )
+
+
+def _falls_faster(steps: Steps, rate: float) -> bool:
+    """Whether too many steps for glitches fall faster than `rate`, by more than a little noise."""
+    faster = steps.fall > (1 + MOST_UNPROVEN_NOISE) * rate * steps.elapsed
+    faster[1:] &= steps.fall[:-1] > -0.9 * steps.fall[1:]  # not merely back from a wild reading
+    return bool(np.count_nonzero(faster) >= max(_FEWEST_STEPS, 0.01 * np.count_nonzero(steps.start)))
+
+
+def _falls_vary(busy: Steps) -> bool:
+    """Jobs of a few sizes make falls of a few sizes, and can balance the drain by chance."""
+    falls = busy.fall[busy.fall > 0]
+    return 2 * len(np.unique(falls.astype(np.float32))) > len(falls)
+
+
+def _median_rise(steps: Steps) -> float:
+    rises = -steps.fall[steps.fall < 0]
+    return rank_value(rises, 0.5) if len(rises) else np.inf
+
+
+def _is_smooth(busy: Steps) -> bool:
+    """Whether each step nearly repeats the one before, although steps differ."""
+    if len(busy) < _FEWEST_STEPS:
+        return False
+    spread = rank_value(abs(busy.fall - rank_value(busy.fall, 0.5)), 0.75)
+    return rank_value(abs(np.diff(busy.fall)), 0.75) < 0.15 * spread
+
+
+def _plain(number: float) -> str:
+    """Four digits, in a form that a configuration file reads as a number."""
+    return np.format_float_positional(number, 4, fractional=False, trim="-")

@@ -1,0 +1,139 @@
+"""The steps of a calibration, in their order."""
+
+import numpy as np
+from msgspec.structs import replace
+
+from mg1_agent.arrays import Bools, Floats
+from mg1_agent.kinds.workload.calibration import diagnosis
+from mg1_agent.kinds.workload.calibration.beat import find_interval
+from mg1_agent.kinds.workload.calibration.drain import (
+    Blur,
+    Peak,
+    falls_exactly_at,
+    find_peak,
+    since_last_change,
+)
+from mg1_agent.kinds.workload.calibration.limits import find_ceiling, longest_still
+from mg1_agent.kinds.workload.calibration.model import Calibration
+from mg1_agent.kinds.workload.calibration.noise import FINEST, with_resolution
+from mg1_agent.kinds.workload.calibration.rounding import find_rounding
+from mg1_agent.kinds.workload.calibration.steps import Steps, is_regular
+from mg1_agent.kinds.workload.calibration.traffic import study_traffic
+
+_FEW_BACKLOGGED = 100
+_HUGE = 1e100
+"""Readings may be any float. Within this factor of 1, nothing that is made of them overflows."""
+
+
+def calibrate(
+    times: Floats,
+    work: Floats,
+    *,
+    interval: float | None,
+    drain_rate: float | None,
+    previous: Calibration | None = None,
+) -> Calibration:
+    """Calibrate on at least two samples, in order but for jumps back where a new run starts.
+
+    An `interval` or `drain_rate` of None is estimated. If the drain rate moves within the samples, the
+    result is that of the samples since. Where they show too little, as those of an idle queue do, the
+    drain rate and resolution of `previous` are kept.
+    """
+    with np.errstate(all="ignore"):
+        steps = Steps.between(times, np.where(work < 1 / _HUGE, 0, np.minimum(work, _HUGE)))
+        return _calibrate(steps, 2 * float(np.spacing(abs(times).max())), interval, drain_rate, previous)
+
+
+def _calibrate(
+    everything: Steps,
+    time_error: float,
+    interval: float | None,
+    drain_rate: float | None,
+    previous: Calibration | None,
+) -> Calibration:
+    beat = find_interval(everything.elapsed, interval, time_error)
+    steps = everything[is_regular(everything.elapsed, beat)]
+    calibration = Calibration(beat, drain_rate or (previous.drain_rate if previous else 1.0), FINEST * beat)
+    if refusal := diagnosis.check_times(everything, len(steps), interval):
+        return replace(calibration, refusal=refusal)
+
+    blur = Blur(*find_rounding(steps), time_error)
+    peak: Peak | None
+    if drain_rate is not None and falls_exactly_at(drain_rate, steps, blur):
+        peak = Peak(drain_rate, blur.of_slope(drain_rate, beat), 0.0)
+        refusal = diagnosis.check_values(steps, blur.quantum, peak, drain_rate, exact=True)
+    else:
+        steps, peak, on_beat = _drain(steps, beat, blur)
+        calibration = replace(calibration, on_beat=on_beat)
+        refusal = diagnosis.check_beat(everything, beat, blur, peak)
+        refusal = refusal or diagnosis.check_values(steps, blur.quantum, peak, drain_rate, exact=False)
+    if refusal:
+        return replace(calibration, refusal=refusal)
+
+    if peak is not None:
+        calibration = replace(calibration, drain_rate=_rate_to_use(peak, drain_rate))
+    elif previous is not None and _still_stands(previous, beat, steps, drain_rate):
+        return _with_habits(replace(previous, interval=beat), steps)
+    elif drain_rate is None:
+        return replace(calibration, refusal=diagnosis.UNKNOWN_RATE)
+    return _with_habits(with_resolution(calibration, steps, peak, blur, previous), steps)
+
+
+def _drain(steps: Steps, interval: float, blur: Blur) -> tuple[Steps, Peak | None, bool]:
+    """The steps since the drain rate last moved, their peak, and whether it is sharper on the beat."""
+    later, peak = since_last_change(steps, blur)
+    if not len(later) or np.ptp(later.elapsed) <= 2 * blur.time_error:
+        return later, peak, False
+    evenly = later.lasting(interval)
+    nominal = find_peak(evenly, blur)
+    if nominal is not None and (
+        peak is None
+        or nominal.width < peak.width / 3
+        or (nominal.width < 1.2 * peak.width and nominal.members(evenly) > 1.01 * peak.members(later) + 2)
+    ):
+        return evenly, nominal, True
+    return later, peak, False
+
+
+def _rate_to_use(peak: Peak, configured: float | None) -> float:
+    """A configured rate that is slightly off gives way, or every quiet step would look like a tiny job."""
+    if configured is not None and abs(peak.rate - configured) <= peak.width / 4 + 4 * peak.error:
+        return configured
+    return peak.rate
+
+
+def _still_stands(previous: Calibration, interval: float, steps: Steps, configured: float | None) -> bool:
+    """Whether the queue is so idle that the steps neither contradict nor improve on `previous`."""
+    rate = previous.drain_rate
+    backlogged = steps[steps.start > rate * (steps.elapsed + previous.resolution)]
+    return (
+        previous.refusal is None
+        and abs(previous.interval / interval - 1) < 0.1
+        and (configured is None or abs(rate / configured - 1) <= diagnosis.RATE_TOLERANCE)
+        and len(backlogged) < _FEW_BACKLOGGED
+        and int(np.count_nonzero(backlogged.increments(rate) < -previous.glitch)) < 2
+    )
+
+
+def _with_habits(calibration: Calibration, steps: Steps) -> Calibration:
+    """Add how the queue behaves: where it stands still, where it tops out, and how its traffic moves."""
+    rate, drained = calibration.drain_rate, calibration.drain_rate * calibration.interval
+    steps = steps[~_near(steps.increments(rate) < -calibration.glitch)]
+    ceiling = find_ceiling(steps, drained)
+    patience = longest_still(steps, calibration.quantum, drained)
+    if ceiling is not None:
+        steps = steps[steps.start < ceiling]
+    gain = (steps.end - np.maximum(steps.start - rate * steps.elapsed, 0)) / drained
+    gain[gain <= calibration.resolution / calibration.interval] = 0
+    if refusal := diagnosis.check_jumps(gain > 0, steps.start / drained):
+        return replace(calibration, refusal=refusal)
+    traffic = study_traffic(steps.start / (rate * steps.elapsed), gain, steps.elapsed / calibration.interval)
+    return replace(calibration, longest_still=patience, ceiling=ceiling, traffic=traffic)
+
+
+def _near(marked: Bools) -> Bools:
+    """The marked entries and their neighbours."""
+    near = marked.copy()
+    near[1:] |= marked[:-1]
+    near[:-1] |= marked[1:]
+    return near

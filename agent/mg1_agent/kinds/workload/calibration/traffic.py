@@ -1,0 +1,167 @@
+"""Busy spells and quiet ones, so that a fit does not take more jobs for longer jobs.
+
+A pair's *gain* is the work that it ends with beyond what was left of its start. Its *activity* is a rough
+count of the jobs behind that gain. A moving average of the activity of the pairs *before* a pair gives
+that pair's rate class, so its own outcome plays no part, and a poor average costs precision but adds no
+bias. The average's memory is the one that best predicts activity among pairs that start alike.
+"""
+
+import math
+from functools import cache
+
+import numpy as np
+from scipy.linalg import blas
+
+from mg1_agent.arrays import Floats, Ints
+from mg1_agent.kinds.workload.calibration.model import Traffic
+from mg1_agent.kinds.workload.calibration.steps import rank_value
+from mg1_agent.kinds.workload.estimators.counts import RATE_CLASSES
+
+CLASSES_PER_OCTAVE = 4
+_CLASS_OF_ONE_JOB = 48
+_MEMORIES = 4 * 2.5 ** np.arange(9)
+_SIGNIFICANT = 4.0
+"""In standard errors."""
+_LAGS = 4
+_MATERIAL_CORRELATION = 0.035
+_MATERIAL_RESTLESSNESS = 0.06
+_START_GROUPS = 8
+_STEADY_BAND = 0.55
+_SINGLY, _CROWDED, _SATURATED = 0.5, 1.3, 1.8
+"""In jobs an interval."""
+_MOST_TYPICAL = 4
+"""One long job is not many jobs: a pair's work counts for at most so many typical ones."""
+
+
+def activity_of(start: Floats, gain: Floats, traffic: Traffic) -> Floats:
+    """0 without a gain. Else 1 where jobs come singly, and in proportion to the work where they crowd."""
+    crowded = min(max((traffic.crowding - _SINGLY) / (_CROWDED - _SINGLY), 0), 1)
+    if not crowded:
+        return (gain > 0).astype(np.float64)
+    jobs = np.minimum(_arrived(start, gain) / traffic.typical_gain, _MOST_TYPICAL) * traffic.crowding
+    return np.asarray((gain > 0) * (1 - crowded + crowded * jobs))
+
+
+def _arrived(start: Floats, gain: Floats) -> Floats:
+    """The gain, and the new work that the server may have done within the interval."""
+    return gain + np.maximum(1 - start, 0)
+
+
+def moving_average(activity: Floats, memory: float, first: float) -> Floats:
+    """`first`, then the exponential average after each pair."""
+    # The recurrence is a bidiagonal system. This spares the import of scipy.signal, which takes a second.
+    band = np.full((2, len(activity) + 1), 1 / memory - 1, order="F")
+    average = np.concatenate([[first], activity / memory])
+    return np.asarray(blas.dtbsv(1, band, average, lower=1, diag=1, overwrite_x=1), np.float64)
+
+
+def rate_classes(average: Floats, elapsed: Floats, traffic: Traffic) -> Ints:
+    """The class of each pair. One that lasts longer expects more jobs, as one in a busier spell does."""
+    usual = math.log2(traffic.level)
+    octaves = np.log2(np.maximum(average, 1e-9))
+    octaves[abs(octaves - usual) < traffic.band] = round(usual * CLASSES_PER_OCTAVE) / CLASSES_PER_OCTAVE
+    classes = np.rint((octaves + np.log2(elapsed)) * CLASSES_PER_OCTAVE) + _CLASS_OF_ONE_JOB
+    return np.asarray(np.minimum(np.maximum(classes, 0), RATE_CLASSES - 1), np.int64)
+
+
+def study_traffic(start: Floats, gain: Floats, lasts: Floats) -> Traffic:
+    """From where consecutive pairs start, what they gain and how long they last, in sampling intervals."""
+    active = gain > 0
+    count = np.count_nonzero(active)
+    if count < 20:
+        return Traffic(level=(count + 1) / (len(gain) + 1))
+    again = np.count_nonzero(active[:-1] & active[1:])
+    crowding, typical_gain = abs(math.log1p(-again / count)), rank_value(_arrived(start, gain)[active], 0.5)
+    activity = activity_of(start, gain, Traffic(crowding=crowding, typical_gain=typical_gain))
+    level, groups = float(activity.mean()), _Groups(start)
+    # A memory must span an arrival or so, and be short enough to follow anything.
+    memories = [float(m) for m in _MEMORIES if len(gain) / count / 2 <= m <= len(gain) / 8]
+    memory, bursty = _pace(activity, lasts, groups, memories)
+    if _SINGLY < crowding < _SATURATED and not bursty:
+        # Jobs of very unequal sizes blur the activity, but not whether any came.
+        _, bursty = _pace(active.astype(np.float64), lasts, groups, memories)
+    if memory is not None:
+        return Traffic(level, memory, 0.0, crowding, typical_gain, bursty)
+    # Steady traffic keeps one class. An average that is good to 5% notices when that ends.
+    memory = max(200 * float(activity.var()) / level**2, 20)
+    return Traffic(level, memory, _STEADY_BAND, crowding, typical_gain, bursty)
+
+
+class _Groups:
+    """Pairs that start alike. Under steady traffic the past says nothing more about their activity."""
+
+    def __init__(self, start: Floats) -> None:
+        self._group = np.minimum(np.ceil(start * _START_GROUPS), _START_GROUPS + 1).astype(np.intp)
+        self._sizes = np.maximum(np.bincount(self._group), 1)
+
+    def centred(self, values: Floats) -> Floats:
+        return np.asarray(values - (np.bincount(self._group, values) / self._sizes)[self._group])
+
+
+def _pace(
+    activity: Floats, lasts: Floats, groups: _Groups, memories: list[float]
+) -> tuple[float | None, bool]:
+    """The best memory, or None for steady traffic; and whether there are bursts that it cannot follow."""
+    if (jitter := lasts - lasts.mean()).std() > 0.01:
+        # A late sample makes one pair long and the next short, which is not the traffic's doing.
+        activity = activity - jitter * (activity @ jitter) / (jitter @ jitter)
+    surprise = groups.centred(activity)
+    memory, forecast = _best_forecast(activity, surprise, groups, memories)
+    if _significance(surprise, forecast) <= _SIGNIFICANT:
+        return None, _depends_on_the_past(surprise, activity, groups)
+
+    weight = float(surprise @ forecast / (forecast @ forecast))
+    unexplained, previous = surprise - weight * forecast, groups.centred(np.roll(activity, 1))
+    # The weight that a forecast gives, or should give, to the last pair says how unsure the rate is.
+    restlessness = weight / memory
+    if _significance(unexplained, previous) > _SIGNIFICANT - 1:
+        restlessness += _correlation(unexplained, previous)
+    return memory, restlessness > _MATERIAL_RESTLESSNESS or _depends_on_the_past(
+        unexplained, activity, groups
+    )
+
+
+def _best_forecast(
+    activity: Floats, surprise: Floats, groups: _Groups, memories: list[float]
+) -> tuple[float, Floats]:
+    """The memory that predicts best, and its centred forecast. Every third is tried, then its neighbours."""
+    if not memories:
+        return 0.0, np.zeros(len(activity))
+    level = float(activity.mean())
+
+    @cache
+    def forecast(memory: float) -> Floats:
+        return groups.centred(moving_average(activity, memory, level)[:-1])
+
+    def skill(memory: float) -> float:
+        return _correlation(surprise, forecast(memory))
+
+    best = max(memories[len(memories) > 2 :: 3], key=skill)
+    if skill(best) * len(activity) ** 0.5 > _SIGNIFICANT / 2:
+        best = max((memory for memory in memories if best / 7 < memory < best * 7), key=skill)
+    return best, forecast(best)
+
+
+def _depends_on_the_past(unexplained: Floats, activity: Floats, groups: _Groups) -> bool:
+    deviation = activity - activity.mean()
+    for lag in range(1, _LAGS + 1):
+        # Centring takes a little off the spread, so half the bar is enough to look closer.
+        if abs(_correlation(unexplained[lag:], deviation[:-lag])) > _MATERIAL_CORRELATION / 2:
+            earlier = groups.centred(np.r_[np.zeros(lag), deviation[:-lag]])
+            matters = abs(_correlation(unexplained, earlier)) > _MATERIAL_CORRELATION
+            if matters and abs(_significance(unexplained, earlier)) > _SIGNIFICANT + 0.5:
+                return True
+    return False
+
+
+def _correlation(a: Floats, b: Floats) -> float:
+    return float(a @ b) / (math.sqrt(float(a @ a) * float(b @ b)) + 1e-12)
+
+
+def _significance(surprise: Floats, forecast: Floats) -> float:
+    """In standard errors, without assuming that all pairs vary alike."""
+    products = surprise * forecast
+    spread = max(
+        float(products @ products), float(surprise @ surprise * (forecast @ forecast)) / len(products)
+    )
+    return float(products.sum()) / (math.sqrt(spread) + 1e-12)

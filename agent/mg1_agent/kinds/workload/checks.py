@@ -1,0 +1,89 @@
+"""What one window's pairs say about the input."""
+
+from mg1_agent.arrays import Ints
+from mg1_agent.findings import Caveat, Doubt, Refusal, Status, spoken
+from mg1_agent.kinds.workload.calibration import Calibration
+from mg1_agent.kinds.workload.calibration.diagnosis import STANDS_STILL
+from mg1_agent.kinds.workload.estimators.counts import Counts
+from mg1_agent.kinds.workload.pairs import BURSTY, KINDS, MARKS, STALLING, Kind
+
+
+def check(tally: Ints, counts: Counts, calibration: Calibration) -> tuple[Refusal | None, list[Caveat]]:
+    """The reason to withhold every estimate, if there is one; or else the warnings.
+
+    `tally` is the number of the window's entries with each mark, and `counts` holds their keys.
+    """
+    window = _Tally(tally)
+    refusal = calibration.refusal or _refusal(window, counts)
+    return (refusal, []) if refusal else (None, _caveats(window, calibration))
+
+
+class _Tally:
+    def __init__(self, tally: Ints) -> None:
+        self._numbers: list[int] = tally.tolist()
+        self.pairs = sum(self._numbers) - self.number(Kind.REFUSED)
+
+    def number(self, *kinds: Kind) -> int:
+        return sum(sum(self._numbers[kind::KINDS]) for kind in kinds)
+
+    def share(self, *kinds: Kind, least: int) -> float:
+        """The share of pairs of these kinds; 0 while there are fewer than `least`."""
+        number = self.number(*kinds)
+        return number / self.pairs if number >= least else 0.0
+
+    def often(self, flag: int) -> bool:
+        return 4 * sum(self._numbers[mark] for mark in range(MARKS) if mark & flag) > self.pairs > 0
+
+
+def _refusal(window: _Tally, counts: Counts) -> Refusal | None:
+    if (share := window.share(Kind.GLITCH, least=20)) > 0.1:
+        return Refusal(
+            Status.NOT_A_WORKLOAD,
+            f"In {_percent(share)} of the intervals the backlog falls faster than the server drains it: "
+            "check that one sender reports one queue on this topic, and that no work leaves unserved.",
+        )
+    if window.number(Kind.FROZEN) > max(counts.total, 20):
+        return STANDS_STILL
+    return None
+
+
+def _caveats(window: _Tally, calibration: Calibration) -> list[Caveat]:
+    advice: dict[Doubt, str] = {}
+    if calibration.traffic.bursty or window.often(BURSTY):
+        advice[Doubt.BURSTS] = (
+            "Jobs come in bursts or on a schedule, not at random, so several may be taken for one long job: "
+            "sample faster than the jobs of a burst follow each other."
+        )
+    if share := window.share(Kind.CEILING, least=5):
+        advice[Doubt.CEILING] = (
+            f"The backlog is at a ceiling in {_percent(share)} of the samples, so long jobs are cut short or "
+            "turned away and the estimate is too low: raise the buffer's limit or the gauge's range."
+        )
+    if window.share(Kind.GLITCH, least=3) > 2e-4:
+        advice[Doubt.GLITCHES] = (
+            f"The backlog fell faster than the server drains it {window.number(Kind.GLITCH):,} times, and "
+            "those readings were left out: look for a sender that reports 0 or a huge value when a read "
+            "fails, or for work that is dropped unserved."
+        )
+    if (share := window.share(Kind.GAP, Kind.EARLY, least=10)) > 0.05:
+        advice[Doubt.GAPS] = (
+            f"In {_percent(share)} of the intervals a sample is missing or far off the beat of "
+            f"{spoken(calibration.interval)}, and those were left out: sample on a steady timer, also when "
+            "the queue is empty, and publish with QoS 1."
+        )
+    if (share := window.share(Kind.FROZEN, least=10)) > 0.002:
+        advice[Doubt.PAUSES] = (
+            f"The backlog stood still above zero in {_percent(share)} of the intervals, which were left out, "
+            "and shorter pauses pass for jobs: look for a server that pauses or a gauge that is not updated."
+        )
+    if calibration.doubtful_stalls or window.often(STALLING):
+        advice[Doubt.STALLS] = (
+            f"Many intervals gain less than {spoken(calibration.resolution)}, which is taken for stalls of "
+            "the server, so the estimate leaves out any jobs that short: if there are such jobs, send more "
+            "exact readings and times."
+        )
+    return [Caveat(doubt, sentence) for doubt, sentence in advice.items()]
+
+
+def _percent(share: float) -> str:
+    return f"{float(f'{100 * share:.2g}'):g}%"

@@ -1,0 +1,310 @@
+"""One queue's drift detector: it learns, watches, fires, resolves and learns again."""
+
+from collections import deque
+from typing import Self
+
+import msgspec
+import numpy as np
+
+from mg1_agent.arrays import Floats
+from mg1_agent.findings import Refusal, spoken
+from mg1_agent.kinds.workload.drift import sender
+from mg1_agent.kinds.workload.drift.baseline import Baseline, baseline_of
+from mg1_agent.kinds.workload.drift.learning import Reference, coarsened, extend, jobs_needed, part_size
+from mg1_agent.kinds.workload.drift.strides import STRIDE, Buffer
+from mg1_agent.kinds.workload.drift.watch import Footing, Watch, WatchState
+from mg1_agent.report import CdfPoint, Drift, DriftEvent
+from mg1_agent.settings import DriftSettings
+
+BACKLOG = 64 * STRIDE
+"""So many samples may wait for a report, which keeps `add` cheap and lets strides share their overhead."""
+MOST_EVENTS = 100
+FINEST_CHANGE, COARSEST_CHANGE = 0.01, 1.0
+"""`min_change` is taken to lie between these."""
+DESCRIBED_AT = (2, 8, 32, 128)
+"""The strides of firing after which the summary is made again from more jobs; the last recurs."""
+NOISY_STRIDES = 16
+"""So many noisy strides in quick succession show that the noise has come to stay."""
+PAUSED_AFTER = 8 * STRIDE
+"""So many samples in a row that cannot be read are worth a mention."""
+
+
+class Episode(msgspec.Struct):
+    """The alarm while it fires."""
+
+    summary: str
+    strides: int = 0
+    seconds: float = 0.0
+    footing: Footing | None = None
+    """As it was when the samples last passed the sender's checks."""
+
+
+class DriftState(msgspec.Struct, frozen=True, kw_only=True):
+    interval: float | None
+    drain_rate: float | None
+    """Both as they were configured."""
+    times: Floats
+    work: Floats
+    """The samples that wait for their stride, or their part of the reference, to fill."""
+    reference: Reference | None = None
+    obstacle: str = ""
+    """Why learning goes on for longer than was set."""
+    least_change: float = 0.0
+    """About the smallest change that the reference can show."""
+    watch: WatchState | None = None
+    """None while learning."""
+    episode: Episode | None = None
+    events: list[DriftEvent] = []
+    last_time: float = 0.0
+    """Of the last sample that was weighed."""
+    weighed: tuple[Floats, Floats] | None = None
+    """The times and the work of the latest samples that were weighed."""
+    fault: str = ""
+    """What is wrong with the sender. No sample is weighed until it is mended."""
+
+
+class DriftDetector:
+    """`interval` and `drain_rate` are None where they are to be learned from the samples."""
+
+    def __init__(self, settings: DriftSettings, *, interval: float | None, drain_rate: float | None) -> None:
+        self._settings, self._interval, self._drain_rate = settings, interval, drain_rate
+        self._min_change = min(max(settings.min_change, FINEST_CHANGE), COARSEST_CHANGE)
+        self._part = part_size(settings.reference)
+        self._waiting = Buffer()
+        self._events: deque[DriftEvent] = deque(maxlen=MOST_EVENTS)
+        self._last_time = 0.0
+        self._forget()
+
+    def _forget(self) -> None:
+        self._reference: Reference | None = None
+        self._obstacle, self._least_change = "", 0.0
+        self._baseline: Baseline | None = None
+        self._watch: Watch | None = None
+        self._episode: Episode | None = None
+        self._weighed, self._fault = Buffer(), ""
+
+    def add(self, times: Floats, work: Floats) -> None:
+        """Take raw samples, ordered and without duplicates. How they are batched changes nothing."""
+        for start in range(0, len(times), BACKLOG):
+            self._waiting.add(times[start : start + BACKLOG], work[start : start + BACKLOG])
+            if len(self._waiting) >= BACKLOG + (0 if self._watch else self._part):
+                self._catch_up()
+
+    def report(self) -> Drift:
+        self._catch_up()
+        events = list(self._events)
+        if not self._watch:
+            return Drift("learning", None, self._progress(), events)
+        if self._episode:
+            return Drift("firing", max(self._watch.alarm.score, 1.0), self._episode.summary, events)
+        return Drift("quiet", self._watch.alarm.score, self._blind_spot(self._watch), events)
+
+    def reference_curve(self) -> list[CdfPoint]:
+        """The CDF that counts as normal; empty while learning."""
+        self._catch_up()
+        return list(baseline.curve) if self._watch and (baseline := self._derive()) else []
+
+    def accept(self) -> None:
+        """Make the present normal: the samples from now on are the new reference."""
+        self._catch_up()
+        if self._waiting:
+            self._last_time = float(self._waiting.peek(len(self._waiting))[0][-1])
+        self._waiting = Buffer()
+        self._learn_again("accepted as the new normal")
+
+    def state(self) -> DriftState:
+        times, work = self._waiting.peek(len(self._waiting))
+        return DriftState(
+            interval=self._interval,
+            drain_rate=self._drain_rate,
+            times=times,
+            work=work,
+            reference=self._reference,
+            obstacle=self._obstacle,
+            least_change=self._least_change,
+            watch=self._watch.state() if self._watch else None,
+            episode=msgspec.structs.replace(self._episode) if self._episode else None,
+            events=list(self._events),
+            last_time=self._last_time,
+            weighed=self._weighed.peek(sender.CHECKED),
+            fault=self._fault,
+        )
+
+    @classmethod
+    def restore(
+        cls, state: DriftState, settings: DriftSettings, *, interval: float | None, drain_rate: float | None
+    ) -> Self:
+        """Go on from `state`. The reference stays unless a new `interval` or `drain_rate` contradicts it."""
+        self = cls(settings, interval=interval, drain_rate=drain_rate)
+        self._waiting.add(state.times, state.work)
+        self._events.extend(state.events)
+        self._reference, self._obstacle, self._last_time = state.reference, state.obstacle, state.last_time
+        self._least_change, self._fault = state.least_change, state.fault
+        if state.weighed:
+            self._weighed.add(*state.weighed)
+        self._episode = msgspec.structs.replace(state.episode) if state.episode else None
+        if state.reference:
+            known = state.reference.calibration
+            self._watch = Watch(known, self._min_change, state.watch) if state.watch else None
+            if _contradicts(interval, state.interval, known.interval):
+                self._learn_again("the configured interval has changed")
+            if _contradicts(drain_rate, state.drain_rate, known.drain_rate):
+                self._learn_again("the configured drain rate has changed")
+        return self
+
+    def _catch_up(self) -> None:
+        try:
+            while len(self._waiting) >= self._step_size:
+                self._step()
+        except Exception:
+            self._waiting = Buffer()  # or the same samples would fail for ever, and pile up
+            raise
+
+    @property
+    def _step_size(self) -> int:
+        return self._part if not self._watch else sender.CHECKED if self._fault else STRIDE
+
+    @np.errstate(all="ignore")  # readings may be anything up to the largest float
+    def _step(self) -> None:
+        if not self._watch:
+            self._learn(*self._waiting.peek(self._part))
+            self._waiting.drop(self._part)
+        elif self._fault:
+            fault = sender.fault(*self._waiting.peek(sender.CHECKED), self._watch.calibration)
+            self._fault = fault.advice if fault else ""
+            self._waiting.drop(sender.CHECKED)
+        elif baseline := self._derive():
+            self._weigh_waiting(self._watch, baseline)
+
+    def _learn(self, times: Floats, work: Floats) -> None:
+        reference = extend(self._reference, times, work, interval=self._interval, drain_rate=self._drain_rate)
+        if isinstance(reference, Refusal):
+            self._obstacle = reference.advice
+            return
+        self._reference, self._obstacle = reference, ""
+        if reference.samples < self._settings.reference:
+            return
+        if reference.jobs < (needed := jobs_needed(self._settings.reference)):
+            self._obstacle = f"The samples show {reference.jobs:,} jobs so far, and {needed:,} are needed."
+        elif self._derive():
+            self._watch = Watch(reference.calibration, self._min_change)
+
+    def _derive(self) -> Baseline | None:
+        """The baseline, made when it is first needed. If the reference gives none, learning goes on."""
+        if self._baseline or not self._reference:
+            return self._baseline
+        result = baseline_of(self._reference, self._min_change)
+        if isinstance(result, Baseline):
+            self._baseline, self._least_change = result, result.evidence.smallest_change
+            return result
+        hopeless = self._reference.jobs > 3 * self._settings.reference  # more of the same will not help
+        if self._watch or hopeless:
+            self._learn_again("the reference no longer gives an estimate")
+        self._obstacle = result.advice
+        return None
+
+    def _weigh_waiting(self, watch: Watch, baseline: Baseline) -> None:
+        samples = self._waiting.peek(min(len(self._waiting) // STRIDE * STRIDE, BACKLOG))
+        times, work = (values.reshape(-1, STRIDE) for values in samples)
+        for stride in watch.weigh(times, work, baseline):
+            self._waiting.move(STRIDE, self._weighed, keep=sender.CHECKED)
+            self._last_time = float(stride[-1])
+            if self._is_about_to_act(watch) and self._pause_for_sender(watch):
+                return
+            if watch.alarm.firing:
+                self._fire(stride, watch, baseline)
+            else:
+                self._resolve("service times are back to normal")
+            self._keep_up_with_sender(stride, watch)
+            if self._watch is not watch:
+                return
+
+    def _is_about_to_act(self, watch: Watch) -> bool:
+        """Whether the last stride makes the alarm fire, resolve or speak, or the reference coarser."""
+        episode = self._episode
+        speaks = episode is not None and _is_described(episode.strides + 1)
+        return watch.alarm.firing != bool(episode) or speaks or self._has_become_noisier(watch)
+
+    def _pause_for_sender(self, watch: Watch) -> bool:
+        """If the latest samples are no workload, undo what they did to the watch."""
+        latest = self._weighed.peek(sender.CHECKED)
+        if watch.stalled or not (fault := sender.recent_fault(*latest, watch.calibration)):
+            return False
+        self._weighed, self._fault = Buffer(), fault.advice
+        self._watch = watch.set_back(self._episode.footing if self._episode else None)
+        return True
+
+    def _fire(self, times: Floats, watch: Watch, baseline: Baseline) -> None:
+        episode, patience = self._episode, self._settings.accept_after
+        if not episode:
+            self._episode = Episode(watch.describe(baseline, self._last_time)[0], footing=watch.footing())
+            self._events.append(DriftEvent(self._last_time, "firing", self._episode.summary))
+            return
+        episode.strides += 1
+        episode.seconds += STRIDE * max(_beat(times), 0.0)  # neither gaps nor jumps of the clock count
+        if patience is not None and episode.seconds >= patience:
+            self._learn_again(f"accepted as the new normal after {spoken(patience)}")
+        elif _is_described(episode.strides):
+            episode.footing = watch.footing()
+            summary, measured = watch.describe(baseline, self._last_time)
+            episode.summary = summary if measured else episode.summary
+
+    def _keep_up_with_sender(self, times: Floats, watch: Watch) -> None:
+        """Samples that have become noisier are compared more coarsely; another beat needs a new reference."""
+        if not self._reference:
+            return
+        known = self._reference.calibration
+        if self._has_become_noisier(watch):
+            now = sender.calibrated(*self._weighed.peek(sender.CHECKED), known)
+            self._reference, self._baseline = coarsened(self._reference, now), None
+            self._watch = watch.recalibrated(self._reference.calibration)
+        elif watch.unread >= self._part and self._interval is None:
+            beat = _beat(times)
+            if abs(beat / known.interval - 1) > 0.2:
+                self._learn_again(f"samples now come every {spoken(beat)}, so the reference is learned again")
+
+    @staticmethod
+    def _has_become_noisier(watch: Watch) -> bool:
+        return watch.noisy >= NOISY_STRIDES and watch.calibration.noise < watch.calibration.interval
+
+    def _resolve(self, why: str) -> None:
+        if self._episode:
+            self._episode = None
+            self._events.append(DriftEvent(self._last_time, "resolved", why))
+
+    def _learn_again(self, why: str) -> None:
+        self._resolve(why)
+        self._forget()
+
+    def _progress(self) -> str:
+        if self._obstacle:
+            return f"There is no reference yet. {self._obstacle}"
+        seen = len(self._waiting) + (self._reference.samples if self._reference else 0)
+        return f"Learning what is normal: {seen:,} of {self._settings.reference:,} samples."
+
+    def _blind_spot(self, watch: Watch) -> str:
+        """What the silence of the alarm does not cover."""
+        if self._fault:
+            return f"Paused: the samples are no workload. {self._fault}"
+        if watch.unread >= PAUSED_AFTER:
+            return (
+                f"Paused: the last {watch.unread:,} samples cannot be compared with the reference. "
+                "Check the sender; if it has changed for good, accept a new normal."
+            )
+        if (least := self._least_change) > 1.5 * self._min_change:
+            return (
+                f"The reference is too short to show changes under about {least:.0%}: raise drift.reference."
+            )
+        return ""
+
+
+def _is_described(strides: int) -> bool:
+    return strides in DESCRIBED_AT or strides % DESCRIBED_AT[-1] == 0
+
+
+def _contradicts(configured: float | None, before: float | None, learned: float) -> bool:
+    return configured is not None and configured != before and abs(configured / learned - 1) > 0.05
+
+
+def _beat(times: Floats) -> float:
+    return float(np.median(np.diff(times)))

@@ -1,0 +1,113 @@
+"""The detector works on strides: runs of a fixed number of samples, however they were batched."""
+
+import zlib
+from collections import deque
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mg1_agent.arrays import Bools, Floats
+from mg1_agent.kinds.workload.estimators.counts import Counts, fields_of
+
+STRIDE = 128
+
+Keys = NDArray[np.int32]
+"""Pair keys in order of time, -1 for a pair that counts for nothing. The last axis is one stride."""
+
+
+class Buffer:
+    """Samples that wait until there are enough of them. Adding a few costs two copies and no object."""
+
+    def __init__(self) -> None:
+        self._times, self._work = bytearray(), bytearray()
+
+    def __len__(self) -> int:
+        return len(self._times) // 8
+
+    def add(self, times: Floats, work: Floats) -> None:
+        self._times += np.asarray(times, np.float64).tobytes()
+        self._work += np.asarray(work, np.float64).tobytes()
+
+    def peek(self, count: int) -> tuple[Floats, Floats]:
+        """The oldest `count` samples."""
+        return np.frombuffer(self._times[: 8 * count]), np.frombuffer(self._work[: 8 * count])
+
+    def drop(self, count: int) -> None:
+        del self._times[: 8 * count], self._work[: 8 * count]
+
+    def move(self, count: int, other: "Buffer", *, keep: int) -> None:
+        """The oldest `count` samples go to `other`, which keeps its latest `keep`."""
+        other._times += self._times[: 8 * count]
+        other._work += self._work[: 8 * count]
+        other.drop(max(len(other) - keep, 0))
+        self.drop(count)
+
+
+class Recent:
+    """The keys of the latest strides, each compressed, so that more are kept where they hold fewer jobs.
+
+    Most strides are forgotten soon, so the newest are compressed only when they are asked for.
+    """
+
+    MOST_BYTES, OVERHEAD = 48_000, 48
+    MOST_FRESH = 32
+
+    def __init__(self, strides: Iterable[bytes]) -> None:
+        self._packed = deque(strides)
+        self._bytes = sum(len(stride) + self.OVERHEAD for stride in self._packed)
+        self._fresh: deque[Keys] = deque()
+
+    def append(self, keys: Keys) -> None:
+        self._fresh.append(keys.copy())
+        if len(self._fresh) > self.MOST_FRESH:
+            self._pack_one()
+
+    def keep(self, count: int) -> None:
+        """Forget all but the latest `count` strides."""
+        for _ in range(len(self._packed) + len(self._fresh) - count):
+            self._forget_one()
+
+    def strides(self) -> list[bytes]:
+        """As many of the latest as fit."""
+        while self._fresh:
+            self._pack_one()
+        return list(self._packed)
+
+    def latest(self, count: int) -> Keys:
+        return np.vstack([expand(b""), *map(expand, self.strides()[-count:])])
+
+    def _pack_one(self) -> None:
+        self._packed.append(compress(self._fresh.popleft()))
+        self._bytes += len(self._packed[-1]) + self.OVERHEAD
+        while self._bytes > self.MOST_BYTES:
+            self._forget_one()
+
+    def _forget_one(self) -> None:
+        if self._packed:
+            self._bytes -= len(self._packed.popleft()) + self.OVERHEAD
+        else:
+            self._fresh.popleft()
+
+
+def in_strides(keys: NDArray[np.integer]) -> Keys:
+    """[stride, pair], the last stride filled up with pairs that count for nothing."""
+    return np.pad(keys, (0, -len(keys) % STRIDE), constant_values=-1).astype(np.int32).reshape(-1, STRIDE)
+
+
+def shows_work(keys: Keys) -> Bools:
+    """The pairs whose outcome stands out from the noise."""
+    return (keys >= 0) & ~fields_of(keys.astype(np.int64)).hidden
+
+
+def counts_of(keys: Keys) -> Counts:
+    return Counts.of(keys[keys >= 0].astype(np.int64))
+
+
+def compress(keys: Keys) -> bytes:
+    packer = zlib.compressobj(level=1, wbits=9, memLevel=2)  # a small state is quick to set up
+    return packer.compress(keys.astype("<i4").tobytes()) + packer.flush()
+
+
+def expand(data: bytes) -> Keys:
+    return np.frombuffer(data and zlib.decompress(data), "<i4").astype(np.int32).reshape(-1, STRIDE)

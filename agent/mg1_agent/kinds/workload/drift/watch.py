@@ -1,0 +1,162 @@
+"""One reference's watch over the strides that follow it."""
+
+import math
+from collections import deque
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+
+import msgspec
+import numpy as np
+
+from mg1_agent.arrays import Floats
+from mg1_agent.drift.alarm import RIVALS, THRESHOLD, Alarm, AlarmState
+from mg1_agent.drift.summary import drain_moved, figures_of, since, what_moved
+from mg1_agent.findings import Refusal
+from mg1_agent.kinds.workload.calibration import Calibration
+from mg1_agent.kinds.workload.drift.baseline import Baseline
+from mg1_agent.kinds.workload.drift.changes import changes
+from mg1_agent.kinds.workload.drift.drain import Drain, Sign
+from mg1_agent.kinds.workload.drift.strides import STRIDE, Keys, Recent, counts_of
+from mg1_agent.kinds.workload.estimators.likelihood import fit_counts
+from mg1_agent.kinds.workload.pairs import Carry, pair_up
+
+RECORD_MEMORY = 64
+"""The strides among which a ceiling is looked for."""
+DRAIN_EVIDENCE = 0.3 * THRESHOLD
+"""Of a stride that shows the drain rate, for or against a change of it."""
+_MISREAD = (Sign.DOUBTFUL, Sign.NOISY, Sign.STALLED)
+
+
+class WatchState(msgspec.Struct, frozen=True):
+    drain: Drain
+    carry: Carry = msgspec.field(default_factory=Carry)
+    alarm: AlarmState = msgspec.field(default_factory=AlarmState)
+    recent: list[bytes] = []
+    """The keys of the strides since the earliest likely onset, compressed."""
+    tops: list[float] = []
+    """How high the backlog came in each of the latest strides."""
+    unread: int = 0
+    """The number of the latest samples in a row that could mostly not be read."""
+    noisy: float = 0.0
+    """A fading count of the strides that were noisier than the reference."""
+
+
+class Footing(msgspec.Struct, frozen=True):
+    """What a watch has concluded so far."""
+
+    drain_rate: float
+    alarm: AlarmState
+
+
+class Watch:
+    def __init__(self, calibration: Calibration, min_change: float, state: WatchState | None = None) -> None:
+        state = state or WatchState(Drain(calibration.drain_rate))
+        self.calibration, self._min_change = calibration, min_change
+        self._drain, self._carry = state.drain, state.carry
+        self._recent = Recent(state.recent)
+        self._tops = deque(state.tops, RECORD_MEMORY)
+        self._record = max(self._tops, default=0.0)
+        self.stalled = False
+        bank = changes(min_change)
+        self._lengthens = np.array([change.lengthens for change in bank])
+        self.alarm = Alarm([*(change.name for change in bank), "drain rate"], state.alarm)
+        self.unread, self.noisy = state.unread, state.noisy
+
+    def state(self) -> WatchState:
+        alarm, recent, tops = self.alarm.state(), self._recent.strides(), list(self._tops)
+        return WatchState(self._drain, self._carry, alarm, recent, tops, self.unread, self.noisy)
+
+    def recalibrated(self, calibration: Calibration) -> "Watch":
+        """This watch, to go on under another calibration. It may be called between the yields of `weigh`."""
+        state = msgspec.structs.replace(self.state(), drain=Drain(self._drain.rate), carry=Carry(), noisy=0.0)
+        return Watch(calibration, self._min_change, state)
+
+    def footing(self) -> Footing:
+        return Footing(self._drain.rate, self.alarm.state())
+
+    def set_back(self, footing: Footing | None) -> "Watch":
+        """This watch without what it has seen since then, or with None since the reference."""
+        footing = footing or Footing(self.calibration.drain_rate, AlarmState())
+        state = WatchState(Drain(footing.drain_rate), alarm=footing.alarm)
+        return Watch(self.calibration, self._min_change, state)
+
+    def weigh(self, times: Floats, work: Floats, baseline: Baseline) -> Iterator[Floats]:
+        """Weigh samples that are [stride, sample], and yield each stride's times once the alarm has it.
+
+        Strides that share a drain rate are read together, which saves time and changes no result.
+        """
+        drains, signs = zip(*self._drain.follow(times, work, self.calibration), strict=True)
+        keys = self._read(times, work, drains)
+        keys[[sign in _MISREAD for sign in signs]] = -1
+        evidence = np.zeros((len(keys), RIVALS, len(self._lengthens) + 1))
+        evidence[..., :-1] = baseline.evidence.weigh(keys)
+        readable = (np.count_nonzero(keys >= 0, axis=1) >= STRIDE / 10).tolist()
+        starts = times[:, 0].tolist()
+        tops = np.partition(work, -3, axis=1)[:, -3].tolist()  # past a wild reading or two
+
+        for i, sign in enumerate(signs):
+            if sign is Sign.DOUBTFUL or abs(drains[i].rate / self._drain.rate - 1) > 0.02:
+                self._recent.keep(0)  # the stride in which the rate moved was misread
+            self._drain, self.stalled = drains[i], sign is Sign.STALLED
+            if self._at_ceiling(tops[i], baseline):
+                evidence[i, :, :-1] *= self._lengthens & (not self.alarm.firing)
+            evidence[i, :, -1] = self._drain_evidence(sign)
+            self.alarm.add(evidence[i], starts[i])
+            self.unread = 0 if readable[i] else self.unread + STRIDE
+            self.noisy = 0.98 * self.noisy + (sign is Sign.NOISY)
+            self._recent.append(keys[i])
+            self._recent.keep(self.alarm.longest_age)
+            yield times[i]
+
+    def describe(self, baseline: Baseline, now: float) -> tuple[str, bool]:
+        """What has changed since the likeliest onset, and whether that is measured. It costs a fit."""
+        index, leader = self.alarm.leader()
+        parts = []
+        if self.stalled:
+            parts.append("the server has stopped draining")
+        elif self._drain_has_moved():
+            parts.append(drain_moved(self.calibration.drain_rate, self._drain.rate))
+        # The change began within the first of these strides, so that one is left out.
+        keys = self._recent.latest(max(leader.age - 1, 1))
+        fit = fit_counts(counts_of(keys), self.calibration.interval)
+        if not isinstance(fit, Refusal):
+            figures = figures_of(fit, self._drain.reading(self.calibration))
+            parts += filter(None, [what_moved(baseline.figures, figures, self._min_change)])
+        what = "; ".join(parts) or "service times have changed" + self._hint(baseline, index)
+        return f"{what}, {since(leader.onset, now)}", bool(parts)
+
+    def _hint(self, baseline: Baseline, leader: int) -> str:
+        """The kind of change, where no other kind has nearly as much evidence."""
+        near = self.alarm.levels >= 0.8 * self.alarm.levels[leader]
+        kinds = {
+            change.words for change, is_near in zip(baseline.evidence.changes, near, strict=False) if is_near
+        }
+        return f" ({kinds.pop()})" if len(kinds) == 1 else ""
+
+    def _read(self, times: Floats, work: Floats, drains: Sequence[Drain]) -> Keys:
+        keys = np.empty(times.shape, np.int32)
+        for _, indices in groupby(range(len(drains)), key=lambda i: drains[i].rate):
+            run = list(indices)
+            calibration = drains[run[0]].reading(self.calibration)
+            pairs, self._carry = pair_up(times[run].ravel(), work[run].ravel(), calibration, self._carry)
+            keys[run] = pairs.keys.reshape(-1, STRIDE)
+        return keys
+
+    def _at_ceiling(self, top: float, baseline: Baseline) -> bool:
+        """Whether the backlog has come up to its recent record and no further, as under a full buffer."""
+        near = (baseline.long_job + self.calibration.interval / 2) * self._drain.rate
+        record, oldest = self._record, self._tops[0] if self._tops else 0.0
+        self._tops.append(top)
+        self._record = max(self._tops) if oldest == record else max(record, top)
+        return record > 2 * near and abs(top - record) < near
+
+    def _drain_evidence(self, sign: Sign) -> float:
+        if sign is Sign.CONFIRMED:
+            return DRAIN_EVIDENCE if self._drain_has_moved() else -DRAIN_EVIDENCE
+        return DRAIN_EVIDENCE if sign is Sign.STALLED else 0.0
+
+    def _drain_has_moved(self) -> bool:
+        least = max(
+            0.9 * math.log1p(self._min_change), self.calibration.noise / self.calibration.interval / 3
+        )
+        return abs(math.log(self._drain.rate / self.calibration.drain_rate)) > least

@@ -1,0 +1,207 @@
+"""From counts to a fitted law: from scratch, or from the last fit."""
+
+from dataclasses import dataclass, replace
+
+import msgspec
+import numpy as np
+
+from mg1_agent.arrays import Floats, Ints, running_total
+from mg1_agent.kinds.workload.estimators.counts import EDGES, Counts
+from mg1_agent.kinds.workload.estimators.likelihood.layout import MOST_ROUNDS, Layout, Outline, rounds_for
+from mg1_agent.kinds.workload.estimators.likelihood.prior import Prior, Variances
+from mg1_agent.kinds.workload.estimators.likelihood.scoring import Maximum, Problem, maximise, posterior_root
+from mg1_agent.kinds.workload.estimators.likelihood.sharpen import blurred_places, sharpened
+from mg1_agent.kinds.workload.estimators.likelihood.spline import Spline, place_knots
+from mg1_agent.kinds.workload.estimators.likelihood.table import Table, merge_labels, spread_within, tabulate
+from mg1_agent.kinds.workload.estimators.likelihood.transition import transitions
+
+PILOT_KNOTS, KNOTS, SHARPENINGS = 20, 48, 4
+SOFTENING_WITH_ATOMS = 8
+MOST_TRAVEL = 150.0
+"""How far refits may carry the parameters from those of their plan, in squared standard errors."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    """All that a fit from scratch chooses, and a refit keeps."""
+
+    layout: Layout
+    class_of_label: Ints
+    spline: Spline
+    atoms: Ints
+    """The size cells that may hold far more jobs than their neighbours."""
+    median: float
+    flat_below: float
+
+    def problem(self, counts: Counts) -> Problem:
+        model = transitions(self.layout)
+        softening = SOFTENING_WITH_ATOMS if len(self.atoms) else 1
+        return Problem(model, self.spline, tabulate(counts, model, self.class_of_label, softening))
+
+    def prior(self) -> Prior:
+        knots, classes = self.spline.knots, int(self.class_of_label[-1]) + 1
+        return Prior(
+            self.spline.sizes[knots], np.isin(knots, self.atoms), self.median, classes, self.flat_below
+        )
+
+    def runs_wild(self, parameters: Floats) -> bool:
+        """Whether the law has far more jobs under the resolution than just over it.
+
+        That is how a fit explains noise that leaks over the resolution, and no data can contradict it.
+        """
+        if self.layout.exact_zero or self.flat_below:
+            return False
+        running = running_total(self.spline.rates(parameters[: len(self.spline.knots)]))
+        resolution = EDGES[self.layout.first]
+        under, twice = np.interp([resolution, 2 * resolution], self.spline.edges, running / running[-1])
+        return bool(under > max(0.03, 3 * (twice - under)))
+
+
+@dataclass(frozen=True)
+class Lease:
+    """How long a plan lasts. Its limits vary with the data, so that queues do not all replan at once."""
+
+    parameters: Floats
+    fewest_pairs: float
+    most_pairs: float
+    most_spread: float
+    refits: int
+
+    @classmethod
+    def of(cls, parameters: Floats, counts: Counts, spread: float) -> "Lease":
+        luck = int(counts.keys @ counts.numbers) % 997 / 997
+        growth = 1.5 + luck / 2
+        return cls(
+            parameters, counts.total / growth, counts.total * growth, 2 * spread + 0.5, int(200 + 400 * luck)
+        )
+
+
+@dataclass(frozen=True)
+class Start:
+    """The little that a window keeps between refreshes."""
+
+    plan: Plan
+    lease: Lease
+    parameters: Floats
+    variances: Variances
+
+
+@dataclass(frozen=True)
+class Fit:
+    start: Start
+    errors: Floats
+    """Columns: independent errors of the parameters, one standard deviation each."""
+    tables: list[Table]
+    chances: list[tuple[Floats, Floats]]
+
+
+def fit_afresh(counts: Counts, outline: Outline, flat_below: float = 0) -> Fit | None:
+    """A pilot with few knots; a fit with knots where it found jobs; then the edges. None if it fails."""
+    plan, pilot = _pilot(counts, outline, flat_below)
+    rates = plan.spline.rates(pilot.parameters[: len(plan.spline.knots)])
+    spline = _knots(plan.layout, outline, rates, KNOTS, plan.atoms)
+    parameters = _carried(pilot.parameters, plan.spline, spline)
+    plan = replace(plan, spline=spline, median=_median(spline.edges, rates))
+    problem, variances = plan.problem(counts), Variances.initial(len(spline.knots))
+    best = maximise(problem, plan.prior(), parameters, variances, within=0.05, lessons=3)
+    if not plan.runs_wild(best.parameters):
+        plan, best = _sharpen(plan, problem, best)
+    if plan.runs_wild(best.parameters):
+        return fit_afresh(counts, outline, flat_below=EDGES[plan.layout.first])
+    lease = Lease.of(best.parameters, counts, spread_within(plan.class_of_label, outline.activity))
+    return _finished(plan, lease, problem.tables, plan.prior(), best)
+
+
+def refit(start: Start, counts: Counts, outline: Outline) -> Fit | None:
+    """Usually one step from the last fit. None where the data have moved so far that the plan is stale."""
+    plan, lease = start.plan, start.lease
+    if not (
+        lease.refits
+        and lease.fewest_pairs < counts.total < lease.most_pairs
+        and outline.suits(plan.layout)
+        and spread_within(plan.class_of_label, outline.activity) < lease.most_spread
+    ):
+        return None
+    problem, prior = plan.problem(counts), plan.prior()
+    best = maximise(
+        problem, prior, start.parameters, start.variances, within=4, lessons=lease.refits % 4 // 3
+    )
+    travel = best.parameters - lease.parameters
+    if travel @ best.evaluation.information @ travel > MOST_TRAVEL or plan.runs_wild(best.parameters):
+        return None
+    return _finished(plan, replace(lease, refits=lease.refits - 1), problem.tables, prior, best)
+
+
+def _pilot(counts: Counts, outline: Outline, flat_below: float) -> tuple[Plan, Maximum]:
+    """A rough fit, made again on a finer lattice if its jobs turn out too small for the first."""
+    layout, classes = outline.layout(), merge_labels(outline.activity)
+    spline, atoms, values = _first_guess(layout, outline, counts.total)
+    parameters, median = np.r_[values, np.zeros(classes[-1] + 1)], _median(spline.edges, spline.rates(values))
+    while True:
+        plan = Plan(layout, classes, spline, atoms, median, flat_below)
+        problem, variances = plan.problem(counts), Variances.initial(len(spline.knots))
+        best = maximise(problem, plan.prior(), parameters, variances, within=3, lessons=1)
+        rounds = min(rounds_for(spline.sizes, problem.jobs(best.parameters)), MOST_ROUNDS)
+        enough, layout = rounds <= layout.rounds, msgspec.structs.replace(layout, rounds=rounds)
+        if enough:
+            return replace(plan, layout=layout), best
+
+
+def _first_guess(layout: Layout, outline: Outline, pairs: int) -> tuple[Spline, Ints, Floats]:
+    """The pilot's spline, the size cells that may be atoms, and the log density at the knots."""
+    edges, (sizes, jobs) = transitions(layout).size_edges, outline.job_sizes()
+    rates = np.histogram(sizes, edges, weights=jobs)[0] / pairs
+    cells, shares = outline.spikes()
+    inner = (layout.first < cells) & (cells < layout.top - 1)
+    atoms, shares = cells[inner] + 1 - layout.smallest, shares[inner]
+    spline = _knots(layout, outline, rates, PILOT_KNOTS, atoms)
+    values = _blurred(spline, rates * max(1 - shares.sum(), 0.01))
+    values[np.searchsorted(spline.knots, atoms)] = np.log(shares * rates.sum() / np.diff(edges)[atoms])
+    return spline, atoms, values
+
+
+def _sharpen(plan: Plan, problem: Problem, best: Maximum) -> tuple[Plan, Maximum]:
+    """The last converged fit, of those that add knots at the places that the one before blurred."""
+    kept, sharp = (plan, best), set[int]()
+    for _ in range(SHARPENINGS):
+        places = [place for place in blurred_places(problem, plan.prior(), best) if place not in sharp]
+        if not places:
+            break
+        sharp |= {place + near for place in places for near in (-1, 0, 1)}
+        spline, variances = sharpened(plan.spline, best.variances, np.array(places))
+        parameters = _carried(best.parameters, plan.spline, spline)
+        plan, problem = replace(plan, spline=spline), replace(problem, spline=spline)
+        freed = maximise(problem, plan.prior(), parameters, variances, within=1, lessons=0)
+        best = maximise(problem, plan.prior(), freed.parameters, variances, within=0.1, lessons=2)
+        if best.converged:
+            kept = plan, best
+    return kept
+
+
+def _finished(plan: Plan, lease: Lease, tables: list[Table], prior: Prior, best: Maximum) -> Fit | None:
+    if not best.converged:
+        return None
+    errors = posterior_root(prior.root(best.variances.cautious()), best.evaluation.information)
+    return Fit(Start(plan, lease, best.parameters, best.variances), errors, tables, best.evaluation.chances)
+
+
+def _knots(layout: Layout, outline: Outline, rates: Floats, count: int, atoms: Ints) -> Spline:
+    seen = EDGES[layout.first], EDGES[outline.largest]
+    spline = place_knots(transitions(layout).size_edges, rates, count, seen)
+    return Spline(spline.edges, np.union1d(spline.knots, atoms[:, None] + np.arange(-1, 2)))
+
+
+def _carried(parameters: Floats, old: Spline, new: Spline) -> Floats:
+    """The same law on other knots."""
+    values, offsets = np.split(parameters, [len(old.knots)])
+    return np.concatenate([old.log_density(values)[new.knots], offsets])
+
+
+def _median(edges: Floats, rates: Floats) -> float:
+    return float(np.interp(rates.sum() / 2, running_total(rates), edges))
+
+
+def _blurred(spline: Spline, rates: Floats) -> Floats:
+    """The log density at the knots when each cell's jobs are spread widely, so that none is far too low."""
+    scale = spline.sizes[:, None]
+    return np.log(rates @ (2 / scale / (1 + spline.sizes[spline.knots] / scale) ** 3))

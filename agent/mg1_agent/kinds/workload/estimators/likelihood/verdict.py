@@ -1,0 +1,132 @@
+"""When a window cannot support the likelihood's estimate, and when to doubt it."""
+
+import math
+
+import numpy as np
+
+from mg1_agent.arrays import Floats
+from mg1_agent.findings import Caveat, Doubt, Refusal, Status, spoken
+from mg1_agent.kinds.workload.estimators.likelihood.estimate import LikelihoodEstimate
+from mg1_agent.kinds.workload.estimators.likelihood.fit import Fit
+from mg1_agent.kinds.workload.estimators.likelihood.layout import MOST_ROUNDS, Outline, rounds_for
+
+FEWEST_ACTIVE, FEWEST_QUIET = 30, 10
+SLOW_SAMPLING, MOST_JOBS_PER_INTERVAL = 3, 16
+MOST_MEDIAN_ERROR = 0.12
+SOME_HIDDEN, MOST_HIDDEN = 0.05, 0.4
+MOST_MISFIT = 0.01
+SIGNIFICANT = 4.0
+"""In standard errors."""
+
+NO_FIT = Refusal(
+    Status.FIT_FAILED,
+    "No service-time law could be fitted to these samples; the next refresh tries again. If this lasts, "
+    "check that the value is the unfinished work of one server that drains at a steady rate.",
+)
+
+
+def refusal_before(outline: Outline, interval: float) -> Refusal | None:
+    """What rules out a fit."""
+    if outline.active < FEWEST_ACTIVE:
+        advice = (
+            f"Only {outline.active} sampling intervals show new work, and an estimate needs {FEWEST_ACTIVE}: "
+            "wait for more jobs or use a longer window. If jobs do arrive, sample faster, so as to catch "
+            "them before they are served."
+        )
+        return Refusal(Status.TOO_FEW_JOBS, advice)
+    if outline.quiet < FEWEST_QUIET:
+        mean, variance = outline.outcome_moments()
+        jobs = max(outline.jobs_per_interval, min(1.5 * mean**2 / (variance + 1e-300), 1e3))
+        return _sample_faster("Nearly every sampling interval brings new work", interval, jobs)
+    return None
+
+
+def refusal_after(estimate: LikelihoodEstimate, outline: Outline) -> Refusal | None:
+    """What the fit itself shows to be beyond the window."""
+    jobs, interval = estimate.jobs_per_interval, estimate.interval
+    vague = estimate.median_error > MOST_MEDIAN_ERROR
+    if estimate.hidden_share > (SOME_HIDDEN if vague else MOST_HIDDEN):
+        advice = (
+            f"The noise or rounding of the samples hides all jobs under {spoken(estimate.resolution)}, and "
+            "many jobs seem to be that short: send more precise values and timestamps."
+        )
+        return Refusal(Status.TOO_NOISY, advice)
+    if outline.zero_increments < FEWEST_QUIET:  # so the estimate rests on the pairs that may empty
+        shortness = rounds_for(estimate.size_edges[1:], estimate.shares) / MOST_ROUNDS
+        if shortness > 1 or jobs > MOST_JOBS_PER_INTERVAL:
+            why = "Most jobs come and go between two samples"
+            return _sample_faster(why, interval, _jobs_spanned(estimate))
+    if vague:
+        if jobs > 2:
+            return _sample_faster("Each sampling interval holds several jobs", interval, jobs)
+        advice = (
+            "The window shows too few whole jobs to place their median: wait for more or use a longer "
+            "window, and sample at least once in the time that a typical job takes."
+        )
+        return Refusal(Status.TOO_FEW_JOBS, advice)
+    return None
+
+
+def caveats(fit: Fit, estimate: LikelihoodEstimate, outline: Outline) -> list[Caveat]:
+    found = []
+    if (size := misfit(fit)) > MOST_MISFIT:
+        advice = (
+            f"The best service-time law misses the samples by {size:.0%}, so its intervals are too narrow. "
+            "Check that the value is the unfinished work of one server at a steady rate, and not an average "
+            "over a period; if arrivals come in bursts, sample faster."
+        )
+        found.append(Caveat(Doubt.POOR_FIT, advice))
+    if (hidden := estimate.hidden_share) > SOME_HIDDEN:
+        advice = (
+            f"Jobs under about {spoken(estimate.resolution)} are lost in the samples' noise or rounding, and "
+            f"their share (about {hidden:.0%}) is extrapolated: send more precise values and timestamps."
+        )
+        found.append(Caveat(Doubt.HIDDEN_JOBS, advice))
+    elif outline.zero_increments < FEWEST_QUIET and (jobs := _jobs_spanned(estimate)) > SLOW_SAMPLING:
+        # Only a busy interval with no other arrival can show a job that is far shorter than the interval.
+        advice = (
+            "The samples are so far apart that short jobs are inferred rather than seen, and very short "
+            f"ones may be missed: {_faster(estimate.interval, jobs)}"
+        )
+        found.append(Caveat(Doubt.HIDDEN_JOBS, advice))
+    return found
+
+
+def misfit(fit: Fit) -> float:
+    """The significant gaps between fitted and observed CDFs, row by row, as a share of the active pairs."""
+    missed = total = 0.0
+    for table, chances in zip(fit.tables, fit.chances, strict=True):
+        for counts, law in zip((table.screened, table.others), chances, strict=True):
+            pairs = counts.sum(axis=1)
+            expected = law * pairs[:, None]
+            active = np.maximum(counts[:, 1:].sum(axis=1), expected[:, 1:].sum(axis=1))
+            gap = _gap(np.cumsum(counts, axis=1), np.cumsum(expected, axis=1))
+            error = np.sqrt(active * np.maximum(1 - active / (pairs + 1), 0.3)) + 1
+            missed, total = missed + gap[gap > SIGNIFICANT * error].sum(), total + active.sum()
+    return float(missed / total)
+
+
+def _gap(seen: Floats, expected: Floats) -> Floats:
+    """Between running sums, by row, where one may lag the other by two cells."""
+    lag = np.minimum(np.arange(seen.shape[1]) + 2, seen.shape[1] - 1)
+    lag[0] = 0
+    return np.asarray(np.maximum(seen - expected[:, lag], expected - seen[:, lag]).max(axis=1))
+
+
+def _sample_faster(why: str, interval: float, jobs: float) -> Refusal:
+    return Refusal(
+        Status.SAMPLE_FASTER, f"{why}, so single jobs cannot be told apart: {_faster(interval, jobs)}"
+    )
+
+
+def _faster(interval: float, jobs: float) -> str:
+    """Advice for an interval that spans so many jobs, or their service times."""
+    enough = interval / max(jobs, 2)
+    decade = 10 ** math.floor(math.log10(enough))
+    rounded = max(step * decade for step in (1, 2, 5) if step * decade <= enough * 1.001)
+    return f"sample faster, about every {spoken(rounded)} instead of every {spoken(interval)}."
+
+
+def _jobs_spanned(estimate: LikelihoodEstimate) -> float:
+    """The jobs that arrive in an interval, or that could be served in it if those are more."""
+    return max(estimate.jobs_per_interval, 1 / float(estimate.size_edges[1:] @ estimate.shares))

@@ -1,0 +1,105 @@
+"""One window, as estimators and reports see it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mg1_agent.findings import Caveat, Doubt, Refusal, spoken
+from mg1_agent.kinds.workload import increments
+from mg1_agent.kinds.workload.calibration import Calibration
+from mg1_agent.kinds.workload.checks import check
+from mg1_agent.kinds.workload.estimators.base import Increments
+from mg1_agent.kinds.workload.estimators.counts import Counts
+from mg1_agent.kinds.workload.estimators.screened import LEAST_INCREMENTS
+from mg1_agent.kinds.workload.ledger import Ledger
+from mg1_agent.kinds.workload.pairs import KINDS, Kind
+from mg1_agent.kinds.workload.reading import SPAN, ReadingState
+from mg1_agent.kinds.workload.stages import ExactStages
+from mg1_agent.kinds.workload.windows import Sums
+from mg1_agent.report import Screening
+from mg1_agent.stream.tape import Tape
+
+_MUCH_LEFT_OUT = 0.2
+_FEW_INCREMENTS = 2048
+"""Among fewer, a single increment weighs enough for its place within its bin to show."""
+
+
+@dataclass
+class WindowEvidence:
+    """Good until the stream advances."""
+
+    _sums: Sums
+    calibration: Calibration
+    _reading: ReadingState
+    _ledger: Ledger
+    _times: Tape[np.float64]
+    _work: Tape[np.float64]
+
+    @property
+    def interval(self) -> float:
+        return self.calibration.interval
+
+    @property
+    def counts(self) -> Counts:
+        return self._sums.counts.value
+
+    @cached_property
+    def screening(self) -> Screening:
+        stages, histogram = self._sums.stages, self._sums.screened.value
+        first, second = stages.first_stage, stages.screened_after_split + self._ends_busy()
+        admissible = LEAST_INCREMENTS <= first < second and (
+            self._binned_second_stage.zeros > 0 and len(self._binned_second_stage.positive) > 0
+        )
+        screened, zeros = histogram.total, int(histogram.numbers[histogram.keys == increments.ZERO].sum())
+        pairs = max(self.counts.total, screened, 1)
+        return Screening(first, second, admissible, screened / pairs, zeros / max(screened, 1))
+
+    def second_stage(self) -> Increments:
+        """Binned, unless the increments are few and their samples still at hand."""
+        binned, stages = self._binned_second_stage, self._sums.stages
+        if not isinstance(stages, ExactStages) or stages.first_stage > _FEW_INCREMENTS:
+            return binned
+        start, end = stages.chosen
+        if start < max(self._sums.end - SPAN, self._work.start + 1):
+            return binned
+        codes = self._ledger.codes.read(start, end)
+        positive = np.flatnonzero(codes > increments.ZERO)
+        times, work = self._times.read(start - 1, end), self._work.read(start - 1, end)
+        seconds = np.diff(work)[positive] / self.calibration.drain_rate + np.diff(times)[positive]
+        return Increments(binned.zeros, increments.within_bins(seconds / self.interval, codes[positive]))
+
+    def all_screened(self) -> Increments:
+        return self._sums.all_screened()
+
+    @cached_property
+    def findings(self) -> tuple[Refusal | None, list[Caveat]]:
+        """What the input itself says against every estimate."""
+        refusal, caveats = check(self._sums.tally.value, self.counts, self.calibration)
+        if not refusal and (advice := self._what_is_missing()):
+            caveats = [*caveats, Caveat(Doubt.GAPS, advice)]
+        return refusal, caveats
+
+    @cached_property
+    def _binned_second_stage(self) -> Increments:
+        return self._sums.stages.second_stage()
+
+    def _ends_busy(self) -> bool:
+        """I_n: L_n counts the last sample, though it starts no pair yet."""
+        backlog = self._work.at(self._sums.end - 1) / self.calibration.drain_rate
+        return backlog > self.interval and not (self.calibration.refusal or self._reading.settling)
+
+    def _what_is_missing(self) -> str | None:
+        sums, lost = self._sums, self._reading.lost
+        samples = sums.end - sums.start
+        if sums.start == self._reading.origin and samples < min(lost, SPAN):
+            return (
+                f"The window started again without its first {lost:,} samples, which were no valid workload "
+                f"or did not come every {spoken(self.interval)}: keep the sender's settings steady."
+            )
+        if (left_out := sums.tally.value[Kind.REFUSED :: KINDS].sum() / samples) > _MUCH_LEFT_OUT:
+            return (
+                f"{left_out:.0%} of the window's samples are left out, because they were no valid workload "
+                "or came while the sampling interval or drain rate was changing: check the sender."
+            )
+        return None

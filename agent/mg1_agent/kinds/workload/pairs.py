@@ -1,0 +1,199 @@
+"""Consecutive samples as pairs: which can be used, their increments, and their keys.
+
+No queue falls faster than it drains, so such a fall is a *glitch*: one of its two readings is wrong. If the
+first is too high, the pair before looks like a long job; if the second is too low, the pair after does.
+Both neighbours are therefore left out, and a pair's key is released only once the next pair is known.
+"""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from mg1_agent.arrays import Bools, Floats, Ints
+from mg1_agent.kinds.workload.calibration import Calibration
+from mg1_agent.kinds.workload.calibration.steps import LONGEST, SHORTEST
+from mg1_agent.kinds.workload.calibration.traffic import activity_of, moving_average, rate_classes
+from mg1_agent.kinds.workload.estimators.counts import pair_keys
+
+
+class Kind(IntEnum):
+    """The low bits of a mark: what became of a pair. Stored state holds these numbers."""
+
+    PLAIN = 0
+    GAP = 1
+    """Samples are missing, or a new run starts."""
+    EARLY = 2
+    """The sample came well before its time."""
+    GLITCH = 3
+    FROZEN = 4
+    """The reading has kept one positive value for longer than chance allows."""
+    CEILING = 5
+    """The reading is within one interval's drain of the ceiling."""
+    REFUSED = 6
+    """The calibration had found that the samples support no estimate."""
+
+
+KINDS = 8
+BURSTY, STALLING = KINDS, 2 * KINDS
+"""The high bits of a mark: what the calibration had found when the pair was made."""
+MARKS = 4 * KINDS
+
+_NO_KEY = -1
+_WILD_RISE = 64
+"""In sampling intervals. After such a rise a reading that repeats itself is stuck, not balanced by jobs."""
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """One entry for each sample.
+
+    `usable`, `screened`, `increment` and `marks` are about the pair that ends at the sample. `counted` and
+    `keys` are about the pair before that one.
+    """
+
+    usable: Bools
+    screened: Bools
+    """Usable, and starts so high that the queue cannot empty (the paper's I_k)."""
+    increment: Floats
+    """The work that arrived in a screened pair (X_k), in sampling intervals; 0 within the resolution."""
+    counted: Bools
+    keys: Ints
+    """As `estimators.counts.pair_keys` gives them, where `counted`; -1 elsewhere."""
+    marks: NDArray[np.uint8]
+    """Each is under `MARKS`. A window keeps the number of each, for `checks.check`."""
+
+
+class Carry(msgspec.Struct, frozen=True):
+    """What one batch hands to the next, under any calibration. `Carry()` starts a stream."""
+
+    time: float | None = None
+    work: float = 0.0
+    key: int = _NO_KEY
+    """Of the last pair, not yet released."""
+    leapt: bool = False
+    """The last pair rose by `_WILD_RISE`."""
+    suspect: bool = False
+    """The last reading may be a wrong one."""
+    still: int = 0
+    """How many pairs in a row have kept the last reading."""
+    activity: float | None = None
+    """The moving average that gives the next pair its rate class."""
+
+
+def pair_up(times: Floats, work: Floats, calibration: Calibration, carry: Carry) -> tuple[Pairs, Carry]:
+    """Pair each new sample with the one before it. The result does not depend on the batching.
+
+    Times are in order, but for jumps back where a new run starts. Under a calibration with a refusal no
+    pair is usable.
+    """
+    if not len(times):
+        none = np.zeros(0, np.bool_)
+        return Pairs(none, none, np.zeros(0), none, np.zeros(0, np.int64), np.zeros(0, np.uint8)), carry
+    with np.errstate(all="ignore"):  # readings may be anything up to the largest float
+        return _pair_up(times, work, calibration, carry)
+
+
+def _pair_up(times: Floats, work: Floats, calibration: Calibration, carry: Carry) -> tuple[Pairs, Carry]:
+    drained = calibration.drain_rate * calibration.interval
+    resolution, quantum = calibration.resolution / calibration.interval, calibration.quantum / drained
+    readings = np.concatenate([[carry.work], work])
+    levels = np.minimum(np.maximum(readings / drained, 0), 1e100)
+    start, end = levels[:-1], levels[1:]
+    before = np.concatenate([[np.inf if carry.time is None else carry.time], times[:-1]])
+    elapsed = (times - before) / calibration.interval
+    regular = (elapsed > SHORTEST) & (elapsed < LONGEST)
+    lasts = np.where(regular, 1.0 if calibration.on_beat else elapsed, np.maximum(elapsed, 1))
+    increment = end - start + lasts
+
+    glitch = (increment < -calibration.glitch / calibration.interval) & (elapsed >= 0)
+    suspect = _suspects(glitch, end, carry.suspect)
+    repeats = (end == start) & (end > 0)
+    still = _run_lengths(repeats, carry.still)
+    leapt = np.concatenate([[carry.leapt], increment > _WILD_RISE * max(quantum, 1)])
+    stuck = repeats & leapt[:-1] & (quantum < 0.5)
+    frozen = (still > calibration.longest_still) | stuck
+    usable = regular & ~(glitch | suspect[:-1] | frozen)
+
+    marks = np.zeros(len(times), np.uint8)
+    marks[frozen] = Kind.FROZEN
+    if calibration.ceiling is not None:
+        usable &= readings[:-1] != calibration.ceiling
+        marks[(work > calibration.ceiling - drained) & (work > calibration.ceiling / 2)] = Kind.CEILING
+    if not regular.all():
+        marks[~regular] = Kind.GAP
+        marks[(elapsed >= 0) & (elapsed <= SHORTEST)] = Kind.EARLY
+    marks[glitch] = Kind.GLITCH
+    if calibration.refusal is not None:
+        usable[:], marks[:] = False, Kind.REFUSED
+    marks += BURSTY * calibration.traffic.bursty + STALLING * calibration.doubtful_stalls
+
+    screened = usable & (start > lasts)
+    gain = np.where(screened, increment, end)
+    keys = np.full(len(times) + 1, _NO_KEY)
+    keys[0] = carry.key
+    keys[1:][usable], activity = _keys(
+        times[usable], start[usable], gain[usable], lasts[usable], calibration, carry.activity
+    )
+    released = np.where(glitch | stuck, _NO_KEY, keys[:-1])
+    increment[increment <= resolution] = 0
+    last = (
+        float(times[-1]),
+        float(work[-1]),
+        int(keys[-1]),
+        bool(leapt[-1]),
+        bool(suspect[-1]),
+        int(still[-1]),
+    )
+    return Pairs(usable, screened, increment, released != _NO_KEY, released, marks), Carry(*last, activity)
+
+
+def _keys(
+    times: Floats,
+    start: Floats,
+    gain: Floats,
+    lasts: Floats,
+    calibration: Calibration,
+    activity: float | None,
+) -> tuple[Ints, float | None]:
+    """The keys of usable pairs, and the moving average of their activity after the last."""
+    if not len(times):
+        return np.zeros(0, np.int64), activity
+    traffic, resolution = calibration.traffic, calibration.resolution / calibration.interval
+    if calibration.quantum:
+        # Rounded values would fill some cells and leave their neighbours empty.
+        gain += calibration.quantum / (calibration.drain_rate * calibration.interval) * _dither(times)
+    else:
+        gain *= 1 - 1e-8  # jobs of a round size, on the edge between two cells, all go to one side
+    gain[gain <= resolution] = 0
+    first = traffic.level if activity is None else activity
+    average = moving_average(activity_of(start, gain, traffic), traffic.memory, first)
+    keys = pair_keys(start / lasts, gain, resolution, rate_classes(average[:-1], lasts, traffic))
+    return keys, float(average[-1])
+
+
+def _suspects(glitch: Bools, end: Floats, at_first: bool) -> Bools:
+    """For each reading from the carried one on: it ends a glitch, or is a zero that continues one."""
+    suspect = np.concatenate([[at_first], glitch])
+    if suspect.any():
+        decides = np.concatenate([[True], glitch | (end > 0)])
+        suspect = suspect[np.maximum.accumulate(np.arange(len(decides)) * decides)]
+    return suspect
+
+
+def _run_lengths(flags: Bools, before: int) -> Ints:
+    """How many flags in a row are set, up to and including each."""
+    if not flags.any():
+        return np.zeros(len(flags), np.int64)
+    position = np.arange(len(flags))
+    return np.asarray(position - np.maximum.accumulate(np.where(flags, -1 - before, position)))
+
+
+def _dither(times: Floats) -> Floats:
+    """Numbers spread evenly over ±1/2 that depend on the times alone."""
+    bits = np.asarray(times, np.float64).view(np.uint64)
+    for _ in range(2):
+        bits = (bits ^ bits >> np.uint64(32)) * np.uint64(0x9E3779B97F4A7C15)
+    return np.asarray(bits * 2.0**-64 - 0.5)

@@ -1,0 +1,61 @@
+"""A cheap look at every block of samples, for signs that the calibration has stopped being true.
+
+Three figures are compared with those of a few blocks earlier: the usual step in time, the share of busy
+pairs that fall at just the drain rate, and the share that fall faster. Traffic moves the second one too,
+so a suspect block proves nothing: it is only worth the cost of a calibration.
+"""
+
+import numpy as np
+
+from mg1_agent.arrays import Bools, Floats, Ints
+from mg1_agent.kinds.workload.calibration import Calibration
+
+BLOCK = 256
+LOOK_BACK = 4
+"""A block is compared with the two that end a block before it, since a change may lie in that one."""
+BEAT_CHANGE = 0.08
+_SURE = 5.0
+
+
+def suspect_blocks(times: Floats, work: Floats, calibration: Calibration) -> Bools:
+    """For each of these whole blocks after the first `LOOK_BACK - 1`, whether it is unlike those before."""
+    steps, busy, quiet, too_fast = _classify(times, work, calibration)
+    beat = np.partition(steps, BLOCK // 2)[:, BLOCK // 2]
+    suspect = np.abs(beat[3:] - beat[1:-2]) > BEAT_CHANGE * calibration.interval
+    for hits in (quiet, too_fast):
+        suspect |= _share_moved(hits, busy)
+    return np.asarray(suspect)
+
+
+def blocks_before_rate(times: Floats, work: Floats, calibration: Calibration) -> int:
+    """How many of these whole blocks come before the backlog has begun to fall at the calibration's rate."""
+    _, busy, quiet, _ = _classify(times, work, calibration)
+    later_busy, later_quiet = (np.cumsum(numbers[::-1])[::-1] for numbers in (busy, quiet))
+    usual = np.max(later_quiet / (later_busy + BLOCK / 8))
+    shortfall = np.cumsum(busy * usual / 3 - quiet)
+    last = int(np.argmax(shortfall))
+    # The block after the last one that falls short may hold the change itself.
+    return min(last + 2, len(busy) - 1) if shortfall[last] > _SURE else 0
+
+
+def _classify(times: Floats, work: Floats, calibration: Calibration) -> tuple[Floats, Ints, Ints, Ints]:
+    """By block: the steps in time, and the numbers of pairs that are busy, quiet and falling too fast."""
+    seconds = work.reshape(-1, BLOCK) / calibration.drain_rate
+    steps = np.diff(times.reshape(-1, BLOCK))
+    lasts = calibration.interval if calibration.on_beat else steps
+    increments = np.diff(seconds) + lasts
+    busy = (seconds[:, :-1] > lasts) & (steps > 0) & (steps < 1.5 * calibration.interval)
+    quiet = busy & (np.abs(increments) <= calibration.resolution)
+    too_fast = busy & (increments < -calibration.resolution)
+    return steps, busy.sum(axis=1), quiet.sum(axis=1), too_fast.sum(axis=1)
+
+
+def _share_moved(hits: Ints, trials: Ints) -> Bools:
+    """Whether a block's share of hits is beyond chance, and over three times or under a third of before."""
+    hits_before, trials_before = hits[:-3] + hits[1:-2], trials[:-3] + trials[1:-2]
+    hits, trials = hits[3:], trials[3:]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        now, before = hits / trials, hits_before / trials_before
+        pooled = (hits + hits_before) / (trials + trials_before)
+        error = np.sqrt(pooled * (1 - pooled) * (1 / trials + 1 / trials_before))
+        return np.asarray((np.abs(now - before) > _SURE * error) & ((now > 3 * before) | (before > 3 * now)))

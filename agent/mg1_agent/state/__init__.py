@@ -1,0 +1,1 @@
+"""Stored state. Only this package knows the disk."""

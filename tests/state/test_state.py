@@ -1,0 +1,286 @@
+"""Restarts, crashes, full disks and damage."""
+
+import contextlib
+import random
+import resource
+import shutil
+import signal
+import sqlite3
+import sys
+import threading
+import time
+
+import numpy as np
+import pytest
+
+from mg1_agent.errors import InputError
+from mg1_agent.service.config import Config
+from mg1_agent.service.inbox import Chunk
+from mg1_agent.service.routes import Router
+from mg1_agent.service.shards import ALONE
+from mg1_agent.service.watch import Watch
+from mg1_agent.settings import Settings
+from mg1_agent.state import keeper
+from mg1_agent.state.recovery import recover
+from mg1_agent.state.store import FILE_NAME, FORMAT, Entry, Snapshot, Store
+from tests.support import Agent, Mosquitto, need, wait_for
+from tests.support.embedded import EmbeddedAgent
+from tests.support.senders import Sender
+
+
+@pytest.fixture
+def config(tmp_path):
+    return {"state_dir": str(tmp_path / "state"), "refresh": "0.1s", "drift": {"reference": 5000}}
+
+
+@pytest.fixture(scope="module")
+def saved(tmp_path_factory):
+    """The state that a clean stop leaves."""
+    folder = tmp_path_factory.mktemp("saved")
+    with Mosquitto() as broker, EmbeddedAgent({"state_dir": str(folder)}, broker=broker) as agent:
+        sender = Sender(broker)
+        sender.send(3000)
+        sender.taken_by(agent)
+    return folder / FILE_NAME
+
+
+def query(path, statement):
+    with contextlib.closing(sqlite3.connect(path)) as db, db:
+        return db.execute(statement).fetchall()
+
+
+@pytest.mark.parametrize("version", ["3.1.1", "5"])
+def test_a_restart_keeps_everything_and_the_broker_holds_samples_meanwhile(mosquitto, config, version):
+    with EmbeddedAgent(config | {"mqtt": {"version": version}}, broker=mosquitto) as agent:
+        sender = Sender(mosquitto)
+        sender.send(8000)
+        before = sender.taken_by(agent)
+        reference = agent.get("/page/queues/jobs").json()["reference"]
+        agent.restart()
+        after = sender.taken_by(agent)
+        assert before["drift"]["state"] == "quiet"
+        for field in ("status", "interval", "resolution", "screening", "drift"):
+            assert after[field] == before[field]
+        assert [point["w"] for point in after["cdf"]] == [point["w"] for point in before["cdf"]]
+        assert after["mean"] == pytest.approx(before["mean"], rel=0.01)
+        assert agent.get("/page/queues/jobs").json()["reference"] == reference != []
+        assert agent.metric("mg1_samples_total") == 0
+        agent.stop()
+        sender.send(500, batch=1)
+        agent.start()
+        sender.taken_by(agent)
+
+
+def test_sigterm_loses_nothing_that_was_never_refreshed(mosquitto, config):
+    with Agent(config | {"refresh": "1h"}, broker=mosquitto) as agent:
+        sender = Sender(mosquitto)
+        sender.send(900, batch=1)
+        assert agent.stop() == 0
+    with EmbeddedAgent(config, broker=mosquitto) as agent:
+        sender.taken_by(agent)
+
+
+class EagerAgent(Agent):
+    """Writes all the time, so that a kill is likely to land in the middle of a write."""
+
+    def command(self):
+        program = (
+            "import sys; from mg1_agent import cli; from mg1_agent.service import keeper;"
+            "keeper.JOURNAL_EVERY = 0.002; keeper.SNAPSHOT_AFTER = (0, 0.05); sys.exit(cli.main())"
+        )
+        return [sys.executable, "-c", program, "run", "-c", self.config_path]
+
+
+def test_kill_9_in_the_middle_of_writes_never_corrupts(mosquitto, config):
+    chance = random.Random(3)
+    senders = [Sender(mosquitto, name) for name in "abc"]
+    with EagerAgent(config, broker=mosquitto) as agent:
+        for _ in range(3):
+            for _ in range(chance.randrange(20, 40)):
+                chance.choice(senders).send(200, batch=50)
+            agent.restart(signal.SIGKILL)
+        assert "Traceback" not in agent.log
+        for sender in senders:
+            report = agent.wait_for(
+                lambda s=sender: (r := agent.report(s.queue, window="all")) and r["samples"] and r
+            )
+            assert report["samples"] <= sender.sent
+    assert query(f"{config['state_dir']}/{FILE_NAME}", "PRAGMA integrity_check") == [("ok",)]
+
+
+def test_kill_9_loses_nothing_older_than_five_seconds(mosquitto, config):
+    sender = Sender(mosquitto)
+    with EmbeddedAgent(config, broker=mosquitto) as agent:
+        sender.send(3000)  # these end up in a snapshot, and the next in the journal
+        sender.taken_by(agent)
+    with Agent(config | {"refresh": "1h"}, broker=mosquitto) as agent:
+        sender.send(3000, batch=100)
+        agent.wait_for(lambda: agent.metric("mg1_mqtt_messages_total") == 30)
+        time.sleep(5)  # the promise itself
+        agent.stop(signal.SIGKILL)
+    with EmbeddedAgent(config, broker=mosquitto) as agent:
+        sender.taken_by(agent)
+        assert agent.metric("mg1_mqtt_messages_total") == 0
+
+
+def test_snapshots_keep_the_journal_short(mosquitto, config, monkeypatch, tmp_path):
+    monkeypatch.setattr(keeper, "JOURNAL_SAMPLES", 1000)
+    monkeypatch.setattr(keeper, "JOURNAL_EVERY", 0.05)
+
+    def rows_after_a_crash():
+        copy = shutil.copytree(config["state_dir"], tmp_path / "copy", dirs_exist_ok=True) / FILE_NAME
+        with contextlib.suppress(sqlite3.DatabaseError):  # copied in the middle of a write
+            return query(copy, "SELECT (SELECT count(*) FROM snapshots), (SELECT count(*) FROM journal)")
+
+    with EmbeddedAgent(config, broker=mosquitto):
+        Sender(mosquitto, "quiet").send(10)
+        Sender(mosquitto, "busy").send(5000, batch=5000)
+        wait_for(lambda: rows_after_a_crash() == [(2, 0)])
+
+
+def test_a_full_disk_is_reported_while_monitoring_goes_on_and_is_made_up_for(mosquitto, config):
+    sender = Sender(mosquitto)
+    with Agent(config, broker=mosquitto) as agent:
+        assert agent.metric("mg1_state_last_write_successful") == 1
+        resource.prlimit(agent.pid, resource.RLIMIT_FSIZE, (50_000, resource.RLIM_INFINITY))
+        sender.send(10_000)
+        agent.wait_for_log("cannot write the state")
+        sender.send(1000)
+        assert sender.taken_by(agent)["status"] == "ok"
+        assert agent.metric("mg1_state_last_write_successful") == 0
+        resource.prlimit(agent.pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
+        agent.wait_for(lambda: agent.metric("mg1_state_last_write_successful") == 1)
+        assert agent.log.count("cannot write the state") == 1
+        agent.stop(signal.SIGKILL)
+    with EmbeddedAgent(config, broker=mosquitto) as agent:
+        sender.taken_by(agent)
+
+
+def test_it_starts_on_a_full_disk(mosquitto, config):
+    class Cramped(Agent):
+        def command(self):
+            return [need("prlimit"), "--fsize=0:unlimited", *super().command()]
+
+    sender = Sender(mosquitto)
+    with Cramped(config, broker=mosquitto) as agent:
+        sender.send(100)
+        sender.taken_by(agent)
+        assert agent.metric("mg1_state_last_write_successful") == 0
+        resource.prlimit(agent.pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
+        agent.wait_for(lambda: agent.metric("mg1_state_last_write_successful") == 1)
+    with EmbeddedAgent(config, broker=mosquitto) as agent:
+        sender.taken_by(agent)
+
+
+def test_a_disk_that_hangs_holds_up_nothing_and_is_made_up_for(mosquitto, config, monkeypatch):
+    monkeypatch.setattr(keeper, "UNWRITTEN_SAMPLES", 500)
+    disk, write = threading.Lock(), Store.write
+
+    def slow(store, **changes):
+        with disk:
+            write(store, **changes)
+
+    monkeypatch.setattr(Store, "write", slow)
+    with EmbeddedAgent(config, broker=mosquitto) as agent:
+        sender = Sender(mosquitto)
+        with disk:
+            sender.send(3000)
+            sender.taken_by(agent)
+            assert agent.metric("mg1_state_last_write_successful") == 0
+        agent.restart()
+        sender.taken_by(agent)
+
+
+def test_samples_in_both_a_snapshot_and_the_journal_are_taken_once(tmp_path):
+    chunks = [
+        Chunk(serial, *[np.arange(100.0 * serial, 100 * serial + 100).tobytes()] * 2) for serial in (1, 4, 7)
+    ]
+    watch, topic = Watch("jobs", Settings()), "mg1/jobs/workload"
+    watch.feed(chunks[:2])
+    with contextlib.closing(Store(tmp_path)) as store:
+        store.write(entries=[Entry("jobs", topic, 1.0, chunk) for chunk in chunks])
+        store.write(snapshots=[Snapshot("jobs", topic, 1.0, *watch.snapshot())])
+        recovered = recover(store, Router(Config(), ALONE), Watch)
+    assert (recovered.unsaved, recovered.last_serial) == ({"jobs": 7}, 7)
+    (queue,) = recovered.queues
+    assert queue.watch.feed([], flush=True)[1] == {}
+    assert queue.watch.monitor.samples_taken == 300
+
+
+def test_a_snapshot_that_the_monitor_cannot_read_is_refused(tmp_path):
+    with contextlib.closing(Store(tmp_path)) as store:
+        store.write(snapshots=[Snapshot("jobs", "mg1/jobs/workload", 1.0, 1, b"from the future")])
+        with pytest.raises(InputError, match=r"queue 'jobs': .*It is left as it is"):
+            recover(store, Router(Config(), ALONE), Watch)
+
+
+def overwrite(path, offset):
+    with path.open("r+b") as file:
+        file.seek(offset)
+        file.write(b"\xa5" * 64)
+
+
+@pytest.mark.parametrize(
+    ("harm", "message"),
+    [
+        (lambda path: overwrite(path, 0), "damaged"),
+        (lambda path: overwrite(path, 4096), "damaged"),
+        (lambda path: overwrite(path, path.stat().st_size - 1000), "damaged|checksum"),
+        (lambda path: path.write_bytes(path.read_bytes()[:20_000]), "damaged"),
+        (lambda path: query(path, "UPDATE snapshots SET data = x'00'"), "checksum"),
+        (lambda path: query(path, "DROP TABLE journal"), "damaged"),
+        (lambda path: query(path, "PRAGMA application_id = 7"), "not mg1-agent's"),
+        (lambda path: query(path, f"PRAGMA user_version = {FORMAT + 1}"), "from a newer mg1-agent"),
+    ],
+)
+def test_damaged_or_newer_state_is_refused_and_left_alone(mosquitto, saved, tmp_path, harm, message):
+    path = shutil.copy(saved, tmp_path / FILE_NAME)
+    harm(path)
+    before = path.read_bytes()
+    with (
+        pytest.raises(InputError, match=message),
+        EmbeddedAgent({"state_dir": str(tmp_path)}, broker=mosquitto),
+    ):
+        pass
+    assert path.read_bytes() == before
+
+
+def test_two_agents_cannot_share_a_directory(mosquitto, config):
+    for _ in ("fresh", "existing"):
+        with EmbeddedAgent(config, broker=mosquitto) as first:
+            with (
+                pytest.raises(InputError, match="another agent is using"),
+                EmbeddedAgent(config, broker=mosquitto),
+            ):
+                pass
+            assert first.metric("mg1_mqtt_disconnects_total") == 0
+
+
+def test_a_state_dir_that_cannot_be_made_is_named(mosquitto, tmp_path):
+    (tmp_path / "file").touch()
+    agent = EmbeddedAgent({"state_dir": str(tmp_path / "file/state")}, broker=mosquitto)
+    with pytest.raises(InputError, match=r"cannot use the state_dir .*Not a directory"), agent:
+        pass
+
+
+def test_a_changed_configuration_keeps_what_still_applies(mosquitto, config):
+    queues = [{"topic": "old/named", "name": "named"}, {"topic": "gone/{queue}"}, {}]
+    with EmbeddedAgent(config | {"queues": queues}, broker=mosquitto) as agent:
+        kept, named = Sender(mosquitto), Sender(mosquitto, "named", topic="old/named")
+        gone = Sender(mosquitto, "x", topic="gone/x")
+        for sender, samples in [(kept, 8000), (named, 100), (gone, 100)]:
+            sender.send(samples)
+            sender.taken_by(agent)
+        agent.stop()
+        gone.send(10)  # the broker holds this for the old subscription
+        queues = [{"topic": "new/named", "name": "named"}, {"points": [1]}]
+        agent.configure(config | {"queues": queues, "windows": {"all": "growing", "new": 1000}})
+        agent.start()
+        report = kept.taken_by(agent)
+        assert ([point["w"] for point in report["cdf"]], report["drift"]["state"]) == ([1], "quiet")
+        gone.send(10)
+        named.topic = "new/named"
+        named.send(100)
+        named.taken_by(agent)
+        assert agent.report("x") is None
+        assert agent.metric("mg1_samples_dropped_total", reason="unknown_topic") == 1
