@@ -12,9 +12,9 @@ from mg1_agent import analyze
 from mg1_agent.inputs.payloads import Decoder
 from mg1_agent.inputs.payloads.message import MAX_BYTES, MAX_NESTING, MAX_SAMPLES
 from mg1_agent.mqtt.topics import LONGEST_NAME
-from mg1_agent.service import drops
 from mg1_agent.service.config import Limits
-from mg1_agent.service.watch import Watch
+from mg1_agent.service.fitting.local import LocalMonitor
+from mg1_agent.service.queues import drops
 from tests.support import ROOT, need, shared
 from tests.support.embedded import EmbeddedAgent
 from tests.support.senders import Sender, batches
@@ -45,16 +45,16 @@ def test_the_daemon_gives_the_offline_answer(mosquitto):
 
 def test_every_payload_case_is_read_as_decode_reads_it(mosquitto, monkeypatch):
     cases = [json.loads(line) for line in shared("payloads.jsonl").read_text().splitlines()]
-    fed, feed = {}, Watch.feed
+    fed, feed = {}, LocalMonitor.feed
 
-    def spy(watch, chunks, **options):
+    def spy(monitor, chunks, **options):
         for chunk in chunks:
-            fed.setdefault(watch.name, []).extend(
+            fed.setdefault(monitor.name, []).extend(
                 zip(*map(np.frombuffer, (chunk.times, chunk.workloads)), strict=True)
             )
-        return feed(watch, chunks, **options)
+        return feed(monitor, chunks, **options)
 
-    monkeypatch.setattr(Watch, "feed", spy)
+    monkeypatch.setattr(LocalMonitor, "feed", spy)
     entries = [
         {"topic": f"case/{number}", "name": f"case-{number}"}
         | {flag[2:]: field for flag, field in zip(*[iter(case.get("flags", []))] * 2, strict=True)}
@@ -101,12 +101,12 @@ def test_bad_messages_are_counted_logged_sparingly_and_cost_only_themselves(mosq
 def test_the_log_of_drops_is_bounded_and_resumes(caplog, monkeypatch):
     counter = drops.Drops()
     for number in range(1000):
-        counter.add("unreadable", 1, f"topic/{number}", b"?")
-    counter.add("too_large", 1, "topic/0", b"?")
+        counter.count("unreadable", 1, f"topic/{number}", b"?")
+    counter.count("too_large", 1, "topic/0", b"?")
     assert len(caplog.records) == drops.LINES_A_PERIOD + 1
     later = time.monotonic() + drops.PERIOD
     monkeypatch.setattr(time, "monotonic", lambda: later)
-    counter.add("unreadable", 1, "topic/0", b"?")
+    counter.count("unreadable", 1, "topic/0", b"?")
     assert "1001 so far" in caplog.messages[-1]
 
 
@@ -196,14 +196,14 @@ def test_one_message_can_feed_two_queues(mosquitto):
 
 
 def test_while_a_fit_hangs_the_agent_answers_and_a_flood_costs_only_the_flooder(mosquitto, monkeypatch):
-    stuck, release, refresh = threading.Event(), threading.Event(), Watch.refresh
+    stuck, release, refresh = threading.Event(), threading.Event(), LocalMonitor.refresh
 
-    def slow(watch):
+    def slow(monitor):
         stuck.set()
         release.wait(120)
-        return refresh(watch)
+        return refresh(monitor)
 
-    monkeypatch.setattr(Watch, "refresh", slow)
+    monkeypatch.setattr(LocalMonitor, "refresh", slow)
     with EmbeddedAgent({"limits": {"backlog": 10_000}}, broker=mosquitto) as agent:
         try:
             calm, flood = Sender(mosquitto, "calm"), Sender(mosquitto, "flood")
@@ -229,7 +229,7 @@ def test_a_fault_in_one_monitor_exports_nothing_old_and_stops_no_other(mosquitto
         broken, sound = Sender(mosquitto, "broken"), Sender(mosquitto, "sound")
         broken.send(5000)
         assert broken.taken_by(agent)["status"] == "ok"
-        setattr(agent.daemon.queues.by_name["broken"].watch.monitor, method, lambda *_: 1 / 0)
+        setattr(agent.daemon.queues.by_name["broken"].monitor.wrapped, method, lambda *_: 1 / 0)
         broken.send(100)
         agent.wait_for(lambda: agent.report("broken")["status"] == "fit_failed")
         sound.send(5000)

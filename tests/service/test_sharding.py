@@ -5,7 +5,7 @@ from contextlib import ExitStack
 import pytest
 
 from mg1_agent.mqtt.topics import Pattern
-from mg1_agent.service.shards import Shard, shard_of
+from mg1_agent.shards import Shard, shard_of
 from tests.support import Agent, Prometheus
 from tests.support.embedded import EmbeddedAgent
 from tests.support.senders import Sender

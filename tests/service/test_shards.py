@@ -3,7 +3,7 @@ from collections import Counter
 import pytest
 
 from mg1_agent.errors import InputError
-from mg1_agent.service.shards import Shard, shard_of
+from mg1_agent.shards import Shard, shard_of
 
 NAMES = [f"queue-{number}" for number in range(6000)]
 

@@ -1,4 +1,4 @@
-"""Queues whose watches are in worker processes."""
+"""Queues whose monitors are in worker processes."""
 
 import gc
 import signal
@@ -8,12 +8,12 @@ import psutil
 import pytest
 
 from mg1_agent.errors import InputError
-from mg1_agent.service import crew
 from mg1_agent.service.config import Config
-from mg1_agent.service.drops import Drops
-from mg1_agent.service.queues import Queues
-from mg1_agent.service.watch import Watch
-from mg1_agent.service.worker import RemoteWatch, Worker
+from mg1_agent.service.fitting.local import LocalMonitor
+from mg1_agent.service.fitting.remote import RemoteMonitor, Worker
+from mg1_agent.service.queues.drops import Drops
+from mg1_agent.service.queues.registry import Queues
+from mg1_agent.service.scheduling import pool
 from mg1_agent.settings import Settings
 from tests.support import Agent, wait_for
 from tests.support.senders import Sender
@@ -21,13 +21,13 @@ from tests.support.senders import Sender
 TOKEN = "a-token-for-the-tests"
 
 
-class TwoLanes(Agent):
+class TwoCores(Agent):
     """Its first queue is in the daemon's own process and its second in a worker, on any machine."""
 
     def command(self):
         script = (
-            "import sys; from mg1_agent import cli; from mg1_agent.service import crew; "
-            "crew.FULL_LANE, crew.usable_cores = 1, lambda: 2; sys.exit(cli.main())"
+            "import sys; from mg1_agent import cli; from mg1_agent.service.scheduling import pool; "
+            "pool.FULL_CORE, pool.usable_cores = 1, lambda: 2; sys.exit(cli.main())"
         )
         return [sys.executable, "-c", script, "run", "-c", self.config_path]
 
@@ -44,7 +44,7 @@ def config(tmp_path):
 
 @pytest.fixture
 def agent(mosquitto, config):
-    with TwoLanes(config, broker=mosquitto, env={"MG1_HTTP_TOKEN": TOKEN}) as agent:
+    with TwoCores(config, broker=mosquitto, env={"MG1_HTTP_TOKEN": TOKEN}) as agent:
         agent.senders = [Sender(mosquitto, name) for name in ("here", "there")]
         for sender in agent.senders:
             sender.send(4000, batch=4000)
@@ -105,15 +105,15 @@ def test_a_killed_worker_stops_the_daemon_and_loses_no_sample(agent):
 def test_a_worker_refuses_a_damaged_snapshot_and_lets_go_of_an_abandoned_watch():
     worker = Worker()
     try:
-        abandoned, kept = (RemoteWatch(worker, name, Settings()) for name in "ab")
+        abandoned, kept = (RemoteMonitor(worker, name, Settings()) for name in "ab")
         abandoned.refresh()
         del abandoned
         gc.collect()
-        assert kept.snapshot() == Watch("b", Settings()).snapshot()
+        assert kept.snapshot() == LocalMonitor("b", Settings()).snapshot()
         with pytest.raises(KeyError):
             worker.call(0, "refresh")
         with pytest.raises(InputError, match="damaged"):
-            RemoteWatch(worker, "c", Settings(), b"nonsense")
+            RemoteMonitor(worker, "c", Settings(), b"nonsense")
     finally:
         worker.close()
 
@@ -123,10 +123,10 @@ def test_a_worker_refuses_a_damaged_snapshot_and_lets_go_of_an_abandoned_watch()
     [(8, 8, [8]), (8, 9, [8, 1]), (8, 25, [8, 10, 7]), (2, 90, [40, 50]), (1, 90, [90])],
 )
 def test_a_lane_is_used_once_those_before_it_are_full(monkeypatch, cores, queues, shares):
-    monkeypatch.setattr(crew, "FULL_LANE", 10)
-    monkeypatch.setattr(crew, "usable_cores", lambda: cores)
-    team = crew.Crew(Queues(), Drops(), Config())
-    watches = [team.new_watch(str(number), Settings()) for number in range(queues)]
-    places = [getattr(watch, "_worker", None) for watch in watches]
+    monkeypatch.setattr(pool, "FULL_CORE", 10)
+    monkeypatch.setattr(pool, "usable_cores", lambda: cores)
+    team = pool.WorkerPool(Queues(), Drops(), Config())
+    monitors = [team.new_monitor(str(number), Settings()) for number in range(queues)]
+    places = [getattr(monitor, "_worker", None) for monitor in monitors]
     assert [places.count(place) for place in dict.fromkeys(places)] == shares
     assert team.worker_pids == []

@@ -15,8 +15,8 @@ import yaml
 
 from mg1_agent import Monitor
 from mg1_agent.service.config import parse
-from mg1_agent.service.inbox import Chunk
-from mg1_agent.state.store import FILE_NAME, FORMAT, Entry, Session, Snapshot, Store
+from mg1_agent.state.records import Chunk, Entry, Session, Snapshot
+from mg1_agent.state.store import FILE_NAME, FORMAT, Store
 from tests.support.embedded import EmbeddedAgent
 from tests.support.senders import Sender
 

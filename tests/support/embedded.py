@@ -7,7 +7,7 @@ from concurrent.futures import Future
 
 from mg1_agent.service import config, process
 from mg1_agent.service.daemon import Daemon
-from mg1_agent.service.shards import ALONE
+from mg1_agent.shards import ALONE
 from tests.support.agent import Agent
 
 

@@ -20,7 +20,7 @@ def execute(args: argparse.Namespace) -> int:
     import asyncio
 
     from mg1_agent.service import config, logs, process
-    from mg1_agent.service.shards import Shard
+    from mg1_agent.shards import Shard
 
     def read() -> config.Config:
         return config.override(

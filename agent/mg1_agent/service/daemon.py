@@ -1,9 +1,9 @@
 """The daemon: its parts, how they start and stop, and what it tells of them.
 
-    broker -> subscriber -> intake -> inbox -> refresher -> watch -> view -> HTTP
-                                        '-> keeper -> store
+    broker -> subscriber -> intake -> inbox -> scheduler -> monitor -> view -> HTTP
+                                        '-> writer -> store
 
-The event loop takes messages and answers requests. The crew's threads and workers feed the monitors and
+The event loop takes messages and answers requests. The pool's threads and workers feed the monitors and
 fit, another thread writes the state, and the loop waits for none of them.
 """
 
@@ -22,17 +22,17 @@ from mg1_agent.mqtt.client import new_client_id
 from mg1_agent.mqtt.subscriber import Subscriber
 from mg1_agent.outputs import metrics
 from mg1_agent.report import Report
-from mg1_agent.service import http
 from mg1_agent.service.config import Config, MqttConfig, secrets, verify
-from mg1_agent.service.crew import Crew
-from mg1_agent.service.drops import Drops
-from mg1_agent.service.intake import Intake
-from mg1_agent.service.queues import Queue, Queues
-from mg1_agent.service.routes import Router
-from mg1_agent.service.shards import ALONE, Shard
-from mg1_agent.service.watch import Detail
-from mg1_agent.state.keeper import Keeper
-from mg1_agent.state.store import Session
+from mg1_agent.service.fitting.views import Detail
+from mg1_agent.service.http.server import serving
+from mg1_agent.service.intake.receiver import Receiver
+from mg1_agent.service.intake.router import Router
+from mg1_agent.service.persistence.writer import StateWriter
+from mg1_agent.service.queues.drops import Drops
+from mg1_agent.service.queues.registry import Queue, Queues
+from mg1_agent.service.scheduling.pool import WorkerPool
+from mg1_agent.shards import ALONE, Shard
+from mg1_agent.state.records import Session
 
 log = logging.getLogger(__name__)
 
@@ -53,30 +53,30 @@ class Daemon:
         self._client_id = new_client_id()
         self._drops = Drops()
         self._router = Router(config, shard)
-        self._crew = Crew(self.queues, self._drops, config)
-        self._intake = Intake(self.queues, self._drops, self._router, config.limits, self._crew)
+        self._pool = WorkerPool(self.queues, self._drops, config)
+        self._receiver = Receiver(self.queues, self._drops, self._router, config.limits, self._pool)
         self._subscriber = Subscriber(
             self._mqtt(),
             self._router.filters,
-            self._intake.receive,
-            messages=lambda: self._intake.messages,
+            self._receiver.receive,
+            messages=lambda: self._receiver.messages,
             persistent=config.state_dir is not None,
         )
-        self._keeper: Keeper | None = None
+        self._writer: StateWriter | None = None
         self._tasks: list[asyncio.Task[None]] = []
 
     async def __aenter__(self) -> Self:
         async with AsyncExitStack() as stack:
             stack.enter_context(threadpool_limits(1))
-            stack.callback(self._crew.close)
-            self.address = await stack.enter_async_context(http.serving(self, self.config.http.listen))
-            jobs = [self._subscriber.run, self._tick, *(refresher.run for refresher in self._crew.refreshers)]
+            stack.callback(self._pool.close)
+            self.address = await stack.enter_async_context(serving(self, self.config.http.listen))
+            jobs = [self._subscriber.run, self._tick, *(scheduler.run for scheduler in self._pool.schedulers)]
             if self.config.state_dir:
-                self._keeper = keeper = Keeper(self.config.state_dir, self.queues, self._crew)
-                stack.push_async_callback(keeper.close)
-                await self._restore(keeper)
+                self._writer = writer = StateWriter(self.config.state_dir, self.queues, self._pool)
+                stack.push_async_callback(writer.close)
+                await self._restore(writer)
                 stack.callback(self._note_session)
-                jobs += [keeper.keep_journal, keeper.keep_snapshots]
+                jobs += [writer.keep_journal, writer.keep_snapshots]
             self._tasks = [asyncio.create_task(job()) for job in jobs]
             stack.push_async_callback(self._stop_tasks)
             self._stack = stack.pop_all()
@@ -118,23 +118,23 @@ class Daemon:
                 queue.settings, queue.sender = found
             else:
                 self.queues.forget(queue, "it has left the configuration")
-        self._intake.configure(router, config.limits)
-        self._crew.configure(config)
+        self._receiver.configure(router, config.limits)
+        self._pool.configure(config)
         self._subscriber.configure(self._mqtt(), router.filters)
 
     async def accept(self, queue: Queue) -> None:
         """Makes the queue's present service times its reference, and stores that."""
-        refresher = self._crew.of(queue)
-        await refresher.catch_up(queue)
-        await refresher.ask(queue, lambda watch: watch.accept())
+        scheduler = self._pool.of(queue)
+        await scheduler.catch_up(queue)
+        await scheduler.ask(queue, lambda monitor: monitor.accept())
         log.info("queue %r has a new normal, accepted by an operator", queue.name)
         queue.changed = True
-        await refresher.refresh(queue)
-        if self._keeper:
-            await self._keeper.save([queue.name])
+        await scheduler.refresh(queue)
+        if self._writer:
+            await self._writer.save([queue.name])
 
     async def detail(self, queue: Queue, report: Report, window: str) -> Detail:
-        return await self._crew.of(queue).ask(queue, lambda watch: watch.detail(report, window))
+        return await self._pool.of(queue).ask(queue, lambda monitor: monitor.detail(report, window))
 
     def exposition(self) -> bytes:
         sheet = metrics.Sheet()
@@ -147,17 +147,17 @@ class Daemon:
         sheet.add(metrics.BUILD, metrics.label("version", self._version), 1)
         for name, value in {
             metrics.CONNECTED: self.ready,
-            metrics.MESSAGES: self._intake.messages,
+            metrics.MESSAGES: self._receiver.messages,
             metrics.DISCONNECTS: self._subscriber.disconnects,
             metrics.QUEUES: len(self.queues),
             metrics.BACKLOG: self.queues.backlog,
-            metrics.STRETCH: self._crew.stretch,
+            metrics.STRETCH: self._pool.stretch,
             metrics.RELOADED: self.reloaded,
-            metrics.SAVED: self._keeper.healthy if self._keeper else None,
+            metrics.SAVED: self._writer.healthy if self._writer else None,
         }.items():
             sheet.add(name, "", value)
         parts = [sheet.lines(), *(queue.view.lines for queue in self.queues)]
-        return metrics.exposition(parts, self._crew.worker_pids)
+        return metrics.exposition(parts, self._pool.worker_pids)
 
     def _mqtt(self) -> MqttConfig:
         """With this agent's own client ID, though all shards have one configuration."""
@@ -166,24 +166,24 @@ class Daemon:
             chosen = f"{chosen}-{self.shard.number}"
         return replace(self.config.mqtt, client_id=chosen or self._client_id)
 
-    async def _restore(self, keeper: Keeper) -> None:
-        await keeper.restore(self._router)
-        self._client_id = keeper.session.client_id
-        self._subscriber.held |= keeper.session.filters
+    async def _restore(self, writer: StateWriter) -> None:
+        await writer.restore(self._router)
+        self._client_id = writer.session.client_id
+        self._subscriber.held |= writer.session.filters
         self._subscriber.configure(self._mqtt(), self._router.filters)
         self._note_session()
-        await keeper.write_journal()
+        await writer.write_journal()
 
     def _note_session(self) -> None:
-        if self._keeper:
-            self._keeper.session = Session(self._client_id, self._subscriber.held)
+        if self._writer:
+            self._writer.session = Session(self._client_id, self._subscriber.held)
 
     async def _tick(self) -> None:
         while True:
             start = time.monotonic()
             await asyncio.sleep(TICK)
             self.queues.age(self.config, time.monotonic() - start if self.ready else 0.0)
-            self._crew.find_crowded()
+            self._pool.find_crowded()
             self._note_session()
 
     async def _stop_tasks(self) -> None:

@@ -9,8 +9,8 @@ from collections.abc import Callable
 from mg1_agent.errors import InputError
 from mg1_agent.service.config import Config
 from mg1_agent.service.daemon import Daemon
-from mg1_agent.service.shards import Shard
-from mg1_agent.service.worker import WorkerLost
+from mg1_agent.service.fitting.remote import WorkerLost
+from mg1_agent.shards import Shard
 
 log = logging.getLogger(__name__)
 

@@ -20,7 +20,7 @@ from typing import TypeVar
 import msgspec
 
 from mg1_agent.errors import InputError
-from mg1_agent.service.inbox import Chunk
+from mg1_agent.state.records import Entry, Session, Snapshot
 
 T = TypeVar("T")
 
@@ -38,30 +38,6 @@ CREATE TABLE snapshots (queue TEXT PRIMARY KEY, data BLOB NOT NULL);
 CREATE TABLE journal (serial INTEGER PRIMARY KEY, data BLOB NOT NULL);
 COMMIT;
 """
-
-
-class Session(msgspec.Struct, frozen=True):
-    """What the broker remembers of this agent."""
-
-    client_id: str
-    filters: frozenset[str] = frozenset()
-
-
-class Snapshot(msgspec.Struct, frozen=True):
-    """`monitor` has had every chunk of the queue up to `serial`."""
-
-    queue: str
-    topic: str
-    received: float
-    serial: int
-    monitor: bytes
-
-
-class Entry(msgspec.Struct, frozen=True, array_like=True, gc=False):
-    queue: str
-    topic: str
-    received: float
-    chunk: Chunk
 
 
 class Store:

@@ -5,14 +5,15 @@ from pathlib import Path
 
 from yaml import Node
 
+from mg1_agent.addresses import Address
 from mg1_agent.errors import InputError
 from mg1_agent.inputs.text import read_text
 from mg1_agent.mqtt.topics import QUEUE, Pattern, covers
 from mg1_agent.service.config import secrets
-from mg1_agent.service.config.addresses import Address, BrokerUrl
-from mg1_agent.service.config.reading import Fault, blame, compose, entries, section
+from mg1_agent.service.config.addresses import BrokerUrl
 from mg1_agent.service.config.schema import Config, HttpConfig, Limits, MqttConfig, QueueConfig
-from mg1_agent.service.shards import ALONE
+from mg1_agent.service.config.yaml_nodes import Fault, blame, compose, entries, section
+from mg1_agent.shards import ALONE
 
 __all__ = [
     "Address",

@@ -9,11 +9,13 @@ from pathlib import Path
 
 from yaml import Node
 
+from mg1_agent import quantities
+from mg1_agent.addresses import Address
 from mg1_agent.errors import InputError
 from mg1_agent.mqtt.topics import QUEUE, Pattern, name_fault
-from mg1_agent.service.config import values
-from mg1_agent.service.config.addresses import Address, BrokerUrl
-from mg1_agent.service.config.reading import (
+from mg1_agent.service.config import scalars
+from mg1_agent.service.config.addresses import BrokerUrl
+from mg1_agent.service.config.yaml_nodes import (
     blame,
     entries,
     is_null,
@@ -27,15 +29,15 @@ from mg1_agent.service.config.reading import (
 from mg1_agent.settings import DriftSettings, Settings, Window
 
 DRIFT_KEYS = {
-    "reference": scalar(values.count),
-    "min_change": scalar(values.share),
-    "accept_after": optional(scalar(values.duration), "never"),
+    "reference": scalar(quantities.count),
+    "min_change": scalar(quantities.share),
+    "accept_after": optional(scalar(quantities.duration), "never"),
 }
 
 _DEFAULTS = Settings()
-_text = optional(scalar(values.text))
-_path = optional(scalar(values.path))
-_duration = scalar(values.duration)
+_text = optional(scalar(scalars.text))
+_path = optional(scalar(scalars.path))
+_duration = scalar(quantities.duration)
 
 
 class Unset(Enum):
@@ -48,7 +50,7 @@ def _windows(node: Node) -> Mapping[str, Window]:
     windows = {}
     for name, value in entries(node):
         with blame(value, f"window {name.value!r}: "):
-            windows[values.text(name.value)] = scalar(values.window)(value)
+            windows[scalars.text(name.value)] = scalar(scalars.window)(value)
             Settings(windows=windows)
     if not windows:
         raise InputError("needs at least one window, such as `recent: 20000`")
@@ -66,7 +68,7 @@ def _drift(node: Node) -> DriftSettings | None:
 def _estimators(node: Node) -> tuple[str, ...]:
     from mg1_agent.kinds.workload.estimators import ESTIMATORS  # brings numpy, which a publisher does without
 
-    names = listed(scalar(values.one_of({name: name for name in ESTIMATORS})))(node)
+    names = listed(scalar(scalars.one_of({name: name for name in ESTIMATORS})))(node)
     return tuple(dict.fromkeys(names))
 
 
@@ -75,11 +77,11 @@ def _points(node: Node) -> tuple[float, ...]:
 
 
 def _quantiles(node: Node) -> tuple[float, ...]:
-    return tuple(sorted(set(listed(scalar(values.share))(node))))
+    return tuple(sorted(set(listed(scalar(quantities.share))(node))))
 
 
 def _keepalive(value: str) -> int:
-    seconds = values.duration(value)
+    seconds = quantities.duration(value)
     if not 1 <= seconds <= 65535:
         raise InputError("MQTT allows 1s to 18h")
     return round(seconds)
@@ -91,9 +93,9 @@ class MqttConfig:
 
     url: BrokerUrl = key(scalar(BrokerUrl.parse), BrokerUrl("mqtt", Address("localhost", 1883)))
     version: str = key(
-        scalar(values.one_of({"auto": "auto", "3.1.1": "3.1.1", "5": "5", "5.0": "5"})), "auto"
+        scalar(scalars.one_of({"auto": "auto", "3.1.1": "3.1.1", "5": "5", "5.0": "5"})), "auto"
     )
-    qos: int = key(scalar(values.one_of({"0": 0, "1": 1})), 1)
+    qos: int = key(scalar(scalars.one_of({"0": 0, "1": 1})), 1)
     keepalive: int = key(scalar(_keepalive), 15)
     client_id: str | None = key(_text, None)
     username: str | None = key(_text, None)
@@ -111,8 +113,8 @@ class HttpConfig:
 
 @dataclass(frozen=True, kw_only=True)
 class Limits:
-    queues: int = key(scalar(values.count), 10_000)
-    backlog: int = key(scalar(values.count), 20_000_000)
+    queues: int = key(scalar(quantities.count), 10_000)
+    backlog: int = key(scalar(quantities.count), 20_000_000)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -120,12 +122,13 @@ class QueueConfig:
     """One entry of `queues`: a single queue, or all whose topics match a pattern."""
 
     topic: Pattern = key(scalar(Pattern), Pattern("mg1/{queue}/workload"))
-    name: str = key(scalar(values.text), QUEUE)
+    name: str = key(scalar(scalars.text), QUEUE)
     value: str | None = key(_text, None)
     time: str | None = key(_text, None)
     interval: float | None = key(optional(_duration, "auto"), _DEFAULTS.interval)
     drain_rate: float | None = key(
-        lambda node: None if is_word(node, "auto") else scalar(values.positive)(node), _DEFAULTS.drain_rate
+        lambda node: None if is_word(node, "auto") else scalar(quantities.positive)(node),
+        _DEFAULTS.drain_rate,
     )
     points: tuple[float, ...] | None = key(optional(_points, "auto"), _DEFAULTS.points)
     windows: Mapping[str, Window] | Unset = key(_windows, Unset.UNSET)

@@ -8,6 +8,7 @@ import os
 import ssl
 from pathlib import Path
 
+from mg1_agent.credentials import read_secret
 from mg1_agent.errors import InputError
 from mg1_agent.service.config.schema import HttpConfig, MqttConfig
 
@@ -15,7 +16,7 @@ from mg1_agent.service.config.schema import HttpConfig, MqttConfig
 def login(mqtt: MqttConfig) -> tuple[str | None, str | None]:
     """The user name and the password."""
     username = mqtt.username or os.environ.get("MG1_MQTT_USERNAME") or None
-    password = _secret(_file(mqtt, "password_file"), "mqtt.password_file", "MG1_MQTT_PASSWORD")
+    password = read_secret(_file(mqtt, "password_file"), "mqtt.password_file", "MG1_MQTT_PASSWORD")
     if password and not username:
         raise InputError("there is a password but no user name: set mqtt.username or MG1_MQTT_USERNAME")
     return username, password
@@ -23,7 +24,7 @@ def login(mqtt: MqttConfig) -> tuple[str | None, str | None]:
 
 def token(http: HttpConfig) -> str | None:
     """What a call to accept a new normal must bear; None turns those calls off."""
-    found = _secret(http.token_file, "http.token_file", "MG1_HTTP_TOKEN")
+    found = read_secret(http.token_file, "http.token_file", "MG1_HTTP_TOKEN")
     if found and not (found.isascii() and found.isprintable() and found == found.strip()):
         raise InputError("the token must be one line of ASCII, with no space at either end")
     return found
@@ -56,21 +57,6 @@ def tls_context(mqtt: MqttConfig) -> ssl.SSLContext | None:
 def _file(mqtt: MqttConfig, name: str) -> Path | None:
     path = getattr(mqtt, name) or os.environ.get(f"MG1_MQTT_{name.upper()}")
     return Path(path) if path else None
-
-
-def _secret(path: Path | None, setting: str, variable: str) -> str | None:
-    """No message gives the path: people put the secret itself there by mistake."""
-    try:
-        if path is None:
-            return os.environ.get(variable, "").encode().decode() or None
-        secret = path.read_bytes().decode("utf-8-sig").rstrip("\r\n")
-    except OSError as error:
-        raise InputError(f"cannot read the file that {setting} names: {error.strerror}") from None
-    except UnicodeError:
-        raise InputError(f"the secret in {setting if path else variable} is not UTF-8 text") from None
-    if not secret:
-        raise InputError(f"the file that {setting} names is empty")
-    return secret
 
 
 def _refuse_passphrase() -> str:

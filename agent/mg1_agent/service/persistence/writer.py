@@ -19,13 +19,13 @@ from pathlib import Path
 from typing import Any
 
 from mg1_agent.mqtt.client import new_client_id
-from mg1_agent.service.crew import Crew
-from mg1_agent.service.inbox import Chunk
-from mg1_agent.service.queues import Queue, Queues
-from mg1_agent.service.routes import Router
-from mg1_agent.service.worker import WorkerLost
-from mg1_agent.state.recovery import recover
-from mg1_agent.state.store import Entry, Session, Snapshot, Store
+from mg1_agent.service.fitting.remote import WorkerLost
+from mg1_agent.service.intake.router import Router
+from mg1_agent.service.persistence.recovery import recover
+from mg1_agent.service.queues.registry import Queue, Queues
+from mg1_agent.service.scheduling.pool import WorkerPool
+from mg1_agent.state.records import Chunk, Entry, Session, Snapshot
+from mg1_agent.state.store import Store
 
 log = logging.getLogger(__name__)
 
@@ -42,7 +42,7 @@ PARTING_SECONDS = 3.0
 
 
 @dataclass
-class _Debt:
+class _Unsaved:
     """What a queue's stored snapshot lacks: its chunks from `first` to `last`."""
 
     first: int
@@ -51,18 +51,18 @@ class _Debt:
     due: float = field(default_factory=lambda: time.monotonic() + random.uniform(*SNAPSHOT_AFTER))
 
 
-class Keeper:
-    def __init__(self, directory: Path, queues: Queues, crew: Crew) -> None:
+class StateWriter:
+    def __init__(self, directory: Path, queues: Queues, pool: WorkerPool) -> None:
         self._store = Store(directory)
-        self._queues, self._crew = queues, crew
+        self._queues, self._pool = queues, pool
         self._thread = ThreadPoolExecutor(1, "state")
         self.session = Session(new_client_id())
         self.healthy = True
         self._stored_session: Session | None = None
         self._entries: list[Entry] = []
         self._forgotten: set[str] = set()
-        self._debts: dict[str, _Debt] = {}
-        self._holes: dict[str, int] = {}
+        self._unsaved: dict[str, _Unsaved] = {}
+        self._unjournalled: dict[str, int] = {}
         """Queues with chunks that are in neither the journal nor a snapshot, and the last of those."""
         self._failing: set[str] = set()
         self._journalled = self._unwritten = 0
@@ -71,22 +71,22 @@ class Keeper:
 
     async def restore(self, router: Router) -> None:
         # On the first fitting thread, since malloc keeps what one thread has allocated from the others.
-        crew = self._crew
-        recovered = await crew.refreshers[0].on_thread(lambda: recover(self._store, router, crew.new_watch))
+        pool = self._pool
+        recovered = await pool.schedulers[0].on_thread(lambda: recover(self._store, router, pool.new_monitor))
         self._stored_session = recovered.session
         self.session = self._stored_session or self.session
         self._forgotten, self._last_serial = recovered.gone, recovered.last_serial
-        self._debts = {name: _Debt(first, first, 0) for name, first in recovered.unsaved.items()}
+        self._unsaved = {name: _Unsaved(first, first, 0) for name, first in recovered.unsaved.items()}
         self._queues.serials = itertools.count(recovered.last_serial + 1)
         self._queues.journal = self
         for queue in recovered.queues:
             self._queues.by_name[queue.name] = queue
-            crew.enrol(queue)
+            pool.schedule(queue)
 
     def record(self, queue: Queue, chunks: list[Chunk]) -> None:
-        if queue.name not in self._debts:
-            self._debts[queue.name] = _Debt(chunks[0].serial, 0, self._journalled)
-        self._debts[queue.name].last = self._last_serial = chunks[-1].serial
+        if queue.name not in self._unsaved:
+            self._unsaved[queue.name] = _Unsaved(chunks[0].serial, 0, self._journalled)
+        self._unsaved[queue.name].last = self._last_serial = chunks[-1].serial
         for chunk in chunks:
             self._entries.append(Entry(queue.name, queue.topic, queue.received, chunk))
             self._journalled += len(chunk)
@@ -98,8 +98,8 @@ class Keeper:
 
     def forget(self, name: str) -> None:
         self._forgotten.add(name)
-        self._debts.pop(name, None)
-        self._holes.pop(name, None)
+        self._unsaved.pop(name, None)
+        self._unjournalled.pop(name, None)
 
     async def keep_journal(self) -> None:
         while True:
@@ -109,8 +109,12 @@ class Keeper:
     async def keep_snapshots(self) -> None:
         while True:
             now, oldest = time.monotonic(), self._journalled - JOURNAL_SAMPLES
-            due = [name for name, debt in self._debts.items() if debt.due <= now or debt.journalled < oldest]
-            await self.save([*{*self._holes, *due}])
+            due = [
+                name
+                for name, unsaved in self._unsaved.items()
+                if unsaved.due <= now or unsaved.journalled < oldest
+            ]
+            await self.save([*{*self._unjournalled, *due}])
             await asyncio.sleep(3 * JOURNAL_EVERY)
 
     async def write_journal(self) -> None:
@@ -118,7 +122,7 @@ class Keeper:
             self._queues.seal(queue)
         entries, forgotten = self._entries, self._forgotten
         session = self.session if self.session != self._stored_session else None
-        needed = min((debt.first for debt in self._debts.values()), default=self._last_serial + 1)
+        needed = min((unsaved.first for unsaved in self._unsaved.values()), default=self._last_serial + 1)
         if not (entries or forgotten or session or needed > self._cut):
             return
         self._entries, self._forgotten, self._unwritten = [], set(), 0
@@ -142,8 +146,8 @@ class Keeper:
         if self._queues.journal is self:
             await self.write_journal()
             with contextlib.suppress(WorkerLost):  # the journal has what its queues' snapshots lack
-                await self.save([*self._holes])
-                await self.save([*self._debts], time.monotonic() + PARTING_SECONDS)
+                await self.save([*self._unjournalled])
+                await self.save([*self._unsaved], time.monotonic() + PARTING_SECONDS)
             await self.write_journal()
         await asyncio.get_running_loop().run_in_executor(self._thread, self._store.close)
         self._thread.shutdown()
@@ -161,20 +165,22 @@ class Keeper:
     def _settle(self, name: str, serial: int) -> None:
         """The queue's stored snapshot now has its chunks up to `serial`."""
         self._forgotten.discard(name)
-        if self._holes.get(name, 0) <= serial:
-            self._holes.pop(name, None)
-        debt = self._debts.pop(name, None)
-        if debt and debt.last > serial:
-            self._debts[name] = _Debt(serial + 1, debt.last, self._journalled)
+        if self._unjournalled.get(name, 0) <= serial:
+            self._unjournalled.pop(name, None)
+        unsaved = self._unsaved.pop(name, None)
+        if unsaved and unsaved.last > serial:
+            self._unsaved[name] = _Unsaved(serial + 1, unsaved.last, self._journalled)
 
     async def _snapshot(self, queue: Queue) -> tuple[Queue, Snapshot]:
-        refresher = self._crew.of(queue)
-        await refresher.catch_up(queue)
-        serial, monitor = await refresher.ask(queue, lambda watch: watch.snapshot())
+        scheduler = self._pool.of(queue)
+        await scheduler.catch_up(queue)
+        serial, monitor = await scheduler.ask(queue, lambda monitor: monitor.snapshot())
         return queue, Snapshot(queue.name, queue.topic, queue.received, serial, monitor)
 
     def _give_up(self, entries: list[Entry]) -> None:
-        self._holes |= {entry.queue: entry.chunk.serial for entry in entries if entry.queue in self._debts}
+        self._unjournalled |= {
+            entry.queue: entry.chunk.serial for entry in entries if entry.queue in self._unsaved
+        }
 
     async def _write(self, kind: str, **changes: Any) -> bool:
         try:
@@ -184,7 +190,7 @@ class Keeper:
             self._complain(f"{error}. Is the disk full?")
             return False
         self._failing.discard(kind)
-        if not (self.healthy or self._failing or self._holes):
+        if not (self.healthy or self._failing or self._unjournalled):
             log.info("the state is being saved again")
             self.healthy = True
         return True

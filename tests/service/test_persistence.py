@@ -15,14 +15,14 @@ import pytest
 
 from mg1_agent.errors import InputError
 from mg1_agent.service.config import Config
-from mg1_agent.service.inbox import Chunk
-from mg1_agent.service.routes import Router
-from mg1_agent.service.shards import ALONE
-from mg1_agent.service.watch import Watch
+from mg1_agent.service.fitting.local import LocalMonitor
+from mg1_agent.service.intake.router import Router
+from mg1_agent.service.persistence import writer
+from mg1_agent.service.persistence.recovery import recover
 from mg1_agent.settings import Settings
-from mg1_agent.state import keeper
-from mg1_agent.state.recovery import recover
-from mg1_agent.state.store import FILE_NAME, FORMAT, Entry, Snapshot, Store
+from mg1_agent.shards import ALONE
+from mg1_agent.state.records import Chunk, Entry, Snapshot
+from mg1_agent.state.store import FILE_NAME, FORMAT, Store
 from tests.support import Agent, Mosquitto, need, wait_for
 from tests.support.embedded import EmbeddedAgent
 from tests.support.senders import Sender
@@ -85,8 +85,8 @@ class EagerAgent(Agent):
 
     def command(self):
         program = (
-            "import sys; from mg1_agent import cli; from mg1_agent.service import keeper;"
-            "keeper.JOURNAL_EVERY = 0.002; keeper.SNAPSHOT_AFTER = (0, 0.05); sys.exit(cli.main())"
+            "import sys; from mg1_agent import cli; from mg1_agent.service.persistence import writer;"
+            "writer.JOURNAL_EVERY = 0.002; writer.SNAPSHOT_AFTER = (0, 0.05); sys.exit(cli.main())"
         )
         return [sys.executable, "-c", program, "run", "-c", self.config_path]
 
@@ -124,8 +124,8 @@ def test_kill_9_loses_nothing_older_than_five_seconds(mosquitto, config):
 
 
 def test_snapshots_keep_the_journal_short(mosquitto, config, monkeypatch, tmp_path):
-    monkeypatch.setattr(keeper, "JOURNAL_SAMPLES", 1000)
-    monkeypatch.setattr(keeper, "JOURNAL_EVERY", 0.05)
+    monkeypatch.setattr(writer, "JOURNAL_SAMPLES", 1000)
+    monkeypatch.setattr(writer, "JOURNAL_EVERY", 0.05)
 
     def rows_after_a_crash():
         copy = shutil.copytree(config["state_dir"], tmp_path / "copy", dirs_exist_ok=True) / FILE_NAME
@@ -173,7 +173,7 @@ def test_it_starts_on_a_full_disk(mosquitto, config):
 
 
 def test_a_disk_that_hangs_holds_up_nothing_and_is_made_up_for(mosquitto, config, monkeypatch):
-    monkeypatch.setattr(keeper, "UNWRITTEN_SAMPLES", 500)
+    monkeypatch.setattr(writer, "UNWRITTEN_SAMPLES", 500)
     disk, write = threading.Lock(), Store.write
 
     def slow(store, **changes):
@@ -195,23 +195,23 @@ def test_samples_in_both_a_snapshot_and_the_journal_are_taken_once(tmp_path):
     chunks = [
         Chunk(serial, *[np.arange(100.0 * serial, 100 * serial + 100).tobytes()] * 2) for serial in (1, 4, 7)
     ]
-    watch, topic = Watch("jobs", Settings()), "mg1/jobs/workload"
-    watch.feed(chunks[:2])
+    monitor, topic = LocalMonitor("jobs", Settings()), "mg1/jobs/workload"
+    monitor.feed(chunks[:2])
     with contextlib.closing(Store(tmp_path)) as store:
         store.write(entries=[Entry("jobs", topic, 1.0, chunk) for chunk in chunks])
-        store.write(snapshots=[Snapshot("jobs", topic, 1.0, *watch.snapshot())])
-        recovered = recover(store, Router(Config(), ALONE), Watch)
+        store.write(snapshots=[Snapshot("jobs", topic, 1.0, *monitor.snapshot())])
+        recovered = recover(store, Router(Config(), ALONE), LocalMonitor)
     assert (recovered.unsaved, recovered.last_serial) == ({"jobs": 7}, 7)
     (queue,) = recovered.queues
-    assert queue.watch.feed([], flush=True)[1] == {}
-    assert queue.watch.monitor.samples_taken == 300
+    assert queue.monitor.feed([], flush=True)[1] == {}
+    assert queue.monitor.wrapped.samples_taken == 300
 
 
 def test_a_snapshot_that_the_monitor_cannot_read_is_refused(tmp_path):
     with contextlib.closing(Store(tmp_path)) as store:
         store.write(snapshots=[Snapshot("jobs", "mg1/jobs/workload", 1.0, 1, b"from the future")])
         with pytest.raises(InputError, match=r"queue 'jobs': .*It is left as it is"):
-            recover(store, Router(Config(), ALONE), Watch)
+            recover(store, Router(Config(), ALONE), LocalMonitor)
 
 
 def overwrite(path, offset):

@@ -5,15 +5,15 @@ import time
 from collections import Counter
 
 from mg1_agent.service.config import Config
-from mg1_agent.service.drops import Drops
-from mg1_agent.service.inbox import CHUNK_SAMPLES
-from mg1_agent.service.queues import Queue, Queues
-from mg1_agent.service.refresher import CROWDED, Refresher
-from mg1_agent.service.watch import waiting
+from mg1_agent.service.fitting.views import waiting
+from mg1_agent.service.queues.drops import Drops
+from mg1_agent.service.queues.inbox import CHUNK_SAMPLES
+from mg1_agent.service.queues.registry import Queue, Queues
+from mg1_agent.service.scheduling.scheduler import CROWDED, Scheduler
 from mg1_agent.settings import Settings
 
 
-class SlowWatch:
+class SlowMonitor:
     def __init__(self, name, turns):
         self.name, self.settings, self._turns = name, Settings(), turns
 
@@ -30,24 +30,24 @@ class SlowWatch:
 class Bench:
     def __init__(self, names, period):
         self.queues, self.turns = Queues(), []
-        self.refresher = Refresher(self.queues, Drops(), Config(refresh=period))
+        self.scheduler = Scheduler(self.queues, Drops(), Config(refresh=period))
         for name in names:
-            self.queues.by_name[name] = Queue(SlowWatch(name, self.turns), name, name, time.time())
-            self.refresher.enrol(self.queues.by_name[name])
+            self.queues.by_name[name] = Queue(SlowMonitor(name, self.turns), name, name, time.time())
+            self.scheduler.schedule(self.queues.by_name[name])
 
     def send(self, name, samples):
-        self.queues.by_name[name].inbox.add([0.0] * samples, [0.0] * samples)
+        self.queues.by_name[name].inbox.append([0.0] * samples, [0.0] * samples)
         self.queues.backlog += samples
         if samples >= CROWDED:
-            self.refresher.hurry(self.queues.by_name[name])
+            self.scheduler.hurry(self.queues.by_name[name])
 
     async def run_until(self, done):
-        task = asyncio.create_task(self.refresher.run())
+        task = asyncio.create_task(self.scheduler.run())
         async with asyncio.timeout(60):
             while not done():  # noqa: ASYNC110
                 await asyncio.sleep(0.001)
         task.cancel()
-        self.refresher.close()
+        self.scheduler.close()
 
 
 async def test_refreshes_stretch_alike_though_one_queue_floods():
@@ -62,7 +62,7 @@ async def test_refreshes_stretch_alike_though_one_queue_floods():
 
     await bench.run_until(five_rounds)
     assert bench.turns[:50] == names * 5
-    assert bench.refresher.stretch > 10
+    assert bench.scheduler.stretch > 10
     assert bench.queues.by_name["q0"].taken > 10 * CHUNK_SAMPLES  # far more than its five turns
 
 
@@ -76,16 +76,16 @@ async def test_a_crowded_inbox_does_not_wait_for_the_next_refresh():
     bench = Bench(["flood"], period=3600)
     bench.send("flood", 5 * CHUNK_SAMPLES)
     await bench.run_until(lambda: bench.queues.backlog == 0 and bench.turns)
-    assert (bench.turns, bench.refresher.stretch) == (["flood"], 1)
+    assert (bench.turns, bench.scheduler.stretch) == (["flood"], 1)
 
 
 async def test_a_turn_is_not_lost_to_a_snapshot_that_is_feeding_the_queue():
     bench = Bench(["q"], period=15)
     queue = bench.queues.by_name["q"]
-    await bench.refresher.refresh(queue)
+    await bench.scheduler.refresh(queue)
     bench.send("q", 10)
 
-    await asyncio.gather(bench.refresher.catch_up(queue), bench.refresher.refresh(queue))
+    await asyncio.gather(bench.scheduler.catch_up(queue), bench.scheduler.refresh(queue))
 
-    bench.refresher.close()
+    bench.scheduler.close()
     assert bench.turns == ["q", "q"]

@@ -4,10 +4,10 @@ import logging
 import time
 
 from mg1_agent.service.config import Limits
-from mg1_agent.service.crew import Crew
-from mg1_agent.service.drops import Drops
-from mg1_agent.service.queues import Queue, Queues
-from mg1_agent.service.routes import Route, Router
+from mg1_agent.service.intake.router import Route, Router
+from mg1_agent.service.queues.drops import Drops
+from mg1_agent.service.queues.registry import Queue, Queues
+from mg1_agent.service.scheduling.pool import WorkerPool
 
 log = logging.getLogger(__name__)
 
@@ -15,9 +15,11 @@ CACHED_TOPICS = 200_000
 CACHED_LENGTH = 400
 
 
-class Intake:
-    def __init__(self, queues: Queues, drops: Drops, router: Router, limits: Limits, crew: Crew) -> None:
-        self._queues, self._drops, self._crew = queues, drops, crew
+class Receiver:
+    def __init__(
+        self, queues: Queues, drops: Drops, router: Router, limits: Limits, pool: WorkerPool
+    ) -> None:
+        self._queues, self._drops, self._pool = queues, drops, pool
         self.messages = 0
         self.configure(router, limits)
 
@@ -33,7 +35,7 @@ class Intake:
         if not routes or not payload:  # another shard's, or the clearing of a retained message
             return
         if isinstance(routes, str) or retained:
-            self._drops.add(routes if isinstance(routes, str) else "retained", 1, topic, payload)
+            self._drops.count(routes if isinstance(routes, str) else "retained", 1, topic, payload)
             return
         try:
             for route in routes:
@@ -41,7 +43,7 @@ class Intake:
         except Exception:  # it would end the connection, and the broker would send the message again
             if not self._drops.counts["internal_error"]:
                 log.exception("internal error on a message; please report this")
-            self._drops.add("internal_error", 1, topic, payload)
+            self._drops.count("internal_error", 1, topic, payload)
 
     def _look_up(self, topic: str) -> list[Route] | str:
         routes = self._router.routes(topic)
@@ -54,19 +56,19 @@ class Intake:
     def _deliver(self, route: Route, topic: str, payload: bytes) -> None:
         queue = self._queues.by_name.get(route.name)
         if refusal := self._refusal(route, queue):
-            self._drops.add(refusal, 1, topic, payload)
+            self._drops.count(refusal, 1, topic, payload)
             return
         received = time.time()
         times, workloads, dropped = route.decoder.decode(payload, received)
         for reason in dropped:
-            self._drops.add(reason, dropped[reason], topic, payload)
+            self._drops.count(reason, dropped[reason], topic, payload)
         if not times:
             return
         if times[0] != times[0]:  # NaN: a lone sample without a time
             times = [received]
         if queue is None:
             queue = self._open(route, topic)
-        queue.inbox.add(times, workloads)
+        queue.inbox.append(times, workloads)
         self._queues.backlog += len(times)
         queue.topic, queue.sender = topic, route.sender
         queue.received, queue.heard = received, time.monotonic()
@@ -84,7 +86,7 @@ class Intake:
     def _open(self, route: Route, topic: str) -> Queue:
         log.info("queue %r appeared on %r", route.name, topic[:CACHED_LENGTH])
         queue = self._queues.by_name[route.name] = Queue(
-            self._crew.new_watch(route.name, route.settings), topic, route.sender, time.time()
+            self._pool.new_monitor(route.name, route.settings), topic, route.sender, time.time()
         )
-        self._crew.enrol(queue)
+        self._pool.schedule(queue)
         return queue

@@ -6,17 +6,16 @@ import time
 from array import array
 from collections import Counter, deque
 from collections.abc import Sequence
-from dataclasses import dataclass
 
-import msgspec
 import numpy as np
 
 from mg1_agent.findings import Status
 from mg1_agent.monitor import Monitor
 from mg1_agent.outputs import metrics
-from mg1_agent.report import CdfPoint, Drift, Quantile, Report
-from mg1_agent.service.inbox import Chunk
+from mg1_agent.report import Quantile, Report
+from mg1_agent.service.fitting.views import Detail, Moment, View
 from mg1_agent.settings import Settings
+from mg1_agent.state.records import Chunk
 
 log = logging.getLogger(__name__)
 
@@ -24,63 +23,34 @@ HISTORY = 120
 """Refreshes that the page looks back on."""
 
 
-@dataclass(frozen=True)
-class View:
-    """What the API and a scrape show of a queue. It never changes, so any thread may read it."""
-
-    reports: metrics.Reports
-    lines: metrics.Lines
-
-    @property
-    def report(self) -> Report:
-        return metrics.first_of(self.reports)
-
-
-@dataclass(frozen=True)
-class Moment:
-    time: float
-    quantiles: list[Quantile]
-
-
-@dataclass(frozen=True)
-class Detail:
-    """What the page shows of one window."""
-
-    report: Report
-    windows: list[str]
-    curve: list[CdfPoint]
-    reference: list[CdfPoint]
-    history: list[Moment]
-
-
-class Watch:
+class LocalMonitor:
     """A fault in the monitor costs this queue its estimate, and nothing more."""
 
     def __init__(self, name: str, settings: Settings, snapshot: bytes | None = None, serial: int = 0) -> None:
         self.name, self.settings = name, settings
         self.serial = serial
         """Of the last chunk that the monitor has had."""
-        self.monitor = Monitor(settings) if snapshot is None else Monitor.restore(snapshot, settings)
+        self.wrapped = Monitor(settings) if snapshot is None else Monitor.restore(snapshot, settings)
         self._history: dict[str, deque[tuple[float, array[float]]]] = {}
         self._failed = self._fault_logged = False
 
     def feed(self, chunks: Sequence[Chunk], *, flush: bool = False) -> tuple[int, Counter[str]]:
         """Returns how many samples were taken, and the drops by reason."""
-        before, dropped = self.monitor.samples_taken, Counter[str]()
+        before, dropped = self.wrapped.samples_taken, Counter[str]()
         times = np.frombuffer(b"".join(chunk.times for chunk in chunks), "<f8")
         workloads = np.frombuffer(b"".join(chunk.workloads for chunk in chunks), "<f8")
         try:
             if chunks:
                 self.serial = chunks[-1].serial
-                dropped.update(self.monitor.add(times, workloads))
+                dropped.update(self.wrapped.add(times, workloads))
                 self._failed = False
             if flush:
-                dropped.update(self.monitor.flush())
+                dropped.update(self.wrapped.flush())
         except Exception:
             self._log_fault()
             self._failed = True
             dropped["internal_error"] += len(times)
-        return self.monitor.samples_taken - before, +dropped
+        return self.wrapped.samples_taken - before, +dropped
 
     def refresh(self) -> View:
         now = time.time()
@@ -91,30 +61,30 @@ class Watch:
         for window, by_estimator in reports.items():
             history = self._history.setdefault(window, deque(maxlen=HISTORY))
             history.append((now, _compact(by_estimator[self.settings.estimators[0]].quantiles)))
-        workload = self.monitor.last_workload
+        workload = self.wrapped.last_workload
         return View(reports, metrics.queue_lines(self.name, reports, computed=now, workload=workload))
 
     def detail(self, report: Report, window: str) -> Detail:
         drawable = report.status == Status.OK and window in self.settings.windows  # a reload may remove it
-        curve = self.monitor.curve(window) if drawable else []
+        curve = self.wrapped.curve(window) if drawable else []
         history = [Moment(when, _expanded(values)) for when, values in self._history.get(window, ())]
-        return Detail(report, list(self.settings.windows), curve, self.monitor.reference_curve(), history)
+        return Detail(report, list(self.settings.windows), curve, self.wrapped.reference_curve(), history)
 
     def accept(self) -> None:
-        self.monitor.accept()
+        self.wrapped.accept()
 
     def reconfigure(self, settings: Settings) -> None:
         try:
-            self.monitor = Monitor.restore(self.monitor.snapshot(), settings)
+            self.wrapped = Monitor.restore(self.wrapped.snapshot(), settings)
         except Exception:
             self._log_fault()
-            self.monitor = Monitor(settings)
+            self.wrapped = Monitor(settings)
         self.settings = settings
         self._history = {name: past for name, past in self._history.items() if name in settings.windows}
 
     def snapshot(self) -> tuple[int, bytes]:
         try:
-            return self.serial, self.monitor.snapshot()
+            return self.serial, self.wrapped.snapshot()
         except Exception:  # to go without a snapshot would keep the journal from ever being cut
             self._log_fault()
             return self.serial, Monitor(self.settings).snapshot()
@@ -122,7 +92,7 @@ class Watch:
     def _report(self, window: str, estimator: str) -> Report:
         try:
             if not self._failed:
-                return self.monitor.report(window, estimator)
+                return self.wrapped.report(window, estimator)
         except Exception:
             self._log_fault()
         advice = "The agent failed on this queue's samples; please report this, with its log."
@@ -132,42 +102,6 @@ class Watch:
         if not self._fault_logged:
             log.exception("queue %r: internal error; please report this", self.name)
         self._fault_logged = True
-
-
-def withheld(name: str, view: View, status: Status, advice: str) -> View:
-    """The view without its estimates."""
-
-    def bare(report: Report) -> Report:
-        return Report(
-            status=status,
-            advice=[advice],
-            estimator=report.estimator,
-            samples=report.samples,
-            interval=report.interval,
-            drain_rate=report.drain_rate,
-            resolution=report.resolution,
-            screening=report.screening,
-            drift=msgspec.structs.replace(report.drift, score=None),
-        )
-
-    reports = {
-        window: {estimator: bare(report) for estimator, report in by_estimator.items()}
-        for window, by_estimator in view.reports.items()
-    }
-    return View(reports, metrics.queue_lines(name, reports, computed=math.nan, workload=None))
-
-
-def waiting(name: str, settings: Settings) -> View:
-    """The view of a queue that has had no refresh yet."""
-    advice = ["The queue's samples wait for their first refresh."]
-    drift = Drift(state="learning" if settings.drift else "off")
-    by_estimator = {
-        estimator: Report(
-            status=Status.TOO_FEW_SAMPLES, advice=advice, estimator=estimator, samples=0, drift=drift
-        )
-        for estimator in settings.estimators
-    }
-    return View(dict.fromkeys(settings.windows, by_estimator), {})
 
 
 def _compact(quantiles: list[Quantile]) -> "array[float]":

@@ -16,10 +16,10 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 from mg1_agent.service.config import Config
-from mg1_agent.service.drops import Drops
-from mg1_agent.service.inbox import CHUNK_SAMPLES
-from mg1_agent.service.queues import Queue, Queues
-from mg1_agent.service.worker import AnyWatch
+from mg1_agent.service.fitting.remote import AnyMonitor
+from mg1_agent.service.queues.drops import Drops
+from mg1_agent.service.queues.inbox import CHUNK_SAMPLES
+from mg1_agent.service.queues.registry import Queue, Queues
 
 T = TypeVar("T")
 
@@ -30,7 +30,7 @@ SILENT_PERIODS = 3
 """After the shorter of these two without a message, no late sample is waited for."""
 
 
-class Refresher:
+class Scheduler:
     def __init__(self, queues: Queues, drops: Drops, config: Config) -> None:
         self._queues, self._drops, self._config = queues, drops, config
         self._thread = ThreadPoolExecutor(1, "fitting")
@@ -52,7 +52,7 @@ class Refresher:
         self._turns = sorted((min(due, now), ticket, queue) for due, ticket, queue in self._turns)
         self._wake.set()
 
-    def enrol(self, queue: Queue, due: float | None = None) -> None:
+    def schedule(self, queue: Queue, due: float | None = None) -> None:
         heapq.heappush(self._turns, (due or time.monotonic(), next(self._tickets), queue))
         self._wake.set()
 
@@ -75,7 +75,7 @@ class Refresher:
             elif due:
                 queue = heapq.heappop(self._turns)[2]
                 if queue in self._queues:
-                    self.enrol(queue, start + self._config.refresh)
+                    self.schedule(queue, start + self._config.refresh)
                     await self.refresh(queue)
                 lead -= time.monotonic() - start
             else:
@@ -90,7 +90,7 @@ class Refresher:
         await self.feed(queue, flush=silent)
         if queue.changed:
             queue.changed = False
-            queue.show(await self.ask(queue, lambda watch: watch.refresh()), self._config.stale_after)
+            queue.show(await self.ask(queue, lambda monitor: monitor.refresh()), self._config.stale_after)
         else:
             await asyncio.sleep(0)
 
@@ -101,24 +101,24 @@ class Refresher:
         if chunks or flush:
             queue.holding = not flush
             queue.changed |= bool(chunks)  # at once, or a turn that comes meanwhile would find nothing to do
-            taken, dropped = await self.ask(queue, lambda watch: watch.feed(chunks, flush=flush))
+            taken, dropped = await self.ask(queue, lambda monitor: monitor.feed(chunks, flush=flush))
             queue.note_fed(sum(map(len, chunks)), taken, dropped.total())
             for reason, count in dropped.items():
-                self._drops.add(reason, count, queue.topic)
+                self._drops.count(reason, count, queue.topic)
 
     async def catch_up(self, queue: Queue) -> None:
         """Feeds all that has been received until now, with other queues' turns in between."""
         for _ in range(2 * queue.inbox.size // CHUNK_SAMPLES + 1):  # two turns take at least one full chunk
             await self.feed(queue)
 
-    async def ask(self, queue: Queue, task: Callable[[AnyWatch], T]) -> T:
+    async def ask(self, queue: Queue, task: Callable[[AnyMonitor], T]) -> T:
         """Runs the task on the fitting thread. Tasks run in the order of the calls, even if cancelled."""
-        watch, settings = queue.watch, queue.settings
+        monitor, settings = queue.monitor, queue.settings
 
         def run() -> T:
-            if watch.settings != settings:
-                watch.reconfigure(settings)
-            return task(watch)
+            if monitor.settings != settings:
+                monitor.reconfigure(settings)
+            return task(monitor)
 
         return await self.on_thread(run)
 

@@ -9,9 +9,10 @@ from typing import Protocol
 from mg1_agent.findings import Status, spoken
 from mg1_agent.report import Report
 from mg1_agent.service.config import Config
-from mg1_agent.service.inbox import Chunk, Inbox
-from mg1_agent.service.watch import View, waiting, withheld
-from mg1_agent.service.worker import AnyWatch
+from mg1_agent.service.fitting.remote import AnyMonitor
+from mg1_agent.service.fitting.views import View, waiting, withheld
+from mg1_agent.service.queues.inbox import Inbox
+from mg1_agent.state.records import Chunk
 
 log = logging.getLogger(__name__)
 
@@ -21,10 +22,10 @@ STALE_INTERVALS = 5
 
 
 class Queue:
-    """Belongs to the event loop, but for `watch`, which only its fitting thread may use."""
+    """Belongs to the event loop, but for `monitor`, which only its fitting thread may use."""
 
-    def __init__(self, watch: AnyWatch, topic: str, sender: str | None, received: float) -> None:
-        self.name, self.watch, self.settings = watch.name, watch, watch.settings
+    def __init__(self, monitor: AnyMonitor, topic: str, sender: str | None, received: float) -> None:
+        self.name, self.monitor, self.settings = monitor.name, monitor, monitor.settings
         self.topic, self.sender = topic, sender
         self.inbox = Inbox()
         self.view = waiting(self.name, self.settings)

@@ -18,10 +18,11 @@ from typing import IO, Any, NamedTuple
 from threadpoolctl import threadpool_limits
 
 from mg1_agent.report import Report
-from mg1_agent.service.inbox import Chunk
+from mg1_agent.service.fitting.local import LocalMonitor
+from mg1_agent.service.fitting.views import Detail, View
 from mg1_agent.service.logs import log_to_stderr
-from mg1_agent.service.watch import Detail, View, Watch
 from mg1_agent.settings import Settings
+from mg1_agent.state.records import Chunk
 
 _OPEN = "open"
 
@@ -36,7 +37,7 @@ class _Call(NamedTuple):
     arguments: tuple[object, ...]
     options: dict[str, object]
     abandoned: list[int]
-    """The keys of watches that will never be called again."""
+    """The keys of monitors that will never be called again."""
 
 
 class Worker:
@@ -72,8 +73,8 @@ class Worker:
                 self._process.kill()  # it holds nothing that is not either stored or given up
 
 
-class RemoteWatch:
-    """Stands in for a `Watch` in a worker. Made without a snapshot, it waits for nothing until it is used."""
+class RemoteMonitor:
+    """Stands in for a `LocalMonitor` in a worker. Without a snapshot, it waits for nothing until used."""
 
     def __init__(
         self, worker: Worker, name: str, settings: Settings, snapshot: bytes | None = None, serial: int = 0
@@ -117,7 +118,7 @@ class RemoteWatch:
         return self._worker.call(self._key, method, *arguments, **options)
 
 
-AnyWatch = Watch | RemoteWatch
+AnyMonitor = LocalMonitor | RemoteMonitor
 
 
 def serve() -> None:
@@ -127,20 +128,20 @@ def serve() -> None:
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)
     results, sys.stdout = sys.stdout.buffer, sys.stderr
     log_to_stderr()
-    watches: dict[int, Watch] = {}
+    monitors: dict[int, LocalMonitor] = {}
     with threadpool_limits(1), contextlib.suppress(EOFError, pickle.UnpicklingError):
         while True:
-            _send(_answer(pickle.load(sys.stdin.buffer), watches), results)
+            _send(_answer(pickle.load(sys.stdin.buffer), monitors), results)
 
 
-def _answer(call: _Call, watches: dict[int, Watch]) -> object:
+def _answer(call: _Call, monitors: dict[int, LocalMonitor]) -> object:
     for key in call.abandoned:
-        watches.pop(key, None)
+        monitors.pop(key, None)
     try:
         if call.method != _OPEN:
-            return getattr(watches[call.key], call.method)(*call.arguments, **call.options)
+            return getattr(monitors[call.key], call.method)(*call.arguments, **call.options)
         arguments: Any = call.arguments
-        watches[call.key] = Watch(*arguments)
+        monitors[call.key] = LocalMonitor(*arguments)
     except Exception as error:
         return error
     return None

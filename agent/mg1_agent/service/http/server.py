@@ -19,8 +19,8 @@ from mg1_agent.errors import InputError
 from mg1_agent.outputs import metrics
 from mg1_agent.report import Report
 from mg1_agent.service.config import Address
-from mg1_agent.service.queues import Queue, Queues
-from mg1_agent.service.watch import Detail
+from mg1_agent.service.fitting.views import Detail
+from mg1_agent.service.queues.registry import Queue, Queues
 
 log = logging.getLogger(__name__)
 

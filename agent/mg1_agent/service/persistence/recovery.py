@@ -8,16 +8,16 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from mg1_agent.errors import InputError
-from mg1_agent.service.inbox import Chunk
-from mg1_agent.service.queues import Queue
-from mg1_agent.service.routes import Router
-from mg1_agent.service.worker import AnyWatch
+from mg1_agent.service.fitting.remote import AnyMonitor
+from mg1_agent.service.intake.router import Router
+from mg1_agent.service.queues.registry import Queue
 from mg1_agent.settings import Settings
-from mg1_agent.state.store import Entry, Session, Snapshot, Store
+from mg1_agent.state.records import Chunk, Entry, Session, Snapshot
+from mg1_agent.state.store import Store
 
 log = logging.getLogger(__name__)
 
-NewWatch = Callable[[str, Settings, bytes | None, int], AnyWatch]
+NewMonitor = Callable[[str, Settings, bytes | None, int], AnyMonitor]
 
 
 @dataclass
@@ -39,7 +39,7 @@ class _Tail:
         self._serials, self._starts = array("q"), array("q")
         self._times, self._workloads = bytearray(), bytearray()
 
-    def add(self, entry: Entry) -> None:
+    def append(self, entry: Entry) -> None:
         self.latest = entry
         self._serials.append(entry.chunk.serial)
         self._starts.append(len(self._times))
@@ -56,30 +56,30 @@ class _Tail:
         return self._serials[first], chunk
 
 
-def recover(store: Store, router: Router, new_watch: NewWatch) -> Recovered:
+def recover(store: Store, router: Router, new_monitor: NewMonitor) -> Recovered:
     """Reads and never writes. Raises InputError if anything in the store cannot be used."""
     recovered = Recovered(store.session())
     tails: defaultdict[str, _Tail] = defaultdict(_Tail)
     for entry in store.journal():
-        tails[entry.queue].add(entry)
+        tails[entry.queue].append(entry)
         recovered.last_serial = entry.chunk.serial
     for snapshot in store.snapshots():
         recovered.last_serial = max(recovered.last_serial, snapshot.serial)
         try:
-            _revive(recovered, router, new_watch, snapshot, tails.pop(snapshot.queue, _Tail()))
+            _revive(recovered, router, new_monitor, snapshot, tails.pop(snapshot.queue, _Tail()))
         except InputError as error:
             raise store.damaged(f"queue {snapshot.queue!r}: {error}") from None
     for name in list(tails):
-        _revive(recovered, router, new_watch, None, tails.pop(name))
+        _revive(recovered, router, new_monitor, None, tails.pop(name))
     if recovered.queues:
         log.info("restored the state in %s; queues: %d", store.path, len(recovered.queues))
     return recovered
 
 
 def _revive(
-    recovered: Recovered, router: Router, new_watch: NewWatch, snapshot: Snapshot | None, tail: _Tail
+    recovered: Recovered, router: Router, new_monitor: NewMonitor, snapshot: Snapshot | None, tail: _Tail
 ) -> None:
-    monitor, serial = (snapshot.monitor, snapshot.serial) if snapshot else (None, 0)
+    stored, serial = (snapshot.monitor, snapshot.serial) if snapshot else (None, 0)
     lacking = tail.after(serial)
     latest = tail.latest if lacking else snapshot
     assert latest is not None
@@ -89,8 +89,8 @@ def _revive(
         recovered.gone.add(latest.queue)
         return
     settings, sender = found
-    watch = new_watch(latest.queue, settings, monitor, serial)
+    monitor = new_monitor(latest.queue, settings, stored, serial)
     if lacking:
         recovered.unsaved[latest.queue], chunk = lacking
-        watch.feed([chunk])
-    recovered.queues.append(Queue(watch, latest.topic, sender, latest.received))
+        monitor.feed([chunk])
+    recovered.queues.append(Queue(monitor, latest.topic, sender, latest.received))

@@ -5,21 +5,10 @@ from array import array
 from collections import deque
 from collections.abc import Iterator
 
-import msgspec
+from mg1_agent.state.records import Chunk
 
 CHUNK_SAMPLES = 50_000
 """The most that a monitor is fed in one turn, which then lasts about as long as a cold fit."""
-
-
-class Chunk(msgspec.Struct, frozen=True, gc=False, array_like=True):
-    """Samples as little-endian doubles. Serial numbers rise across all queues, and across restarts."""
-
-    serial: int
-    times: bytes
-    workloads: bytes
-
-    def __len__(self) -> int:
-        return len(self.times) // 8
 
 
 class Inbox:
@@ -33,7 +22,7 @@ class Inbox:
         self.size = 0
         self._sealed: deque[Chunk] = deque()
 
-    def add(self, times: list[float], workloads: list[float]) -> None:
+    def append(self, times: list[float], workloads: list[float]) -> None:
         self.times.fromlist(times)
         self.workloads.fromlist(workloads)
         self.size += len(times)

@@ -35,7 +35,7 @@ class Drops:
         self._lines = 0
         self._period_end = 0.0
 
-    def add(self, reason: str, count: int, topic: str, payload: bytes | None = None) -> None:
+    def count(self, reason: str, count: int, topic: str, payload: bytes | None = None) -> None:
         self.counts[reason] += count
         if (now := time.monotonic()) >= self._period_end:
             self._logged, self._lines, self._period_end = {}, 0, now + PERIOD

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from mg1_agent.inputs.payloads import Decoder
 from mg1_agent.mqtt.topics import QUEUE, SHARD, Pattern, name_fault, widest
 from mg1_agent.service.config import Config, QueueConfig
-from mg1_agent.service.shards import Shard, shard_of
 from mg1_agent.settings import Settings
+from mg1_agent.shards import Shard, shard_of
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,0 +1,49 @@
+"""The kinds of single value that a configuration holds, each read from its text."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TypeVar
+
+from mg1_agent.errors import InputError
+from mg1_agent.quantities import Ambiguous, count, duration
+from mg1_agent.service.config.yaml_nodes import nearest
+from mg1_agent.settings import Window
+
+T = TypeVar("T")
+
+
+def text(value: str) -> str:
+    if not value or not value.isprintable() or "\ufffd" in value:
+        raise InputError("expected some text, in UTF-8 and with no control characters")
+    return value
+
+
+def path(value: str) -> Path:
+    try:
+        return Path(text(value)).expanduser()
+    except RuntimeError:
+        raise InputError("the home directory that ~ stands for is unknown") from None
+
+
+def window(value: str) -> Window:
+    if value.lower() == "growing":
+        return Window()
+    try:
+        return Window(seconds=duration(value)) if value[-1:].isalpha() else Window(samples=count(value))
+    except Ambiguous:
+        raise
+    except InputError:
+        raise InputError(
+            f"expected a number of samples, a duration such as 15m, or growing, not {value!r}"
+        ) from None
+
+
+def one_of(choices: Mapping[str, T]) -> Callable[[str], T]:
+    def parse(value: str) -> T:
+        if value.lower() not in choices:
+            raise InputError(
+                f"{value!r} is not one of {', '.join(choices)}; did you mean {nearest(value, choices)!r}?"
+            )
+        return choices[value.lower()]
+
+    return parse

@@ -1,0 +1,1 @@
+"""The HTTP server: the API, the status page and the scrape."""

@@ -1,0 +1,1 @@
+"""From a message or a poll to a queue's inbox."""

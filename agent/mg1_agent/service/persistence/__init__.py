@@ -1,0 +1,1 @@
+"""The queues' way to and from the state file."""

@@ -1,0 +1,1 @@
+"""What the event loop knows of each queue: its waiting samples, its last view and its age."""

@@ -1,0 +1,1 @@
+"""Which queue is refreshed when, and on which core."""
