@@ -37,7 +37,9 @@ def scrape(queue, window="w"):
 def test_a_report_gives_these_lines_and_none_for_what_it_lacks():
     lines = [line for line in scrape("q").splitlines() if line.startswith("mg1_")]
     assert [
-        line.replace('queue="q",window="w"', "…") for line in lines if not re.search("warning.* 0.0", line)
+        line.replace('queue="q",window="w"', "…")
+        for line in lines
+        if not re.search("(warning|change).* 0.0", line)
     ] == [
         'mg1_service_time_cdf{…,estimator="likelihood",w="0.3"} 0.6',
         'mg1_service_time_cdf_lower{…,estimator="likelihood",w="0.3"} 0.5',
@@ -59,6 +61,7 @@ def test_a_report_gives_these_lines_and_none_for_what_it_lacks():
         'mg1_estimate_timestamp_seconds{…,estimator="likelihood"} 1234.5',
         'mg1_model_warning{…,warning="bursts"} 1.0',
         'mg1_drift_firing{queue="q"} 0.0',
+        'mg1_drift_state{queue="q",state="learning"} 1.0',
         'mg1_workload_seconds{queue="q"} 0.0',
     ]
 

@@ -1,6 +1,6 @@
 """A report as text."""
 
-from mg1_agent.outputs.text import render
+from mg1_agent.outputs.report_text import render
 from mg1_agent.report import Bounded, CdfPoint, Drift, DriftEvent, Quantile, Report, Screening
 
 

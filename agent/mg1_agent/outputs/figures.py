@@ -1,0 +1,26 @@
+"""What every view of a report agrees on."""
+
+from mg1_agent.findings import Status
+from mg1_agent.report import Report
+
+
+def has_estimate(report: Report) -> bool:
+    """`mean_only` is an estimate too, and no fault."""
+    return report.status in (Status.OK, Status.MEAN_ONLY)
+
+
+def rounded(value: float, digits: int = 3) -> str:
+    """To significant digits, without an exponent."""
+    return f"{float(f'{value:.{digits}g}'):,.12g}"
+
+
+def quantile_name(p: float) -> str:
+    return "median" if p == 0.5 else f"p{100 * p:g}"
+
+
+def explained(report: Report) -> tuple[list[tuple[str, str]], list[str]]:
+    """A heading and its advice for the status and for each warning; then the hints, which have none."""
+    headings = [f"Warning: {code}" for code in report.warnings]
+    if report.status != Status.OK:
+        headings.insert(0, "Mean only" if has_estimate(report) else f"No estimate: {report.status}")
+    return list(zip(headings, report.advice, strict=False)), report.advice[len(headings) :]
