@@ -1,0 +1,67 @@
+"""Has a release's daemon write a state directory, and keeps it with what that daemon said of its queues.
+
+    python -m tests.state.write_fixture CHECKOUT/agent
+
+Run it once for each format, on the first release that writes it. Never write a fixture again.
+"""
+
+import contextlib
+import json
+import signal
+import sqlite3
+import sys
+import tarfile
+import time
+from pathlib import Path
+
+from tests.support import Agent, Mosquitto
+from tests.support.senders import Sender
+
+FIXTURES = Path(__file__).parent / "fixtures"
+CONFIG = {
+    "windows": {"recent": 2000, "hour": "1h", "all": "growing"},
+    "drift": {"reference": 6000},
+    "stale_after": "3000w",
+    "refresh": "0.2s",
+    "state_dir": "state",
+}
+JOURNALLED_WITHIN = 5.0
+
+
+def write(source):
+    """`drifted` and `steady` get a snapshot and a journal after it; `new` gets a journal only."""
+    with Mosquitto() as broker, Agent(CONFIG, broker=broker, env={"PYTHONPATH": source}) as agent:
+        senders = [Sender(broker, name, load=0.4, seed=seed) for seed, name in enumerate(["drifted", "steady"])]
+        for sender in senders:
+            sender.send(7000)
+        senders[0].simulator.mean = 2.0
+        senders[0].send(2000)
+        for sender in senders:
+            sender.taken_by(agent)
+        agent.restart()
+        senders.append(Sender(broker, "new"))
+        for sender in senders:
+            sender.send(500, batch=100)
+        time.sleep(JOURNALLED_WITHIN)
+        said = {
+            sender.queue: {
+                "reports": {window: agent.report(sender.queue, window=window) for window in CONFIG["windows"]},
+                "reference": agent.get(f"/page/queues/{sender.queue}").json()["reference"],
+            }
+            for sender in senders
+            if sender.taken_by(agent)
+        }
+        agent.stop(signal.SIGKILL)
+        state, packed = agent.directory / "state", agent.directory / "packed"
+        (state / "said.json").write_text(json.dumps(said))
+        with tarfile.open(packed, "w:xz") as archive:
+            for file in sorted(state.iterdir()):
+                archive.add(file, file.name, filter=lambda entry: entry.replace(uname="", gname=""))
+        with contextlib.closing(sqlite3.connect(state / "state.db")) as db:
+            (version,) = db.execute("PRAGMA user_version").fetchone()
+        with (FIXTURES / f"format-{version}.tar.xz").open("xb") as fixture:
+            fixture.write(packed.read_bytes())
+
+
+if __name__ == "__main__":
+    write(str(Path(sys.argv[1]).absolute()))
