@@ -11,8 +11,8 @@ import numpy as np
 from scipy import stats
 
 from mg1_agent.arrays import Floats, pack
-from mg1_agent.drift.alarm import THRESHOLD
 from mg1_agent.kinds.workload.drift import DriftDetector
+from mg1_agent.kinds.workload.drift.evidence import THRESHOLD
 from mg1_agent.settings import DriftSettings
 from mg1_agent.sources.simulator import workload_at
 

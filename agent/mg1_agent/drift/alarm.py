@@ -1,116 +1,95 @@
-"""From evidence to firing and back: one CUSUM for each change, under one alarm.
+"""An alarm's life: it fires once, says more as it learns more, and resolves or is accepted."""
 
-A CUSUM is the evidence since the moment at which its change most likely began. The alarm fires when one
-passes the threshold, and goes on while any is *raised*: has passed it, or is near it. A CUSUM *clears*
-when it has fallen from its peak by more than chance allows a sum that rose as it did. Then the alarm
-resolves, unless a raised CUSUM is still rising: service has changed again, but not back.
-"""
-
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Callable, Iterable
 
 import msgspec
-import numpy as np
+from msgspec.structs import replace
 
-from mg1_agent.arrays import Floats
+from mg1_agent.drift.summary import Description, Direction
+from mg1_agent.findings import spoken
+from mg1_agent.report import Drift, DriftEvent
+from mg1_agent.settings import DriftSettings
 
-THRESHOLD = 12.0
-MOST_A_STRIDE = 0.51 * THRESHOLD
-"""No incident within one stride can fire the alarm by itself."""
-CLEARANCE = 12.0
-"""A change that goes on clears in about one of e^CLEARANCE dips."""
-MOST_STEADINESS = 1.5
-MOST_LEAD = THRESHOLD / 2
-"""Of a CUSUM's sum against one rival over its level, so that any rival can soon pull it down."""
-RIVALS = 3
-
-# `add` runs for every stride on a few dozen numbers, where converting a Python float costs as much as a sum.
-_ZERO, _ONE, _LEAST, _MOST, _LEAD = map(np.array, (0.0, 1.0, -MOST_A_STRIDE, MOST_A_STRIDE, MOST_LEAD))
+MOST_EVENTS = 100
+DESCRIBED_AT = (2, 8, 32, 128)
+"""The steps of firing after which the change is described again from more jobs; the last recurs."""
+ACCEPTED = "accepted as the new normal"
 
 
-class Cusum(msgspec.Struct, frozen=True):
-    """One CUSUM as it is stored."""
+class Episode(msgspec.Struct, frozen=True):
+    """The alarm while it fires. State of format 1 has no `change`, `onset` or `ratio`."""
 
-    sums: tuple[float, float, float] = (0.0, 0.0, 0.0)
-    """Against each rival. The least of them is its *level*."""
-    age: int = 0
-    """The strides since its level was zero."""
-    onset: float = 0.0
-    """The time at which it left zero."""
-    squares: float = 0.0
-    """The sum of its squared steps."""
-    peak: float = 0.0
-    steadiness: float = 0.0
-    """2μ/σ² of its steps up to the peak. A sum of such steps dips by x with the chance exp(−2μx/σ²)."""
-
-
-class AlarmState(msgspec.Struct, frozen=True):
-    firing: bool = False
-    cusums: dict[str, Cusum] = {}
-    """By name. Those that are missing are zero."""
+    summary: str
+    steps: int = msgspec.field(default=0, name="strides")
+    seconds: float = 0.0
+    change: Direction = "slower"
+    onset: float | None = None
+    ratio: float | None = None
 
 
 class Alarm:
-    def __init__(self, names: Sequence[str], state: AlarmState) -> None:
-        self.firing = state.firing
-        self._names = names
-        cusums = [state.cusums.get(name, Cusum()) for name in names]
-        self._sums = np.array([c.sums for c in cusums], order="F").T
-        self.levels: Floats = self._sums.min(axis=0)
-        tallies = [(c.age, c.onset, c.squares, c.peak, c.steadiness) for c in cusums]
-        self._tallies = np.array(tallies, float, order="F").T
-        self._age, self._onset, self._squares, self._peak, self._steadiness = self._tallies
+    """Its state is `events` and `episode`. It outlives a reference, and so the CUSUMs."""
 
-    def state(self) -> AlarmState:
-        cusums = {name: self._cusum(i) for i, name in enumerate(self._names) if self._sums[:, i].any()}
-        return AlarmState(self.firing, cusums)
+    def __init__(
+        self, settings: DriftSettings, events: Iterable[DriftEvent] = (), episode: Episode | None = None
+    ) -> None:
+        self._accept_after = settings.accept_after
+        self._events = deque(events, MOST_EVENTS)
+        self.episode = episode
 
     @property
-    def score(self) -> float:
-        """The strongest evidence as a share of the threshold."""
-        return float(self.levels.max()) / THRESHOLD
+    def events(self) -> list[DriftEvent]:
+        return list(self._events)
 
-    @property
-    def longest_age(self) -> int:
-        return int(self._age[self._age.argmax()])
+    def would_act(self, firing: bool) -> bool:
+        """Whether `follow` would fire, resolve or describe the change again."""
+        if not self.episode:
+            return firing
+        steps = self.episode.steps + 1
+        is_due = steps in DESCRIBED_AT or steps % DESCRIBED_AT[-1] == 0 or self.episode.onset is None
+        return not firing or is_due
 
-    def leader(self) -> tuple[int, Cusum]:
-        """Of the CUSUMs with strong evidence, the one that rose most steeply, and its index."""
-        strong = self.levels >= self.levels.max() / 2
-        index = int(np.argmax(strong * self.levels**2 / np.maximum(self._age, 1)))
-        return index, self._cusum(index)
+    def follow(self, firing: bool, now: float, seconds: float, describe: Callable[[], Description]) -> bool:
+        """Take the CUSUMs' verdict after a step that lasted `seconds` and ended `now`.
 
-    def add(self, evidence: Floats, time: float) -> None:
-        """`evidence` is [rival, change], of the stride that began at `time`."""
-        sums = np.maximum(self._sums + np.minimum(np.maximum(evidence, _LEAST), _MOST), _ZERO)
-        before, levels = self.levels, np.minimum(np.minimum(sums[0], sums[1]), sums[2])
-        self._sums = np.minimum(sums, levels + _LEAD)
-        self.levels = levels
-        self._onset[before == _ZERO] = time
-        self._age += _ONE
-        self._squares += np.square(levels - before)
-        rises = levels[levels.argmax()] >= THRESHOLD and self._note_rises()
-        np.maximum(self._peak, levels, out=self._peak)
-        self.firing = self._goes_on() if self.firing else bool(rises)
-        self._tallies *= np.sign(levels)
+        True means that `accept_after` has run out, and the kind must learn a new reference. `describe` is
+        called seldom, so it may cost a fit.
+        """
+        episode = self.episode
+        if not firing:
+            self.resolve(now, "service times are back to normal")
+        elif not episode:
+            self.episode = _described(Episode(""), describe())
+            self._events.append(DriftEvent(now, "firing", self.episode.summary))
+        elif self._accept_after is not None and episode.seconds + seconds >= self._accept_after:
+            self.resolve(now, f"{ACCEPTED} after {spoken(self._accept_after)}")
+            return True
+        else:
+            if self.would_act(firing):
+                episode = _described(episode, describe())
+            self.episode = replace(episode, steps=episode.steps + 1, seconds=episode.seconds + seconds)
+        return False
 
-    def _note_rises(self) -> bool:
-        """Whether any CUSUM is past the threshold and above its peak. Those get a new steadiness."""
-        rising = (self.levels > self._peak) & (self.levels >= THRESHOLD)
-        levels = self.levels[rising]
-        scatter = self._squares[rising] - levels**2 / (self._age[rising] + 1)
-        self._steadiness[rising] = np.minimum(2 * levels / scatter, MOST_STEADINESS)
-        return len(levels) > 0
+    def resolve(self, now: float, why: str = ACCEPTED) -> None:
+        """End the episode, if there is one."""
+        if self.episode:
+            self.episode = None
+            self._events.append(DriftEvent(now, "resolved", why))
 
-    def _goes_on(self) -> bool:
-        """Whether a raised CUSUM is left after those that have cleared are set to zero."""
-        raised = (self.levels >= THRESHOLD * 2 / 3) | ((self._peak >= THRESHOLD) & (self.levels > 0))
-        fall = self._peak - self.levels
-        cleared = self._steadiness * fall >= CLEARANCE
-        if not (raised & ~cleared).any() or (cleared.any() and (fall[raised] > 1).all()):
-            cleared[:] = True
-        self._sums[:, cleared] = self.levels[cleared] = 0
-        return not cleared.all()
+    def report(self, score: float | None, note: str = "") -> Drift:
+        """`score` is None while there is no reference. `note` is the summary unless the alarm fires."""
+        if score is None:
+            return Drift("learning", None, note, self.events)
+        if not (e := self.episode):
+            return Drift("quiet", score, note, self.events)
+        return Drift("firing", max(score, 1.0), e.summary, self.events, e.change, e.onset, e.ratio)
 
-    def _cusum(self, i: int) -> Cusum:
-        age, *rest = self._tallies[:, i].tolist()
-        return Cusum(tuple(self._sums[:, i].tolist()), int(age), *rest)
+
+def _described(episode: Episode, new: Description) -> Episode:
+    """A guess does not replace what was measured, and a page is not taken back on a close call."""
+    if episode.onset is not None and not new.measured:
+        return episode
+    stays_slower = episode.onset is not None and episode.change == "slower" and new.nearly_slower
+    change = "slower" if stays_slower else new.change
+    return replace(episode, summary=new.summary, change=change, onset=new.onset, ratio=new.ratio)

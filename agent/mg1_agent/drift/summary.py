@@ -1,23 +1,25 @@
-"""What changed, in one line for the person who is paged."""
+"""What changed: one line for the person who is paged, and whether anyone should be."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
-import numpy as np
-
-from mg1_agent.arrays import running_total
 from mg1_agent.findings import spoken
-from mg1_agent.kinds.workload.calibration import Calibration
-from mg1_agent.kinds.workload.estimators.likelihood import LikelihoodEstimate
 
-QUANTILES = {"median": 0.5, "90th percentile": 0.9, "99th percentile": 0.99, "10th percentile": 0.1}
-FAMILIAR = ("median", "mean", "90th percentile", "99th percentile", "10th percentile")
+Direction = Literal["slower", "faster", "shape"]
+
+MEAN, TAIL = "mean", "95th percentile"
+QUANTILES = {"median": 0.5, TAIL: 0.95, "99th percentile": 0.99, "10th percentile": 0.1}
+"""The figures other than the mean, by name, with their levels."""
+MOST_FAMILIAR_FIRST = ("median", MEAN, TAIL, "99th percentile", "10th percentile")
+WORTH_A_PAGE = (MEAN, TAIL, "99th percentile")
+"""Jobs are slower when one of these has risen."""
+CLEAR = 2.5
+"""Standard errors by which a figure must have moved to count. Five figures are tried."""
 EPOCH_TIMES = (1e9, 1e10)
 """A sample clock in this range is taken to tell the date."""
-CLEAR = 2.5
-"""Standard errors by which a figure must have moved to be named."""
 
 
 class Figure(NamedTuple):
@@ -26,34 +28,56 @@ class Figure(NamedTuple):
     """The standard error of its logarithm."""
 
 
-Figures = dict[str, Figure]
+Figures = Mapping[str, Figure]
+"""By `MEAN` and the names in `QUANTILES`. Any may be missing."""
 
 
-def figures_of(fit: LikelihoodEstimate, calibration: Calibration) -> Figures:
-    """The figures that a summary may name.
+class Suspect(NamedTuple):
+    """The change that the evidence points to. It decides what too few jobs leave open."""
 
-    Of the jobs under the resolution a fit can only guess, and two guesses may differ with no change at
-    all. So their share is held to a few times that of the jobs just above, and counts as known.
-    """
-    edges, resolution = fit.size_edges * calibration.interval, calibration.resolution
-    seen = edges[:-1] >= resolution
-    total = float(fit.shares[seen].sum())
-    if not total:
-        return {}
-    hidden = min(1 - total, 2 * float(fit.shares[seen & (edges[1:] <= 2 * resolution)].sum()))
-    shares, errors = seen * fit.shares / total, seen[:, None] * fit.share_errors / total
-    errors = (errors - np.outer(shares, errors.sum(axis=0))) * (1 - hidden)
-    shares *= 1 - hidden
-    sizes, cdf = (edges[:-1] + edges[1:]) / 2, hidden + running_total(shares)
-    mean = float(sizes @ shares)
-    figures = {"mean": Figure(mean, float(np.linalg.norm(sizes @ errors)) / mean)}
-    cdf_errors = np.r_[0, np.linalg.norm(np.cumsum(errors, axis=0), axis=1)]
-    for name, level in QUANTILES.items():
-        margin = CLEAR * float(np.interp(level, cdf, cdf_errors))
-        if margin < min(level - hidden, 1 - level):
-            low, value, high = np.interp([level - margin, level, level + margin], cdf, edges).tolist()
-            figures[name] = Figure(value, math.log(high / low) / (2 * CLEAR))
-    return figures
+    direction: Direction
+    words: str = ""
+    """Such as `jobs seem longer`."""
+    measured: bool = False
+    """Whether `words` are a fact that stands beside the figures, and not a guess in their place."""
+
+
+class Description(NamedTuple):
+    summary: str
+    change: Direction
+    onset: float
+    ratio: float | None
+    """The mean after over the mean before."""
+    measured: bool
+    """False where the summary is only a guess."""
+    nearly_slower: bool
+    """Whether a figure that is worth a page seems to have risen by half of `min_change`."""
+
+
+def describe(
+    before: Figures, after: Figures, suspect: Suspect, *, min_change: float, onset: float, now: float
+) -> Description:
+    """`before` is of the reference, and `after` of the jobs since the onset."""
+    moves = {n: _Move(n, before[n], after[n]) for n in MOST_FAMILIAR_FIRST if n in before and n in after}
+    facts = [suspect.words] * suspect.measured + _what_moved(moves, min_change)
+    guess = "service times have changed" + (f" ({suspect.words})" if suspect.words else "")
+    least = math.log1p(min_change)
+    return Description(
+        summary=f"{'; '.join(facts) or guess}, {since(onset, now)}",
+        change=_direction(moves, suspect, least),
+        onset=onset,
+        ratio=math.exp(moves[MEAN].size) if MEAN in moves else None,
+        measured=bool(facts),
+        nearly_slower=any(moves[name].size >= least / 2 for name in WORTH_A_PAGE if name in moves),
+    )
+
+
+def since(onset: float, now: float) -> str:
+    """When a change began. With the date, because an alert may be read days later."""
+    if EPOCH_TIMES[0] <= onset < EPOCH_TIMES[1]:
+        return f"since about {datetime.fromtimestamp(onset, UTC):%H:%M UTC on %Y-%m-%d}"
+    digits = min(max(1 - math.floor(math.log10(abs(now - onset) or 1.0)), 0), 12)
+    return f"since about {onset:,.{digits}f} s on the samples' clock"
 
 
 @dataclass(frozen=True)
@@ -70,35 +94,55 @@ class _Move:
     def error(self) -> float:
         return math.hypot(self.before.error, self.after.error)
 
+    def reaches(self, size: float) -> bool:
+        """Whether it has clearly moved in the direction of `size`, and as far, to within one error."""
+        return self.size * math.copysign(1, size) >= max(CLEAR * self.error, abs(size) - self.error)
+
     def __str__(self) -> str:
         before, after = self.before.seconds, self.after.seconds
         way = "up" if after > before else "down"
         return f"{self.name} {way} {abs(after / before - 1):,.0%}, from {spoken(before)} to {spoken(after)}"
 
 
-def what_moved(before: Figures, after: Figures, min_change: float) -> str | None:
-    """The most familiar figure that has clearly moved, and another if it tells a different story."""
-    moves = [_Move(name, before[name], after[name]) for name in FAMILIAR if name in before and name in after]
-    clear = [move for move in moves if abs(move.size) >= max(CLEAR * move.error, min_change / 2)]
+def _what_moved(moves: Mapping[str, _Move], min_change: float) -> list[str]:
+    """The most familiar figure that has clearly moved, another if it tells a different story, and `TAIL`."""
+    clear = [move for move in moves.values() if abs(move.size) >= max(CLEAR * move.error, min_change / 2)]
     if not clear:
-        return None
-    first = clear[0]
+        return []
+    named = [clear[0]]
+    tail = moves.get(TAIL)
+    if tail and tail in clear[1:]:
+        named.append(tail)
 
-    def distance(move: _Move) -> float:
-        return abs(move.size - first.size) / max(CLEAR * math.hypot(move.error, first.error), min_change)
+    def novelty(move: _Move) -> float:
+        if min(other.size for other in named) <= move.size <= max(other.size for other in named):
+            return 0.0
+        return min(
+            abs(move.size - other.size) / max(CLEAR * math.hypot(move.error, other.error), min_change)
+            for other in named
+        )
 
-    other = max(clear, key=distance)
-    return f"{first}; {other}" if distance(other) > 1 else str(first)
+    if novelty(other := max(clear, key=novelty)) > 1:
+        named.append(other)
+    parts = [str(move) for move in named]
+    if tail and tail not in named:
+        parts.append(f"{TAIL} about {spoken(tail.after.seconds)}, was {spoken(tail.before.seconds)}")
+    return parts
 
 
-def drain_moved(before: float, after: float) -> str:
-    way = "more slowly" if after < before else "faster"
-    return f"the server drains {abs(after / before - 1):,.0%} {way}"
-
-
-def since(onset: float, now: float) -> str:
-    """When a change began. With the date, because an alert may be read days later."""
-    if EPOCH_TIMES[0] <= onset < EPOCH_TIMES[1]:
-        return f"since about {datetime.fromtimestamp(onset, UTC):%H:%M UTC on %Y-%m-%d}"
-    digits = min(max(1 - math.floor(math.log10(abs(now - onset) or 1.0)), 0), 12)
-    return f"since about {onset:,.{digits}f} s on the samples' clock"
+def _direction(moves: Mapping[str, _Move], suspect: Suspect, least: float) -> Direction:
+    """`least` is the logarithm of the smallest ratio that matters."""
+    if any(moves[name].reaches(least) for name in WORTH_A_PAGE if name in moves):
+        return "slower"
+    mean = moves.get(MEAN)
+    if not mean or suspect.measured:
+        return suspect.direction
+    if mean.reaches(-least):
+        return "faster"
+    # An alarm often comes before the mean is known well. Most jobs may have moved plainly by then.
+    median = moves.get("median")
+    for direction, sign in (("slower", 1), ("faster", -1)):
+        is_suspected = suspect.direction == direction or (median and median.reaches(sign * least))
+        if is_suspected and sign * mean.size >= max(least - mean.error, 0):
+            return "slower" if sign > 0 else "faster"
+    return "shape"

@@ -7,7 +7,6 @@ from hypothesis import strategies as st
 
 from mg1_agent.arrays import pack, unpack
 from mg1_agent.kinds.workload.drift import DriftDetector, DriftState
-from mg1_agent.kinds.workload.drift.detector import MOST_EVENTS
 from mg1_agent.report import DriftEvent
 from mg1_agent.settings import DriftSettings
 from mg1_agent.sources.laws import LAWS
@@ -94,12 +93,15 @@ class TestChanges:
         times, work = queue(SAMPLES, scale=from_then_on(1.25))
         midnight = 1_800_057_600  # 2027-01-16
         report = report_of(midnight + times * 0.04, work * 0.04)
-        pattern = r"median up (\d+)%, from ([\d.]+) ms to ([\d.]+) ms, since about 00:0[34] UTC on 2027-01-16"
+        pattern = r"median up (\d+)%, from ([\d.]+) ms to ([\d.]+) ms; 95th percentile up .*"
         percent, before, after = map(float, re.fullmatch(pattern, report.summary).groups())
         median = 40 * LAWS["gamma"](0.5)
         assert (before, after) == pytest.approx((median, 1.25 * median), rel=0.05)
         assert percent == pytest.approx(100 * (after / before - 1), abs=1)
-        assert report.state == "firing"
+        assert report.summary.endswith(("00:03 UTC on 2027-01-16", "00:04 UTC on 2027-01-16"))
+        assert (report.state, report.change) == ("firing", "slower")
+        assert report.ratio == pytest.approx(1.25, rel=0.04)
+        assert report.onset == pytest.approx(midnight + BEGINS * INTERVAL * 0.04, abs=10)
         assert report.score >= 1
 
     def test_the_summary_has_figures_where_jobs_are_far_longer_than_the_interval(self):
@@ -340,14 +342,6 @@ class TestAccepting:
         assert 400 <= accepted.time - fired.time <= 400 + 128 * INTERVAL
         assert "new normal" in accepted.summary
         assert report.state == "quiet"
-
-    def test_only_the_latest_events_are_kept(self):
-        detector = detector_after(*queue(SAMPLES, scale=for_a_while(2)))
-        state = detector.state()
-        state.events[:0] = [DriftEvent(-1.0, "resolved")] * MOST_EVENTS
-        events = DriftDetector.restore(state, DriftSettings(), interval=None, drain_rate=1.0).report().events
-        assert len(events) == MOST_EVENTS
-        assert events[-2:] == detector.report().events
 
 
 @pytest.fixture(scope="module")

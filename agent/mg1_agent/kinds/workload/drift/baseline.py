@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from mg1_agent.arrays import running_total
-from mg1_agent.drift.summary import Figures, figures_of
+from mg1_agent.drift.summary import Figures
 from mg1_agent.findings import Refusal
 from mg1_agent.kinds.workload.drift.evidence import Evidence
+from mg1_agent.kinds.workload.drift.figures import figures_of
 from mg1_agent.kinds.workload.drift.learning import Reference
 from mg1_agent.kinds.workload.drift.strides import counts_of, expand
 from mg1_agent.kinds.workload.estimators.likelihood import fit_counts

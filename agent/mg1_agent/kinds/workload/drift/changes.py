@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 
 from mg1_agent.arrays import Floats
+from mg1_agent.drift.summary import Direction
 
 LARGEST_FACTOR = 4.0
 """No change puts many jobs further than this beyond the reference's."""
@@ -49,6 +50,10 @@ class Change:
     """Added to the threshold. The commonest changes get the larger part of the false alarms allowed."""
     lengthens: bool = False
     """Whether it is a change that cutting off long jobs, as a full buffer does, cannot mimic."""
+
+    @property
+    def direction(self) -> Direction:
+        return "slower" if self.lengthens else "faster" if self.factor else "shape"
 
 
 def changes(min_change: float) -> list[Change]:

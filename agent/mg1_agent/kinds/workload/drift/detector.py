@@ -1,12 +1,13 @@
 """One queue's drift detector: it learns, watches, fires, resolves and learns again."""
 
-from collections import deque
+from functools import partial
 from typing import Self
 
 import msgspec
 import numpy as np
 
 from mg1_agent.arrays import Floats
+from mg1_agent.drift.alarm import ACCEPTED, Alarm, Episode
 from mg1_agent.findings import Refusal, spoken
 from mg1_agent.kinds.workload.drift import sender
 from mg1_agent.kinds.workload.drift.baseline import Baseline, baseline_of
@@ -18,23 +19,15 @@ from mg1_agent.settings import DriftSettings
 
 BACKLOG = 64 * STRIDE
 """So many samples may wait for a report, which keeps `add` cheap and lets strides share their overhead."""
-MOST_EVENTS = 100
 FINEST_CHANGE, COARSEST_CHANGE = 0.01, 1.0
 """`min_change` is taken to lie between these."""
-DESCRIBED_AT = (2, 8, 32, 128)
-"""The strides of firing after which the summary is made again from more jobs; the last recurs."""
 NOISY_STRIDES = 16
 """So many noisy strides in quick succession show that the noise has come to stay."""
 PAUSED_AFTER = 8 * STRIDE
 """So many samples in a row that cannot be read are worth a mention."""
 
 
-class Episode(msgspec.Struct):
-    """The alarm while it fires."""
-
-    summary: str
-    strides: int = 0
-    seconds: float = 0.0
+class StoredEpisode(Episode, frozen=True):
     footing: Footing | None = None
     """As it was when the samples last passed the sender's checks."""
 
@@ -53,7 +46,7 @@ class DriftState(msgspec.Struct, frozen=True, kw_only=True):
     """About the smallest change that the reference can show."""
     watch: WatchState | None = None
     """None while learning."""
-    episode: Episode | None = None
+    episode: StoredEpisode | None = None
     events: list[DriftEvent] = []
     last_time: float = 0.0
     """Of the last sample that was weighed."""
@@ -71,7 +64,7 @@ class DriftDetector:
         self._min_change = min(max(settings.min_change, FINEST_CHANGE), COARSEST_CHANGE)
         self._part = part_size(settings.reference)
         self._waiting = Buffer()
-        self._events: deque[DriftEvent] = deque(maxlen=MOST_EVENTS)
+        self._alarm = Alarm(settings)
         self._last_time = 0.0
         self._forget()
 
@@ -80,7 +73,7 @@ class DriftDetector:
         self._obstacle, self._least_change = "", 0.0
         self._baseline: Baseline | None = None
         self._watch: Watch | None = None
-        self._episode: Episode | None = None
+        self._footing: Footing | None = None
         self._weighed, self._fault = Buffer(), ""
 
     def add(self, times: Floats, work: Floats) -> None:
@@ -92,12 +85,9 @@ class DriftDetector:
 
     def report(self) -> Drift:
         self._catch_up()
-        events = list(self._events)
         if not self._watch:
-            return Drift("learning", None, self._progress(), events)
-        if self._episode:
-            return Drift("firing", max(self._watch.alarm.score, 1.0), self._episode.summary, events)
-        return Drift("quiet", self._watch.alarm.score, self._blind_spot(self._watch), events)
+            return self._alarm.report(None, self._progress())
+        return self._alarm.report(self._watch.alarm.score, self._blind_spot(self._watch))
 
     def reference_curve(self) -> list[CdfPoint]:
         """The CDF that counts as normal; empty while learning."""
@@ -110,10 +100,11 @@ class DriftDetector:
         if self._waiting:
             self._last_time = float(self._waiting.peek(len(self._waiting))[0][-1])
         self._waiting = Buffer()
-        self._learn_again("accepted as the new normal")
+        self._learn_again(ACCEPTED)
 
     def state(self) -> DriftState:
         times, work = self._waiting.peek(len(self._waiting))
+        episode = self._alarm.episode
         return DriftState(
             interval=self._interval,
             drain_rate=self._drain_rate,
@@ -123,8 +114,10 @@ class DriftDetector:
             obstacle=self._obstacle,
             least_change=self._least_change,
             watch=self._watch.state() if self._watch else None,
-            episode=msgspec.structs.replace(self._episode) if self._episode else None,
-            events=list(self._events),
+            episode=StoredEpisode(**msgspec.structs.asdict(episode), footing=self._footing)
+            if episode
+            else None,
+            events=self._alarm.events,
             last_time=self._last_time,
             weighed=self._weighed.peek(sender.CHECKED),
             fault=self._fault,
@@ -137,12 +130,13 @@ class DriftDetector:
         """Go on from `state`. The reference stays unless a new `interval` or `drain_rate` contradicts it."""
         self = cls(settings, interval=interval, drain_rate=drain_rate)
         self._waiting.add(state.times, state.work)
-        self._events.extend(state.events)
+        episode = state.episode and Episode(*msgspec.structs.astuple(state.episode)[:-1])
+        self._alarm = Alarm(settings, state.events, episode)
         self._reference, self._obstacle, self._last_time = state.reference, state.obstacle, state.last_time
         self._least_change, self._fault = state.least_change, state.fault
         if state.weighed:
             self._weighed.add(*state.weighed)
-        self._episode = msgspec.structs.replace(state.episode) if state.episode else None
+        self._footing = state.episode.footing if state.episode else None
         if state.reference:
             known = state.reference.calibration
             self._watch = Watch(known, self._min_change, state.watch) if state.watch else None
@@ -209,21 +203,19 @@ class DriftDetector:
         for stride in watch.weigh(times, work, baseline):
             self._waiting.move(STRIDE, self._weighed, keep=sender.CHECKED)
             self._last_time = float(stride[-1])
-            if self._is_about_to_act(watch) and self._pause_for_sender(watch):
+            acts = self._alarm.would_act(watch.alarm.firing)
+            if (acts or self._has_become_noisier(watch)) and self._pause_for_sender(watch):
                 return
-            if watch.alarm.firing:
-                self._fire(stride, watch, baseline)
-            else:
-                self._resolve("service times are back to normal")
+            if acts:
+                self._footing = watch.footing() if watch.alarm.firing else None
+            # Neither gaps nor jumps of the clock count as time spent firing.
+            seconds = STRIDE * max(_beat(stride), 0.0) if self._alarm.episode else 0.0
+            describe = partial(watch.describe, baseline, self._last_time)
+            if self._alarm.follow(watch.alarm.firing, self._last_time, seconds, describe):
+                self._forget()
             self._keep_up_with_sender(stride, watch)
             if self._watch is not watch:
                 return
-
-    def _is_about_to_act(self, watch: Watch) -> bool:
-        """Whether the last stride makes the alarm fire, resolve or speak, or the reference coarser."""
-        episode = self._episode
-        speaks = episode is not None and _is_described(episode.strides + 1)
-        return watch.alarm.firing != bool(episode) or speaks or self._has_become_noisier(watch)
 
     def _pause_for_sender(self, watch: Watch) -> bool:
         """If the latest samples are no workload, undo what they did to the watch."""
@@ -231,23 +223,8 @@ class DriftDetector:
         if watch.stalled or not (fault := sender.recent_fault(*latest, watch.calibration)):
             return False
         self._weighed, self._fault = Buffer(), fault.advice
-        self._watch = watch.set_back(self._episode.footing if self._episode else None)
+        self._watch = watch.set_back(self._footing)
         return True
-
-    def _fire(self, times: Floats, watch: Watch, baseline: Baseline) -> None:
-        episode, patience = self._episode, self._settings.accept_after
-        if not episode:
-            self._episode = Episode(watch.describe(baseline, self._last_time)[0], footing=watch.footing())
-            self._events.append(DriftEvent(self._last_time, "firing", self._episode.summary))
-            return
-        episode.strides += 1
-        episode.seconds += STRIDE * max(_beat(times), 0.0)  # neither gaps nor jumps of the clock count
-        if patience is not None and episode.seconds >= patience:
-            self._learn_again(f"accepted as the new normal after {spoken(patience)}")
-        elif _is_described(episode.strides):
-            episode.footing = watch.footing()
-            summary, measured = watch.describe(baseline, self._last_time)
-            episode.summary = summary if measured else episode.summary
 
     def _keep_up_with_sender(self, times: Floats, watch: Watch) -> None:
         """Samples that have become noisier are compared more coarsely; another beat needs a new reference."""
@@ -267,13 +244,8 @@ class DriftDetector:
     def _has_become_noisier(watch: Watch) -> bool:
         return watch.noisy >= NOISY_STRIDES and watch.calibration.noise < watch.calibration.interval
 
-    def _resolve(self, why: str) -> None:
-        if self._episode:
-            self._episode = None
-            self._events.append(DriftEvent(self._last_time, "resolved", why))
-
     def _learn_again(self, why: str) -> None:
-        self._resolve(why)
+        self._alarm.resolve(self._last_time, why)
         self._forget()
 
     def _progress(self) -> str:
@@ -296,10 +268,6 @@ class DriftDetector:
                 f"The reference is too short to show changes under about {least:.0%}: raise drift.reference."
             )
         return ""
-
-
-def _is_described(strides: int) -> bool:
-    return strides in DESCRIBED_AT or strides % DESCRIBED_AT[-1] == 0
 
 
 def _contradicts(configured: float | None, before: float | None, learned: float) -> bool:

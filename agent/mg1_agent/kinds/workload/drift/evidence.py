@@ -18,7 +18,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mg1_agent.arrays import Floats, Ints
-from mg1_agent.drift.alarm import THRESHOLD
 from mg1_agent.kinds.workload.drift.bursts import Bursts
 from mg1_agent.kinds.workload.drift.chances import Chances, Tabulator
 from mg1_agent.kinds.workload.drift.changes import changes, scaled
@@ -26,6 +25,8 @@ from mg1_agent.kinds.workload.drift.strides import Keys
 from mg1_agent.kinds.workload.drift.traffic import rate_posterior
 from mg1_agent.kinds.workload.estimators.likelihood import LikelihoodEstimate
 
+THRESHOLD = 12.0
+RIVALS = 3
 LEAST_CHANCE = 1e-6
 """No pair rules a rate out."""
 BATCHES = (1, 3, 8)

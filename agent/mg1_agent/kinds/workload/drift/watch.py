@@ -9,13 +9,15 @@ import msgspec
 import numpy as np
 
 from mg1_agent.arrays import Floats
-from mg1_agent.drift.alarm import RIVALS, THRESHOLD, Alarm, AlarmState
-from mg1_agent.drift.summary import drain_moved, figures_of, since, what_moved
+from mg1_agent.drift.cusum import Cusums, CusumsState
+from mg1_agent.drift.summary import Description, Suspect, describe
 from mg1_agent.findings import Refusal
 from mg1_agent.kinds.workload.calibration import Calibration
 from mg1_agent.kinds.workload.drift.baseline import Baseline
 from mg1_agent.kinds.workload.drift.changes import changes
 from mg1_agent.kinds.workload.drift.drain import Drain, Sign
+from mg1_agent.kinds.workload.drift.evidence import RIVALS, THRESHOLD
+from mg1_agent.kinds.workload.drift.figures import figures_of
 from mg1_agent.kinds.workload.drift.strides import STRIDE, Keys, Recent, counts_of
 from mg1_agent.kinds.workload.estimators.likelihood import fit_counts
 from mg1_agent.kinds.workload.pairs import Carry, pair_up
@@ -30,7 +32,7 @@ _MISREAD = (Sign.DOUBTFUL, Sign.NOISY, Sign.STALLED)
 class WatchState(msgspec.Struct, frozen=True):
     drain: Drain
     carry: Carry = msgspec.field(default_factory=Carry)
-    alarm: AlarmState = msgspec.field(default_factory=AlarmState)
+    alarm: CusumsState = msgspec.field(default_factory=CusumsState)
     recent: list[bytes] = []
     """The keys of the strides since the earliest likely onset, compressed."""
     tops: list[float] = []
@@ -45,7 +47,7 @@ class Footing(msgspec.Struct, frozen=True):
     """What a watch has concluded so far."""
 
     drain_rate: float
-    alarm: AlarmState
+    alarm: CusumsState
 
 
 class Watch:
@@ -59,7 +61,9 @@ class Watch:
         self.stalled = False
         bank = changes(min_change)
         self._lengthens = np.array([change.lengthens for change in bank])
-        self.alarm = Alarm([*(change.name for change in bank), "drain rate"], state.alarm)
+        self.alarm = Cusums(
+            [*(change.name for change in bank), "drain rate"], THRESHOLD, state.alarm, rivals=RIVALS
+        )
         self.unread, self.noisy = state.unread, state.noisy
 
     def state(self) -> WatchState:
@@ -76,7 +80,7 @@ class Watch:
 
     def set_back(self, footing: Footing | None) -> "Watch":
         """This watch without what it has seen since then, or with None since the reference."""
-        footing = footing or Footing(self.calibration.drain_rate, AlarmState())
+        footing = footing or Footing(self.calibration.drain_rate, CusumsState())
         state = WatchState(Drain(footing.drain_rate), alarm=footing.alarm)
         return Watch(self.calibration, self._min_change, state)
 
@@ -101,37 +105,39 @@ class Watch:
             if self._at_ceiling(tops[i], baseline):
                 evidence[i, :, :-1] *= self._lengthens & (not self.alarm.firing)
             evidence[i, :, -1] = self._drain_evidence(sign)
-            self.alarm.add(evidence[i], starts[i])
+            self.alarm.update(evidence[i], starts[i])
             self.unread = 0 if readable[i] else self.unread + STRIDE
             self.noisy = 0.98 * self.noisy + (sign is Sign.NOISY)
             self._recent.append(keys[i])
             self._recent.keep(self.alarm.longest_age)
             yield times[i]
 
-    def describe(self, baseline: Baseline, now: float) -> tuple[str, bool]:
-        """What has changed since the likeliest onset, and whether that is measured. It costs a fit."""
+    def describe(self, baseline: Baseline, now: float) -> Description:
+        """What has changed since the likeliest onset. It costs a fit."""
         index, leader = self.alarm.leader()
-        parts = []
-        if self.stalled:
-            parts.append("the server has stopped draining")
-        elif self._drain_has_moved():
-            parts.append(drain_moved(self.calibration.drain_rate, self._drain.rate))
         # The change began within the first of these strides, so that one is left out.
         keys = self._recent.latest(max(leader.age - 1, 1))
         fit = fit_counts(counts_of(keys), self.calibration.interval)
-        if not isinstance(fit, Refusal):
-            figures = figures_of(fit, self._drain.reading(self.calibration))
-            parts += filter(None, [what_moved(baseline.figures, figures, self._min_change)])
-        what = "; ".join(parts) or "service times have changed" + self._hint(baseline, index)
-        return f"{what}, {since(leader.onset, now)}", bool(parts)
+        after = {} if isinstance(fit, Refusal) else figures_of(fit, self._drain.reading(self.calibration))
+        suspect = self._suspect(baseline, index)
+        return describe(
+            baseline.figures, after, suspect, min_change=self._min_change, onset=leader.onset, now=now
+        )
 
-    def _hint(self, baseline: Baseline, leader: int) -> str:
-        """The kind of change, where no other kind has nearly as much evidence."""
+    def _suspect(self, baseline: Baseline, leader: int) -> Suspect:
+        """The server, or else the leading change. That is named if no other kind has nearly its evidence."""
+        if self.stalled:
+            return Suspect("slower", "the server has stopped draining", measured=True)
+        if self._drain_has_moved():
+            moved = self._drain.rate / self.calibration.drain_rate - 1
+            if moved < 0:
+                return Suspect("slower", f"the server drains {-moved:,.0%} more slowly", measured=True)
+            return Suspect("faster", f"the server drains {moved:,.0%} faster", measured=True)
+        bank = baseline.evidence.changes
         near = self.alarm.levels >= 0.8 * self.alarm.levels[leader]
-        kinds = {
-            change.words for change, is_near in zip(baseline.evidence.changes, near, strict=False) if is_near
-        }
-        return f" ({kinds.pop()})" if len(kinds) == 1 else ""
+        kinds = {change.words for change, is_near in zip(bank, near, strict=False) if is_near}
+        direction = bank[leader].direction if leader < len(bank) else "shape"
+        return Suspect(direction, kinds.pop() if len(kinds) == 1 else "")
 
     def _read(self, times: Floats, work: Floats, drains: Sequence[Drain]) -> Keys:
         keys = np.empty(times.shape, np.int32)
