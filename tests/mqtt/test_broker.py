@@ -187,7 +187,7 @@ def test_a_subscription_whose_messages_are_withheld_gets_a_hint(tmp_path, monkey
 
 @versions
 def test_a_twin_client_id_is_named_and_readiness_returns_when_it_goes(mosquitto, monkeypatch, version):
-    monkeypatch.setattr("mg1_agent.mqtt.subscriber.TwinDetector.probation", 3.0)
+    monkeypatch.setattr("mg1_agent.mqtt.twins.TwinDetector.probation", 3.0)
     mqtt = {"version": version, "client_id": "twin"}
     with unready_agent(mqtt, broker=mosquitto) as agent:
         with unready_agent(mqtt, broker=mosquitto):

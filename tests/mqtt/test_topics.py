@@ -7,7 +7,7 @@ from paho.mqtt.client import topic_matches_sub
 
 from mg1_agent.errors import InputError
 from mg1_agent.mqtt.topics import Pattern, covers, name_fault, widest
-from mg1_agent.service.shards import ALONE, Shard, shard_of
+from mg1_agent.shards import ALONE, Shard, shard_of
 
 topics = st.lists(st.sampled_from(["a", "b", "", "$x"]), min_size=1, max_size=4).map("/".join).filter(bool)
 filters = st.builds(

@@ -22,7 +22,7 @@ def execute(args: argparse.Namespace) -> int:
     import asyncio
 
     from mg1_agent.cli.progress import progress_bar, read_and_tell
-    from mg1_agent.mqtt.client import BrokerError
+    from mg1_agent.mqtt.errors import BrokerError
     from mg1_agent.mqtt.publisher import Publisher
     from mg1_agent.sources.replay import replay
 

@@ -1,146 +1,179 @@
-"""Stays subscribed through every fault of the broker, and says what is wrong while it is not."""
+"""Stays subscribed through every fault of the broker, and says what is wrong while it is not.
+
+A broker forgets a message once it is acknowledged. With `manual_ack`, the owner says when that may be:
+
+    mark = subscriber.received()    # together with taking what the receiver has been given
+    ...                             # store it
+    subscriber.acknowledge(mark)
+
+If the process or the connection ends in between, a persistent session sends those messages again.
+"""
 
 import asyncio
 import contextlib
 import logging
 import time
-from collections.abc import Callable
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 from mg1_agent.errors import InputError
-from mg1_agent.mqtt import client as mqtt
-from mg1_agent.service.config import MqttConfig
+from mg1_agent.mqtt.backoff import Backoff
+from mg1_agent.mqtt.connection import Connection, Receiver, connect
+from mg1_agent.mqtt.options import MqttOptions
+from mg1_agent.mqtt.subscriptions import SubscriptionEnded, Subscriptions, listed
+from mg1_agent.mqtt.twins import TwinDetector
 
 log = logging.getLogger(__name__)
 
 RETRY_REFUSED = 10.0
+"""Seconds until a refused subscription is asked for again: access rules change while the agent runs."""
+RETRY_COSTLY = 300.0
+"""The same, where the broker refuses by ending a connection that other topics need."""
 REPEAT_AFTER = 300.0
 """The same problem is logged again after this long."""
 EXPECT_MESSAGE = 60.0
+"""Seconds without a first message, after which the log suggests why."""
+CACHED_TOPICS = 10_000
+"""As many as the queues that an agent takes by default."""
 
 
-class TwinDetector:
-    """Tells an eviction by a client with the same ID from other losses of the connection.
+class Mark(NamedTuple):
+    """A place in the stream of messages."""
 
-    Most brokers just close the connection. What gives a twin away is that this happens again and
-    again, soon after connecting, although the broker never turns an attempt down.
-    """
-
-    CLOSINGS = 3
-    BRIEF = 60.0
-
-    def __init__(self) -> None:
-        self._closings = 0
-        self._held = 0.0
-
-    @property
-    def suspicious(self) -> bool:
-        return self._closings >= self.CLOSINGS
-
-    @property
-    def probation(self) -> float:
-        """How long a connection must last to clear the suspicion. The twin backs off too."""
-        return min(max(3 * self._held, 5.0), self.BRIEF)
-
-    def note(self, error: InputError, held: float) -> None:
-        self._held = held if held < self.BRIEF else 0.0
-        if isinstance(error, mqtt.Evicted):
-            self._closings = self.CLOSINGS
-        elif isinstance(error, mqtt.HungUp):
-            self._closings = self._closings + 1 if held < self.BRIEF else 1
-        else:
-            self.clear()
-
-    def clear(self) -> None:
-        self._closings = 0
+    connection: Connection | None
+    received: int
 
 
 class Subscriber:
-    """`held` are the filters that a persistent session may still have from an earlier run."""
+    """It is ready without those of the `filters` that are also `optional`.
+
+    `held` are the filters that a persistent session may still have from an earlier run.
+    """
 
     def __init__(
         self,
-        config: MqttConfig,
+        options: MqttOptions,
         filters: frozenset[str],
-        receiver: mqtt.Receiver,
+        receiver: Receiver,
         *,
-        messages: Callable[[], int],
         persistent: bool,
+        optional: frozenset[str] = frozenset(),
         held: frozenset[str] = frozenset(),
+        manual_ack: bool = False,
+        messages: Any = None,
     ) -> None:
-        self._config, self._filters = config, filters
-        self._receiver, self._messages, self._persistent = receiver, messages, persistent
-        self.held = held | filters
+        if messages:
+            old: Any = receiver
+            receiver = lambda *message: old(*message[:3])  # noqa: E731
+        self._receiver, self._persistent, self._manual_ack = receiver, persistent, manual_ack
         self.problem: str | None = "not connected yet"
-        self.disconnects = 0
+        self.messages = self.disconnects = 0
+        self._subscriptions = Subscriptions(held)
+        self._connection: Connection | None = None
+        self._paused = False
         self._reconfigured = asyncio.Event()
-        self._backoff = mqtt.Backoff()
+        self._backoff = Backoff()
         self._twin = TwinDetector()
         self._logged: tuple[str, float] = ("", 0.0)
+        self.configure(options, filters, optional)
 
     @property
     def ready(self) -> bool:
         return self.problem is None
 
-    def configure(self, config: MqttConfig, filters: frozenset[str]) -> None:
+    @property
+    def held(self) -> frozenset[str]:
+        return self._subscriptions.held
+
+    @held.setter
+    def held(self, filters: frozenset[str]) -> None:
+        self._subscriptions.held = filters
+
+    def configure(
+        self, options: MqttOptions, filters: frozenset[str], optional: frozenset[str] = frozenset()
+    ) -> None:
         """New filters are taken on without a break; other changes need a new connection."""
-        self._config, self._filters = config, filters
-        self.held |= filters
+        self._options = options
+        self._subscriptions.want(filters, optional)
+        self._is_asked_for = lru_cache(CACHED_TOPICS)(self._subscriptions.is_asked_for)
         self._reconfigured.set()
+
+    def received(self) -> Mark:
+        return Mark(self._connection, self._connection.received if self._connection else 0)
+
+    def acknowledge(self, mark: Mark) -> None:
+        """Acknowledges every message up to the mark, unless its connection has ended."""
+        if mark.connection:
+            mark.connection.acknowledge(mark.received)
+
+    def pause(self) -> None:
+        """Gives the receiver no more messages, so that the last can be stored and acknowledged."""
+        self._paused = True
+        if self._connection:
+            self._connection.receiver = None
 
     async def run(self) -> None:
         while True:
             self._reconfigured.clear()
-            config, since = self._config, None
+            options, since = self._options, None
             try:
-                async with mqtt.connect(
-                    config, receiver=self._receiver, persistent=self._persistent
-                ) as connection:
+                async with connect(options, persistent=self._persistent, prepare=self._prepare) as connection:
                     since = time.monotonic()
-                    await self._serve(connection, config)
+                    await self._serve(connection, options)
                 self.problem = "connecting with the new configuration"
             except InputError as error:
                 self.disconnects += since is not None
                 self._twin.note(error, time.monotonic() - since if since else 0.0)
-                self._report(_twin_problem(config) if self._twin.suspicious else str(error))
+                if isinstance(error, SubscriptionEnded) and error.optional:
+                    self.problem = str(error)  # only for a moment, so the log need not alarm anyone
+                else:
+                    self._report(_twin_problem(options) if self._twin.suspicious else str(error))
                 with contextlib.suppress(TimeoutError):
                     async with asyncio.timeout(self._backoff.next()):
                         await self._reconfigured.wait()
 
-    async def _serve(self, connection: mqtt.Connection, config: MqttConfig) -> None:
+    def _prepare(self, connection: Connection) -> None:
+        self._connection = connection
+        connection.receiver = None if self._paused else self._receive
+        connection.manual_ack = self._manual_ack
+
+    def _receive(self, topic: str, payload: bytes, retained: bool, packet_id: int, repeated: bool) -> None:
+        if self._subscriptions.widened and not self._is_asked_for(topic):
+            return
+        self.messages += 1
+        self._receiver(topic, payload, retained, packet_id, repeated)
+
+    async def _serve(self, connection: Connection, options: MqttOptions) -> None:
         """Returns when the configuration needs another connection."""
-        granted: frozenset[str] = frozenset()
-        while config == self._config:
+        subscriptions = self._subscriptions
+        subscriptions.granted.clear()
+        while options == self._options:
             self._reconfigured.clear()
-            wanted, unwanted = self._filters, self.held - self._filters
-            refused = await connection.subscribe(wanted - granted)
-            await connection.unsubscribe(unwanted)
-            self.held = (self.held - unwanted) | self._filters
-            granted, before = wanted.difference(refused), granted
-            if refused:
-                self._report(
-                    f"the broker at {config.url} refused the subscription to {_listed(refused)}; "
-                    "check that its access rules let this user read there"
-                )
-                await connection.wait(self._reconfigured, RETRY_REFUSED)
+            before = set(subscriptions.granted)
+            if refusal := await subscriptions.renew(connection):
+                self._report(f"the broker at {options.url} {refusal}")
+                self._backoff.reset()
+                pause = RETRY_COSTLY if subscriptions.costly_to_retry else RETRY_REFUSED
+                await connection.wait(self._reconfigured, pause)
+                subscriptions.forgive()
                 continue
             if self._twin.suspicious:
                 await connection.wait(asyncio.Event(), self._twin.probation)
                 self._twin.clear()
-            if not self.ready or granted != before:
-                log.info(
-                    "subscribed to %s at %s with MQTT %s", _listed(granted), config.url, connection.version
-                )
+            if not self.ready or subscriptions.granted != before:
+                topics = listed(subscriptions.granted)
+                log.info("subscribed to %s at %s with MQTT %s", topics, options.url, connection.version)
             self.problem, self._logged = None, ("", 0.0)
             self._backoff.reset()
             await self._listen(connection)
 
-    async def _listen(self, connection: mqtt.Connection) -> None:
+    async def _listen(self, connection: Connection) -> None:
         await connection.wait(self._reconfigured, EXPECT_MESSAGE)
-        if self._filters and not self._messages() and not self._reconfigured.is_set():
+        if self._subscriptions.granted and not self.messages and not self._reconfigured.is_set():
             log.warning(
                 "no message has come on %s. Check the senders' topics, and the broker's access rules, "
                 "which may grant a subscription and still withhold its messages",
-                _listed(self._filters),
+                listed(self._subscriptions.granted),
             )
         await connection.wait(self._reconfigured, None)
 
@@ -151,13 +184,8 @@ class Subscriber:
             self._logged = problem, now
 
 
-def _twin_problem(config: MqttConfig) -> str:
+def _twin_problem(options: MqttOptions) -> str:
     return (
-        f"evicted from the broker at {config.url}, most likely by another client with the same client ID "
-        f"{config.client_id!r}; give each agent its own mqtt.client_id, and no copy of another's state_dir"
+        f"evicted from the broker at {options.url}, most likely by another client with the same client ID "
+        f"{options.client_id!r}; give each agent its own mqtt.client_id, and no copy of another's state_dir"
     )
-
-
-def _listed(filters: frozenset[str] | list[str]) -> str:
-    shown = ", ".join(map(repr, sorted(filters)[:5])) or "no topic"
-    return f"{shown} and {len(filters) - 5} more" if len(filters) > 5 else shown

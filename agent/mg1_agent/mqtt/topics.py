@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from mg1_agent.errors import InputError
-from mg1_agent.service.shards import Shard, shard_of
+from mg1_agent.shards import Shard, shard_of
 
 QUEUE = "{queue}"
 SHARD = "{shard}"

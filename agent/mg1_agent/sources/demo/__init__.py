@@ -6,7 +6,7 @@ import time
 
 import msgspec
 
-from mg1_agent.mqtt import client as mqtt
+from mg1_agent.mqtt import connection as mqtt
 from mg1_agent.service.config import Address, Config, HttpConfig, MqttConfig
 from mg1_agent.service.daemon import Daemon
 from mg1_agent.settings import Window
