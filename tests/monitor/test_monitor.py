@@ -31,7 +31,11 @@ def test_samples_may_come_one_at_a_time_and_the_last_wait_for_a_flush():
     monitor = Monitor(streams.settings())
     for time, workload in zip(times.tolist(), work.tolist(), strict=True):
         assert monitor.add(time, workload) == {}
-    assert (monitor.report().samples, monitor.samples_taken, monitor.last_workload) == (268, 268, work[-1])
+    assert (monitor.report().samples, monitor.samples_taken, monitor.gauges["workload"]) == (
+        268,
+        268,
+        work[-1],
+    )
     monitor.flush()
     assert monitor.report() == streams.fed(times, work)[0].report()
 
@@ -41,7 +45,7 @@ def test_the_drain_rate_turns_work_into_seconds():
     monitor, _ = streams.fed(times, work * 1e6, drain_rate=1e6)
     in_seconds = [point.value for point in streams.fed(times, work)[0].report().cdf]
     assert [point.value for point in monitor.report().cdf] == pytest.approx(in_seconds, abs=1e-5)
-    assert (monitor.last_workload, monitor.interval) == pytest.approx((work[-1], 0.5))
+    assert (monitor.gauges["workload"], monitor.interval) == pytest.approx((work[-1], 0.5))
 
 
 def test_a_new_monitor_has_advice_and_no_estimate():
@@ -134,7 +138,7 @@ def test_what_is_not_finite_is_withheld_or_left_open(monkeypatch):
 def test_a_fault_of_the_drift_detector_shows_and_costs_no_estimate(monkeypatch):
     monkeypatch.setattr(DriftDetector, "add", lambda *_: 1 / 0)
     report = streams.fed(*streams.samples(2_000), drift=DriftSettings())[0].report()
-    assert (report.status, report.drift.state) == ("ok", "off")
+    assert (report.status, report.drift.state) == ("ok", "failed")
     assert "failed" in report.drift.summary
 
 
@@ -150,11 +154,11 @@ def test_drift_is_watched_and_a_new_normal_accepted():
 def test_a_monitor_is_freed_without_the_cycle_collector():
     monitor, _ = streams.fed(*streams.samples(2_000))
     monitor.report()
-    ledger = weakref.ref(monitor._flow._ledger)
+    log = weakref.ref(monitor._analysis._log)
     gc.disable()
     try:
         del monitor
-        assert ledger() is None
+        assert log() is None
     finally:
         gc.enable()
 

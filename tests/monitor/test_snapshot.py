@@ -1,10 +1,14 @@
+import gzip
 import struct
+from pathlib import Path
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
 from mg1_agent import DriftSettings, InputError, Monitor, Window
-from mg1_agent.kinds.workload.reading import HISTORY, SPAN
+from mg1_agent.kinds.workload.recalibration import HISTORY, SPAN
+from mg1_agent.report import Drift
 from tests.support import streams
 
 TIMES, WORK = streams.samples(50_000)
@@ -109,5 +113,24 @@ def test_damage_anywhere_is_refused(original):
 
 def test_a_newer_format_is_named(original):
     data = original.snapshot()
-    with pytest.raises(InputError, match="format 2, from a newer release"):
-        Monitor.restore(data[:4] + struct.pack("<I", 2) + data[8:], streams.settings())
+    with pytest.raises(InputError, match="format 3, from a newer release"):
+        Monitor.restore(data[:4] + struct.pack("<I", 3) + data[8:], streams.settings())
+
+
+def test_a_snapshot_of_format_1_goes_on_as_if_the_samples_had_been_read_now():
+    """The release wrote it after 26,000 of these samples and two strays. Never write it again."""
+    windows = WINDOWS | {"hour": Window(seconds=3_600)}
+    settings = streams.settings(windows=windows, drift=DriftSettings(reference=6_000))
+    stored = gzip.decompress((Path(__file__).parent / "fixtures/snapshot-1.gz").read_bytes())
+    times, work = TIMES[:27_000], WORK[:27_000].round(3)
+    monitor = Monitor.restore(stored, settings)
+    assert (monitor.kind, monitor.samples_taken, monitor.report().drift.state) == (
+        "workload",
+        25_968,
+        "quiet",
+    )
+    assert monitor.add(times[7_000:], work[7_000:]) == {"duplicate": 19_000, "late": 2}
+    monitor.flush()
+    fresh, _ = streams.fed(times, work, windows=windows)
+    for name in windows:
+        assert replace(monitor.report(name), drift=Drift()) == fresh.report(name)

@@ -5,24 +5,29 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from mg1_agent.arrays import pack, unpack
+from mg1_agent.samples import Samples
 from mg1_agent.stream.ordering import DROP_REASONS, HORIZON, Ordering, OrderingState
-from mg1_agent.stream.tape import Tape
+from mg1_agent.stream.repeats import RECENT
 
 
 def ordered(times, work=None, cuts=(), flush_each=False):
     """The times and workloads that come out, and the drops. By default a workload tells its time."""
     times = np.array(times, float)
-    work = np.abs(np.nan_to_num(times)) % 1000 if work is None else np.array(work, float)
-    tapes, dropped = (Tape(np.empty(0)), Tape(np.empty(0))), Counter()
-    ordering = Ordering(*tapes, OrderingState())
-    for batch in zip(np.split(times, cuts), np.split(work, cuts), strict=True):
-        ordering.add(*batch, dropped)
+    work = np.abs(times) % 1000 if work is None else np.array(work, float)
+    ordering, dropped, out = Ordering(["value"]), Counter(), []
+    for part, values in zip(np.split(times, cuts), np.split(work, cuts), strict=True):
+        ordering.accept(Samples(part, {"value": values}), dropped)
         if flush_each:
             ordering.flush(dropped, final=False)
+        out += ordering.collect()
+        ordering = Ordering(["value"], unpack(pack(ordering.state()), OrderingState))
     ordering.flush(dropped, final=True)
-    assert ordering.state.released + dropped.total() == len(times)
+    out += ordering.collect()
+    assert ordering.released + dropped.total() == len(times)
     assert set(dropped) <= set(DROP_REASONS)
-    return *(tape.read(0, ordering.state.released).tolist() for tape in tapes), dict(dropped)
+    times, work = np.hstack([(part.times, part.fields["value"]) for part in out]).tolist()
+    return times, work, dict(dropped)
 
 
 def beat(start, end):
@@ -85,14 +90,50 @@ def test_readings_that_share_a_coarse_time_are_all_passed_on():
     assert ordered([1, 1, 1, 2, 2], [5, 4, 4, 3, 2]) == ([1, 1, 2, 2], [5, 4, 3, 2], {"duplicate": 1})
 
 
-def test_invalid_samples_cost_only_themselves():
-    times = [0, np.nan, 2, np.inf, 4, 5, 6, 7, 8]
-    work = [1, 1, np.nan, 1, -1, np.inf, 1e300, 0, 2]
-    assert ordered(times, work) == ([0, 7, 8], [1, 0, 2], {"bad_time": 2, "bad_value": 3, "negative": 1})
+OLD = 3 * RECENT
+
+
+@pytest.mark.parametrize("flush_each", [False, True])
+@pytest.mark.parametrize(
+    ("start", "end"), [(0, 3_000), (900, 910), (OLD - RECENT - 1_500, OLD - RECENT + 500)]
+)
+def test_repeats_from_far_back_are_dropped(start, end, flush_each):
+    sent = beat(0, OLD) + beat(start, end) + beat(OLD, OLD + 100)
+    times, _, dropped = ordered(sent, cuts=range(OLD, len(sent), 250), flush_each=flush_each)
+    assert times == beat(0, OLD + 100)
+    assert dropped == {"duplicate": end - start} or end - start < 100
+
+
+@pytest.mark.parametrize("restart", [0, 5_000.25])
+@pytest.mark.parametrize("length", [10, 1_000])
+def test_a_clock_set_far_back_loses_nothing_though_half_the_samples_match_by_chance(restart, length):
+    sent = beat(0, OLD) + [restart + step for step in range(length)]
+    random = np.random.default_rng(1)
+    work = random.random(len(sent)) * (random.random(len(sent)) < 0.3)
+    assert ordered(sent, work, cuts=[OLD + 5])[::2] == (sent, {})
+
+
+def test_the_memory_of_samples_is_bounded_whatever_their_fields():
+    names, sizes = list("abcdefg"), []
+    ordering = Ordering(names)
+    for times in np.arange(1_200_000.0).reshape(12, -1):
+        ordering.accept(Samples(times, dict.fromkeys(names, times)), Counter())
+        ordering.collect()
+        sizes.append(len(pack(ordering.state())))
+    assert max(sizes) < 6.2 * RECENT
+
+
+def test_a_change_of_fields_splits_the_samples_and_keeps_their_order():
+    ordering, ones = Ordering(["a", "b"]), np.ones(2)
+    ordering.accept(Samples(np.array([0.0, 3.0]), {"a": ones}), Counter())
+    ordering.accept(Samples(np.array([1.0, 2.0]), {"a": ones, "b": ones}), Counter())
+    ordering.flush(Counter(), final=True)
+    parts = [(part.times.tolist(), "".join(part.fields)) for part in ordering.collect()]
+    assert parts == [([0], "a"), ([1, 2], "ab"), ([3], "a")]
 
 
 STEPS = st.sampled_from([1] * 12 + [0, 2, 5, -1, -3, -2.5, -40, -500, 1e6, -1e6])
-LEAPS = st.sampled_from([0] * 12 + [3, -3, 1e9, -1e9, np.nan])
+LEAPS = st.sampled_from([0] * 12 + [3, -3, 1e9, -1e9])
 
 
 @given(

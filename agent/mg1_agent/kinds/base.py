@@ -3,10 +3,13 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Protocol
 
-from mg1_agent.findings import Caveat, Refusal
+from mg1_agent.findings import Caveat, Refusal, Status
 from mg1_agent.report import Bounded, CdfPoint, Drift, Quantile, Report
 from mg1_agent.samples import Samples
 from mg1_agent.settings import Window
+
+FIT_FAILED = Refusal(Status.FIT_FAILED, "The fit failed; if this lasts, please report it, with the log.")
+DRIFT_FAILED = Drift("failed", summary="The drift detector has failed; please report this, with the log.")
 
 
 class Estimate(Protocol):
@@ -34,7 +37,10 @@ class Fit(NamedTuple):
     """What one estimator makes of one window."""
 
     report: Report
-    """The fields that are the kind's own. With an estimate, its status and advice stand too."""
+    """The fields that are the kind's own. With an estimate, its status stands too.
+
+    Its advice has one sentence for a status other than `ok`, and then any hints.
+    """
     result: Estimate | Refusal
     caveats: Sequence[Caveat] = ()
 
@@ -47,7 +53,10 @@ class Analysis(Protocol):
     """
 
     def extend(self, samples: Samples) -> None:
-        """Take samples in their final order. Time goes back only where the sender's clock did."""
+        """Take valid samples, at least one, in their final order.
+
+        Time goes back only where the sender's clock did.
+        """
 
     def fit(self, window: Window, estimator: str) -> Fit: ...
 
@@ -55,9 +64,11 @@ class Analysis(Protocol):
     def interval(self) -> float | None:
         """Seconds between samples, once they show it."""
 
-    @property
-    def gauges(self) -> Mapping[str, float]:
-        """The queue now: `workload` in seconds, or `waiting`, `busy` and `workers`, as far as known."""
+    def gauges(self, newest: Mapping[str, float]) -> Mapping[str, float]:
+        """The queue now: `workload` in seconds, or `waiting`, `busy` and `workers`, as far as known.
+
+        `newest` has the fields of the last sample to arrive, which `extend` may not have had yet.
+        """
 
     def drift(self) -> Drift: ...
 

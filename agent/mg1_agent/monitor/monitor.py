@@ -1,27 +1,47 @@
-"""The object that ties one queue's stream, estimators and drift detector together."""
+"""The object that takes one queue's samples and gives its reports.
 
-import logging
+    take → validation → ordering → the kind's analysis → fit → answer → report
+
+Only validation and ordering happen as samples arrive. The rest waits until something is asked, or many
+samples have gathered, and gives the same result whenever it is done.
+
+A monitor's *kind* is that of its first valid samples. Samples of the other kind are dropped, so that two
+senders on one topic are never mixed. Once the other kind alone has come for long, the sender has changed
+for good, and the monitor starts afresh.
+"""
+
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Self
 
 import msgspec
-import numpy as np
 from numpy.typing import ArrayLike
 
-from mg1_agent.arrays import Floats
 from mg1_agent.errors import InputError
-from mg1_agent.kinds.workload.drift import DriftDetector
-from mg1_agent.kinds.workload.flow import Flow
+from mg1_agent.kinds import KINDS, open_analysis, validation
+from mg1_agent.kinds.base import DRIFT_FAILED, FIT_FAILED, Analysis, Fit
+from mg1_agent.kinds.faults import FaultLog
 from mg1_agent.monitor import snapshot
-from mg1_agent.monitor.answers import Answers
-from mg1_agent.monitor.points import RoundPoints, curve_points
+from mg1_agent.monitor.answer import Answer
+from mg1_agent.monitor.arguments import as_samples
+from mg1_agent.monitor.points import curve_points
+from mg1_agent.monitor.snapshot import MonitorState
 from mg1_agent.report import CdfPoint, Drift, Report
+from mg1_agent.samples import WORKLOAD, Kind, Samples
 from mg1_agent.settings import Settings, Window
+from mg1_agent.stream import ordering
+from mg1_agent.stream.gaps import Gaps
+from mg1_agent.stream.ordering import HORIZON, Ordering, selected
 
-log = logging.getLogger(__name__)
+DROP_REASONS = {
+    **validation.DROP_REASONS,
+    **ordering.DROP_REASONS,
+    "other_kind": "workloads and counts of jobs came for one queue: give each sender a queue of its own",
+}
+CHANGE_OF_KIND = 2_000
+"""So many samples in a row end a kind: more than a batch holds. A kind with fewer samples ends sooner."""
 
-_BACKLOG = 8192
+_GATHERED = 8192
 """So many samples may wait for a report, so that small batches share the cost of reading them."""
 _PIECE = 1 << 17
 """A longer batch is taken in pieces, which bounds the memory that it needs."""
@@ -36,165 +56,202 @@ class Monitor:
     def __init__(self, settings: Settings | None = None) -> None:
         if not isinstance(settings, Settings | None):
             raise InputError(f"settings must be a Settings, not {settings!r}")
-        self._settings = settings = settings or Settings()
-        self._flow = Flow(settings)
-        self._answers = Answers(settings)
-        self._points = RoundPoints()
-        self._reports: dict[tuple[Window, str], Report] = {}  # not their fits, which are far larger
-        self._detector = settings.drift and DriftDetector(
-            settings.drift, interval=settings.interval, drain_rate=settings.drain_rate
-        )
-        self._detector_missed_samples = self._detector_fault_logged = False
+        self._settings = settings or Settings()
+        self._faults = FaultLog()
+        self._start(MonitorState())
 
-    def add(self, times: ArrayLike, workloads: ArrayLike) -> dict[str, int]:
-        """Take one sample or many, with times in seconds. Returns the number dropped, by reason.
+    def add(
+        self,
+        times: ArrayLike,
+        workloads: ArrayLike | None = None,
+        *,
+        waiting: ArrayLike | None = None,
+        busy: ArrayLike | None = None,
+        present: ArrayLike | None = None,
+        arrived: ArrayLike | None = None,
+        started: ArrayLike | None = None,
+        completed: ArrayLike | None = None,
+        workers: ArrayLike | None = None,
+    ) -> dict[str, int]:
+        """Take one sample or many, with times in seconds: either workloads, or counts of jobs.
 
-        The last 32 samples are held back, so that late ones can be put in order: see `flush`.
+        Returns the number dropped, by reason. The last 32 samples are held back, so that late ones can be
+        put in order: see `flush`.
         """
-        times, workloads = as_samples(times, workloads)
-        dropped = Counter[str]()
-        for start in range(0, len(times), _PIECE):
-            self._flow.add(times[start : start + _PIECE], workloads[start : start + _PIECE], dropped)
-            if self._flow.unread >= _BACKLOG:
-                self._catch_up()
-        return dict(dropped)
+        gauges = {"waiting": waiting, "busy": busy, "present": present}
+        counters = {"arrived": arrived, "started": started, "completed": completed}
+        return self.take(as_samples(times, workloads, **gauges, **counters, workers=workers))
 
     def flush(self, *, final: bool = False) -> dict[str, int]:
         """Release the samples held back: at the end of a recording, or when the sender falls silent.
 
-        Up to four samples with doubtful times stay, for the next to decide. If `final`, no more will
-        come, and they are dropped. Returns the number dropped, by reason.
+        Samples with doubtful times stay, for the next to decide. If `final`, no more will come, and they
+        are decided now. Returns the number dropped, by reason.
         """
         dropped = Counter[str]()
-        self._flow.flush(dropped, final=final)
+        self._ordering.flush(dropped, final=final)
         return dict(dropped)
 
     def report(self, window: str | None = None, estimator: str | None = None) -> Report:
         """The present answer for a window and an estimator, by default the first of each."""
-        key = self._choose(window, estimator)
+        key, points = self._choose(window, estimator), self._state.points
         self._catch_up()
         if key not in self._reports:
-            answer, before = self._answers.fit(self._flow, *key), self._points.points
-            points = self._settings.points or self._points.follow(
-                answer, leads=key == self._choose(None, None)
-            )
-            if self._points.points != before:
+            answer, before = self._answer(*key), points.points
+            at = self._settings.points or points.follow(answer, leads=key == self._choose(None, None))
+            if points.points != before:
                 self._reports.clear()
-            self._reports[key] = answer.report(points)
+            self._reports[key] = answer.report(at, self._settings.quantiles)
         return msgspec.structs.replace(self._reports[key], drift=self._drift())
 
     def accept(self) -> None:
         """Make the present the new normal: drift learns its reference from the samples to come."""
         self._catch_up()
-        if self._detector:
-            self._detector.accept()
+        self._analysis.accept()
 
     # What follows serves the daemon and the commands, and is not public.
+
+    def take(self, samples: Samples) -> dict[str, int]:
+        """As `add`."""
+        dropped = Counter[str]()
+        for start in range(0, len(samples.times), _PIECE):
+            piece = selected(samples, slice(start, start + _PIECE))
+            piece = self._state.validator.valid(piece, self._settings.drain_rate, dropped)
+            if len(piece.times) and piece.kind != self.kind:
+                piece = self._after_change_of_kind(piece, dropped)
+            if len(piece.times):
+                self._state.other_kind = 0
+                self._ordering.accept(piece, dropped)
+            if self._ordering.uncollected >= _GATHERED:
+                self._catch_up()
+        return dict(+dropped)
+
+    @property
+    def kind(self) -> Kind | None:
+        """None before the first sample."""
+        return self._state.kind
+
+    @property
+    def estimators(self) -> tuple[str, ...]:
+        """Those of the settings that apply to the kind."""
+        offered = KINDS[self._assumed_kind].estimators
+        return tuple(name for name in self._settings.estimators if name in offered) or offered[:1]
 
     @property
     def samples_taken(self) -> int:
         """Those held back are not counted yet."""
-        return self._flow.taken
+        return self._state.earlier_samples + self._ordering.released
+
+    @property
+    def samples_missing(self) -> int:
+        """How often a sample was due and none came."""
+        self._catch_up()
+        return self._state.gaps.missing
 
     @property
     def interval(self) -> float | None:
         self._catch_up()
-        calibration = self._flow.calibration
-        return calibration.interval if calibration else self._settings.interval
+        return self._analysis.interval
+
+    @property
+    def gauges(self) -> Mapping[str, float]:
+        """The queue now: `workload` in seconds, or `waiting`, `busy` and `workers`, as far as known."""
+        self._catch_up()
+        newest = self._ordering.newest
+        return self._analysis.gauges(newest) if newest else {}
 
     @property
     def last_workload(self) -> float | None:
-        """In seconds, once the drain rate is known."""
-        work, drain_rate = self._flow.newest_work, self._settings.drain_rate
-        if drain_rate is None:
-            self._catch_up()
-            calibration = self._flow.calibration
-            drain_rate = calibration.drain_rate if calibration and not calibration.refusal else None
-        return None if work is None or drain_rate is None else work / drain_rate
+        return self.gauges.get(WORKLOAD)
 
     def curve(self, window: str | None = None, estimator: str | None = None) -> list[CdfPoint]:
         """The CDF at enough points to draw it; empty without an estimate."""
         self._catch_up()
-        answer = self._answers.fit(self._flow, *self._choose(window, estimator))
+        answer = self._answer(*self._choose(window, estimator))
         return answer.cdf(curve_points(answer))
 
     def reference_curve(self) -> list[CdfPoint]:
         self._catch_up()
-        return self._detector.reference_curve() if self._detector else []
+        return self._analysis.reference_curve()
 
     def snapshot(self) -> bytes:
         """All that `restore` needs to go on as if nothing had happened."""
         self._catch_up()
-        drift = self._detector.state() if self._detector else None
-        return snapshot.write(snapshot.MonitorState(self._flow.state(), self._points, drift))
+        if self.kind is None:
+            return snapshot.write(self._state)
+        parts = {"ordering": self._ordering.state(), "analysis": self._analysis.state()}
+        return snapshot.write(msgspec.structs.replace(self._state, **parts))
 
     @classmethod
     def restore(cls, data: bytes, settings: Settings) -> Self:
         """Go on from a snapshot, keeping what still applies under these settings."""
-        self, state = cls(settings), snapshot.read(data)
-        self._flow, self._points = Flow(settings, state.flow), state.points
-        if settings.drift and state.drift:
-            self._detector = DriftDetector.restore(
-                state.drift, settings.drift, interval=settings.interval, drain_rate=settings.drain_rate
-            )
+        self = cls(settings)
+        try:
+            self._start(snapshot.read(data))
+        except msgspec.DecodeError as error:
+            raise InputError(f"the stored state is damaged: {error}") from None
         return self
 
+    def _start(self, state: MonitorState) -> None:
+        self._state = msgspec.structs.replace(state, ordering=None, analysis=None)
+        self._ordering = Ordering(KINDS[self._assumed_kind].fields, state.ordering)
+        self._opened = state.kind and open_analysis(state.kind, self._settings, state.analysis)
+        self._reports: dict[tuple[Window, str], Report] = {}  # not their fits, which are far larger
+
+    @property
+    def _assumed_kind(self) -> Kind:
+        """Before the first sample, reports have the kind that the settings suggest."""
+        return self.kind or ("workload" if self._settings.workers is None else "jobs")
+
+    @property
+    def _analysis(self) -> Analysis:
+        self._opened = self._opened or open_analysis(self._assumed_kind, self._settings)
+        return self._opened
+
+    def _after_change_of_kind(self, samples: Samples, dropped: Counter[str]) -> Samples:
+        """Those of these samples that come after the present kind has ended, if it has."""
+        state = self._state
+        patience = min(self._ordering.released + HORIZON, CHANGE_OF_KIND) if self.kind else 0
+        refused = min(max(patience - state.other_kind, 0), len(samples.times))
+        state.other_kind += refused
+        dropped["other_kind"] += refused
+        if refused < len(samples.times):
+            self._ordering.flush(dropped, final=True)
+            gaps, taken = Gaps(state.gaps.missing), self.samples_taken
+            self._start(MonitorState(samples.kind, state.validator, gaps, earlier_samples=taken))
+        return selected(samples, slice(refused, None))
+
     def _choose(self, window: str | None, estimator: str | None) -> tuple[Window, str]:
-        windows, estimators = self._settings.windows, self._settings.estimators
-        return windows[_choice("window", window, windows)], _choice("estimator", estimator, estimators)
+        windows = self._settings.windows
+        if estimator in self._settings.estimators and estimator not in self.estimators:
+            raise InputError(
+                f"the estimator {estimator!r} is not for this kind of sample: use {self.estimators[0]}"
+            )
+        return windows[_choice("window", window, windows)], _choice("estimator", estimator, self.estimators)
 
     def _catch_up(self) -> None:
-        if not self._flow.unread:
-            return
-        self._answers.expire()
-        self._reports.clear()
-        times, work = self._flow.advance()
-        if self._detector:
-            try:
-                self._detector.add(times, work)
-                self._detector_missed_samples = False
-            except Exception:
-                self._detector_missed_samples = True
-                self._log_detector_fault()
+        if self._ordering.uncollected:
+            self._reports.clear()
+            for samples in self._ordering.collect():
+                self._analysis.extend(samples)
+                self._state.gaps.count(samples.times, self._analysis.interval)
+
+    def _answer(self, window: Window, estimator: str) -> Answer:
+        try:
+            fit = self._analysis.fit(window, estimator)
+        except Exception:
+            self._faults.record(f"{estimator} estimator")
+            fit = Fit(
+                Report(status="ok", estimator=estimator, samples=0, kind=self._assumed_kind), FIT_FAILED
+            )
+        return Answer(fit, self._faults)
 
     def _drift(self) -> Drift:
-        if not self._detector:
-            return Drift()
         try:
-            if not self._detector_missed_samples:
-                return self._detector.report()
+            return self._analysis.drift()
         except Exception:
-            self._log_detector_fault()
-        return Drift(summary="The drift detector has failed; please report this, with the log.")
-
-    def _log_detector_fault(self) -> None:
-        if not self._detector_fault_logged:
-            log.exception("the drift detector failed; please report this")
-        self._detector_fault_logged = True
-
-
-def as_samples(times: ArrayLike, workloads: ArrayLike) -> tuple[Floats, Floats]:
-    """Two flat arrays of one length."""
-    times, workloads = _as_floats("times", times), _as_floats("workloads", workloads)
-    if len(times) != len(workloads):
-        raise InputError(f"there are {len(times):,} times but {len(workloads):,} workloads")
-    return times, workloads
-
-
-def _as_floats(what: str, values: ArrayLike) -> Floats:
-    try:
-        array = np.asanyarray(values)
-        if array.dtype.kind in "Mm":  # as plain numbers, they would be in their own unit
-            since = array - np.datetime64(0, "s") if array.dtype.kind == "M" else array
-            array = since / np.timedelta64(1, "s")
-        elif array.dtype.kind == "c":
-            raise TypeError("these are complex")
-        floats = array.astype(np.float64, copy=False)
-    except (TypeError, ValueError, OverflowError) as error:
-        raise InputError(f"{what} must be numbers: {error}") from None
-    if floats.ndim > 1:
-        raise InputError(f"{what} must be a flat sequence, not one of shape {floats.shape}")
-    return np.asarray(floats if type(floats) is np.ndarray else np.ma.filled(floats, np.nan)).reshape(-1)
+            self._faults.record("drift detector")
+            return DRIFT_FAILED
 
 
 def _choice(what: str, name: str | None, names: Collection[str]) -> str:

@@ -7,26 +7,35 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mg1_agent.monitor.monitor import Monitor, as_samples
+from mg1_agent.monitor.arguments import as_samples
+from mg1_agent.monitor.monitor import DROP_REASONS, Monitor
 from mg1_agent.report import Report
 from mg1_agent.settings import DriftSettings, Settings, Window
-from mg1_agent.stream.ordering import DROP_REASONS
+from mg1_agent.stream.ordering import in_time_order
 
 
 def analyze(
     times: ArrayLike,
-    workloads: ArrayLike,
+    workloads: ArrayLike | None = None,
     *,
+    waiting: ArrayLike | None = None,
+    busy: ArrayLike | None = None,
+    present: ArrayLike | None = None,
+    arrived: ArrayLike | None = None,
+    started: ArrayLike | None = None,
+    completed: ArrayLike | None = None,
+    workers: ArrayLike | None = None,
     at: Sequence[float] | ArrayLike | None = None,
     estimator: str = "likelihood",
     drain_rate: float | None = 1.0,
     interval: float | None = None,
     drift: DriftSettings | None = None,
 ) -> Report:
-    """What the daemon would report for a window that holds all these samples.
+    """What the daemon would report for a window that holds all these workloads, or counts of jobs.
 
-    `at` gives the service times, in seconds, at which to report the CDF. It, `drain_rate` and `interval`
-    are taken from the samples where they are None. Samples that cannot be used raise a `UserWarning`.
+    `workers` is one number (`math.inf` for no limit) or one for each sample. `at` gives the service times,
+    in seconds, at which to report the CDF. These two, `drain_rate` and `interval` are taken from the
+    samples where they are None. Samples that cannot be used raise a `UserWarning`.
     """
     settings = Settings(
         interval=interval,
@@ -35,13 +44,16 @@ def analyze(
         windows={"all": Window()},
         estimators=(estimator,),
         drift=drift,
+        workers=workers if np.isscalar(workers) else None,  # type: ignore[arg-type]  # Settings checks it
     )
-    times, workloads = as_samples(times, workloads)
-    if np.count_nonzero(times[1:] < times[:-1]) > 9 * np.count_nonzero(times[1:] > times[:-1]):
-        times, workloads = times[::-1], workloads[::-1]  # saved newest first
+    gauges = {"waiting": waiting, "busy": busy, "present": present}
+    counters = {"arrived": arrived, "started": started, "completed": completed}
+    each_sample = None if settings.workers and workloads is None else workers
+    samples, _ = in_time_order(as_samples(times, workloads, **gauges, **counters, workers=each_sample))
 
     monitor = Monitor(settings)
-    dropped = Counter(monitor.add(times, workloads)) + Counter(monitor.flush(final=True))
+    dropped = Counter(monitor.take(samples)) + Counter(monitor.flush(final=True))
     for reason, number in dropped.items():
-        warnings.warn(f"dropped {number:,} of {len(times):,} samples: {DROP_REASONS[reason]}", stacklevel=2)
-    return monitor.report()
+        message = f"dropped {number:,} of {len(samples.times):,} samples: {DROP_REASONS[reason]}"
+        warnings.warn(message, stacklevel=2)
+    return monitor.report(estimator=estimator)

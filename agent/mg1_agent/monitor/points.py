@@ -8,7 +8,7 @@ import math
 import msgspec
 import numpy as np
 
-from mg1_agent.monitor.answers import Answer
+from mg1_agent.monitor.answer import Answer
 
 MOST_POINTS = 12
 FAR = 4.0

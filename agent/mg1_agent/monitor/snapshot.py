@@ -1,7 +1,7 @@
 """A monitor as bytes: a tag, the format's version, a checksum, and `MonitorState` in MessagePack.
 
 Fields are stored by name, so one with a default can be added to any state class without a new version.
-What can be recounted is not stored, and neither is a fit.
+Any other change needs a step in `migrations.py`. What can be recounted is not stored.
 """
 
 import struct
@@ -11,19 +11,30 @@ import msgspec
 
 from mg1_agent.arrays import pack, unpack
 from mg1_agent.errors import InputError
-from mg1_agent.kinds.workload.drift import DriftState
-from mg1_agent.kinds.workload.flow import FlowState
+from mg1_agent.kinds.validation import Validator
+from mg1_agent.monitor.migrations import MIGRATIONS
 from mg1_agent.monitor.points import RoundPoints
+from mg1_agent.samples import Kind
+from mg1_agent.stream.gaps import Gaps
+from mg1_agent.stream.ordering import OrderingState
 
-VERSION = 1
+VERSION = len(MIGRATIONS) + 1
 _TAG = b"mg1q"
 _HEADER = struct.Struct("<4sII")
 
 
-class MonitorState(msgspec.Struct, frozen=True):
-    flow: FlowState
-    points: RoundPoints
-    drift: DriftState | None
+class MonitorState(msgspec.Struct):
+    kind: Kind | None = None
+    validator: Validator = msgspec.field(default_factory=Validator)
+    gaps: Gaps = msgspec.field(default_factory=Gaps)
+    points: RoundPoints = msgspec.field(default_factory=RoundPoints)
+    other_kind: int = 0
+    """How many samples of the other kind have come in a row."""
+    earlier_samples: int = 0
+    """How many were taken before the kind last changed."""
+    ordering: OrderingState | None = None
+    analysis: bytes | None = None
+    """In the kind's own form."""
 
 
 def write(state: MonitorState) -> bytes:
@@ -32,6 +43,7 @@ def write(state: MonitorState) -> bytes:
 
 
 def read(data: bytes) -> MonitorState:
+    """Of any format up to `VERSION`."""
     if len(data) < _HEADER.size or not data.startswith(_TAG):
         raise InputError("the stored state is damaged: it is no snapshot of a queue")
     _, version, checksum = _HEADER.unpack_from(data)
@@ -40,7 +52,6 @@ def read(data: bytes) -> MonitorState:
     body = data[_HEADER.size :]
     if version < 1 or zlib.crc32(body) != checksum:
         raise InputError("the stored state is damaged: its checksum does not match")
-    try:
-        return unpack(body, MonitorState)
-    except msgspec.DecodeError as error:
-        raise InputError(f"the stored state is damaged: {error}") from None
+    for migrate in MIGRATIONS[version - 1 :]:
+        body = migrate(body)
+    return unpack(body, MonitorState)

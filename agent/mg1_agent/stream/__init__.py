@@ -1,1 +1,1 @@
-"""Samples in order, their calibration, and the windows that count their pairs."""
+"""Order, repeats, the sampling interval, gaps and windows. Nothing here knows what a sample measures."""

@@ -9,9 +9,12 @@ from numpy.typing import NDArray
 
 T = TypeVar("T", bound=np.generic)
 
+_SLACK = 64
+"""A buffer has room for so many more values, and a share of its size, which makes writes O(1) a value."""
+
 
 class Tape(Generic[T]):
-    """Holds the values at positions `start` up to `end`."""
+    """Holds the values, or rows of values, at positions `start` up to `end`."""
 
     def __init__(self, values: NDArray[T], start: int = 0) -> None:
         self._buffer = values
@@ -37,12 +40,12 @@ class Tape(Generic[T]):
 
     def forget(self, before: int) -> None:
         self.start = max(self.start, min(before, self.end))
-        if len(self._buffer) > 1.25 * (self.end - self.start) + 1024:
+        if len(self._buffer) > 1.25 * (self.end - self.start) + 4 * _SLACK:
             self._reallocate(self.end, self.end)
 
     def _reallocate(self, keep_until: int, end: int) -> None:
         kept, size = self.read(self.start, keep_until), end - self.start
-        self._buffer = np.empty(size + size // 16 + 256, kept.dtype)  # the slack makes writes O(1) a value
+        self._buffer = np.empty((size + size // 16 + _SLACK, *kept.shape[1:]), kept.dtype)
         self._buffer[: len(kept)] = kept
         self._offset = self.start
 

@@ -141,6 +141,6 @@ def test_a_window_keeps_a_warning_while_it_holds_the_pairs_behind_it():
 
 @pytest.mark.parametrize(("heading", "codes"), [("Statuses", Status), ("Warnings", Doubt)])
 def test_the_manual_lists_every_code(heading, codes):
-    page = (Path(__file__).parents[2] / "docs" / "checks.md").read_text()
+    page = (Path(__file__).parents[3] / "docs" / "checks.md").read_text()
     section = page.split(f"## {heading}\n")[1].split("\n## ")[0]
     assert sorted(re.findall(r"^\| `(\w+)` \|", section, re.MULTILINE)) == sorted(codes)

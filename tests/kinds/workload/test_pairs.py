@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from mg1_agent.arrays import pack, unpack
 from mg1_agent.kinds.workload.calibration import Calibration
 from mg1_agent.kinds.workload.estimators.counts import CELLS, EDGES, EMPTY, SCREENED, cell_of, fields_of
-from mg1_agent.kinds.workload.pairs import KINDS, Carry, Kind, Pairs, pair_up
+from mg1_agent.kinds.workload.pairs import PAIR_CLASSES, Carry, PairClass, Pairs, pair_up
 from tests.support.readings import Queue, read
 
 EXACT = Calibration(interval=2.0, drain_rate=10.0, resolution=1e-6)
@@ -47,7 +47,7 @@ def test_a_wrong_reading_costs_only_the_pairs_around_it(wrong, lost):
     pairs = pairs_of([wrong.get(i, 300 - 20 * i) for i in range(12)])
     assert set(counted(pairs)) == set(range(1, 11)) - lost
     assert fields_of(pairs.keys[pairs.counted]).hidden.all()
-    assert np.count_nonzero(pairs.marks == Kind.GLITCH) == 1
+    assert np.count_nonzero(pairs.marks == PairClass.GLITCH) == 1
 
 
 def test_a_wild_reading_before_a_gap_is_no_job():
@@ -84,7 +84,7 @@ def troubled():
     kept = queue.random.random(3000) > 0.03
     times = queue.times[kept] - 700 * (queue.times[kept] > 1000)
     reading = read(times, work[kept])
-    assert {Kind.GAP, Kind.GLITCH, Kind.FROZEN} <= set(reading.pairs.marks % KINDS)
+    assert {PairClass.GAP, PairClass.GLITCH, PairClass.FROZEN} <= set(reading.pairs.marks % PAIR_CLASSES)
     assert reading.calibration.quantum > 0 == reading.calibration.traffic.band
     return times, work[kept], reading
 

@@ -1,1 +1,1 @@
-"""Service times from samples of unfinished work."""
+"""Samples of unfinished work, from one server that drains it at a steady rate. Start at `analysis.py`."""

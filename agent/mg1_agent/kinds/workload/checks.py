@@ -5,7 +5,7 @@ from mg1_agent.findings import Caveat, Doubt, Refusal, Status, spoken
 from mg1_agent.kinds.workload.calibration import Calibration
 from mg1_agent.kinds.workload.calibration.diagnosis import STANDS_STILL
 from mg1_agent.kinds.workload.estimators.counts import Counts
-from mg1_agent.kinds.workload.pairs import BURSTY, KINDS, MARKS, STALLING, Kind
+from mg1_agent.kinds.workload.pairs import BURSTY, MARKS, PAIR_CLASSES, STALLING, PairClass
 
 
 def check(tally: Ints, counts: Counts, calibration: Calibration) -> tuple[Refusal | None, list[Caveat]]:
@@ -21,12 +21,12 @@ def check(tally: Ints, counts: Counts, calibration: Calibration) -> tuple[Refusa
 class _Tally:
     def __init__(self, tally: Ints) -> None:
         self._numbers: list[int] = tally.tolist()
-        self.pairs = sum(self._numbers) - self.number(Kind.REFUSED)
+        self.pairs = sum(self._numbers) - self.number(PairClass.REFUSED)
 
-    def number(self, *kinds: Kind) -> int:
-        return sum(sum(self._numbers[kind::KINDS]) for kind in kinds)
+    def number(self, *kinds: PairClass) -> int:
+        return sum(sum(self._numbers[kind::PAIR_CLASSES]) for kind in kinds)
 
-    def share(self, *kinds: Kind, least: int) -> float:
+    def share(self, *kinds: PairClass, least: int) -> float:
         """The share of pairs of these kinds; 0 while there are fewer than `least`."""
         number = self.number(*kinds)
         return number / self.pairs if number >= least else 0.0
@@ -36,13 +36,13 @@ class _Tally:
 
 
 def _refusal(window: _Tally, counts: Counts) -> Refusal | None:
-    if (share := window.share(Kind.GLITCH, least=20)) > 0.1:
+    if (share := window.share(PairClass.GLITCH, least=20)) > 0.1:
         return Refusal(
             Status.NOT_A_WORKLOAD,
             f"In {_percent(share)} of the intervals the backlog falls faster than the server drains it: "
             "check that one sender reports one queue on this topic, and that no work leaves unserved.",
         )
-    if window.number(Kind.FROZEN) > max(counts.total, 20):
+    if window.number(PairClass.FROZEN) > max(counts.total, 20):
         return STANDS_STILL
     return None
 
@@ -54,24 +54,25 @@ def _caveats(window: _Tally, calibration: Calibration) -> list[Caveat]:
             "Jobs come in bursts or on a schedule, not at random, so several may be taken for one long job: "
             "sample faster than the jobs of a burst follow each other."
         )
-    if share := window.share(Kind.CEILING, least=5):
+    if share := window.share(PairClass.CEILING, least=5):
         advice[Doubt.CEILING] = (
             f"The backlog is at a ceiling in {_percent(share)} of the samples, so long jobs are cut short or "
             "turned away and the estimate is too low: raise the buffer's limit or the gauge's range."
         )
-    if window.share(Kind.GLITCH, least=3) > 2e-4:
+    if window.share(PairClass.GLITCH, least=3) > 2e-4:
+        times = window.number(PairClass.GLITCH)
         advice[Doubt.GLITCHES] = (
-            f"The backlog fell faster than the server drains it {window.number(Kind.GLITCH):,} times, and "
+            f"The backlog fell faster than the server drains it {times:,} times, and "
             "those readings were left out: look for a sender that reports 0 or a huge value when a read "
             "fails, or for work that is dropped unserved."
         )
-    if (share := window.share(Kind.GAP, Kind.EARLY, least=10)) > 0.05:
+    if (share := window.share(PairClass.GAP, PairClass.EARLY, least=10)) > 0.05:
         advice[Doubt.GAPS] = (
             f"In {_percent(share)} of the intervals a sample is missing or far off the beat of "
             f"{spoken(calibration.interval)}, and those were left out: sample on a steady timer, also when "
             "the queue is empty, and publish with QoS 1."
         )
-    if (share := window.share(Kind.FROZEN, least=10)) > 0.002:
+    if (share := window.share(PairClass.FROZEN, least=10)) > 0.002:
         advice[Doubt.PAUSES] = (
             f"The backlog stood still above zero in {_percent(share)} of the intervals, which were left out, "
             "and shorter pauses pass for jobs: look for a server that pauses or a gauge that is not updated."

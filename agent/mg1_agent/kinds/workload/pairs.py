@@ -14,12 +14,12 @@ from numpy.typing import NDArray
 
 from mg1_agent.arrays import Bools, Floats, Ints
 from mg1_agent.kinds.workload.calibration import Calibration
-from mg1_agent.kinds.workload.calibration.steps import LONGEST, SHORTEST
-from mg1_agent.kinds.workload.calibration.traffic import activity_of, moving_average, rate_classes
+from mg1_agent.kinds.workload.calibration.rate_classes import activity_of, moving_average, rate_classes
 from mg1_agent.kinds.workload.estimators.counts import pair_keys
+from mg1_agent.stream.interval import LONGEST, SHORTEST
 
 
-class Kind(IntEnum):
+class PairClass(IntEnum):
     """The low bits of a mark: what became of a pair. Stored state holds these numbers."""
 
     PLAIN = 0
@@ -36,10 +36,10 @@ class Kind(IntEnum):
     """The calibration had found that the samples support no estimate."""
 
 
-KINDS = 8
-BURSTY, STALLING = KINDS, 2 * KINDS
+PAIR_CLASSES = 8
+BURSTY, STALLING = PAIR_CLASSES, 2 * PAIR_CLASSES
 """The high bits of a mark: what the calibration had found when the pair was made."""
-MARKS = 4 * KINDS
+MARKS = 4 * PAIR_CLASSES
 
 _NO_KEY = -1
 _WILD_RISE = 64
@@ -118,16 +118,16 @@ def _pair_up(times: Floats, work: Floats, calibration: Calibration, carry: Carry
     usable = regular & ~(glitch | suspect[:-1] | frozen)
 
     marks = np.zeros(len(times), np.uint8)
-    marks[frozen] = Kind.FROZEN
+    marks[frozen] = PairClass.FROZEN
     if calibration.ceiling is not None:
         usable &= readings[:-1] != calibration.ceiling
-        marks[(work > calibration.ceiling - drained) & (work > calibration.ceiling / 2)] = Kind.CEILING
+        marks[(work > calibration.ceiling - drained) & (work > calibration.ceiling / 2)] = PairClass.CEILING
     if not regular.all():
-        marks[~regular] = Kind.GAP
-        marks[(elapsed >= 0) & (elapsed <= SHORTEST)] = Kind.EARLY
-    marks[glitch] = Kind.GLITCH
+        marks[~regular] = PairClass.GAP
+        marks[(elapsed >= 0) & (elapsed <= SHORTEST)] = PairClass.EARLY
+    marks[glitch] = PairClass.GLITCH
     if calibration.refusal is not None:
-        usable[:], marks[:] = False, Kind.REFUSED
+        usable[:], marks[:] = False, PairClass.REFUSED
     marks += BURSTY * calibration.traffic.bursty + STALLING * calibration.doubtful_stalls
 
     screened = usable & (start > lasts)

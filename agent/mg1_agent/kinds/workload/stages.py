@@ -13,7 +13,7 @@ import numpy as np
 from mg1_agent.kinds.workload import increments
 from mg1_agent.kinds.workload.estimators.base import Increments
 from mg1_agent.kinds.workload.estimators.counts import Counts
-from mg1_agent.kinds.workload.ledger import Ledger, RunningSum
+from mg1_agent.kinds.workload.pair_log import PairLog, RunningSum
 
 EXACT_SAMPLES = 1 << 20
 """A growing window has exact stages up to this size."""
@@ -29,12 +29,12 @@ def split_of(start: int, end: int) -> int:
 class ExactStages:
     """Each counter moves by at most two entries for each sample that comes or goes."""
 
-    def __init__(self, ledger: Ledger, start: int, end: int, first_stage: int | None = None) -> None:
-        self._ledger = ledger
+    def __init__(self, log: PairLog, start: int, end: int, first_stage: int | None = None) -> None:
+        self._log = log
         split = split_of(start, end)
-        self._first = RunningSum(ledger.above_two, min(start + 1, end), split, first_stage)
-        self._second = RunningSum(ledger.screened, split, end)
-        self._chosen = RunningSum(ledger.fine_histogram, split, split)
+        self._first = RunningSum(log.above_two, min(start + 1, end), split, first_stage)
+        self._second = RunningSum(log.screened, split, end)
+        self._chosen = RunningSum(log.fine_histogram, split, split)
 
     @property
     def first_stage(self) -> int:
@@ -86,9 +86,9 @@ class ExactStages:
         reach = 4 * number + 64
         while True:
             if limit >= position:
-                found = self._ledger.codes.read(position, min(position + reach, limit)).nonzero()[0]
+                found = self._log.codes.read(position, min(position + reach, limit)).nonzero()[0]
             else:
-                found = self._ledger.codes.read(max(position - reach, limit), position)[::-1].nonzero()[0]
+                found = self._log.codes.read(max(position - reach, limit), position)[::-1].nonzero()[0]
             if len(found) >= number:
                 walked = int(found[number - 1]) + 1
                 return position + walked if limit >= position else position - walked
@@ -104,17 +104,17 @@ class BlockStages:
     neighbouring blocks merge whenever the window has doubled.
     """
 
-    def __init__(self, ledger: Ledger, first_stage: int, blocks: list[tuple[int, int, Counts]]) -> None:
-        self._ledger = ledger
+    def __init__(self, log: PairLog, first_stage: int, blocks: list[tuple[int, int, Counts]]) -> None:
+        self._log = log
         self.first_stage = first_stage
-        self._blocks = [RunningSum(ledger.coarse_histogram, *block) for block in blocks]
+        self._blocks = [RunningSum(log.coarse_histogram, *block) for block in blocks]
 
     @classmethod
-    def following(cls, ledger: Ledger, exact: ExactStages, start: int) -> "BlockStages":
+    def following(cls, log: PairLog, exact: ExactStages, start: int) -> "BlockStages":
         """Takes over from exact stages whose split has not passed that of `EXACT_SAMPLES` samples."""
         split = split_of(start, start + EXACT_SAMPLES)
-        first_stage = exact.first_stage + ledger.above_two(max(exact.needs_codes_from, start + 1), split)
-        return cls(ledger, first_stage, [(split, split, Counts.empty())])
+        first_stage = exact.first_stage + log.above_two(max(exact.needs_codes_from, start + 1), split)
+        return cls(log, first_stage, [(split, split, Counts.empty())])
 
     @property
     def blocks(self) -> list[tuple[int, int, Counts]]:
@@ -144,7 +144,7 @@ class BlockStages:
                 merged.append(block)
         merged[-1].move(merged[-1].start, min(boundary_after(merged[-1].start), end))
         while (position := merged[-1].end) < end:
-            merged.append(RunningSum(self._ledger.coarse_histogram, position, min(position + size, end)))
+            merged.append(RunningSum(self._log.coarse_histogram, position, min(position + size, end)))
         while merged[0].end <= split_of(start, end):
             passed = merged.pop(0).value
             self.first_stage += int(passed.numbers[passed.keys > increments.TWO].sum())

@@ -4,11 +4,11 @@ import numpy as np
 
 from mg1_agent.arrays import Bools, Floats
 from mg1_agent.findings import Refusal, Status, spoken
-from mg1_agent.kinds.workload.calibration.beat import find_interval
-from mg1_agent.kinds.workload.calibration.drain import Blur, Peak, find_peak
+from mg1_agent.kinds.workload.calibration.drain_rate import Blur, Peak, find_peak
 from mg1_agent.kinds.workload.calibration.limits import MOST_STILL
 from mg1_agent.kinds.workload.calibration.noise import MOST_UNPROVEN_NOISE
-from mg1_agent.kinds.workload.calibration.steps import SHORTEST, Steps, rank_value
+from mg1_agent.kinds.workload.calibration.steps import Steps, rank_value
+from mg1_agent.stream.interval import SHORTEST, find_interval
 
 RATE_TOLERANCE = 0.01
 """A configured drain rate that is further than this from the measured one is refused."""

@@ -11,7 +11,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from mg1_agent.arrays import Floats
-from mg1_agent.kinds.workload.calibration.drain import Blur, Peak
+from mg1_agent.kinds.workload.calibration.drain_rate import Blur, Peak
 from mg1_agent.kinds.workload.calibration.model import Calibration
 from mg1_agent.kinds.workload.calibration.steps import Steps, rank_value
 

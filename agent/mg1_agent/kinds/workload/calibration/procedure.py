@@ -5,8 +5,7 @@ from msgspec.structs import replace
 
 from mg1_agent.arrays import Bools, Floats
 from mg1_agent.kinds.workload.calibration import diagnosis
-from mg1_agent.kinds.workload.calibration.beat import find_interval
-from mg1_agent.kinds.workload.calibration.drain import (
+from mg1_agent.kinds.workload.calibration.drain_rate import (
     Blur,
     Peak,
     falls_exactly_at,
@@ -16,9 +15,10 @@ from mg1_agent.kinds.workload.calibration.drain import (
 from mg1_agent.kinds.workload.calibration.limits import find_ceiling, longest_still
 from mg1_agent.kinds.workload.calibration.model import Calibration
 from mg1_agent.kinds.workload.calibration.noise import FINEST, with_resolution
+from mg1_agent.kinds.workload.calibration.rate_classes import study_traffic
 from mg1_agent.kinds.workload.calibration.rounding import find_rounding
-from mg1_agent.kinds.workload.calibration.steps import Steps, is_regular
-from mg1_agent.kinds.workload.calibration.traffic import study_traffic
+from mg1_agent.kinds.workload.calibration.steps import Steps
+from mg1_agent.stream.interval import find_interval, is_regular
 
 _FEW_BACKLOGGED = 100
 _HUGE = 1e100
@@ -73,10 +73,10 @@ def _calibrate(
     if peak is not None:
         calibration = replace(calibration, drain_rate=_rate_to_use(peak, drain_rate))
     elif previous is not None and _still_stands(previous, beat, steps, drain_rate):
-        return _with_habits(replace(previous, interval=beat), steps)
+        return _with_limits_and_traffic(replace(previous, interval=beat), steps)
     elif drain_rate is None:
         return replace(calibration, refusal=diagnosis.UNKNOWN_RATE)
-    return _with_habits(with_resolution(calibration, steps, peak, blur, previous), steps)
+    return _with_limits_and_traffic(with_resolution(calibration, steps, peak, blur, previous), steps)
 
 
 def _drain(steps: Steps, interval: float, blur: Blur) -> tuple[Steps, Peak | None, bool]:
@@ -115,7 +115,7 @@ def _still_stands(previous: Calibration, interval: float, steps: Steps, configur
     )
 
 
-def _with_habits(calibration: Calibration, steps: Steps) -> Calibration:
+def _with_limits_and_traffic(calibration: Calibration, steps: Steps) -> Calibration:
     """Add how the queue behaves: where it stands still, where it tops out, and how its traffic moves."""
     rate, drained = calibration.drain_rate, calibration.drain_rate * calibration.interval
     steps = steps[~_near(steps.increments(rate) < -calibration.glitch)]

@@ -8,9 +8,6 @@ import numpy as np
 
 from mg1_agent.arrays import Bools, Floats
 
-SHORTEST, LONGEST = 0.5, 1.5
-"""A step is regular when it lasts between these shares of the interval."""
-
 
 @dataclass(frozen=True)
 class Steps:
@@ -56,20 +53,7 @@ class Steps:
         return self.elapsed - self.fall / drain_rate
 
 
-def is_regular(elapsed: Floats, interval: float) -> Bools:
-    return (elapsed > SHORTEST * interval) & (elapsed < LONGEST * interval)
-
-
 def rank_value(values: Floats, level: float) -> float:
     """A quantile without interpolation, several times cheaper than numpy's."""
     rank = min(int(level * len(values)), len(values) - 1)
     return float(np.partition(values, rank)[rank])
-
-
-def roundest(value: float, error: float) -> float:
-    """The number with the fewest digits within `error` of `value`, so that an estimate holds still."""
-    for digits in range(15):
-        rounded = float(f"{value:.{digits}e}")
-        if abs(rounded - value) <= error:
-            return rounded
-    return value

@@ -1,4 +1,4 @@
-"""Ordered samples to ledger entries, under a calibration that is chosen again as the data move.
+"""Ordered samples to log entries, under a calibration that is chosen again as the data move.
 
 Everything happens at positions in the stream, never at the end of a batch:
 
@@ -19,9 +19,15 @@ import numpy as np
 
 from mg1_agent.findings import Status
 from mg1_agent.kinds.workload.calibration import Calibration, calibrate
-from mg1_agent.kinds.workload.ledger import Entries
+from mg1_agent.kinds.workload.pair_log import Entries
 from mg1_agent.kinds.workload.pairs import Carry, pair_up
-from mg1_agent.kinds.workload.watch import BEAT_CHANGE, BLOCK, LOOK_BACK, blocks_before_rate, suspect_blocks
+from mg1_agent.kinds.workload.suspect_blocks import (
+    BEAT_CHANGE,
+    BLOCK,
+    LOOK_BACK,
+    blocks_before_rate,
+    suspect_blocks,
+)
 from mg1_agent.settings import Settings
 from mg1_agent.stream.tape import Tape
 
@@ -41,7 +47,7 @@ _NEGLIGIBLE, _SAME_BEAT = 0.002, 0.03
 _UNDECIDED = {Status.TOO_FEW_SAMPLES, Status.TOO_FEW_JOBS, Status.DRAIN_RATE_UNKNOWN}
 
 
-class ReadingState(msgspec.Struct):
+class RecalibrationState(msgspec.Struct):
     """The first five fields are positions in the stream."""
 
     origin: int = 0
@@ -66,11 +72,11 @@ class ReadingState(msgspec.Struct):
         return self.calibrated == self.epoch
 
 
-class Reader:
+class Recalibrator:
     """Reads the tapes of one queue."""
 
     def __init__(
-        self, times: Tape[np.float64], work: Tape[np.float64], settings: Settings, state: ReadingState
+        self, times: Tape[np.float64], work: Tape[np.float64], settings: Settings, state: RecalibrationState
     ) -> None:
         self._times, self._work, self._settings, self.state = times, work, settings, state
         self._entries: list[Entries] = []

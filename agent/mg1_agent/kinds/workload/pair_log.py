@@ -11,7 +11,7 @@ from mg1_agent.arrays import Ints
 from mg1_agent.kinds.workload import increments
 from mg1_agent.kinds.workload.estimators.counts import Counts
 from mg1_agent.kinds.workload.increments import Codes
-from mg1_agent.kinds.workload.pairs import MARKS, Kind, Pairs
+from mg1_agent.kinds.workload.pairs import MARKS, PairClass, Pairs
 from mg1_agent.stream.tape import PackedTape, Tape
 
 
@@ -30,11 +30,11 @@ class Entries(NamedTuple):
 
     @classmethod
     def left_out(cls, start: int, end: int) -> Self:
-        keys, marks = np.full(end - start, -1, np.int32), np.full(end - start, Kind.REFUSED, np.uint8)
+        keys, marks = np.full(end - start, -1, np.int32), np.full(end - start, PairClass.REFUSED, np.uint8)
         return cls(start, keys, marks, np.zeros(end - start, np.uint16))
 
 
-class LedgerState(msgspec.Struct, frozen=True):
+class PairLogState(msgspec.Struct, frozen=True):
     """Each array ends at position `end`, and the pages end where `codes` starts."""
 
     end: int
@@ -48,10 +48,10 @@ class LedgerState(msgspec.Struct, frozen=True):
         return cls(0, *Entries.left_out(0, 0)[1:], [])
 
 
-class Ledger:
+class PairLog:
     """The entries that some window may still need. All windows of a queue share it."""
 
-    def __init__(self, state: LedgerState) -> None:
+    def __init__(self, state: PairLogState) -> None:
         self._keys = Tape(state.keys, state.end - len(state.keys))
         self._marks = Tape(state.marks, state.end - len(state.marks))
         self.codes = PackedTape(state.pages, Tape(state.codes, state.end - len(state.codes)))
@@ -76,10 +76,10 @@ class Ledger:
         self._marks.forget(before)
         self.codes.forget(min(before, codes_before))
 
-    def state(self) -> LedgerState:
+    def state(self) -> PairLogState:
         start, end, open_part = self.start, self.end, self.codes.open_part
         keys, marks = self._keys.read(start, end), self._marks.read(start, end)
-        return LedgerState(end, keys, marks, open_part.read(open_part.start, end), self.codes.pages)
+        return PairLogState(end, keys, marks, open_part.read(open_part.start, end), self.codes.pages)
 
     def counts(self, start: int, end: int) -> Counts:
         keys = self._keys.read(start, end)

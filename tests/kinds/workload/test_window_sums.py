@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from mg1_agent import Monitor, Window
 from mg1_agent.kinds.workload import stages
-from mg1_agent.kinds.workload.reading import HISTORY
+from mg1_agent.kinds.workload.recalibration import HISTORY
 from tests.support import streams
 
 

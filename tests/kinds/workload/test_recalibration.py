@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mg1_agent import Monitor, Window
-from mg1_agent.kinds.workload.reading import SPAN
+from mg1_agent.kinds.workload.recalibration import SPAN
 from tests.support import streams
 
 OLD = SPAN + 5_000

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mg1_agent.arrays import Bools, Floats
-from mg1_agent.kinds.workload.calibration.steps import Steps, rank_value, roundest
+from mg1_agent.kinds.workload.calibration.steps import Steps, rank_value
+from mg1_agent.stream.interval import roundest
 
 _WIDTHS = 2.0 ** np.r_[-40:-12:2, -12:7:0.5]
 """Half-widths of the windows, as shares of the fastest sustained fall."""

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mg1_agent.kinds.workload.calibration.traffic import CLASSES_PER_OCTAVE, moving_average
+from mg1_agent.kinds.workload.calibration.rate_classes import CLASSES_PER_OCTAVE, moving_average
 from mg1_agent.kinds.workload.estimators.counts import Counts, fields_of
 from mg1_agent.kinds.workload.estimators.likelihood import fit_counts
 from mg1_agent.kinds.workload.pairs import Carry, pair_up

@@ -12,11 +12,11 @@ from mg1_agent.kinds.workload.checks import check
 from mg1_agent.kinds.workload.estimators.base import Increments
 from mg1_agent.kinds.workload.estimators.counts import Counts
 from mg1_agent.kinds.workload.estimators.screened import LEAST_INCREMENTS
-from mg1_agent.kinds.workload.ledger import Ledger
-from mg1_agent.kinds.workload.pairs import KINDS, Kind
-from mg1_agent.kinds.workload.reading import SPAN, ReadingState
+from mg1_agent.kinds.workload.pair_log import PairLog
+from mg1_agent.kinds.workload.pairs import PAIR_CLASSES, PairClass
+from mg1_agent.kinds.workload.recalibration import SPAN, RecalibrationState
 from mg1_agent.kinds.workload.stages import ExactStages
-from mg1_agent.kinds.workload.windows import Sums
+from mg1_agent.kinds.workload.window_sums import WindowSums
 from mg1_agent.report import Screening
 from mg1_agent.stream.tape import Tape
 
@@ -26,13 +26,13 @@ _FEW_INCREMENTS = 2048
 
 
 @dataclass
-class WindowEvidence:
+class WindowStatistics:
     """Good until the stream advances."""
 
-    _sums: Sums
+    _sums: WindowSums
     calibration: Calibration
-    _reading: ReadingState
-    _ledger: Ledger
+    _recalibration: RecalibrationState
+    _log: PairLog
     _times: Tape[np.float64]
     _work: Tape[np.float64]
 
@@ -63,7 +63,7 @@ class WindowEvidence:
         start, end = stages.chosen
         if start < max(self._sums.end - SPAN, self._work.start + 1):
             return binned
-        codes = self._ledger.codes.read(start, end)
+        codes = self._log.codes.read(start, end)
         positive = np.flatnonzero(codes > increments.ZERO)
         times, work = self._times.read(start - 1, end), self._work.read(start - 1, end)
         seconds = np.diff(work)[positive] / self.calibration.drain_rate + np.diff(times)[positive]
@@ -87,17 +87,17 @@ class WindowEvidence:
     def _ends_busy(self) -> bool:
         """I_n: L_n counts the last sample, though it starts no pair yet."""
         backlog = self._work.at(self._sums.end - 1) / self.calibration.drain_rate
-        return backlog > self.interval and not (self.calibration.refusal or self._reading.settling)
+        return backlog > self.interval and not (self.calibration.refusal or self._recalibration.settling)
 
     def _what_is_missing(self) -> str | None:
-        sums, lost = self._sums, self._reading.lost
+        sums, lost = self._sums, self._recalibration.lost
         samples = sums.end - sums.start
-        if sums.start == self._reading.origin and samples < min(lost, SPAN):
+        if sums.start == self._recalibration.origin and samples < min(lost, SPAN):
             return (
                 f"The window started again without its first {lost:,} samples, which were no valid workload "
                 f"or did not come every {spoken(self.interval)}: keep the sender's settings steady."
             )
-        if (left_out := sums.tally.value[Kind.REFUSED :: KINDS].sum() / samples) > _MUCH_LEFT_OUT:
+        if (left_out := sums.tally.value[PairClass.REFUSED :: PAIR_CLASSES].sum() / samples) > _MUCH_LEFT_OUT:
             return (
                 f"{left_out:.0%} of the window's samples are left out, because they were no valid workload "
                 "or came while the sampling interval or drain rate was changing: check the sender."

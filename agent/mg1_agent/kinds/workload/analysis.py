@@ -1,0 +1,192 @@
+"""One workload queue, from ordered samples to fits.
+
+    samples → recalibration → pairs → pair log → window sums → window statistics → estimator
+            → drift detector
+
+Each pair of consecutive samples becomes one small entry in the log, under the calibration of its time. A
+window is a set of sums over a stretch of the log, so it moves at the cost of the entries that it passes.
+Raw samples are kept only for as long as a new calibration may need to read them again.
+"""
+
+from collections.abc import Mapping
+from typing import Self
+
+import msgspec
+import numpy as np
+
+from mg1_agent.arrays import Floats, pack, unpack
+from mg1_agent.findings import Refusal, Status
+from mg1_agent.kinds.base import DRIFT_FAILED, FIT_FAILED, Estimate, Fit
+from mg1_agent.kinds.faults import FaultLog
+from mg1_agent.kinds.workload.drift import DriftDetector, DriftState
+from mg1_agent.kinds.workload.estimators import ESTIMATORS
+from mg1_agent.kinds.workload.estimators.base import Estimator
+from mg1_agent.kinds.workload.pair_log import PairLog, PairLogState
+from mg1_agent.kinds.workload.recalibration import HISTORY, RecalibrationState, Recalibrator
+from mg1_agent.kinds.workload.window_statistics import WindowStatistics
+from mg1_agent.kinds.workload.window_sums import Totals, WindowSums
+from mg1_agent.report import CdfPoint, Drift, Report, Screening
+from mg1_agent.samples import WORKLOAD, Samples
+from mg1_agent.settings import Settings, Window
+from mg1_agent.stream.tape import Tape
+from mg1_agent.stream.windows import Clock, start_of
+
+_GROWING = Window()
+_NO_PAIRS = Refusal(Status.TOO_FEW_SAMPLES, "There are too few samples so far; wait for more.")
+
+
+class WorkloadState(msgspec.Struct, frozen=True):
+    """`times` and `work` end where the log does. Sliding windows are recounted from the log."""
+
+    times: Floats
+    work: Floats
+    recalibration: RecalibrationState
+    log: PairLogState
+    growing: Totals | None
+    interval: float | None
+    drain_rate: float | None
+    """This and `interval` are the settings under which the samples were read."""
+    drift: DriftState | None
+
+    @classmethod
+    def empty(cls, settings: Settings) -> Self:
+        parts = np.empty(0), np.empty(0), RecalibrationState(), PairLogState.empty()
+        return cls(*parts, None, settings.interval, settings.drain_rate, None)
+
+
+class WorkloadAnalysis:
+    """See `kinds.base.Analysis`."""
+
+    def __init__(self, settings: Settings, state: bytes | None = None) -> None:
+        stored = unpack(state, WorkloadState) if state else WorkloadState.empty(settings)
+        self._settings = settings
+        self._log = PairLog(stored.log)
+        self._times = Tape(stored.times, self._log.end - len(stored.times))
+        self._work = Tape(stored.work, self._log.end - len(stored.work))
+        self._recalibrator = Recalibrator(self._times, self._work, settings, stored.recalibration)
+        self._clock = Clock(self._times)
+        self._sums = {window: self._resume(window, stored.growing) for window in settings.windows.values()}
+        self._statistics: dict[Window, WindowStatistics] = {}
+        self._estimators: dict[tuple[Window, str], Estimator] = {}
+        self._detector = _open_detector(settings, stored.drift)
+        self._detector_failed = False
+        self._faults = FaultLog()
+        if (settings.interval, settings.drain_rate) != (stored.interval, stored.drain_rate):
+            self._recalibrator.reconsider()
+        self._advance()
+
+    def extend(self, samples: Samples) -> None:
+        times, work = samples.times, samples.fields[WORKLOAD]
+        self._times.write(self._times.end, times)
+        self._work.write(self._work.end, work)
+        self._advance()
+        if self._detector:
+            try:
+                self._detector.add(times, work)
+                self._detector_failed = False
+            except Exception:
+                self._detector_failed = True
+                self._faults.record("drift detector")
+
+    def fit(self, window: Window, estimator: str) -> Fit:
+        sums, state, statistics = self._sums[window], self._recalibrator.state, self._statistics.get(window)
+        if state.calibration and not statistics:
+            statistics = WindowStatistics(sums, state.calibration, state, self._log, self._times, self._work)
+            self._statistics[window] = statistics
+        trusted = state.calibration if state.calibration and not state.calibration.refusal else None
+        report = Report(
+            status=Status.OK.value,
+            estimator=estimator,
+            samples=sums.end - sums.start,
+            interval=self.interval,
+            drain_rate=trusted.drain_rate if trusted else self._settings.drain_rate,
+            resolution=trusted.resolution if trusted else None,
+            screening=statistics.screening if statistics else Screening(),
+        )
+        if statistics is None:
+            return Fit(report, _NO_PAIRS)
+        refusal, caveats = statistics.findings
+        return Fit(report, refusal or self._estimate(window, estimator, statistics), caveats)
+
+    @property
+    def interval(self) -> float | None:
+        calibration = self._recalibrator.state.calibration
+        return calibration.interval if calibration else self._settings.interval
+
+    def gauges(self, newest: Mapping[str, float]) -> Mapping[str, float]:
+        calibration = self._recalibrator.state.calibration
+        measured = calibration.drain_rate if calibration and not calibration.refusal else None
+        drain_rate = self._settings.drain_rate or measured
+        return {WORKLOAD: newest[WORKLOAD] / drain_rate} if drain_rate else {}
+
+    def drift(self) -> Drift:
+        if self._detector_failed:
+            return DRIFT_FAILED
+        return self._detector.report() if self._detector else Drift()
+
+    def reference_curve(self) -> list[CdfPoint]:
+        return self._detector.reference_curve() if self._detector else []
+
+    def accept(self) -> None:
+        if self._detector:
+            self._detector.accept()
+
+    def state(self) -> bytes:
+        end, growing = self._log.end, self._sums.get(_GROWING)
+        return pack(
+            WorkloadState(
+                self._times.read(self._times.start, end),
+                self._work.read(self._work.start, end),
+                self._recalibrator.state,
+                self._log.state(),
+                growing.totals() if growing else None,
+                self._settings.interval,
+                self._settings.drain_rate,
+                self._detector.state() if self._detector else None,
+            )
+        )
+
+    def _estimate(self, window: Window, name: str, statistics: WindowStatistics) -> Estimate | Refusal:
+        estimator = self._estimators.pop((window, name), None) or ESTIMATORS[name]()
+        try:
+            result = estimator.estimate(statistics)
+        except Exception:  # the estimator is not put back, so the next fit does not start from this one
+            self._faults.record(f"{name} estimator")
+            return FIT_FAILED
+        self._estimators[window, name] = estimator
+        return result
+
+    def _resume(self, window: Window, totals: Totals | None) -> WindowSums:
+        if window == _GROWING and totals:
+            return WindowSums(self._log, totals.start, totals)
+        return WindowSums(self._log, max(self._log.start, self._times.start if window.seconds else 0))
+
+    def _advance(self) -> None:
+        """Bring the log and the windows up to the last sample."""
+        self._statistics.clear()
+        for entries in self._recalibrator.advance(self._times.end):
+            for sums in self._sums.values():
+                sums.retract(entries.start)
+            self._log.write(entries)
+        origin, end = self._recalibrator.state.origin, self._log.end
+        for window, sums in self._sums.items():
+            if sums.start < origin:
+                self._sums[window] = sums = WindowSums(self._log, origin)
+            sums.move(start_of(window, self._clock, sums.start, end), growing=window == _GROWING)
+        self._forget(end - HISTORY)
+
+    def _forget(self, settled: int) -> None:
+        """Let go of what no window needs, among the samples that will never be read again."""
+        sliding = {window: sums.start for window, sums in self._sums.items() if window != _GROWING}
+        codes_from = min(sums.stages.needs_codes_from for sums in self._sums.values())
+        self._log.forget(min([settled, *sliding.values()]), codes_from)
+        self._log.codes.pack(settled)
+        self._times.forget(min([settled, *(start for window, start in sliding.items() if window.seconds)]))
+        self._work.forget(settled)
+
+
+def _open_detector(settings: Settings, state: DriftState | None) -> DriftDetector | None:
+    drift, interval, drain_rate = settings.drift, settings.interval, settings.drain_rate
+    if drift and state:
+        return DriftDetector.restore(state, drift, interval=interval, drain_rate=drain_rate)
+    return drift and DriftDetector(drift, interval=interval, drain_rate=drain_rate)

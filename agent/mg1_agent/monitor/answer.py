@@ -1,0 +1,85 @@
+"""From a kind's fit to a report. Nothing failed or non-finite gets through."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+from msgspec.structs import replace
+
+from mg1_agent.findings import Refusal, Status
+from mg1_agent.kinds.base import FIT_FAILED, Estimate, Fit
+from mg1_agent.kinds.faults import FaultLog
+from mg1_agent.report import Bounded, CdfPoint, Quantile, Report
+
+T = TypeVar("T")
+Figure = TypeVar("Figure", Bounded, CdfPoint, Quantile)
+
+
+class Answer:
+    """What one estimator makes of one window. Should it ever fail to give a figure, it gives none."""
+
+    def __init__(self, fit: Fit, faults: FaultLog) -> None:
+        self._partial, self._result, self._caveats = fit
+        self._faults = faults
+        self._has_shape = self._partial.status != Status.MEAN_ONLY
+
+    @property
+    def mean(self) -> float | None:
+        return self._ask(lambda estimate: _withheld_unless_finite(estimate.mean).value, None)
+
+    def cdf(self, points: Sequence[float]) -> list[CdfPoint]:
+        if not self._has_shape:
+            return []
+        return self._ask(lambda estimate: [_finite(point) for point in estimate.cdf(points)], [])
+
+    def quantiles(self, levels: Sequence[float]) -> list[Quantile]:
+        if not self._has_shape:
+            return []
+        quantiles: list[Quantile] = self._ask(lambda estimate: estimate.quantiles(levels), [])
+        return [_finite(each) for each in quantiles if math.isfinite(each.value)]
+
+    def report(self, points: Sequence[float], levels: Sequence[float]) -> Report:
+        cdf, quantiles = self.cdf(points), self.quantiles(levels)
+        partial, result = self._partial, self._result
+        caveats = self._caveats if isinstance(result, Refusal) else [*self._caveats, *result.caveats]
+        advice_by_code = {caveat.doubt.value: caveat.advice for caveat in caveats}  # a code is a label
+        warnings, explained = list(advice_by_code), int(partial.status != Status.OK)
+        on_status, later = partial.advice[:explained], [*advice_by_code.values(), *partial.advice[explained:]]
+        if isinstance(result, Refusal):
+            status, advice = result.status.value, [result.advice, *later]
+            return replace(partial, status=status, warnings=warnings, advice=advice, wait=Bounded())
+        return replace(
+            partial,
+            warnings=warnings,
+            advice=[*on_status, *later],
+            cdf=cdf,
+            quantiles=quantiles,
+            mean=_withheld_unless_finite(result.mean),
+            arrival_rate=_withheld_unless_finite(result.arrival_rate),
+            load=_withheld_unless_finite(result.load),
+            wait=_withheld_unless_finite(partial.wait),
+        )
+
+    def _ask(self, question: Callable[[Estimate], T], otherwise: T) -> T:
+        if not isinstance(self._result, Refusal):
+            try:
+                return question(self._result)
+            except Exception:
+                self._faults.record(f"{self._partial.estimator} estimator")
+                self._result = FIT_FAILED
+        return otherwise
+
+
+def _withheld_unless_finite(figure: Bounded) -> Bounded:
+    return _finite(figure) if figure.value is not None and math.isfinite(figure.value) else Bounded()
+
+
+def _finite(figure: Figure) -> Figure:
+    """In plain floats, and with a bound that is not finite left open."""
+    if figure.value is None or not math.isfinite(figure.value):
+        raise ArithmeticError(f"the estimate has no value at {figure}")
+    lower, upper = (
+        float(bound) if bound is not None and math.isfinite(bound) else None
+        for bound in (figure.lower, figure.upper)
+    )
+    return replace(figure, value=float(figure.value), lower=lower, upper=upper)
