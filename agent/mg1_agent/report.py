@@ -72,6 +72,8 @@ class Drift(msgspec.Struct, frozen=True):
     """While firing: when the change most likely began, on the samples' clock."""
     ratio: float | None = None
     """While firing: the mean since the onset, over the reference's."""
+    mean: float | None = None
+    """While firing: the mean service time since the onset."""
 
 
 class Report(msgspec.Struct, frozen=True, kw_only=True):
@@ -97,6 +99,8 @@ class Report(msgspec.Struct, frozen=True, kw_only=True):
     """For counts of jobs, the number in force; None where there is no limit."""
     wait: Bounded = Bounded()
     """For counts of jobs, the mean wait in the queue."""
+    series: str | None = None
+    """Which series this is of, where `analyze` has found several."""
 
     def to_json(self) -> str:
         """One line of JSON."""

@@ -19,8 +19,8 @@ class Run(NamedTuple):
     sizes: Floats
 
 
-class Simulator:
-    """An M/G/1 queue that starts empty. `arrival_rate`, `mean` and `law` may be changed between runs."""
+class RandomJobs:
+    """Poisson arrivals. `arrival_rate`, `mean` and `law` may be changed between runs."""
 
     def __init__(
         self,
@@ -41,7 +41,6 @@ class Simulator:
         self._random = np.random.default_rng(seed)
         self._start = start
         self._samples = 0
-        self._workload = 0.0
 
     @property
     def load(self) -> float:
@@ -52,19 +51,13 @@ class Simulator:
         """The time of the next sample."""
         return self._start + self._samples * self.interval
 
-    def run(self, samples: int) -> Run:
-        """The next samples, and the jobs from the first of them until one interval after the last."""
-        steps = np.arange(samples + 1, dtype=np.float64)
+    def _draw(self, samples: int) -> tuple[Floats, Floats, Floats]:
+        """The times of the next samples; and the jobs' arrivals, from the first of those, and sizes."""
         span = samples * self.interval
         arrivals = np.sort(self._random.uniform(0, span, self._random.poisson(self.arrival_rate * span)))
-        sizes = self.mean * self.law(self._random.random(len(arrivals)))
-        # What is left from the last run counts as one job that is there from the start.
-        workloads = workload_at(steps * self.interval, np.r_[0.0, arrivals], np.r_[self._workload, sizes])
-        times = self._start + (self._samples + steps[:-1]) * self.interval
-        run = Run(times, workloads[:-1], self.time + arrivals, sizes)
+        times = self._start + (self._samples + np.arange(samples, dtype=np.float64)) * self.interval
         self._samples += samples
-        self._workload = float(workloads[-1])
-        return run
+        return times, arrivals, self.mean * self.law(self._random.random(len(arrivals)))
 
     def quantile(self, p: float) -> float:
         """The true time within which a share `p` of the present jobs end."""
@@ -77,6 +70,22 @@ class Simulator:
         for step in 0.5 ** np.arange(1, 41):
             share += step * (self.law(share + step) <= sizes)
         return share
+
+
+class Simulator(RandomJobs):
+    """An M/G/1 queue that starts empty."""
+
+    _workload = 0.0
+
+    def run(self, samples: int) -> Run:
+        """The next samples, and the jobs from the first of them until one interval after the last."""
+        start = self.time
+        times, arrivals, sizes = self._draw(samples)
+        offsets = np.arange(samples + 1, dtype=np.float64) * self.interval
+        # What is left from the last run counts as one job that is there from the start.
+        workloads = workload_at(offsets, np.r_[0.0, arrivals], np.r_[self._workload, sizes])
+        self._workload = float(workloads[-1])
+        return Run(times, workloads[:-1], start + arrivals, sizes)
 
 
 def workload_at(times: Floats, arrivals: Floats, sizes: Floats) -> Floats:

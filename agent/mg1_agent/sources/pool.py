@@ -1,0 +1,83 @@
+"""A pool of workers whose truth is known, polled for counts of jobs."""
+
+import heapq
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mg1_agent.arrays import Floats
+from mg1_agent.samples import Samples
+from mg1_agent.sources.laws import Law
+from mg1_agent.sources.simulator import RandomJobs
+
+
+class PoolRun(NamedTuple):
+    """Polls with every gauge and counter, and the jobs that arrived among them."""
+
+    samples: Samples
+    arrivals: Floats
+    sizes: Floats
+
+
+class Pool:
+    """Serves jobs in order of arrival. `workers` may be `math.inf`, and may be changed between calls."""
+
+    def __init__(self, workers: float) -> None:
+        self.workers = workers
+        self._in_service: list[float] = []
+        self._last_start = -math.inf
+        self._to_come = dict.fromkeys(("arrived", "started", "completed"), np.empty(0))
+        self._counted = dict.fromkeys(self._to_come, 0)
+
+    def poll(self, times: Floats, arrivals: Floats, sizes: Floats) -> Samples:
+        """Take more jobs, which must include all that arrive by the last of these times."""
+        starts = np.array([self._start(*job) for job in zip(arrivals.tolist(), sizes.tolist(), strict=True)])
+        counters = {}
+        for name, events in zip(self._to_come, (arrivals, starts, starts + sizes), strict=True):
+            events = np.sort(np.r_[self._to_come[name], events])
+            passed = events.searchsorted(times, side="right")
+            counters[name] = (self._counted[name] + passed).astype(np.float64)
+            self._to_come[name], self._counted[name] = events[passed[-1] :], int(counters[name][-1])
+        arrived, started, completed = counters.values()
+        gauges = {"waiting": arrived - started, "busy": started - completed, "present": arrived - completed}
+        return Samples(times, gauges | counters)
+
+    def _start(self, arrival: float, size: float) -> float:
+        start, ends = max(arrival, self._last_start), self._in_service
+        while ends and (len(ends) >= self.workers or ends[0] <= start):
+            start = max(start, heapq.heappop(ends))
+        heapq.heappush(ends, start + size)
+        self._last_start = start
+        return start
+
+
+class PoolSimulator(RandomJobs):
+    """An M/G/c queue that starts empty. `load` is per worker; with no limit, it is the mean number busy."""
+
+    def __init__(
+        self,
+        law: str | Law = "exponential",
+        *,
+        workers: float = 4,
+        load: float = 0.7,
+        mean: float = 1.0,
+        interval: float = 0.25,
+        seed: int = 0,
+        start: float = 0.0,
+    ) -> None:
+        self.pool = Pool(workers)
+        super().__init__(law, load=load * self._sharing, mean=mean, interval=interval, seed=seed, start=start)
+
+    @property
+    def _sharing(self) -> float:
+        return self.pool.workers if math.isfinite(self.pool.workers) else 1
+
+    @property
+    def load(self) -> float:
+        return super().load / self._sharing
+
+    def run(self, samples: int) -> PoolRun:
+        """The next polls, and the jobs from the first of them until one interval after the last."""
+        times, offsets, sizes = self._draw(samples)
+        return PoolRun(self.pool.poll(times, times[0] + offsets, sizes), times[0] + offsets, sizes)
