@@ -16,11 +16,11 @@ from mg1_agent.errors import InputError
 
 COMMANDS = {
     "demo": "watch a few simulated queues, with nothing to set up",
-    "run": "take samples from an MQTT broker and export estimates to Prometheus",
+    "run": "take samples from an MQTT broker or from probes, and export estimates to Prometheus",
     "check": "validate a configuration",
     "accept": "make a queue's present service times its new normal",
     "analyze": "estimate service times from recorded samples",
-    "probe": "sample a real queue on a steady beat and publish it",
+    "probe": "poll a server's queues, and publish the samples or write them down",
     "replay": "publish a recorded file with its own timestamps",
     "simulate": "write the samples of a simulated queue as CSV",
     "decode": "show the samples that the agent reads in one message",
@@ -83,7 +83,7 @@ class _Version(argparse.Action):
 def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     parser = _Parser(
         prog="mg1-agent",
-        description="Learn how long a queue's jobs take from periodic samples of its unfinished work.",
+        description="Learn how long a queue's jobs take from periodic samples: counts of jobs, or unfinished work.",
         epilog="New here? Try `mg1-agent demo`. Each command has its own --help.",
         allow_abbrev=False,
     )

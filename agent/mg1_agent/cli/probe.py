@@ -1,99 +1,133 @@
-"""`mg1-agent probe`: a real queue's backlog, to a broker or a CSV file."""
+"""`mg1-agent probe`: a server's queues, to a broker or a CSV file."""
 
 import argparse
+import asyncio
+import contextlib
+import functools
 import math
+import selectors
+import signal
 import sys
-from contextlib import nullcontext
+from collections.abc import AsyncIterator, Collection, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from mg1_agent.cli import flags, tell
+from mg1_agent.cli import flags, probe_flags, tell
 from mg1_agent.errors import InputError
+from mg1_agent.findings import spoken
+from mg1_agent.probes import Probe
+from mg1_agent.probes.polling import Poller, Take
+from mg1_agent.probes.reader import NoQueue
+from mg1_agent.probes.recording import Recording
 
-if TYPE_CHECKING:
-    from mg1_agent.probes.beat import Beat
-    from mg1_agent.probes.gauge import Gauge
-    from mg1_agent.probes.qdisc import Qdisc
+_OF_WORKLOAD = ("qdisc", "gauge")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    kinds = parser.add_subparsers(title="probes", dest="kind", metavar="KIND", required=True)
-
-    qdisc = kinds.add_parser("qdisc", help="the byte backlog of a Linux network device", allow_abbrev=False)
-    qdisc.add_argument("device", metavar="DEVICE", help="such as eth0")
-    qdisc.add_argument("--handle", help="a qdisc other than the root, as `tc qdisc show` prints it: 10:")
-    _add_common_flags(qdisc, interval=0.02, queue="the device")
-
-    gauge = kinds.add_parser("gauge", help="one gauge of a Prometheus endpoint", allow_abbrev=False)
-    gauge.add_argument("url", metavar="URL", help="such as http://localhost:8000/metrics")
-    gauge.add_argument("metric", metavar="METRIC", help="""a name and labels: 'backlog_bytes{lane="a"}'""")
-    _add_common_flags(gauge, interval=0.25, queue="the metric's name")
-
-
-def _add_common_flags(parser: argparse.ArgumentParser, interval: float, queue: str) -> None:
-    add = parser.add_argument
-    beat = "seconds between readings; half the mean service time is good (default: %(default)s)"
-    add("--interval", metavar="S", type=flags.positive, default=interval, help=beat)
-    add("--duration", metavar="S", type=flags.positive, default=math.inf, help="stop after this long")
-    add("--csv", metavar="FILE", help="write to a new file, or to stdout with -, and not to a broker")
-    outage = "samples to hold while the broker is away (default: %(default)s)"
-    add("--buffer", metavar="N", type=flags.count, default=100_000, help=outage)
-    flags.add_broker_flags(parser, topic="mg1/{queue}/workload", queue=queue)
+    for kind, child in probe_flags.add_kinds(parser):
+        add = child.add_argument
+        add("--duration", metavar="S", type=flags.positive, default=math.inf, help="stop after this long")
+        add("--csv", metavar="FILE", help="write to a new file, or to stdout with -, and not to a broker")
+        outage = "samples to hold while the broker is away (default: %(default)s)"
+        add("--buffer", metavar="N", type=flags.count, default=100_000, help=outage)
+        topic = "mg1/{queue}/workload" if kind in _OF_WORKLOAD else "mg1/{queue}/jobs"
+        flags.add_broker_flags(child, topic=topic, queue=probe_flags.queue_help(kind))
 
 
 def execute(args: argparse.Namespace) -> int:
-    import asyncio
-    import selectors
-
+    probe = probe_flags.probe_of(args)
     # `select` wakes to the microsecond, where `epoll`, the default, rounds each wait up to a millisecond.
     with asyncio.Runner(loop_factory=lambda: asyncio.SelectorEventLoop(selectors.SelectSelector())) as runner:
-        runner.run(_probe(args))
+        runner.run(_run(probe, args))
     return 0
 
 
-def _source(args: argparse.Namespace) -> "Qdisc | Gauge":
-    if args.kind == "qdisc":
-        from mg1_agent.probes.qdisc import Qdisc
+class _Terminal:
+    def polled(self, queues: Collection[str], success: bool, seconds: float) -> None:
+        pass
 
-        return Qdisc(args.device, args.handle)
-    from mg1_agent.probes.gauge import Gauge
-
-    return Gauge(args.url, args.metric)
+    def tell(self, message: str, fault: bool) -> None:
+        tell(message)
 
 
-async def _probe(args: argparse.Namespace) -> None:
-    from mg1_agent.probes.beat import Beat
+async def _run(probe: Probe, args: argparse.Namespace) -> None:
+    poller = Poller(probe, _Terminal())
+    try:
+        if (
+            probe.kind in _OF_WORKLOAD
+        ):  # a mistaken device or URL ends the command, but an idle queue does not
+            with contextlib.suppress(NoQueue):
+                await poller.read()
+        await (_publish(probe, poller, args) if args.csv is None else _record(probe, poller, args))
+    finally:
+        await poller.reader.close()
 
-    async with _source(args) as source:
-        tell(await source.introduce())
-        beat = Beat(source.read, args.interval, tell)
-        await (_publish(beat, source.name, args) if args.csv is None else _record(beat, args))
 
-
-async def _publish(beat: "Beat", queue: str, args: argparse.Namespace) -> None:
-    from mg1_agent.findings import spoken
+async def _publish(probe: Probe, poller: Poller, args: argparse.Namespace) -> None:
     from mg1_agent.mqtt.publisher import Publisher
-    from mg1_agent.probes import session
+    from mg1_agent.mqtt.topics import QUEUE
+    from mg1_agent.probes.names import queue_name
     from mg1_agent.probes.outbox import Outbox
 
-    broker, topic = flags.destination(args, queue)
-    tell(f"reading every {spoken(args.interval)}, for {topic} at {broker.url}")
-    async with Publisher(broker, topic, tell) as publisher:
-        await session.to_broker(beat, args.duration, Outbox(publisher, args.buffer, tell))
-    summary = f"published {publisher.sent:,} of {beat.taken:,} samples; missed {beat.missed:,} beats"
-    if not publisher.sent:
+    owners: dict[str, str] = {}
+
+    @functools.cache
+    def topic(queue: str) -> str | None:
+        """None for a queue whose name, made fit for a topic, is another's: the two must not be mixed."""
+        filled = flags.destination(argparse.Namespace(**vars(args) | {"queue": queue_name(queue)}), queue)[1]
+        if owners.setdefault(filled, queue) == queue:
+            return filled
+        tell(
+            f"leaving out {queue!r}, since {owners[filled]!r} has the topic {filled}; probe it with another --topic"
+        )
+        return None
+
+    def put(queue: str, time: float, fields: Mapping[str, float]) -> None:
+        if filled := topic(queue):
+            outbox.put(filled, time, fields)
+
+    if probe.name is None and QUEUE not in args.topic:
+        raise InputError(
+            f"to keep the server's queues apart, put {QUEUE} in --topic, or choose one with --queue"
+        )
+    broker, _ = flags.destination(argparse.Namespace(**vars(args) | {"queue": "any"}), "any")
+    shown = topic(probe.name) if probe.name else args.topic
+    tell(f"reading every {spoken(poller.interval)}, for {shown} at {broker.url}")
+    async with Publisher(broker, tell) as publisher:
+        outbox = Outbox(publisher, args.buffer, tell)
+        async with _polling(poller, put, args.duration) as task:
+            await outbox.deliver_during(task)
+    summary = f"published {publisher.sent:,} of {poller.taken:,} samples; missed {poller.missed:,} polls"
+    if outbox.refused or not publisher.sent:
         raise InputError(summary)
     tell(summary)
 
 
-async def _record(beat: "Beat", args: argparse.Namespace) -> None:
-    from mg1_agent.probes import session
-
+async def _record(probe: Probe, poller: Poller, args: argparse.Namespace) -> None:
     path = Path(args.csv)
-    if args.csv != "-" and path.is_file() and path.stat().st_size:  # noqa: ASYNC240 (the beat has not begun)
+    if args.csv != "-" and path.is_file() and path.stat().st_size:  # noqa: ASYNC240 (polling has not begun)
         raise InputError(
             f"{path} exists, and a recording cannot be made again: move it, or give another name"
         )
-    with nullcontext(sys.stdout) if args.csv == "-" else path.open("w") as file:  # noqa: ASYNC230
-        await session.to_csv(beat, args.duration, file)
-    tell(f"wrote {beat.taken:,} samples; missed {beat.missed:,} beats")
+    with contextlib.nullcontext(sys.stdout) if args.csv == "-" else path.open("w", encoding="utf-8") as file:  # noqa: ASYNC230
+        async with _polling(poller, Recording(file, named=probe.name is None).write, args.duration) as task:
+            await asyncio.wait([task])
+    summary = f"wrote {poller.taken:,} samples; missed {poller.missed:,} polls"
+    if not poller.taken and poller.missed:
+        raise InputError(summary)
+    tell(summary)
+
+
+@contextlib.asynccontextmanager
+async def _polling(poller: Poller, take: Take, duration: float) -> AsyncIterator[asyncio.Task[None]]:
+    """The polls as a task, which SIGINT and SIGTERM end. A fault in it is raised on leaving."""
+    loop, task = asyncio.get_running_loop(), asyncio.create_task(poller.run(take, duration))
+    for number in (signal.SIGINT, signal.SIGTERM):
+        with contextlib.suppress(NotImplementedError):  # on Windows
+            loop.add_signal_handler(number, task.cancel)
+    try:
+        yield task
+    finally:
+        task.cancel()
+        await asyncio.wait([task])
+    if not task.cancelled():
+        task.result()

@@ -1,1 +1,11 @@
-"""Probes: a real queue's backlog, read on a steady beat, to a broker or a file."""
+"""Probes: a real server's queues, polled at a steady interval.
+
+A `Probe` says what to poll. Its kind names a module in `servers`, whose `Reader` asks the server;
+`polling` keeps the interval and deals with faults; `follow` hands the samples to a daemon,
+`outbox` to a broker and `recording` to a file. Importing this package loads no client library.
+"""
+
+from mg1_agent.probes.embedded import Sink, follow
+from mg1_agent.probes.spec import KINDS, Probe
+
+__all__ = ["KINDS", "Probe", "Sink", "follow"]

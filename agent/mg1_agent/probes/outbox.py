@@ -1,11 +1,15 @@
-"""Readings on their way to the broker. The beat never waits for them."""
+"""Samples on their way to the broker. The polls never wait for them."""
 
 import asyncio
 import contextlib
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
-from mg1_agent.mqtt.publisher import BATCH, Publisher
+from mg1_agent.mqtt.batches import BATCH
+from mg1_agent.mqtt.errors import Refused
+from mg1_agent.mqtt.publisher import Publisher
+from mg1_agent.probes.columns import Row, in_columns
+from mg1_agent.samples import Samples
 
 SEND_EVERY = 1.0
 FAREWELL = 5.0
@@ -17,24 +21,29 @@ class Outbox:
 
     def __init__(self, publisher: Publisher, capacity: int, tell: Callable[[str], None]) -> None:
         self._publisher, self._tell = publisher, tell
-        self._waiting: deque[tuple[float, float]] = deque(maxlen=capacity)
+        self._waiting: deque[tuple[str, Row]] = deque(maxlen=capacity)
         self._due = asyncio.Event()
         self._closing = False
         self._overflowing = False
+        self.refused: set[str] = set()
+        """The topics on which the broker has refused a batch."""
 
-    def put(self, time: float, workload: float) -> None:
+    def put(self, topic: str, time: float, fields: Mapping[str, float]) -> None:
         capacity = self._waiting.maxlen
         if len(self._waiting) == capacity and not self._overflowing:
             self._overflowing = True
             self._tell(f"the buffer of {capacity:,} samples is full: dropping the oldest (see --buffer)")
-        self._waiting.append((time, workload))
+        self._waiting.append((topic, (time, fields)))
         if len(self._waiting) in (BATCH, capacity):
             self._due.set()
 
-    async def deliver_during(self, sampling: asyncio.Task[None]) -> None:
-        """Sends batches until the sampling ends, and then what is left."""
+    async def deliver_during(self, polling: asyncio.Task[None]) -> None:
+        """Sends batches until the polling ends, and then what is left.
+
+        Raises `Refused` if the broker refuses all of the first batch. Later refusals only lose their samples.
+        """
         delivery = asyncio.create_task(self._deliver())
-        await asyncio.wait([sampling, delivery], return_when=asyncio.FIRST_COMPLETED)
+        await asyncio.wait([polling, delivery], return_when=asyncio.FIRST_COMPLETED)
         self._closing = True
         self._due.set()
         with contextlib.suppress(TimeoutError):
@@ -47,7 +56,24 @@ class Outbox:
                     async with asyncio.timeout(SEND_EVERY):
                         await self._due.wait()
             self._due.clear()
-            if batch := [self._waiting.popleft() for _ in range(min(BATCH, len(self._waiting)))]:
-                times, workloads = zip(*batch, strict=True)
-                await self._publisher.send(times, workloads)
-                self._overflowing = False
+            batch: dict[str, list[Row]] = {}
+            for _ in range(min(BATCH, len(self._waiting))):
+                topic, row = self._waiting.popleft()
+                batch.setdefault(topic, []).append(row)
+            await self._send(batch)
+            self._overflowing = False
+
+    async def _send(self, batch: Mapping[str, list[Row]]) -> None:
+        refusals = {}
+        for topic, rows in batch.items():
+            try:
+                for times, fields in in_columns(rows):
+                    await self._publisher.publish(topic, Samples(times, fields))  # type: ignore[arg-type]
+            except Refused as error:
+                refusals[topic] = error
+        for topic, refusal in refusals.items():
+            if not self._publisher.sent:
+                raise refusal
+            if topic not in self.refused:
+                self.refused.add(topic)
+                self._tell(f"{refusal}; those samples are lost")

@@ -1,0 +1,96 @@
+"""What each kind of probe implements, and the clock that stamps its readings."""
+
+import abc
+import os
+import socket
+import ssl
+import time
+from collections.abc import Callable, Iterable, Mapping
+from typing import NamedTuple
+
+from mg1_agent.errors import InputError
+from mg1_agent.probes.spec import Probe
+
+DISCOVER_EVERY = 2.0
+"""Seconds between looks for new queues, where that takes a request of its own."""
+_LISTED = 10
+"""The most names that a message offers."""
+
+_EPOCH_OFFSET = time.time() - time.monotonic()
+
+
+def now() -> float:
+    """Epoch seconds that never jump: a step of the system clock would pass for work or for idleness."""
+    return _EPOCH_OFFSET + time.monotonic()
+
+
+class Reading(NamedTuple):
+    """A queue's fields at some moment between `start` and `end`."""
+
+    start: float
+    end: float
+    fields: Mapping[str, float]
+
+
+class ReadingError(InputError):
+    """The server cannot be read just now, for the reason that the message gives."""
+
+
+class NoQueue(ReadingError):
+    """The server answers, but has nothing to read yet. The connection is still good."""
+
+
+class BaseReader(abc.ABC):
+    """One server's queues. Making one checks the probe's settings, and connects to nothing.
+
+    `read` may raise ReadingError, OSError or EOFError, or be cancelled. `close` follows each such fault.
+    """
+
+    fixed_interval: float | None = None
+    """What `auto` means for unfinished work, whose estimators need one interval throughout."""
+
+    def __init__(self, probe: Probe) -> None:
+        self.probe = probe
+        self.wanted: Callable[[str], bool] = lambda _: True
+        """A reader that asks for each queue apart may leave out those that this refuses."""
+        self.notes: list[str] = []
+        """What the user should know. The poller says each once."""
+
+    @abc.abstractmethod
+    async def read(self) -> dict[str, Reading]:
+        """Each queue's reading, by name. Connects if it must, before it starts the clock."""
+
+    @abc.abstractmethod
+    async def close(self) -> None:
+        """Drops the connection, if there is one."""
+
+    def chosen(self, names: Iterable[str], noun: str) -> list[str]:
+        """Those of the server's queues that this probe follows. Raises NoQueue if it has none."""
+        names, queue = list(names), self.probe.queue
+        if not names or (queue is not None and queue not in names):
+            raise self.lacks(noun, names)
+        return [name for name in names if queue in (None, name) and self.wanted(name)]
+
+    def lacks(self, noun: str, others: Iterable[str] = ()) -> NoQueue:
+        named = "" if self.probe.queue is None else f" {self.probe.queue!r}"
+        listed = ", ".join(map(repr, sorted(others)[:_LISTED]))
+        return NoQueue(f"there is no {noun}{named}" + (f"; there are {listed}" if listed else ""))
+
+
+def cause(error: BaseException) -> str:
+    """Why a connection failed, in our own words: a library's may quote a URL with its password."""
+    link: BaseException | None = error
+    while link is not None:
+        if isinstance(link, ssl.SSLCertVerificationError):
+            detail = getattr(link, "verify_message", None)
+            if detail:
+                return f"its certificate is not trusted ({detail}); --ca-file or `ca_file:` names the authority's"
+        elif isinstance(link, socket.gaierror):
+            return "its name does not resolve"
+        inner = link.__cause__ or link.__context__
+        if inner is None and isinstance(link, ssl.SSLError):
+            return "the TLS handshake failed"
+        if inner is None and isinstance(link, OSError) and link.errno and link.errno > 0:
+            return os.strerror(link.errno).lower()
+        link = inner
+    return "it hung up, or speaks another protocol"
