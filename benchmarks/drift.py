@@ -12,7 +12,7 @@ from scipy import stats
 
 from mg1_agent.arrays import Floats, pack
 from mg1_agent.kinds.workload.drift import DriftDetector
-from mg1_agent.kinds.workload.drift.evidence import THRESHOLD
+from mg1_agent.kinds.workload.drift.log_ratios import THRESHOLD
 from mg1_agent.settings import DriftSettings
 from mg1_agent.sources.simulator import workload_at
 
@@ -111,7 +111,7 @@ def false_alarms(total: int, seed: int) -> bool:
         for start in range(0, len(times), 10_000):
             part = slice(start, start + 10_000)
             watched[traffic] += len(times[part]) * (detector.report().state != "learning")
-            detector.add(times[part], work[part])
+            detector.extend(times[part], work[part])
         for event in detector.report().events:
             if event.state == "firing":
                 alarms[traffic] += 1
@@ -138,7 +138,7 @@ def next_event(detector: DriftDetector, times: Floats, work: Floats) -> tuple[fl
     """The time of the next event, and how many samples were taken to reach it."""
     known = len(detector.report().events)
     for start in range(0, len(times), 1_024):
-        detector.add(times[start : start + 1_024], work[start : start + 1_024])
+        detector.extend(times[start : start + 1_024], work[start : start + 1_024])
         if len(events := detector.report().events) > known:
             return events[known].time, start + 1_024
     return np.inf, len(times)
@@ -151,9 +151,9 @@ def one_episode(before: Law, after: Law, random: Random) -> tuple[float, float, 
     changed = (times[begins] < arrivals) & (arrivals < times[ends])
     sizes = np.where(changed, after.draw(random, len(arrivals)), before.draw(random, len(arrivals)))
     work, detector = workload_at(times, arrivals, sizes), new_detector()
-    detector.add(times[:begins], work[:begins])
+    detector.extend(times[:begins], work[:begins])
     fired, taken = next_event(detector, times[begins:ends], work[begins:ends])
-    detector.add(times[begins + taken : ends], work[begins + taken : ends])
+    detector.extend(times[begins + taken : ends], work[begins + taken : ends])
     resolved = np.nan
     if detector.report().state == "firing":
         resolved, _ = next_event(detector, times[ends:], work[ends:])
@@ -180,7 +180,7 @@ def cost(seed: int) -> bool:
 
     def learned() -> DriftDetector:
         detector = new_detector()
-        detector.add(times[:REFERENCE], work[:REFERENCE])
+        detector.extend(times[:REFERENCE], work[:REFERENCE])
         detector.report()
         return detector
 
@@ -192,7 +192,7 @@ def cost(seed: int) -> bool:
     for every in (150, 600, length):
         detector, began = learned(), time.process_time()
         for start in range(REFERENCE, length, 10):
-            detector.add(times[start : start + 10], work[start : start + 10])
+            detector.extend(times[start : start + 10], work[start : start + 10])
             if start % every == 0:
                 detector.report()
         costs.append((time.process_time() - began) / (length - REFERENCE) * 1e6)
@@ -200,7 +200,7 @@ def cost(seed: int) -> bool:
 
     tracemalloc.start()
     detector = learned()
-    detector.add(times[REFERENCE:], work[REFERENCE:])
+    detector.extend(times[REFERENCE:], work[REFERENCE:])
     detector.report()
     stored, held = len(pack(detector.state())), tracemalloc.get_traced_memory()[0]
     del detector

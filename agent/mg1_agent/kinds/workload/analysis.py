@@ -82,7 +82,7 @@ class WorkloadAnalysis:
         self._advance()
         if self._detector:
             try:
-                self._detector.add(times, work)
+                self._detector.extend(times, work)
                 self._detector_failed = False
             except Exception:
                 self._detector_failed = True

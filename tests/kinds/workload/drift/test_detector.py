@@ -19,7 +19,7 @@ REFERENCE, BEGINS, ENDS, SAMPLES = 10_000, 12_000, 18_000, 24_000
 def detector_after(times, work, *, drain_rate=1.0, **options):
     settings = DriftSettings(**{"reference": REFERENCE} | options)
     detector = DriftDetector(settings, interval=None, drain_rate=drain_rate)
-    detector.add(times, work)
+    detector.extend(times, work)
     return detector
 
 
@@ -242,7 +242,7 @@ class TestFaultySamples:
         assert_quiet(detector.report())
         assert re.match(f"Paused.*{advice}", detector.report().summary)
         detector = restored(detector)
-        detector.add(times[ENDS:], work[ENDS:])
+        detector.extend(times[ENDS:], work[ENDS:])
         (event,) = detector.report().events
         assert 21_000 < event.time / INTERVAL < 22_000
 
@@ -251,7 +251,7 @@ class TestFaultySamples:
         work = between(SAMPLES, 14_000, 20_000, np.ceil(work), work)
         detector = detector_after(times[:0], work[:0])
         for part in np.split(np.arange(SAMPLES), [20_000]):
-            detector.add(times[part], work[part])
+            detector.extend(times[part], work[part])
             report = detector.report()
             assert [event.state for event in report.events] == ["firing"]
             assert 35 < int(re.match(r"median up (\d+)%", report.summary)[1]) < 65
@@ -279,7 +279,7 @@ class TestLearning:
         report = detector.report()
         assert (report.state, report.score, detector.reference_curve()) == ("learning", None, [])
         assert "9,999 of 10,000 samples" in report.summary
-        detector.add(times[-1:], work[-1:])
+        detector.extend(times[-1:], work[-1:])
         assert (detector.report().state, detector.report().score) == ("quiet", 0)
         curve = detector.reference_curve()
         values = np.array([point.value for point in curve if 0.05 < point.value < 0.95])
@@ -292,7 +292,7 @@ class TestLearning:
         detector = detector_after(times[:20_000], work[:20_000])
         assert detector.report().state == "learning"
         assert "500 are needed" in detector.report().summary
-        detector.add(times[20_000:], work[20_000:])
+        detector.extend(times[20_000:], work[20_000:])
         assert_quiet(detector.report())
 
     def test_it_says_that_an_idle_queue_has_too_few_jobs(self):
@@ -305,14 +305,14 @@ class TestLearning:
         detector = detector_after(times[:REFERENCE], np.ceil(work[:REFERENCE]))
         assert detector.report().state == "learning"
         assert detector.report().summary.startswith("There is no reference yet. ")
-        detector.add(times[REFERENCE:], work[REFERENCE:])
+        detector.extend(times[REFERENCE:], work[REFERENCE:])
         assert_quiet(detector.report())
 
     def test_it_waits_for_a_steady_drain(self):
         times, work = queue(30_000, speed=between(30_000, 0, 5_000, 1.3))
         detector = detector_after(times[:REFERENCE], work[:REFERENCE], drain_rate=None)
         assert detector.report().state == "learning"
-        detector.add(times[REFERENCE:], work[REFERENCE:])
+        detector.extend(times[REFERENCE:], work[REFERENCE:])
         assert_quiet(detector.report())
 
     def test_a_short_reference_is_allowed_for_and_says_what_it_cannot_see(self):
@@ -331,7 +331,7 @@ class TestAccepting:
         assert detector.report().events[1] == DriftEvent(
             times[13_999], "resolved", "accepted as the new normal"
         )
-        detector.add(times[14_000:], work[14_000:])
+        detector.extend(times[14_000:], work[14_000:])
         assert [event.state for event in detector.report().events] == ["firing", "resolved", "firing"]
         assert detector.report().events[2].time / INTERVAL > 28_000
         assert "median down" in detector.report().summary
@@ -363,7 +363,7 @@ class TestState:
         times, work, whole = eventful
         detector = detector_after(times[:0], work[:0], reference=3_000)
         for part in np.split(np.arange(len(times)), sorted(cuts)):
-            detector.add(times[part], work[part])
+            detector.extend(times[part], work[part])
             detector.report()
         assert detector.report() == whole
 
@@ -371,7 +371,7 @@ class TestState:
         times, work, whole = eventful
         detector = detector_after(times[:0], work[:0], reference=3_000)
         for part in np.split(np.arange(len(times)), [1_000, 4_321, 6_200, 6_600, 7_150, 7_900, 11_500]):
-            detector.add(times[part], work[part])
+            detector.extend(times[part], work[part])
             before = detector.report()
             detector = restored(detector, reference=3_000)
             assert detector.report() == before
@@ -382,7 +382,7 @@ class TestState:
         detector = detector_after(times[:14_000], work[:14_000])
         assert detector.report().state == "firing"
         kept = restored(detector, reference=50_000, min_change=0.15, interval=INTERVAL, drain_rate=None)
-        kept.add(times[14_000:], work[14_000:])
+        kept.extend(times[14_000:], work[14_000:])
         assert kept.report().state == "firing"
         assert kept.reference_curve() == detector.reference_curve()
         lost = restored(detector, drain_rate=2.0).report()

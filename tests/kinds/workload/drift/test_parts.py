@@ -3,11 +3,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mg1_agent.kinds.workload.drift.chances import Tabulator
+from mg1_agent.kinds.workload.drift.arrival_rates import SHORTEST_RUN, SPLITS, rate_posterior
+from mg1_agent.kinds.workload.drift.blocks import BLOCK, RecentKeys, compress, counts_of, expand
+from mg1_agent.kinds.workload.drift.chances import ReferenceModel
 from mg1_agent.kinds.workload.drift.changes import Law, changes
-from mg1_agent.kinds.workload.drift.learning import extend
-from mg1_agent.kinds.workload.drift.strides import STRIDE, Recent, compress, counts_of, expand
-from mg1_agent.kinds.workload.drift.traffic import SHORTEST_RUN, SPLITS, rate_posterior
+from mg1_agent.kinds.workload.drift.reference import extend
 from mg1_agent.kinds.workload.estimators.likelihood import fit_counts
 from tests.support.changing_queue import INTERVAL, queue
 
@@ -24,8 +24,8 @@ def test_every_change_is_a_distribution(min_change):
 
 def test_the_chances_are_those_of_the_cells_and_the_ratios_ignore_the_rate():
     keys = expand(extend(None, *queue(40_000), interval=None, drain_rate=1.0).keys)
-    tabulator = Tabulator(keys, fit_counts(counts_of(keys), INTERVAL))
-    chances = tabulator.chances([change.apply(tabulator.law) for change in changes(0.1)], blur=0.1)
+    model = ReferenceModel(keys, fit_counts(counts_of(keys), INTERVAL))
+    chances = model.chances([change.apply(model.law) for change in changes(0.1)], blur=0.1)
     cells = chances.cells
 
     seen = np.bincount(cells.of(keys).ravel())[None, : len(cells)]
@@ -50,9 +50,9 @@ def likelihood(chances, level):
     )
 
 
-@pytest.mark.parametrize("pair", [0, 37, STRIDE - 1])
+@pytest.mark.parametrize("pair", [0, 37, BLOCK - 1])
 def test_the_rates_posterior_is_that_of_the_tree(pair):
-    chances = np.random.default_rng(pair).uniform(0.3, 1.7, (STRIDE, 3))
+    chances = np.random.default_rng(pair).uniform(0.3, 1.7, (BLOCK, 3))
     joint = []
     for rate in range(3):
         known = chances.copy()
@@ -62,15 +62,18 @@ def test_the_rates_posterior_is_that_of_the_tree(pair):
 
 
 @given(st.lists(st.tuples(st.integers(1, 90), st.integers(0, 200), st.booleans()), max_size=4))
-def test_the_recent_strides_are_the_latest_that_fit_whenever_they_are_compressed(steps):
-    recent, expected, random = Recent([]), [], np.random.default_rng(0)
+def test_the_recent_blocks_are_the_latest_that_fit_whenever_they_are_compressed(steps):
+    recent, expected, random = RecentKeys([]), [], np.random.default_rng(0)
     for added, kept, looks in steps:
-        for keys in random.integers(0, 1 << 30, (added, STRIDE), np.int32):
+        for keys in random.integers(0, 1 << 30, (added, BLOCK), np.int32):
             recent.append(keys)
             expected.append(compress(keys))
         recent.keep(kept)
-        while len(expected) > kept or sum(len(s) + Recent.OVERHEAD for s in expected) > Recent.MOST_BYTES:
+        while (
+            len(expected) > kept
+            or sum(len(s) + RecentKeys.OVERHEAD for s in expected) > RecentKeys.MOST_BYTES
+        ):
             del expected[0]
         if looks:
-            assert recent.strides() == expected
-    assert recent.strides() == expected
+            assert recent.blocks() == expected
+    assert recent.blocks() == expected

@@ -55,12 +55,12 @@ def test_a_backlog_that_seldom_exceeds_an_interval_gets_advice_and_no_estimate(e
     ],
 )
 def test_each_condition_of_admissibility(first, second, zeros, positive, advice):
-    evidence = SimpleNamespace(
+    window = SimpleNamespace(
         interval=0.5,
         screening=Screening(first, second),
         second_stage=lambda: Increments(zeros, np.ones(positive)),
     )
-    result = ESTIMATORS["two-stage"]().estimate(evidence)
+    result = ESTIMATORS["two-stage"]().estimate(window)
     if advice:
         assert result.status == "not_admissible"
         assert advice in result.advice

@@ -8,7 +8,7 @@ a change too small to matter cannot carry all jobs of one size over the edge of 
 import numpy as np
 
 from mg1_agent.arrays import Floats, Ints
-from mg1_agent.kinds.workload.drift.strides import STRIDE, Keys
+from mg1_agent.kinds.workload.drift.blocks import BLOCK, Keys
 from mg1_agent.kinds.workload.estimators.counts import (
     CELLS,
     EDGES,
@@ -17,7 +17,11 @@ from mg1_agent.kinds.workload.estimators.counts import (
     fields_of,
     pair_keys,
 )
-from mg1_agent.kinds.workload.estimators.likelihood.table import GROUP_OF_ROW, START_GROUPS, outcome_cells
+from mg1_agent.kinds.workload.estimators.likelihood.contingency import (
+    GROUP_OF_ROW,
+    START_GROUPS,
+    outcome_cells,
+)
 from mg1_agent.kinds.workload.estimators.likelihood.transition import Transitions
 
 GROUP: Ints = np.r_[GROUP_OF_ROW, START_GROUPS]
@@ -25,7 +29,7 @@ GROUP: Ints = np.r_[GROUP_OF_ROW, START_GROUPS]
 MOST_CELLS = (20, *[12] * (START_GROUPS - 1), 40)
 _WIDEST_BLUR = PER_OCTAVE // 2
 _GROUP_SPAN = 2 * CELLS
-_SCATTER = np.random.default_rng(0).permutation((np.arange(STRIDE) + 0.5) / STRIDE)
+_SCATTER = np.random.default_rng(0).permutation((np.arange(BLOCK) + 0.5) / BLOCK)
 
 
 def start_mixes(keys: Keys) -> Floats:

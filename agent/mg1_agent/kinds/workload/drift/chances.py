@@ -6,13 +6,13 @@ import msgspec
 import numpy as np
 
 from mg1_agent.arrays import Floats, running_total
+from mg1_agent.kinds.workload.drift.arrival_rates import rate_grid
+from mg1_agent.kinds.workload.drift.blocks import Keys, counts_of
 from mg1_agent.kinds.workload.drift.cells import Cells, start_mixes
 from mg1_agent.kinds.workload.drift.changes import LARGEST_FACTOR, Law
-from mg1_agent.kinds.workload.drift.strides import Keys, counts_of
-from mg1_agent.kinds.workload.drift.traffic import rate_grid
 from mg1_agent.kinds.workload.estimators.counts import CELLS, PER_OCTAVE
 from mg1_agent.kinds.workload.estimators.likelihood import LikelihoodEstimate
-from mg1_agent.kinds.workload.estimators.likelihood.layout import layout_for
+from mg1_agent.kinds.workload.estimators.likelihood.grid import grid_for
 from mg1_agent.kinds.workload.estimators.likelihood.transition import transitions
 
 LEAST_RATIO, MOST_RATIO = 0.1, 12.0
@@ -38,13 +38,13 @@ class Chances:
     """[..., error]: how each independent error of the reference moves the chance."""
 
 
-class Tabulator:
+class ReferenceModel:
     """The transition law for one reference, on sizes that leave room for its changes."""
 
     def __init__(self, keys: Keys, fit: LikelihoodEstimate) -> None:
-        layout = layout_for(counts_of(keys))
-        top = min(layout.top + round(np.log2(LARGEST_FACTOR)) * PER_OCTAVE, CELLS)
-        self._model = transitions(msgspec.structs.replace(layout, top=top))
+        grid = grid_for(counts_of(keys))
+        top = min(grid.top + round(np.log2(LARGEST_FACTOR)) * PER_OCTAVE, CELLS)
+        self._model = transitions(msgspec.structs.replace(grid, top=top))
         self._starts, self._fit = start_mixes(keys), fit
         self.law = Law(self._model.size_edges, self._accumulated(fit.shares))
 

@@ -9,26 +9,26 @@ import numpy as np
 from mg1_agent.arrays import Floats
 from mg1_agent.drift.alarm import ACCEPTED, Alarm, Episode
 from mg1_agent.findings import Refusal, spoken
-from mg1_agent.kinds.workload.drift import sender
+from mg1_agent.kinds.workload.drift import input_checks
 from mg1_agent.kinds.workload.drift.baseline import Baseline, baseline_of
-from mg1_agent.kinds.workload.drift.learning import Reference, coarsened, extend, jobs_needed, part_size
-from mg1_agent.kinds.workload.drift.strides import STRIDE, Buffer
-from mg1_agent.kinds.workload.drift.watch import Footing, Watch, WatchState
+from mg1_agent.kinds.workload.drift.blocks import BLOCK, SampleBuffer
+from mg1_agent.kinds.workload.drift.comparison import Checkpoint, Comparison, ComparisonState
+from mg1_agent.kinds.workload.drift.reference import Reference, coarsened, extend, jobs_needed, part_size
 from mg1_agent.report import CdfPoint, Drift, DriftEvent
 from mg1_agent.settings import DriftSettings
 
-BACKLOG = 64 * STRIDE
-"""So many samples may wait for a report, which keeps `add` cheap and lets strides share their overhead."""
+MOST_WAITING = 64 * BLOCK
+"""So many samples may wait for a report, which keeps `extend` cheap and lets blocks share their overhead."""
 FINEST_CHANGE, COARSEST_CHANGE = 0.01, 1.0
 """`min_change` is taken to lie between these."""
-NOISY_STRIDES = 16
-"""So many noisy strides in quick succession show that the noise has come to stay."""
-PAUSED_AFTER = 8 * STRIDE
+NOISY_BLOCKS = 16
+"""So many noisy blocks in quick succession show that the noise has come to stay."""
+PAUSED_AFTER = 8 * BLOCK
 """So many samples in a row that cannot be read are worth a mention."""
 
 
 class StoredEpisode(Episode, frozen=True):
-    footing: Footing | None = None
+    checkpoint: Checkpoint | None = msgspec.field(default=None, name="footing")
     """As it was when the samples last passed the sender's checks."""
 
 
@@ -38,13 +38,13 @@ class DriftState(msgspec.Struct, frozen=True, kw_only=True):
     """Both as they were configured."""
     times: Floats
     work: Floats
-    """The samples that wait for their stride, or their part of the reference, to fill."""
+    """The samples that wait for their block, or their part of the reference, to fill."""
     reference: Reference | None = None
     obstacle: str = ""
     """Why learning goes on for longer than was set."""
     least_change: float = 0.0
     """About the smallest change that the reference can show."""
-    watch: WatchState | None = None
+    watch: ComparisonState | None = None
     """None while learning."""
     episode: StoredEpisode | None = None
     events: list[DriftEvent] = []
@@ -63,7 +63,7 @@ class DriftDetector:
         self._settings, self._interval, self._drain_rate = settings, interval, drain_rate
         self._min_change = min(max(settings.min_change, FINEST_CHANGE), COARSEST_CHANGE)
         self._part = part_size(settings.reference)
-        self._waiting = Buffer()
+        self._waiting = SampleBuffer()
         self._alarm = Alarm(settings)
         self._last_time = 0.0
         self._forget()
@@ -72,15 +72,15 @@ class DriftDetector:
         self._reference: Reference | None = None
         self._obstacle, self._least_change = "", 0.0
         self._baseline: Baseline | None = None
-        self._watch: Watch | None = None
-        self._footing: Footing | None = None
-        self._weighed, self._fault = Buffer(), ""
+        self._watch: Comparison | None = None
+        self._checkpoint: Checkpoint | None = None
+        self._weighed, self._fault = SampleBuffer(), ""
 
-    def add(self, times: Floats, work: Floats) -> None:
+    def extend(self, times: Floats, work: Floats) -> None:
         """Take raw samples, ordered and without duplicates. How they are batched changes nothing."""
-        for start in range(0, len(times), BACKLOG):
-            self._waiting.add(times[start : start + BACKLOG], work[start : start + BACKLOG])
-            if len(self._waiting) >= BACKLOG + (0 if self._watch else self._part):
+        for start in range(0, len(times), MOST_WAITING):
+            self._waiting.append(times[start : start + MOST_WAITING], work[start : start + MOST_WAITING])
+            if len(self._waiting) >= MOST_WAITING + (0 if self._watch else self._part):
                 self._catch_up()
 
     def report(self) -> Drift:
@@ -99,7 +99,7 @@ class DriftDetector:
         self._catch_up()
         if self._waiting:
             self._last_time = float(self._waiting.peek(len(self._waiting))[0][-1])
-        self._waiting = Buffer()
+        self._waiting = SampleBuffer()
         self._learn_again(ACCEPTED)
 
     def state(self) -> DriftState:
@@ -114,12 +114,12 @@ class DriftDetector:
             obstacle=self._obstacle,
             least_change=self._least_change,
             watch=self._watch.state() if self._watch else None,
-            episode=StoredEpisode(**msgspec.structs.asdict(episode), footing=self._footing)
+            episode=StoredEpisode(**msgspec.structs.asdict(episode), checkpoint=self._checkpoint)
             if episode
             else None,
             events=self._alarm.events,
             last_time=self._last_time,
-            weighed=self._weighed.peek(sender.CHECKED),
+            weighed=self._weighed.peek(input_checks.CHECKED),
             fault=self._fault,
         )
 
@@ -129,17 +129,17 @@ class DriftDetector:
     ) -> Self:
         """Go on from `state`. The reference stays unless a new `interval` or `drain_rate` contradicts it."""
         self = cls(settings, interval=interval, drain_rate=drain_rate)
-        self._waiting.add(state.times, state.work)
+        self._waiting.append(state.times, state.work)
         episode = state.episode and Episode(*msgspec.structs.astuple(state.episode)[:-1])
         self._alarm = Alarm(settings, state.events, episode)
         self._reference, self._obstacle, self._last_time = state.reference, state.obstacle, state.last_time
         self._least_change, self._fault = state.least_change, state.fault
         if state.weighed:
-            self._weighed.add(*state.weighed)
-        self._footing = state.episode.footing if state.episode else None
+            self._weighed.append(*state.weighed)
+        self._checkpoint = state.episode.checkpoint if state.episode else None
         if state.reference:
             known = state.reference.calibration
-            self._watch = Watch(known, self._min_change, state.watch) if state.watch else None
+            self._watch = Comparison(known, self._min_change, state.watch) if state.watch else None
             if _contradicts(interval, state.interval, known.interval):
                 self._learn_again("the configured interval has changed")
             if _contradicts(drain_rate, state.drain_rate, known.drain_rate):
@@ -151,12 +151,12 @@ class DriftDetector:
             while len(self._waiting) >= self._step_size:
                 self._step()
         except Exception:
-            self._waiting = Buffer()  # or the same samples would fail for ever, and pile up
+            self._waiting = SampleBuffer()  # or the same samples would fail for ever, and pile up
             raise
 
     @property
     def _step_size(self) -> int:
-        return self._part if not self._watch else sender.CHECKED if self._fault else STRIDE
+        return self._part if not self._watch else input_checks.CHECKED if self._fault else BLOCK
 
     @np.errstate(all="ignore")  # readings may be anything up to the largest float
     def _step(self) -> None:
@@ -164,9 +164,9 @@ class DriftDetector:
             self._learn(*self._waiting.peek(self._part))
             self._waiting.drop(self._part)
         elif self._fault:
-            fault = sender.fault(*self._waiting.peek(sender.CHECKED), self._watch.calibration)
+            fault = input_checks.fault(*self._waiting.peek(input_checks.CHECKED), self._watch.calibration)
             self._fault = fault.advice if fault else ""
-            self._waiting.drop(sender.CHECKED)
+            self._waiting.drop(input_checks.CHECKED)
         elif baseline := self._derive():
             self._weigh_waiting(self._watch, baseline)
 
@@ -181,7 +181,7 @@ class DriftDetector:
         if reference.jobs < (needed := jobs_needed(self._settings.reference)):
             self._obstacle = f"The samples show {reference.jobs:,} jobs so far, and {needed:,} are needed."
         elif self._derive():
-            self._watch = Watch(reference.calibration, self._min_change)
+            self._watch = Comparison(reference.calibration, self._min_change)
 
     def _derive(self) -> Baseline | None:
         """The baseline, made when it is first needed. If the reference gives none, learning goes on."""
@@ -189,7 +189,7 @@ class DriftDetector:
             return self._baseline
         result = baseline_of(self._reference, self._min_change)
         if isinstance(result, Baseline):
-            self._baseline, self._least_change = result, result.evidence.smallest_change
+            self._baseline, self._least_change = result, result.log_ratios.smallest_change
             return result
         hopeless = self._reference.jobs > 3 * self._settings.reference  # more of the same will not help
         if self._watch or hopeless:
@@ -197,42 +197,42 @@ class DriftDetector:
         self._obstacle = result.advice
         return None
 
-    def _weigh_waiting(self, watch: Watch, baseline: Baseline) -> None:
-        samples = self._waiting.peek(min(len(self._waiting) // STRIDE * STRIDE, BACKLOG))
-        times, work = (values.reshape(-1, STRIDE) for values in samples)
-        for stride in watch.weigh(times, work, baseline):
-            self._waiting.move(STRIDE, self._weighed, keep=sender.CHECKED)
-            self._last_time = float(stride[-1])
+    def _weigh_waiting(self, watch: Comparison, baseline: Baseline) -> None:
+        samples = self._waiting.peek(min(len(self._waiting) // BLOCK * BLOCK, MOST_WAITING))
+        times, work = (values.reshape(-1, BLOCK) for values in samples)
+        for block in watch.weigh(times, work, baseline):
+            self._waiting.move(BLOCK, self._weighed, keep=input_checks.CHECKED)
+            self._last_time = float(block[-1])
             acts = self._alarm.would_act(watch.alarm.firing)
             if (acts or self._has_become_noisier(watch)) and self._pause_for_sender(watch):
                 return
             if acts:
-                self._footing = watch.footing() if watch.alarm.firing else None
+                self._checkpoint = watch.checkpoint() if watch.alarm.firing else None
             # Neither gaps nor jumps of the clock count as time spent firing.
-            seconds = STRIDE * max(_beat(stride), 0.0) if self._alarm.episode else 0.0
+            seconds = BLOCK * max(_beat(block), 0.0) if self._alarm.episode else 0.0
             describe = partial(watch.describe, baseline, self._last_time)
             if self._alarm.follow(watch.alarm.firing, self._last_time, seconds, describe):
                 self._forget()
-            self._keep_up_with_sender(stride, watch)
+            self._keep_up_with_sender(block, watch)
             if self._watch is not watch:
                 return
 
-    def _pause_for_sender(self, watch: Watch) -> bool:
+    def _pause_for_sender(self, watch: Comparison) -> bool:
         """If the latest samples are no workload, undo what they did to the watch."""
-        latest = self._weighed.peek(sender.CHECKED)
-        if watch.stalled or not (fault := sender.recent_fault(*latest, watch.calibration)):
+        latest = self._weighed.peek(input_checks.CHECKED)
+        if watch.stalled or not (fault := input_checks.recent_fault(*latest, watch.calibration)):
             return False
-        self._weighed, self._fault = Buffer(), fault.advice
-        self._watch = watch.set_back(self._footing)
+        self._weighed, self._fault = SampleBuffer(), fault.advice
+        self._watch = watch.set_back(self._checkpoint)
         return True
 
-    def _keep_up_with_sender(self, times: Floats, watch: Watch) -> None:
+    def _keep_up_with_sender(self, times: Floats, watch: Comparison) -> None:
         """Samples that have become noisier are compared more coarsely; another beat needs a new reference."""
         if not self._reference:
             return
         known = self._reference.calibration
         if self._has_become_noisier(watch):
-            now = sender.calibrated(*self._weighed.peek(sender.CHECKED), known)
+            now = input_checks.calibrated(*self._weighed.peek(input_checks.CHECKED), known)
             self._reference, self._baseline = coarsened(self._reference, now), None
             self._watch = watch.recalibrated(self._reference.calibration)
         elif watch.unread >= self._part and self._interval is None:
@@ -241,8 +241,8 @@ class DriftDetector:
                 self._learn_again(f"samples now come every {spoken(beat)}, so the reference is learned again")
 
     @staticmethod
-    def _has_become_noisier(watch: Watch) -> bool:
-        return watch.noisy >= NOISY_STRIDES and watch.calibration.noise < watch.calibration.interval
+    def _has_become_noisier(watch: Comparison) -> bool:
+        return watch.noisy >= NOISY_BLOCKS and watch.calibration.noise < watch.calibration.interval
 
     def _learn_again(self, why: str) -> None:
         self._alarm.resolve(self._last_time, why)
@@ -254,7 +254,7 @@ class DriftDetector:
         seen = len(self._waiting) + (self._reference.samples if self._reference else 0)
         return f"Learning what is normal: {seen:,} of {self._settings.reference:,} samples."
 
-    def _blind_spot(self, watch: Watch) -> str:
+    def _blind_spot(self, watch: Comparison) -> str:
         """What the silence of the alarm does not cover."""
         if self._fault:
             return f"Paused: the samples are no workload. {self._fault}"

@@ -1,13 +1,13 @@
 """What an estimator is given and what it returns."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
 from mg1_agent.arrays import Floats
-from mg1_agent.findings import Caveat, Refusal
+from mg1_agent.findings import Refusal
+from mg1_agent.kinds.base import Estimate
 from mg1_agent.kinds.workload.estimators.counts import Counts
-from mg1_agent.report import Bounded, CdfPoint, Quantile, Screening
+from mg1_agent.report import Screening
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Increments:
     """How often each of `positive` occurs, where they are binned."""
 
 
-class Evidence(Protocol):
+class WindowData(Protocol):
     """One window, as estimators see it."""
 
     @property
@@ -40,28 +40,7 @@ class Evidence(Protocol):
     def all_screened(self) -> Increments: ...
 
 
-class Estimate(Protocol):
-    """A service-time distribution, in seconds. What an estimator does not give is empty."""
-
-    @property
-    def caveats(self) -> Sequence[Caveat]: ...
-
-    @property
-    def mean(self) -> Bounded: ...
-
-    @property
-    def arrival_rate(self) -> Bounded: ...
-
-    @property
-    def load(self) -> Bounded: ...
-
-    def cdf(self, points: Sequence[float]) -> list[CdfPoint]: ...
-
-    def quantiles(self, levels: Sequence[float]) -> list[Quantile]:
-        """Those of the levels that the window can show."""
-
-
 class Estimator(Protocol):
     """One instance serves one window, so that it may start from its last fit."""
 
-    def estimate(self, evidence: Evidence) -> Estimate | Refusal: ...
+    def estimate(self, window: WindowData) -> Estimate | Refusal: ...

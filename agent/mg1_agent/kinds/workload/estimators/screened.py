@@ -7,7 +7,7 @@ docs/method.md states the estimator and what we chose where the paper leaves a c
 from collections.abc import Sequence
 
 from mg1_agent.findings import Caveat, Refusal, Status, spoken
-from mg1_agent.kinds.workload.estimators.base import Evidence, Increments
+from mg1_agent.kinds.workload.estimators.base import Increments, WindowData
 from mg1_agent.kinds.workload.estimators.inversion import Inversion
 from mg1_agent.report import Bounded, CdfPoint, Quantile
 
@@ -36,12 +36,12 @@ class InvertedEstimate:
 class TwoStage:
     """Inverts the first K_n screened increments of the window's second half."""
 
-    def estimate(self, evidence: Evidence) -> InvertedEstimate | Refusal:
-        first, second = evidence.screening.k, evidence.screening.l
+    def estimate(self, window: WindowData) -> InvertedEstimate | Refusal:
+        first, second = window.screening.k, window.screening.l
         if first < LEAST_INCREMENTS:
             return _not_admissible(
                 f"K_n is {first}, under {LEAST_INCREMENTS}: in the first half of the window the backlog "
-                f"seldom both exceeded and grew by one sampling interval ({spoken(evidence.interval)}); "
+                f"seldom both exceeded and grew by one sampling interval ({spoken(window.interval)}); "
                 "sample faster, or use a longer window."
             )
         if first >= second:
@@ -49,21 +49,21 @@ class TwoStage:
                 f"K_n is {first}, not under L_n, which is {second}: the queue was much busier in the first "
                 "half of the window than in the second; use a window over which traffic is steadier."
             )
-        return _inverted(evidence.second_stage(), evidence.interval)
+        return _inverted(window.second_stage(), window.interval)
 
 
 class OneStage:
     """Inverts all the screened increments of the window."""
 
-    def estimate(self, evidence: Evidence) -> InvertedEstimate | Refusal:
-        increments = evidence.all_screened()
+    def estimate(self, window: WindowData) -> InvertedEstimate | Refusal:
+        increments = window.all_screened()
         number = round(increments.zeros + _positives(increments))
         if number < LEAST_INCREMENTS:
             return _not_admissible(
                 f"Fewer than {LEAST_INCREMENTS} samples show a backlog above one sampling interval "
-                f"({spoken(evidence.interval)}); sample faster, or use a longer window."
+                f"({spoken(window.interval)}); sample faster, or use a longer window."
             )
-        return _inverted(increments, evidence.interval)
+        return _inverted(increments, window.interval)
 
 
 def _inverted(increments: Increments, interval: float) -> InvertedEstimate | Refusal:

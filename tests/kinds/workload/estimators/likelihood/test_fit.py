@@ -7,7 +7,7 @@ from mg1_agent.kinds.workload.estimators import likelihood
 from mg1_agent.kinds.workload.estimators.counts import Counts
 from mg1_agent.kinds.workload.estimators.likelihood import Likelihood, fit_counts
 from mg1_agent.kinds.workload.estimators.likelihood.fit import fit_afresh
-from mg1_agent.kinds.workload.estimators.likelihood.layout import Outline
+from mg1_agent.kinds.workload.estimators.likelihood.grid import CountSummary
 from mg1_agent.sources.simulator import Simulator
 from tests.support.windows import at_levels, curves, error, holds, keys_of, window
 
@@ -100,7 +100,7 @@ def test_rate_classes_keep_busy_spells_from_passing_for_long_jobs():
 def test_the_score_is_the_slope_of_the_log_likelihood():
     queue = Simulator("gamma", seed=5)
     counts = Counts.of(np.r_[keys_of(queue, 3000, rate_class=30), keys_of(queue, 3000, rate_class=40)])
-    start = fit_afresh(counts, Outline(counts)).start
+    start = fit_afresh(counts, CountSummary(counts)).start
     problem, random = start.plan.problem(counts), np.random.default_rng(5)
     parameters, direction = start.parameters + 0.1, random.normal(size=len(start.parameters))
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from mg1_agent.kinds.workload.estimators.counts import EDGES, PER_OCTAVE, SCREENED, START_ROWS
-from mg1_agent.kinds.workload.estimators.likelihood.layout import Layout
+from mg1_agent.kinds.workload.estimators.likelihood.grid import Grid
 from mg1_agent.kinds.workload.estimators.likelihood.transition import Transitions
 
 DRAWS = 400_000
@@ -49,7 +49,7 @@ def distance(outcomes, edges, chances):
 def test_chances_match_direct_simulation(law, rate, rounds, exact_zero, row):
     rng = np.random.default_rng(row)
     first, top = (edge_index(2.0 ** np.ceil(np.log2(law.ppf(p)))) for p in (0.02, 1 - 1e-7))
-    model = Transitions(Layout(first, top + PER_OCTAVE, exact_zero, rounds))
+    model = Transitions(Grid(first, top + PER_OCTAVE, exact_zero, rounds))
     rates = rate * np.diff(law.cdf(model.size_edges))
     screened, others = model.chances(rates[:, None], np.eye(SCREENED)[[row]])
 
@@ -61,7 +61,7 @@ def test_chances_match_direct_simulation(law, rate, rounds, exact_zero, row):
 
 def test_long_jobs_of_one_size_get_the_cells_that_they_fall_in():
     rng, law = np.random.default_rng(0), stats.uniform(200, 4)
-    model = Transitions(Layout(edge_index(8), edge_index(1024), True, 16))
+    model = Transitions(Grid(edge_index(8), edge_index(1024), True, 16))
     rates = 0.01 * np.diff(law.cdf(model.size_edges))
 
     chances = model.chances(rates[:, None], np.eye(SCREENED)[[0]])[1][0, :, 0]
@@ -71,7 +71,7 @@ def test_long_jobs_of_one_size_get_the_cells_that_they_fall_in():
 
 
 layouts = st.builds(
-    lambda first, octaves, exact_zero, rounds: Layout(
+    lambda first, octaves, exact_zero, rounds: Grid(
         first * 4, (first * 4 // PER_OCTAVE + octaves) * PER_OCTAVE, exact_zero, rounds
     ),
     st.integers(100, 280),
@@ -83,9 +83,9 @@ layouts = st.builds(
 
 @settings(max_examples=40)
 @given(layouts, st.floats(0.01, 10), st.integers(0, 2**32 - 1))
-def test_derivatives_match_finite_differences(layout, rate, seed):
+def test_derivatives_match_finite_differences(grid, rate, seed):
     rng = np.random.default_rng(seed)
-    model = Transitions(layout)
+    model = Transitions(grid)
     rates = rate * rng.dirichlet(np.ones(len(model.size_edges) - 1))
     slopes = rates[:, None] * rng.normal(1, 1, (len(rates), 2))
     starts = rng.dirichlet(np.ones(SCREENED), 3)

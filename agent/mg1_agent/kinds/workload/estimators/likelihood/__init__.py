@@ -1,10 +1,10 @@
 """The `likelihood` estimator: the size law under which every pair of samples is most likely.
 
-    layout, table          which cells to model, and the counts in them
+    grid, table          which cells to model, and the counts in them
     lattice, transition    the chance of each cell, for given arrival rates by size
     spline, prior          those rates as a few parameters, and how smooth they should be
     scoring, sharpen, fit  the parameters that best explain the counts
-    estimate, verdict      figures with intervals, or the reason that there are none
+    estimate, diagnostics      figures with intervals, or the reason that there are none
 
 docs/likelihood.md has the derivation.
 """
@@ -12,12 +12,12 @@ docs/likelihood.md has the derivation.
 import numpy as np
 
 from mg1_agent.findings import Refusal
-from mg1_agent.kinds.workload.estimators.base import Evidence
+from mg1_agent.kinds.workload.estimators.base import WindowData
 from mg1_agent.kinds.workload.estimators.counts import EDGES, Counts
-from mg1_agent.kinds.workload.estimators.likelihood import verdict
+from mg1_agent.kinds.workload.estimators.likelihood import diagnostics
 from mg1_agent.kinds.workload.estimators.likelihood.estimate import LikelihoodEstimate
-from mg1_agent.kinds.workload.estimators.likelihood.fit import Start, fit_afresh, refit
-from mg1_agent.kinds.workload.estimators.likelihood.layout import Outline
+from mg1_agent.kinds.workload.estimators.likelihood.fit import WarmStart, fit_afresh, refit
+from mg1_agent.kinds.workload.estimators.likelihood.grid import CountSummary
 
 __all__ = ["Likelihood", "LikelihoodEstimate", "fit_counts"]
 
@@ -26,27 +26,27 @@ class Likelihood:
     """Serves one window, and starts each fit from the last."""
 
     def __init__(self) -> None:
-        self._start: Start | None = None
+        self._start: WarmStart | None = None
 
-    def estimate(self, evidence: Evidence) -> LikelihoodEstimate | Refusal:
-        return self.fit(evidence.counts, evidence.interval)
+    def estimate(self, window: WindowData) -> LikelihoodEstimate | Refusal:
+        return self.fit(window.counts, window.interval)
 
     def fit(self, counts: Counts, interval: float) -> LikelihoodEstimate | Refusal:
         start, self._start = self._start, None
-        outline = Outline(counts)
-        if refusal := verdict.refusal_before(outline, interval):
+        summary = CountSummary(counts)
+        if refusal := diagnostics.refusal_before(summary, interval):
             return refusal
         try:
             with np.errstate(all="ignore"):  # a trial step may overflow; it is then not taken
-                fit = (start and refit(start, counts, outline)) or fit_afresh(counts, outline)
+                fit = (start and refit(start, counts, summary)) or fit_afresh(counts, summary)
         except np.linalg.LinAlgError:
             fit = None
         if fit is None:
-            return verdict.NO_FIT
+            return diagnostics.NO_FIT
         self._start = fit.start
-        estimate = LikelihoodEstimate(fit, interval, longest=float(EDGES[outline.largest + 1]) + 1)
-        estimate.caveats = verdict.caveats(fit, estimate, outline)
-        return verdict.refusal_after(estimate, outline) or estimate
+        estimate = LikelihoodEstimate(fit, interval, longest=float(EDGES[summary.largest + 1]) + 1)
+        estimate.caveats = diagnostics.caveats(fit, estimate, summary)
+        return diagnostics.refusal_after(estimate, summary) or estimate
 
 
 def fit_counts(counts: Counts, interval: float) -> LikelihoodEstimate | Refusal:

@@ -26,7 +26,7 @@ class LikelihoodEstimate:
     """
 
     def __init__(self, fit: Fit, interval: float, longest: float) -> None:
-        layout, spline = fit.start.plan.layout, fit.start.plan.spline
+        grid, spline = fit.start.plan.grid, fit.start.plan.spline
         knots = len(spline.knots)
         columns = spline.rates_and_slopes(fit.start.parameters[:knots])
         total = columns[:, 0].sum()
@@ -45,7 +45,7 @@ class LikelihoodEstimate:
         self.jobs = float(by_class.sum())
         self.jobs_per_interval = self.jobs / float(pairs.sum())
         self.interval = interval
-        self.resolution = 0.0 if layout.exact_zero else float(EDGES[layout.first]) * interval
+        self.resolution = 0.0 if grid.exact_zero else float(EDGES[grid.first]) * interval
         self._seconds, self._longest = self.size_edges * interval, longest * interval
 
         self._cdf = np.minimum(running_total(self.shares), 1)

@@ -7,12 +7,22 @@ import numpy as np
 
 from mg1_agent.arrays import Floats, Ints, running_total
 from mg1_agent.kinds.workload.estimators.counts import EDGES, Counts
-from mg1_agent.kinds.workload.estimators.likelihood.layout import MOST_ROUNDS, Layout, Outline, rounds_for
+from mg1_agent.kinds.workload.estimators.likelihood.contingency import (
+    ClassCounts,
+    merge_labels,
+    spread_within,
+    tabulate,
+)
+from mg1_agent.kinds.workload.estimators.likelihood.fisher_scoring import (
+    Maximum,
+    Problem,
+    maximise,
+    posterior_root,
+)
+from mg1_agent.kinds.workload.estimators.likelihood.grid import MOST_ROUNDS, CountSummary, Grid, rounds_for
 from mg1_agent.kinds.workload.estimators.likelihood.prior import Prior, Variances
-from mg1_agent.kinds.workload.estimators.likelihood.scoring import Maximum, Problem, maximise, posterior_root
 from mg1_agent.kinds.workload.estimators.likelihood.sharpen import blurred_places, sharpened
 from mg1_agent.kinds.workload.estimators.likelihood.spline import Spline, place_knots
-from mg1_agent.kinds.workload.estimators.likelihood.table import Table, merge_labels, spread_within, tabulate
 from mg1_agent.kinds.workload.estimators.likelihood.transition import transitions
 
 PILOT_KNOTS, KNOTS, SHARPENINGS = 20, 48, 4
@@ -25,7 +35,7 @@ MOST_TRAVEL = 150.0
 class Plan:
     """All that a fit from scratch chooses, and a refit keeps."""
 
-    layout: Layout
+    grid: Grid
     class_of_label: Ints
     spline: Spline
     atoms: Ints
@@ -34,7 +44,7 @@ class Plan:
     flat_below: float
 
     def problem(self, counts: Counts) -> Problem:
-        model = transitions(self.layout)
+        model = transitions(self.grid)
         softening = SOFTENING_WITH_ATOMS if len(self.atoms) else 1
         return Problem(model, self.spline, tabulate(counts, model, self.class_of_label, softening))
 
@@ -44,21 +54,21 @@ class Plan:
             self.spline.sizes[knots], np.isin(knots, self.atoms), self.median, classes, self.flat_below
         )
 
-    def runs_wild(self, parameters: Floats) -> bool:
+    def overcounts_hidden(self, parameters: Floats) -> bool:
         """Whether the law has far more jobs under the resolution than just over it.
 
         That is how a fit explains noise that leaks over the resolution, and no data can contradict it.
         """
-        if self.layout.exact_zero or self.flat_below:
+        if self.grid.exact_zero or self.flat_below:
             return False
         running = running_total(self.spline.rates(parameters[: len(self.spline.knots)]))
-        resolution = EDGES[self.layout.first]
+        resolution = EDGES[self.grid.first]
         under, twice = np.interp([resolution, 2 * resolution], self.spline.edges, running / running[-1])
         return bool(under > max(0.03, 3 * (twice - under)))
 
 
 @dataclass(frozen=True)
-class Lease:
+class PlanLimits:
     """How long a plan lasts. Its limits vary with the data, so that queues do not all replan at once."""
 
     parameters: Floats
@@ -68,93 +78,97 @@ class Lease:
     refits: int
 
     @classmethod
-    def of(cls, parameters: Floats, counts: Counts, spread: float) -> "Lease":
-        luck = int(counts.keys @ counts.numbers) % 997 / 997
-        growth = 1.5 + luck / 2
+    def of(cls, parameters: Floats, counts: Counts, spread: float) -> "PlanLimits":
+        jitter = int(counts.keys @ counts.numbers) % 997 / 997
+        growth = 1.5 + jitter / 2
         return cls(
-            parameters, counts.total / growth, counts.total * growth, 2 * spread + 0.5, int(200 + 400 * luck)
+            parameters,
+            counts.total / growth,
+            counts.total * growth,
+            2 * spread + 0.5,
+            int(200 + 400 * jitter),
         )
 
 
 @dataclass(frozen=True)
-class Start:
+class WarmStart:
     """The little that a window keeps between refreshes."""
 
     plan: Plan
-    lease: Lease
+    limits: PlanLimits
     parameters: Floats
     variances: Variances
 
 
 @dataclass(frozen=True)
 class Fit:
-    start: Start
+    start: WarmStart
     errors: Floats
     """Columns: independent errors of the parameters, one standard deviation each."""
-    tables: list[Table]
+    tables: list[ClassCounts]
     chances: list[tuple[Floats, Floats]]
 
 
-def fit_afresh(counts: Counts, outline: Outline, flat_below: float = 0) -> Fit | None:
+def fit_afresh(counts: Counts, summary: CountSummary, flat_below: float = 0) -> Fit | None:
     """A pilot with few knots; a fit with knots where it found jobs; then the edges. None if it fails."""
-    plan, pilot = _pilot(counts, outline, flat_below)
+    plan, pilot = _pilot(counts, summary, flat_below)
     rates = plan.spline.rates(pilot.parameters[: len(plan.spline.knots)])
-    spline = _knots(plan.layout, outline, rates, KNOTS, plan.atoms)
+    spline = _knots(plan.grid, summary, rates, KNOTS, plan.atoms)
     parameters = _carried(pilot.parameters, plan.spline, spline)
     plan = replace(plan, spline=spline, median=_median(spline.edges, rates))
     problem, variances = plan.problem(counts), Variances.initial(len(spline.knots))
-    best = maximise(problem, plan.prior(), parameters, variances, within=0.05, lessons=3)
-    if not plan.runs_wild(best.parameters):
+    best = maximise(problem, plan.prior(), parameters, variances, within=0.05, prior_updates=3)
+    if not plan.overcounts_hidden(best.parameters):
         plan, best = _sharpen(plan, problem, best)
-    if plan.runs_wild(best.parameters):
-        return fit_afresh(counts, outline, flat_below=EDGES[plan.layout.first])
-    lease = Lease.of(best.parameters, counts, spread_within(plan.class_of_label, outline.activity))
-    return _finished(plan, lease, problem.tables, plan.prior(), best)
+    if plan.overcounts_hidden(best.parameters):
+        return fit_afresh(counts, summary, flat_below=EDGES[plan.grid.first])
+    limits = PlanLimits.of(best.parameters, counts, spread_within(plan.class_of_label, summary.activity))
+    return _finished(plan, limits, problem.tables, plan.prior(), best)
 
 
-def refit(start: Start, counts: Counts, outline: Outline) -> Fit | None:
+def refit(start: WarmStart, counts: Counts, summary: CountSummary) -> Fit | None:
     """Usually one step from the last fit. None where the data have moved so far that the plan is stale."""
-    plan, lease = start.plan, start.lease
+    plan, limits = start.plan, start.limits
     if not (
-        lease.refits
-        and lease.fewest_pairs < counts.total < lease.most_pairs
-        and outline.suits(plan.layout)
-        and spread_within(plan.class_of_label, outline.activity) < lease.most_spread
+        limits.refits
+        and limits.fewest_pairs < counts.total < limits.most_pairs
+        and summary.suits(plan.grid)
+        and spread_within(plan.class_of_label, summary.activity) < limits.most_spread
     ):
         return None
     problem, prior = plan.problem(counts), plan.prior()
     best = maximise(
-        problem, prior, start.parameters, start.variances, within=4, lessons=lease.refits % 4 // 3
+        problem, prior, start.parameters, start.variances, within=4, prior_updates=limits.refits % 4 // 3
     )
-    travel = best.parameters - lease.parameters
-    if travel @ best.evaluation.information @ travel > MOST_TRAVEL or plan.runs_wild(best.parameters):
+    travel = best.parameters - limits.parameters
+    if travel @ best.evaluation.information @ travel > MOST_TRAVEL or plan.overcounts_hidden(best.parameters):
         return None
-    return _finished(plan, replace(lease, refits=lease.refits - 1), problem.tables, prior, best)
+    return _finished(plan, replace(limits, refits=limits.refits - 1), problem.tables, prior, best)
 
 
-def _pilot(counts: Counts, outline: Outline, flat_below: float) -> tuple[Plan, Maximum]:
+def _pilot(counts: Counts, summary: CountSummary, flat_below: float) -> tuple[Plan, Maximum]:
     """A rough fit, made again on a finer lattice if its jobs turn out too small for the first."""
-    layout, classes = outline.layout(), merge_labels(outline.activity)
-    spline, atoms, values = _first_guess(layout, outline, counts.total)
+    grid, classes = summary.grid(), merge_labels(summary.activity)
+    spline, atoms, values = _first_guess(grid, summary, counts.total)
     parameters, median = np.r_[values, np.zeros(classes[-1] + 1)], _median(spline.edges, spline.rates(values))
     while True:
-        plan = Plan(layout, classes, spline, atoms, median, flat_below)
+        plan = Plan(grid, classes, spline, atoms, median, flat_below)
         problem, variances = plan.problem(counts), Variances.initial(len(spline.knots))
-        best = maximise(problem, plan.prior(), parameters, variances, within=3, lessons=1)
+        best = maximise(problem, plan.prior(), parameters, variances, within=3, prior_updates=1)
         rounds = min(rounds_for(spline.sizes, problem.jobs(best.parameters)), MOST_ROUNDS)
-        enough, layout = rounds <= layout.rounds, msgspec.structs.replace(layout, rounds=rounds)
+        enough, grid = rounds <= grid.rounds, msgspec.structs.replace(grid, rounds=rounds)
         if enough:
-            return replace(plan, layout=layout), best
+            return replace(plan, grid=grid), best
 
 
-def _first_guess(layout: Layout, outline: Outline, pairs: int) -> tuple[Spline, Ints, Floats]:
+def _first_guess(grid: Grid, summary: CountSummary, pairs: int) -> tuple[Spline, Ints, Floats]:
     """The pilot's spline, the size cells that may be atoms, and the log density at the knots."""
-    edges, (sizes, jobs) = transitions(layout).size_edges, outline.job_sizes()
+    edges, (sizes, jobs) = transitions(grid).size_edges, summary.job_sizes()
     rates = np.histogram(sizes, edges, weights=jobs)[0] / pairs
-    cells, shares = outline.spikes()
-    inner = (layout.first < cells) & (cells < layout.top - 1)
-    atoms, shares = cells[inner] + 1 - layout.smallest, shares[inner]
-    spline = _knots(layout, outline, rates, PILOT_KNOTS, atoms)
+    cells, shares = summary.spikes()
+    inner = (grid.first < cells) & (cells < grid.top - 1)
+    atoms, shares = cells[inner] + 1 - grid.smallest, shares[inner]
+    spline = _knots(grid, summary, rates, PILOT_KNOTS, atoms)
     values = _blurred(spline, rates * max(1 - shares.sum(), 0.01))
     values[np.searchsorted(spline.knots, atoms)] = np.log(shares * rates.sum() / np.diff(edges)[atoms])
     return spline, atoms, values
@@ -171,23 +185,27 @@ def _sharpen(plan: Plan, problem: Problem, best: Maximum) -> tuple[Plan, Maximum
         spline, variances = sharpened(plan.spline, best.variances, np.array(places))
         parameters = _carried(best.parameters, plan.spline, spline)
         plan, problem = replace(plan, spline=spline), replace(problem, spline=spline)
-        freed = maximise(problem, plan.prior(), parameters, variances, within=1, lessons=0)
-        best = maximise(problem, plan.prior(), freed.parameters, variances, within=0.1, lessons=2)
+        freed = maximise(problem, plan.prior(), parameters, variances, within=1, prior_updates=0)
+        best = maximise(problem, plan.prior(), freed.parameters, variances, within=0.1, prior_updates=2)
         if best.converged:
             kept = plan, best
     return kept
 
 
-def _finished(plan: Plan, lease: Lease, tables: list[Table], prior: Prior, best: Maximum) -> Fit | None:
+def _finished(
+    plan: Plan, limits: PlanLimits, tables: list[ClassCounts], prior: Prior, best: Maximum
+) -> Fit | None:
     if not best.converged:
         return None
     errors = posterior_root(prior.root(best.variances.cautious()), best.evaluation.information)
-    return Fit(Start(plan, lease, best.parameters, best.variances), errors, tables, best.evaluation.chances)
+    return Fit(
+        WarmStart(plan, limits, best.parameters, best.variances), errors, tables, best.evaluation.chances
+    )
 
 
-def _knots(layout: Layout, outline: Outline, rates: Floats, count: int, atoms: Ints) -> Spline:
-    seen = EDGES[layout.first], EDGES[outline.largest]
-    spline = place_knots(transitions(layout).size_edges, rates, count, seen)
+def _knots(grid: Grid, summary: CountSummary, rates: Floats, count: int, atoms: Ints) -> Spline:
+    seen = EDGES[grid.first], EDGES[summary.largest]
+    spline = place_knots(transitions(grid).size_edges, rates, count, seen)
     return Spline(spline.edges, np.union1d(spline.knots, atoms[:, None] + np.arange(-1, 2)))
 
 

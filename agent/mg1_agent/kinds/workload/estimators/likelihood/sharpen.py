@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from mg1_agent.arrays import Floats, Ints
+from mg1_agent.kinds.workload.estimators.likelihood.fisher_scoring import Maximum, Problem, posterior_root
 from mg1_agent.kinds.workload.estimators.likelihood.prior import Prior, Variances, inverse_of_lower
-from mg1_agent.kinds.workload.estimators.likelihood.scoring import Maximum, Problem, posterior_root
 from mg1_agent.kinds.workload.estimators.likelihood.spline import Spline
 
 SIGNIFICANT = 4.0

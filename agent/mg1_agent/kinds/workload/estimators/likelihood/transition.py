@@ -4,8 +4,8 @@ Lengths are in sampling intervals. The law of an outcome up to x depends only on
 and on the total rate. So a few short lattices, each four times coarser than the last, cover any range
 of sizes, and each gives the outcome cells that it resolves.
 
-    layout = layout_for(counts)                     # or Layout(...)
-    model = transitions(layout)
+    grid = grid_for(counts)                     # or Grid(...)
+    model = transitions(grid)
     rates = ...                                     # jobs an interval in each cell of model.size_edges
     screened, others = model.chances(rates[:, None], start_mixes(...))
 """
@@ -21,7 +21,7 @@ from scipy import sparse
 from mg1_agent.arrays import Floats, Ints
 from mg1_agent.kinds.workload.estimators.counts import EDGES, START_ROWS
 from mg1_agent.kinds.workload.estimators.likelihood import lattice
-from mg1_agent.kinds.workload.estimators.likelihood.layout import Layout
+from mg1_agent.kinds.workload.estimators.likelihood.grid import Grid
 
 SCREENED_POINTS, OTHER_POINTS, COARSENING = 256, 128, 4
 FLOOR = 1e-10
@@ -42,20 +42,20 @@ class _Level:
 
 
 class Transitions:
-    """The transition law on one layout.
+    """The transition law on one grid.
 
     An outcome falls in cell i when it is at most `edges[i]` and above the edge before; one more cell
     holds all beyond the last edge. Screened pairs and the others each have their own edges.
     """
 
-    def __init__(self, layout: Layout) -> None:
-        self.size_edges: Floats = np.r_[0, EDGES[layout.smallest : layout.top + 1]]
-        self._exact_zero = layout.exact_zero
+    def __init__(self, grid: Grid) -> None:
+        self.size_edges: Floats = np.r_[0, EDGES[grid.smallest : grid.top + 1]]
+        self._exact_zero = grid.exact_zero
         self._spreads: list[sparse.csr_array] = []
-        first, top = float(EDGES[layout.first]), float(EDGES[layout.top])
+        first, top = float(EDGES[grid.first]), float(EDGES[grid.top])
         self._screened, edges = self._levels(2 ** np.floor(np.log2(first / 8)), first, top, reflect=False)
-        self.screened_edges: Floats = np.r_[0, edges] if layout.exact_zero else edges
-        step = 1 / layout.rounds
+        self.screened_edges: Floats = np.r_[0, edges] if grid.exact_zero else edges
+        step = 1 / grid.rounds
         self._others, self.other_edges = self._levels(step, max(first, step), top, reflect=True)
         self._spread = sparse.csr_array(sparse.vstack(self._spreads))
         self._spreads.clear()
@@ -106,9 +106,9 @@ class Transitions:
 
 
 @lru_cache(maxsize=256)
-def transitions(layout: Layout) -> Transitions:
+def transitions(grid: Grid) -> Transitions:
     """Queues of a like scale share one."""
-    return Transitions(layout)
+    return Transitions(grid)
 
 
 def _free_cdf(level: _Level, exponents: Floats, drained: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""The rate at which the server drains, and the noise around it, followed stride by stride.
+"""The rate at which the server drains, and the noise around it, followed block by block.
 
 While the queue is busy and no job arrives, it falls at exactly the drain rate, and it never falls
 faster. So the speeds of the falls have a cluster at their upper end, and speeds just above that are
@@ -21,12 +21,12 @@ FAR_FASTER = 2.0
 ENOUGH_TO_DOUBT, ENOUGH_TO_NUDGE, ENOUGH_TO_MOVE = 4, 16, 40
 """Numbers of falls in a cluster."""
 TOO_NOISY, NOISE_MEMORY = 1.5, 0.75
-"""A fading count of falls just above the band, over which strides are too noisy, and its fading."""
+"""A fading count of falls just above the band, over which blocks are too noisy, and its fading."""
 _NO_SPEEDS: Floats = np.empty(0)
 
 
 class Sign(Enum):
-    """What a stride shows of the drain."""
+    """What a block shows of the drain."""
 
     NOTHING = auto()
     CONFIRMED = auto()
@@ -52,7 +52,7 @@ class Drain(msgspec.Struct, frozen=True, eq=False):
         return msgspec.structs.replace(reference, drain_rate=self.rate, resolution=resolution, noise=noise)
 
     def follow(self, times: Floats, work: Floats, reference: Calibration) -> list[tuple["Drain", Sign]]:
-        """For samples that are [stride, sample]: the drain after each stride, and what that stride showed."""
+        """For samples that are [block, sample]: the drain after each block, and what that block showed."""
         steps: list[tuple[Drain, Sign]] = []
         while len(steps) < len(times):
             drain = steps[-1][0] if steps else self
@@ -91,7 +91,7 @@ class Drain(msgspec.Struct, frozen=True, eq=False):
                 return
 
     def _is_back(self, times: Floats, work: Floats, reference: Calibration) -> bool:
-        """Whether a stride drains at the reference's rate. Beside a far higher one, its falls look tiny."""
+        """Whether a block drains at the reference's rate. Beside a far higher one, its falls look tiny."""
         if self.rate < FAR_FASTER * reference.drain_rate:
             return False
         ((drain, sign),) = Drain(reference.drain_rate).follow(times[None], work[None], reference)
@@ -104,7 +104,7 @@ class Drain(msgspec.Struct, frozen=True, eq=False):
 
 
 def _search(speeds: Floats, pool: Floats, band: float) -> tuple[float, Floats, Sign]:
-    """For a stride that does not confirm the rate: the speed to follow, the new pool, and the sign."""
+    """For a block that does not confirm the rate: the speed to follow, the new pool, and the sign."""
     if not (speeds > band).any():
         still = np.count_nonzero(speeds >= -band)
         stalled = still >= ENOUGH_TO_NUDGE and len(speeds) - still >= 2
@@ -112,7 +112,7 @@ def _search(speeds: Floats, pool: Floats, band: float) -> tuple[float, Floats, S
     pool = np.concatenate([pool, speeds])[-POOL:]
     cluster = _top_cluster(pool, band)
     if not len(cluster) and len(cluster := _top_cluster(speeds, band)):
-        pool = speeds  # the earlier strides were from before the change
+        pool = speeds  # the earlier blocks were from before the change
     if not len(cluster):
         return 1.0, pool, Sign.NOTHING
     enough = ENOUGH_TO_NUDGE if cluster[0] > 1 else ENOUGH_TO_MOVE  # no job can mimic a faster drain

@@ -9,9 +9,9 @@ from mg1_agent.arrays import Floats
 from mg1_agent.findings import Refusal, Status
 from mg1_agent.kinds.workload.calibration import Calibration, calibrate
 from mg1_agent.kinds.workload.calibration.diagnosis import NEVER_FALLS
-from mg1_agent.kinds.workload.drift.strides import STRIDE
+from mg1_agent.kinds.workload.drift.blocks import BLOCK
 
-CHECKED = 4 * STRIDE
+CHECKED = 4 * BLOCK
 _FAULTS = {
     Status.JOB_COUNT,
     Status.STANDS_STILL,

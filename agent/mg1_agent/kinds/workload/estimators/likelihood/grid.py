@@ -23,7 +23,7 @@ MOST_SPIKES = 24
 FEWEST_ROUNDS, MOST_ROUNDS = 16, 128
 
 
-class Layout(msgspec.Struct, frozen=True):
+class Grid(msgspec.Struct, frozen=True):
     """`first` and `top` are indices of `counts.EDGES`."""
 
     first: int
@@ -41,7 +41,7 @@ class Layout(msgspec.Struct, frozen=True):
         return max((self.first // PER_OCTAVE - UNSEEN_OCTAVES) * PER_OCTAVE, 0)
 
 
-class Outline:
+class CountSummary:
     """What the counts show without a fit. The methods need an outcome that is not hidden."""
 
     def __init__(self, counts: Counts) -> None:
@@ -91,15 +91,15 @@ class Outline:
         cells = np.sort(cells[np.argsort(-numbers[cells], kind="stable")[:MOST_SPIKES]])
         return cells, numbers[cells] / max(float(numbers.sum()), 1)
 
-    def suits(self, layout: Layout) -> bool:
-        """Whether a layout that was made for earlier counts is still right."""
-        if self.largest + PER_OCTAVE // 8 >= layout.top:
+    def suits(self, grid: Grid) -> bool:
+        """Whether a grid that was made for earlier counts is still right."""
+        if self.largest + PER_OCTAVE // 8 >= grid.top:
             return False
-        if layout.exact_zero:
-            return self.resolution <= max(layout.smallest + PER_OCTAVE, 1)
-        return layout.first - PER_OCTAVE // 4 <= self.resolution <= layout.first
+        if grid.exact_zero:
+            return self.resolution <= max(grid.smallest + PER_OCTAVE, 1)
+        return grid.first - PER_OCTAVE // 4 <= self.resolution <= grid.first
 
-    def layout(self) -> Layout:
+    def grid(self) -> Grid:
         low = _quantile(self._cells, self._numbers, 0.5) - 4 * PER_OCTAVE
         for chosen in (self._screened, slice(None)):
             if self._numbers[chosen].sum():
@@ -109,11 +109,11 @@ class Outline:
         exact_zero = self.resolution <= max(low - UNSEEN_OCTAVES * PER_OCTAVE, 1)
         first = low if exact_zero else -(-self.resolution // 4) * 4  # an edge on its lattice
         top = max(top, _octave_below(first) + 2 * PER_OCTAVE)
-        return Layout(first, top, exact_zero, min(rounds_for(*self.job_sizes()), MOST_ROUNDS))
+        return Grid(first, top, exact_zero, min(rounds_for(*self.job_sizes()), MOST_ROUNDS))
 
 
-def layout_for(counts: Counts) -> Layout:
-    return Outline(counts).layout()
+def grid_for(counts: Counts) -> Grid:
+    return CountSummary(counts).grid()
 
 
 def rounds_for(sizes: Floats, jobs: Floats) -> int:

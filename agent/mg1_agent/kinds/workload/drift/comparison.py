@@ -1,4 +1,4 @@
-"""One reference's watch over the strides that follow it."""
+"""One reference's watch over the blocks that follow it."""
 
 import math
 from collections import deque
@@ -14,48 +14,50 @@ from mg1_agent.drift.summary import Description, Suspect, describe
 from mg1_agent.findings import Refusal
 from mg1_agent.kinds.workload.calibration import Calibration
 from mg1_agent.kinds.workload.drift.baseline import Baseline
+from mg1_agent.kinds.workload.drift.blocks import BLOCK, Keys, RecentKeys, counts_of
 from mg1_agent.kinds.workload.drift.changes import changes
-from mg1_agent.kinds.workload.drift.drain import Drain, Sign
-from mg1_agent.kinds.workload.drift.evidence import RIVALS, THRESHOLD
+from mg1_agent.kinds.workload.drift.drain_tracking import Drain, Sign
 from mg1_agent.kinds.workload.drift.figures import figures_of
-from mg1_agent.kinds.workload.drift.strides import STRIDE, Keys, Recent, counts_of
+from mg1_agent.kinds.workload.drift.log_ratios import RIVALS, THRESHOLD
 from mg1_agent.kinds.workload.estimators.likelihood import fit_counts
 from mg1_agent.kinds.workload.pairs import Carry, pair_up
 
 RECORD_MEMORY = 64
-"""The strides among which a ceiling is looked for."""
+"""The blocks among which a ceiling is looked for."""
 DRAIN_EVIDENCE = 0.3 * THRESHOLD
-"""Of a stride that shows the drain rate, for or against a change of it."""
+"""Of a block that shows the drain rate, for or against a change of it."""
 _MISREAD = (Sign.DOUBTFUL, Sign.NOISY, Sign.STALLED)
 
 
-class WatchState(msgspec.Struct, frozen=True):
+class ComparisonState(msgspec.Struct, frozen=True):
     drain: Drain
     carry: Carry = msgspec.field(default_factory=Carry)
     alarm: CusumsState = msgspec.field(default_factory=CusumsState)
     recent: list[bytes] = []
-    """The keys of the strides since the earliest likely onset, compressed."""
+    """The keys of the blocks since the earliest likely onset, compressed."""
     tops: list[float] = []
-    """How high the backlog came in each of the latest strides."""
+    """How high the backlog came in each of the latest blocks."""
     unread: int = 0
     """The number of the latest samples in a row that could mostly not be read."""
     noisy: float = 0.0
-    """A fading count of the strides that were noisier than the reference."""
+    """A fading count of the blocks that were noisier than the reference."""
 
 
-class Footing(msgspec.Struct, frozen=True):
+class Checkpoint(msgspec.Struct, frozen=True):
     """What a watch has concluded so far."""
 
     drain_rate: float
     alarm: CusumsState
 
 
-class Watch:
-    def __init__(self, calibration: Calibration, min_change: float, state: WatchState | None = None) -> None:
-        state = state or WatchState(Drain(calibration.drain_rate))
+class Comparison:
+    def __init__(
+        self, calibration: Calibration, min_change: float, state: ComparisonState | None = None
+    ) -> None:
+        state = state or ComparisonState(Drain(calibration.drain_rate))
         self.calibration, self._min_change = calibration, min_change
         self._drain, self._carry = state.drain, state.carry
-        self._recent = Recent(state.recent)
+        self._recent = RecentKeys(state.recent)
         self._tops = deque(state.tops, RECORD_MEMORY)
         self._record = max(self._tops, default=0.0)
         self.stalled = False
@@ -66,47 +68,47 @@ class Watch:
         )
         self.unread, self.noisy = state.unread, state.noisy
 
-    def state(self) -> WatchState:
-        alarm, recent, tops = self.alarm.state(), self._recent.strides(), list(self._tops)
-        return WatchState(self._drain, self._carry, alarm, recent, tops, self.unread, self.noisy)
+    def state(self) -> ComparisonState:
+        alarm, recent, tops = self.alarm.state(), self._recent.blocks(), list(self._tops)
+        return ComparisonState(self._drain, self._carry, alarm, recent, tops, self.unread, self.noisy)
 
-    def recalibrated(self, calibration: Calibration) -> "Watch":
+    def recalibrated(self, calibration: Calibration) -> "Comparison":
         """This watch, to go on under another calibration. It may be called between the yields of `weigh`."""
         state = msgspec.structs.replace(self.state(), drain=Drain(self._drain.rate), carry=Carry(), noisy=0.0)
-        return Watch(calibration, self._min_change, state)
+        return Comparison(calibration, self._min_change, state)
 
-    def footing(self) -> Footing:
-        return Footing(self._drain.rate, self.alarm.state())
+    def checkpoint(self) -> Checkpoint:
+        return Checkpoint(self._drain.rate, self.alarm.state())
 
-    def set_back(self, footing: Footing | None) -> "Watch":
+    def set_back(self, checkpoint: Checkpoint | None) -> "Comparison":
         """This watch without what it has seen since then, or with None since the reference."""
-        footing = footing or Footing(self.calibration.drain_rate, CusumsState())
-        state = WatchState(Drain(footing.drain_rate), alarm=footing.alarm)
-        return Watch(self.calibration, self._min_change, state)
+        checkpoint = checkpoint or Checkpoint(self.calibration.drain_rate, CusumsState())
+        state = ComparisonState(Drain(checkpoint.drain_rate), alarm=checkpoint.alarm)
+        return Comparison(self.calibration, self._min_change, state)
 
     def weigh(self, times: Floats, work: Floats, baseline: Baseline) -> Iterator[Floats]:
-        """Weigh samples that are [stride, sample], and yield each stride's times once the alarm has it.
+        """Weigh samples that are [block, sample], and yield each block's times once the alarm has it.
 
-        Strides that share a drain rate are read together, which saves time and changes no result.
+        Blocks that share a drain rate are read together, which saves time and changes no result.
         """
         drains, signs = zip(*self._drain.follow(times, work, self.calibration), strict=True)
         keys = self._read(times, work, drains)
         keys[[sign in _MISREAD for sign in signs]] = -1
         evidence = np.zeros((len(keys), RIVALS, len(self._lengthens) + 1))
-        evidence[..., :-1] = baseline.evidence.weigh(keys)
-        readable = (np.count_nonzero(keys >= 0, axis=1) >= STRIDE / 10).tolist()
+        evidence[..., :-1] = baseline.log_ratios.weigh(keys)
+        readable = (np.count_nonzero(keys >= 0, axis=1) >= BLOCK / 10).tolist()
         starts = times[:, 0].tolist()
         tops = np.partition(work, -3, axis=1)[:, -3].tolist()  # past a wild reading or two
 
         for i, sign in enumerate(signs):
             if sign is Sign.DOUBTFUL or abs(drains[i].rate / self._drain.rate - 1) > 0.02:
-                self._recent.keep(0)  # the stride in which the rate moved was misread
+                self._recent.keep(0)  # the block in which the rate moved was misread
             self._drain, self.stalled = drains[i], sign is Sign.STALLED
             if self._at_ceiling(tops[i], baseline):
                 evidence[i, :, :-1] *= self._lengthens & (not self.alarm.firing)
             evidence[i, :, -1] = self._drain_evidence(sign)
             self.alarm.update(evidence[i], starts[i])
-            self.unread = 0 if readable[i] else self.unread + STRIDE
+            self.unread = 0 if readable[i] else self.unread + BLOCK
             self.noisy = 0.98 * self.noisy + (sign is Sign.NOISY)
             self._recent.append(keys[i])
             self._recent.keep(self.alarm.longest_age)
@@ -115,7 +117,7 @@ class Watch:
     def describe(self, baseline: Baseline, now: float) -> Description:
         """What has changed since the likeliest onset. It costs a fit."""
         index, leader = self.alarm.leader()
-        # The change began within the first of these strides, so that one is left out.
+        # The change began within the first of these blocks, so that one is left out.
         keys = self._recent.latest(max(leader.age - 1, 1))
         fit = fit_counts(counts_of(keys), self.calibration.interval)
         after = {} if isinstance(fit, Refusal) else figures_of(fit, self._drain.reading(self.calibration))
@@ -133,7 +135,7 @@ class Watch:
             if moved < 0:
                 return Suspect("slower", f"the server drains {-moved:,.0%} more slowly", measured=True)
             return Suspect("faster", f"the server drains {moved:,.0%} faster", measured=True)
-        bank = baseline.evidence.changes
+        bank = baseline.log_ratios.changes
         near = self.alarm.levels >= 0.8 * self.alarm.levels[leader]
         kinds = {change.words for change, is_near in zip(bank, near, strict=False) if is_near}
         direction = bank[leader].direction if leader < len(bank) else "shape"
@@ -145,7 +147,7 @@ class Watch:
             run = list(indices)
             calibration = drains[run[0]].reading(self.calibration)
             pairs, self._carry = pair_up(times[run].ravel(), work[run].ravel(), calibration, self._carry)
-            keys[run] = pairs.keys.reshape(-1, STRIDE)
+            keys[run] = pairs.keys.reshape(-1, BLOCK)
         return keys
 
     def _at_ceiling(self, top: float, baseline: Baseline) -> bool:

@@ -7,7 +7,7 @@ import pytest
 
 from mg1_agent.findings import Doubt, Status
 from mg1_agent.kinds.workload.estimators.counts import Counts, pair_keys
-from mg1_agent.kinds.workload.estimators.likelihood import Likelihood, fit_counts, scoring
+from mg1_agent.kinds.workload.estimators.likelihood import Likelihood, fisher_scoring, fit_counts
 from mg1_agent.sources.simulator import Simulator
 from tests.support.windows import LEVELS, at_levels, error, holds, keys_of, window
 
@@ -88,7 +88,7 @@ def test_a_fit_that_does_not_converge_gives_nothing_and_the_next_starts_afresh(m
     estimator.fit(window()[1], 0.5)
 
     with monkeypatch.context() as patch:
-        patch.setattr(scoring, "MOST_EVALUATIONS", 1)
+        patch.setattr(fisher_scoring, "MOST_EVALUATIONS", 1)
         assert estimator.fit(counts, 0.5).status == Status.FIT_FAILED
 
     assert error(estimator.fit(counts, 0.5), queue) < 0.01

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from mg1_agent.arrays import Floats
+from mg1_agent.kinds.workload.estimators.likelihood.contingency import ClassCounts, softened
 from mg1_agent.kinds.workload.estimators.likelihood.prior import Prior, Variances, inverse_of_lower
 from mg1_agent.kinds.workload.estimators.likelihood.spline import Spline
-from mg1_agent.kinds.workload.estimators.likelihood.table import Table, softened
 from mg1_agent.kinds.workload.estimators.likelihood.transition import Transitions
 
-MOST_EVALUATIONS, MOST_RETREATS, LEARNING_STEPS = 60, 8, 10
+MOST_EVALUATIONS, MOST_RETREATS, PRIOR_UPDATE_STEPS = 60, 8, 10
 NEAR_ENOUGH = 20.0
 """A climb that can go no further has converged if the top seems this near, in squared standard errors."""
 
@@ -32,7 +32,7 @@ class Problem:
 
     model: Transitions
     spline: Spline
-    tables: list[Table]
+    tables: list[ClassCounts]
 
     def evaluate(self, parameters: Floats, extra: Floats | None = None) -> Evaluation:
         """`extra` adds directions after the parameters: each column is a change of the rates by size."""
@@ -71,17 +71,23 @@ class Maximum:
 
 
 def maximise(
-    problem: Problem, prior: Prior, parameters: Floats, variances: Variances, *, within: float, lessons: int
+    problem: Problem,
+    prior: Prior,
+    parameters: Floats,
+    variances: Variances,
+    *,
+    within: float,
+    prior_updates: int,
 ) -> Maximum:
     """Climb until the next step is `within` so many squared standard errors, and take it.
 
-    The prior's variances get `lessons` updates before each of the first steps. A step that overshoots is
+    The prior's variances get `prior_updates` before each of the first steps. A step that overshoots is
     damped (Levenberg–Marquardt), which holds back the parameters that the data say least about.
     """
     here, evaluations, steps, damping = problem.evaluate(parameters), 1, 0, 0.0
     while True:
         pull = here.score + here.information @ (parameters - prior.mean)
-        for _ in range(lessons if steps < LEARNING_STEPS else 0):
+        for _ in range(prior_updates if steps < PRIOR_UPDATE_STEPS else 0):
             variances = prior.learn(variances, here.information, pull)
         root = prior.root(variances)
         whiten, spread = inverse_of_lower(root), posterior_root(root, here.information)
@@ -90,17 +96,18 @@ def maximise(
         gradient = spread.T @ slope
         move, distance = spread @ gradient, float(gradient @ gradient)
         if distance < within:
-            untried = _Room(problem, parameters, rise=1, jobs=3e-4).shortened(move)
+            untried = _StepLimit(problem, parameters, rise=1, jobs=3e-4).shortened(move)
             return Maximum(parameters + untried, variances, here, True)
         if evaluations >= MOST_EVALUATIONS:
             return Maximum(parameters, variances, here, distance < NEAR_ENOUGH)
 
-        height, room = here.log_likelihood - white @ white / 2, _Room(problem, parameters, rise=2.5, jobs=1)
+        height = here.log_likelihood - white @ white / 2
+        limit = _StepLimit(problem, parameters, rise=2.5, jobs=1)
         for _ in range(MOST_RETREATS):
             if damping:
-                spread = posterior_root(root, here.information + np.diag(damping / room.of_parameters**2))
+                spread = posterior_root(root, here.information + np.diag(damping / limit.of_parameters**2))
                 move = spread @ (spread.T @ slope)
-            move = room.shortened(move)
+            move = limit.shortened(move)
             trial, evaluations = problem.evaluate(parameters + move), evaluations + 1
             gain = trial.log_likelihood - np.sum((white + whiten @ move) ** 2) / 2 - height
             if gain > 0:
@@ -110,7 +117,7 @@ def maximise(
         else:
             return Maximum(parameters, variances, here, distance < NEAR_ENOUGH)
         parameters, here, steps = parameters + move, trial, steps + 1
-        if steps > LEARNING_STEPS and gain < within / 4 and distance < NEAR_ENOUGH:
+        if steps > PRIOR_UPDATE_STEPS and gain < within / 4 and distance < NEAR_ENOUGH:
             return Maximum(parameters, variances, here, True)
 
 
@@ -132,7 +139,7 @@ def _multinomial(counts: Floats, law: Floats) -> tuple[float, Floats, Floats]:
     return float(np.sum(counts * np.log(chance))), surprise.ravel() @ slopes, weighted.T @ weighted
 
 
-class _Room:
+class _StepLimit:
     """How far a step may raise the log rate of each size cell: by `rise`, or until the cell has `jobs`."""
 
     def __init__(self, problem: Problem, parameters: Floats, rise: float, jobs: float) -> None:

@@ -8,7 +8,7 @@ from mg1_agent.arrays import Floats
 from mg1_agent.findings import Caveat, Doubt, Refusal, Status, spoken
 from mg1_agent.kinds.workload.estimators.likelihood.estimate import LikelihoodEstimate
 from mg1_agent.kinds.workload.estimators.likelihood.fit import Fit
-from mg1_agent.kinds.workload.estimators.likelihood.layout import MOST_ROUNDS, Outline, rounds_for
+from mg1_agent.kinds.workload.estimators.likelihood.grid import MOST_ROUNDS, CountSummary, rounds_for
 
 FEWEST_ACTIVE, FEWEST_QUIET = 30, 10
 SLOW_SAMPLING, MOST_JOBS_PER_INTERVAL = 3, 16
@@ -25,23 +25,23 @@ NO_FIT = Refusal(
 )
 
 
-def refusal_before(outline: Outline, interval: float) -> Refusal | None:
+def refusal_before(summary: CountSummary, interval: float) -> Refusal | None:
     """What rules out a fit."""
-    if outline.active < FEWEST_ACTIVE:
+    if summary.active < FEWEST_ACTIVE:
         advice = (
-            f"Only {outline.active} sampling intervals show new work, and an estimate needs {FEWEST_ACTIVE}: "
+            f"Only {summary.active} sampling intervals show new work, and an estimate needs {FEWEST_ACTIVE}: "
             "wait for more jobs or use a longer window. If jobs do arrive, sample faster, so as to catch "
             "them before they are served."
         )
         return Refusal(Status.TOO_FEW_JOBS, advice)
-    if outline.quiet < FEWEST_QUIET:
-        mean, variance = outline.outcome_moments()
-        jobs = max(outline.jobs_per_interval, min(1.5 * mean**2 / (variance + 1e-300), 1e3))
+    if summary.quiet < FEWEST_QUIET:
+        mean, variance = summary.outcome_moments()
+        jobs = max(summary.jobs_per_interval, min(1.5 * mean**2 / (variance + 1e-300), 1e3))
         return _sample_faster("Nearly every sampling interval brings new work", interval, jobs)
     return None
 
 
-def refusal_after(estimate: LikelihoodEstimate, outline: Outline) -> Refusal | None:
+def refusal_after(estimate: LikelihoodEstimate, summary: CountSummary) -> Refusal | None:
     """What the fit itself shows to be beyond the window."""
     jobs, interval = estimate.jobs_per_interval, estimate.interval
     vague = estimate.median_error > MOST_MEDIAN_ERROR
@@ -51,7 +51,7 @@ def refusal_after(estimate: LikelihoodEstimate, outline: Outline) -> Refusal | N
             "many jobs seem to be that short: send more precise values and timestamps."
         )
         return Refusal(Status.TOO_NOISY, advice)
-    if outline.zero_increments < FEWEST_QUIET:  # so the estimate rests on the pairs that may empty
+    if summary.zero_increments < FEWEST_QUIET:  # so the estimate rests on the pairs that may empty
         shortness = rounds_for(estimate.size_edges[1:], estimate.shares) / MOST_ROUNDS
         if shortness > 1 or jobs > MOST_JOBS_PER_INTERVAL:
             why = "Most jobs come and go between two samples"
@@ -67,7 +67,7 @@ def refusal_after(estimate: LikelihoodEstimate, outline: Outline) -> Refusal | N
     return None
 
 
-def caveats(fit: Fit, estimate: LikelihoodEstimate, outline: Outline) -> list[Caveat]:
+def caveats(fit: Fit, estimate: LikelihoodEstimate, summary: CountSummary) -> list[Caveat]:
     found = []
     if (size := misfit(fit)) > MOST_MISFIT:
         advice = (
@@ -82,7 +82,7 @@ def caveats(fit: Fit, estimate: LikelihoodEstimate, outline: Outline) -> list[Ca
             f"their share (about {hidden:.0%}) is extrapolated: send more precise values and timestamps."
         )
         found.append(Caveat(Doubt.HIDDEN_JOBS, advice))
-    elif outline.zero_increments < FEWEST_QUIET and (jobs := _jobs_spanned(estimate)) > SLOW_SAMPLING:
+    elif summary.zero_increments < FEWEST_QUIET and (jobs := _jobs_spanned(estimate)) > SLOW_SAMPLING:
         # Only a busy interval with no other arrival can show a job that is far shorter than the interval.
         advice = (
             "The samples are so far apart that short jobs are inferred rather than seen, and very short "

@@ -9,22 +9,22 @@ from mg1_agent.arrays import Floats, Ints
 from mg1_agent.findings import Refusal, Status
 from mg1_agent.kinds.workload.calibration import Calibration, calibrate
 from mg1_agent.kinds.workload.checks import check
-from mg1_agent.kinds.workload.drift.drain import Drain
-from mg1_agent.kinds.workload.drift.strides import (
-    STRIDE,
+from mg1_agent.kinds.workload.drift.blocks import (
+    BLOCK,
     Keys,
     compress,
     counts_of,
     expand,
-    in_strides,
+    in_blocks,
     shows_work,
 )
+from mg1_agent.kinds.workload.drift.drain_tracking import Drain
 from mg1_agent.kinds.workload.estimators.counts import EDGES, START_ROWS, fields_of, pair_keys
 from mg1_agent.kinds.workload.pairs import MARKS, Carry, pair_up
 
 LARGEST_PART = 10_240
 """Samples are kept raw only until there are so many to calibrate on."""
-MOST_STRIDES = 8_192
+MOST_BLOCKS = 8_192
 """A million pairs are reference enough: of more, the latest are kept."""
 WOBBLE = 0.025
 """A drain rate that is off by this share makes no job, unless that would hide many real ones."""
@@ -39,7 +39,7 @@ class Reference(msgspec.Struct, frozen=True):
 
     calibration: Calibration
     keys: bytes
-    """Those of the strides that show any work, compressed."""
+    """Those of the blocks that show any work, compressed."""
     samples: int
     jobs: int
     """The pairs that show work."""
@@ -84,7 +84,7 @@ def extend(
     if refusal:
         return refusal
     shown = shows_work(keys)
-    kept = np.vstack([expand(reference.keys), keys[shown.any(axis=1)]])[-MOST_STRIDES:]
+    kept = np.vstack([expand(reference.keys), keys[shown.any(axis=1)]])[-MOST_BLOCKS:]
     return Reference(
         calibration, compress(kept), reference.samples + len(times), reference.jobs + int(shown.sum())
     )
@@ -107,7 +107,7 @@ def coarsened(reference: Reference, now: Calibration) -> Reference:
 
 def _read(times: Floats, work: Floats, calibration: Calibration) -> tuple[Keys, Ints]:
     pairs, _ = pair_up(times, work, calibration, Carry())
-    return in_strides(pairs.keys), np.bincount(pairs.marks, minlength=MARKS)
+    return in_blocks(pairs.keys), np.bincount(pairs.marks, minlength=MARKS)
 
 
 def _continues(reference: Reference, fresh: Calibration, jobs: int) -> bool:
@@ -131,8 +131,8 @@ def _with_margin(calibration: Calibration, times: Floats, work: Floats) -> Calib
 
 
 def _drains_steadily(times: Floats, work: Floats, calibration: Calibration) -> bool:
-    """Whether nearly all strides drain at the calibrated rate. In others, quiet pairs would pass for jobs."""
-    times, work = (values[: len(values) // STRIDE * STRIDE].reshape(-1, STRIDE) for values in (times, work))
+    """Whether nearly all blocks drain at the calibrated rate. In others, quiet pairs would pass for jobs."""
+    times, work = (values[: len(values) // BLOCK * BLOCK].reshape(-1, BLOCK) for values in (times, work))
     rates = np.array(
         [drain.rate for drain, _ in Drain(calibration.drain_rate).follow(times, work, calibration)]
     )

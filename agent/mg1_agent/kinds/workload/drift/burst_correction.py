@@ -17,7 +17,7 @@ STRENGTH = 0.8
 """The full correction would overshoot for slow flicker, part of which `traffic` has followed already."""
 
 
-class Bursts:
+class BurstCorrection:
     def __init__(self, chances: Chances, log_ratios: Floats) -> None:
         """`log_ratios` are [rate, cell, law]."""
         cells, weights = chances.cells, chances.reference
@@ -36,7 +36,7 @@ class Bursts:
         self._groups = np.eye(len(cells.firsts), dtype=np.float32)[np.r_[cells.group, 0]]
 
     def explained(self, cells: Ints, posterior: NDArray[np.float32]) -> Floats:
-        """[stride, law] from `cells`, [stride, pair], and the posterior of their rates."""
+        """[block, law] from `cells`, [block, pair], and the posterior of their rates."""
         guesses = self._guesses.take(cells, axis=0)
         products = guesses[:, :-1] * guesses[:, 1:] * posterior[:, :-1]
         by_group = self._groups.take(cells[:, :-1], axis=0).swapaxes(1, 2) @ products

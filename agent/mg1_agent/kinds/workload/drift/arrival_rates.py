@@ -22,7 +22,7 @@ def rate_grid(usual: float) -> Floats:
 
 
 def rate_posterior(chances: Floats) -> Floats:
-    """[pair, rate] from each pair's chance at each rate, for whole strides.
+    """[pair, rate] from each pair's chance at each rate, for whole blocks.
 
     `steady` is the likelihood that a run has one rate, as a share of the run's whole likelihood.
     """

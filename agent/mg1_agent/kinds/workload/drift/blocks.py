@@ -1,4 +1,4 @@
-"""The detector works on strides: runs of a fixed number of samples, however they were batched."""
+"""The detector works on blocks: runs of a fixed number of samples, however they were batched."""
 
 import zlib
 from collections import deque
@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 from mg1_agent.arrays import Bools, Floats
 from mg1_agent.kinds.workload.estimators.counts import Counts, fields_of
 
-STRIDE = 128
+BLOCK = 128
 
 Keys = NDArray[np.int32]
-"""Pair keys in order of time, -1 for a pair that counts for nothing. The last axis is one stride."""
+"""Pair keys in order of time, -1 for a pair that counts for nothing. The last axis is one block."""
 
 
-class Buffer:
+class SampleBuffer:
     """Samples that wait until there are enough of them. Adding a few costs two copies and no object."""
 
     def __init__(self) -> None:
@@ -25,7 +25,7 @@ class Buffer:
     def __len__(self) -> int:
         return len(self._times) // 8
 
-    def add(self, times: Floats, work: Floats) -> None:
+    def append(self, times: Floats, work: Floats) -> None:
         self._times += np.asarray(times, np.float64).tobytes()
         self._work += np.asarray(work, np.float64).tobytes()
 
@@ -36,7 +36,7 @@ class Buffer:
     def drop(self, count: int) -> None:
         del self._times[: 8 * count], self._work[: 8 * count]
 
-    def move(self, count: int, other: "Buffer", *, keep: int) -> None:
+    def move(self, count: int, other: "SampleBuffer", *, keep: int) -> None:
         """The oldest `count` samples go to `other`, which keeps its latest `keep`."""
         other._times += self._times[: 8 * count]
         other._work += self._work[: 8 * count]
@@ -44,18 +44,18 @@ class Buffer:
         self.drop(count)
 
 
-class Recent:
-    """The keys of the latest strides, each compressed, so that more are kept where they hold fewer jobs.
+class RecentKeys:
+    """The keys of the latest blocks, each compressed, so that more are kept where they hold fewer jobs.
 
-    Most strides are forgotten soon, so the newest are compressed only when they are asked for.
+    Most blocks are forgotten soon, so the newest are compressed only when they are asked for.
     """
 
     MOST_BYTES, OVERHEAD = 48_000, 48
     MOST_FRESH = 32
 
-    def __init__(self, strides: Iterable[bytes]) -> None:
-        self._packed = deque(strides)
-        self._bytes = sum(len(stride) + self.OVERHEAD for stride in self._packed)
+    def __init__(self, blocks: Iterable[bytes]) -> None:
+        self._packed = deque(blocks)
+        self._bytes = sum(len(block) + self.OVERHEAD for block in self._packed)
         self._fresh: deque[Keys] = deque()
 
     def append(self, keys: Keys) -> None:
@@ -64,18 +64,18 @@ class Recent:
             self._pack_one()
 
     def keep(self, count: int) -> None:
-        """Forget all but the latest `count` strides."""
+        """Forget all but the latest `count` blocks."""
         for _ in range(len(self._packed) + len(self._fresh) - count):
             self._forget_one()
 
-    def strides(self) -> list[bytes]:
+    def blocks(self) -> list[bytes]:
         """As many of the latest as fit."""
         while self._fresh:
             self._pack_one()
         return list(self._packed)
 
     def latest(self, count: int) -> Keys:
-        return np.vstack([expand(b""), *map(expand, self.strides()[-count:])])
+        return np.vstack([expand(b""), *map(expand, self.blocks()[-count:])])
 
     def _pack_one(self) -> None:
         self._packed.append(compress(self._fresh.popleft()))
@@ -90,9 +90,9 @@ class Recent:
             self._fresh.popleft()
 
 
-def in_strides(keys: NDArray[np.integer]) -> Keys:
-    """[stride, pair], the last stride filled up with pairs that count for nothing."""
-    return np.pad(keys, (0, -len(keys) % STRIDE), constant_values=-1).astype(np.int32).reshape(-1, STRIDE)
+def in_blocks(keys: NDArray[np.integer]) -> Keys:
+    """[block, pair], the last block filled up with pairs that count for nothing."""
+    return np.pad(keys, (0, -len(keys) % BLOCK), constant_values=-1).astype(np.int32).reshape(-1, BLOCK)
 
 
 def shows_work(keys: Keys) -> Bools:
@@ -110,4 +110,4 @@ def compress(keys: Keys) -> bytes:
 
 
 def expand(data: bytes) -> Keys:
-    return np.frombuffer(data and zlib.decompress(data), "<i4").astype(np.int32).reshape(-1, STRIDE)
+    return np.frombuffer(data and zlib.decompress(data), "<i4").astype(np.int32).reshape(-1, BLOCK)

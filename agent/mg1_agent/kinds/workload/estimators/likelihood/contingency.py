@@ -22,7 +22,7 @@ MOST_CLASSES = 8
 
 
 @dataclass(frozen=True)
-class Table:
+class ClassCounts:
     """The pairs that share one arrival rate."""
 
     screened: Floats
@@ -46,7 +46,7 @@ def outcome_cells(keys: Ints, model: Transitions) -> Ints:
     return np.where(row == SCREENED, screened, others)
 
 
-def tabulate(counts: Counts, model: Transitions, class_of_label: Ints, softening: int) -> list[Table]:
+def tabulate(counts: Counts, model: Transitions, class_of_label: Ints, softening: int) -> list[ClassCounts]:
     """One table for each class; a table may be empty."""
     label, row, _, _ = fields_of(counts.keys)
     rate_class, classes = class_of_label[label], int(class_of_label[-1]) + 1
@@ -63,7 +63,7 @@ def tabulate(counts: Counts, model: Transitions, class_of_label: Ints, softening
         occur = np.flatnonzero(pairs)
         screened, others = outcomes[START_GROUPS:, :screened_cells], outcomes[occur, :other_cells]
         tables.append(
-            Table(softened(screened, softening), softening, others, starts[occur] / pairs[occur, None])
+            ClassCounts(softened(screened, softening), softening, others, starts[occur] / pairs[occur, None])
         )
     return tables
 

@@ -1,4 +1,4 @@
-"""What a stride of pairs says for each change: a log-likelihood ratio, less what the reference may owe it.
+"""What a block of pairs says for each change: a log-likelihood ratio, less what the reference may owe it.
 
 Theory of operation. Each pair adds the log ratio of its cell, averaged over the arrival rates that its
 neighbours allow. Were the reference exact and the pairs independent, a CUSUM of these would pass a
@@ -18,11 +18,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mg1_agent.arrays import Floats, Ints
-from mg1_agent.kinds.workload.drift.bursts import Bursts
-from mg1_agent.kinds.workload.drift.chances import Chances, Tabulator
+from mg1_agent.kinds.workload.drift.arrival_rates import rate_posterior
+from mg1_agent.kinds.workload.drift.blocks import Keys
+from mg1_agent.kinds.workload.drift.burst_correction import BurstCorrection
+from mg1_agent.kinds.workload.drift.chances import Chances, ReferenceModel
 from mg1_agent.kinds.workload.drift.changes import changes, scaled
-from mg1_agent.kinds.workload.drift.strides import Keys
-from mg1_agent.kinds.workload.drift.traffic import rate_posterior
 from mg1_agent.kinds.workload.estimators.likelihood import LikelihoodEstimate
 
 THRESHOLD = 12.0
@@ -30,12 +30,12 @@ RIVALS = 3
 LEAST_CHANCE = 1e-6
 """No pair rules a rate out."""
 BATCHES = (1, 3, 8)
-"""The numbers of strides over which the reference's sums are compared with the model's variance."""
+"""The numbers of blocks over which the reference's sums are compared with the model's variance."""
 MOST_HANDICAP = 10.0
 
 
-class _Rehearsal(NamedTuple):
-    """What the reference's own strides show, for each law."""
+class _ReferenceMoments(NamedTuple):
+    """What the reference's own blocks show, for each law."""
 
     bias: Floats
     """The mean of the log ratio less the model's, in units of v."""
@@ -46,22 +46,22 @@ class _Rehearsal(NamedTuple):
     """The inverse of the variance of `bias`."""
 
 
-class Evidence:
-    """Weighs strides against one reference."""
+class LogRatios:
+    """Weighs blocks against one reference."""
 
     def __init__(self, keys: Keys, fit: LikelihoodEstimate, min_change: float) -> None:
         self.changes = changes(min_change)
-        tabulator = Tabulator(keys, fit)
-        tolerated = [scaled(tabulator.law, (1 + min_change) ** power) for power in (-0.5, 0.5)]
-        changed = [change.apply(tabulator.law) for change in self.changes]
-        chances = tabulator.chances(changed + tolerated, min_change)
+        model = ReferenceModel(keys, fit)
+        tolerated = [scaled(model.law, (1 + min_change) ** power) for power in (-0.5, 0.5)]
+        changed = [change.apply(model.law) for change in self.changes]
+        chances = model.chances(changed + tolerated, min_change)
         log_ratios, weights = np.log(chances.ratios), chances.reference[..., None]
         centred = log_ratios - chances.cells.by_group(weights * log_ratios)
         variance = chances.cells.by_group(weights * centred**2) + 1e-12
         self._cells, self._chances = chances.cells, _by_rate(chances)
-        self._bursts = Bursts(chances, log_ratios)
+        self._bursts = BurstCorrection(chances, log_ratios)
 
-        bias, dispersion, temper, knowledge = self._rehearse(keys, centred, variance)
+        bias, dispersion, temper, knowledge = self._moments(keys, centred, variance)
         uncertainty = np.maximum(_fit_error(chances, log_ratios) / variance**2 * dispersion, 1 / knowledge)
         # A bias beyond chance is a fault of the model, and under other traffic it may be half as large.
         misfit = np.maximum(abs(bias) - 2 / np.sqrt(knowledge), 0) / 2
@@ -71,7 +71,7 @@ class Evidence:
         self._weights = np.array([THRESHOLD / (THRESHOLD + c.caution) for c in self.changes])
         self._weights /= temper[: len(self.changes)]
         # Of a narrow law, some changes of shape move no quantile enough to matter.
-        self._weights *= [tabulator.law.distance(cdf) > 0.7 * np.log1p(min_change) for cdf in changed]
+        self._weights *= [model.law.distance(cdf) > 0.7 * np.log1p(min_change) for cdf in changed]
         self._tolerates = np.array([not (change.factor or change.lengthens) for change in self.changes])
 
         break_even = 0.5 + np.minimum(THRESHOLD / knowledge + misfit, MOST_HANDICAP)
@@ -80,7 +80,7 @@ class Evidence:
         """About the least growth of all service times that is ever noticed under the reference's traffic."""
 
     def weigh(self, keys: Keys) -> Floats:
-        """[stride, rival, change]
+        """[block, rival, change]
 
         A change of shape must beat three rivals: the reference, and the reference with all service
         times a little shorter or a little longer, which is no reason for an alert. Changes of scale and
@@ -91,7 +91,7 @@ class Evidence:
         own, rivals = sums[:, None, : len(self.changes)], sums[:, len(self.changes) :, None]
         return np.asarray(np.concatenate([own, own - rivals * self._tolerates], axis=1) * self._weights)
 
-    def _rehearse(self, keys: Keys, centred: Floats, variance: Floats) -> _Rehearsal:
+    def _moments(self, keys: Keys, centred: Floats, variance: Floats) -> _ReferenceMoments:
         table = _by_cell(
             np.dstack([centred, variance, variance + self._bursts.variance[:, self._cells.group]])
         )
@@ -105,19 +105,19 @@ class Evidence:
         bias = surplus.sum(axis=0) / total
         dispersion = _dispersion(surplus - bias * signal, noise)
         temper = dispersion * (noise.sum(axis=0) + 1e-9) / total
-        return _Rehearsal(bias, dispersion, temper, total / temper)
+        return _ReferenceMoments(bias, dispersion, temper, total / temper)
 
     def _placed(self, keys: Keys) -> tuple[Ints, NDArray[np.float32]]:
-        """Each pair's cell, [stride, pair], and the posterior of its rate, [stride, pair, rate]."""
+        """Each pair's cell, [block, pair], and the posterior of its rate, [block, pair, rate]."""
         cells = self._cells.of(keys)
         posterior = rate_posterior(self._chances.take(cells.ravel(), axis=0))[:, :-1].astype(np.float32)
         return cells, posterior.reshape(*cells.shape, -1)
 
 
 def _sums(cells: Ints, posterior: NDArray[np.float32], table: NDArray[np.float32]) -> Floats:
-    """[stride, law] from a table that is [cell, rate, law]."""
-    by_stride = zip(posterior.reshape(len(cells), -1), cells, strict=True)
-    return np.array([p @ table.take(c, axis=0).reshape(len(p), -1) for p, c in by_stride], np.float64)
+    """[block, law] from a table that is [cell, rate, law]."""
+    by_block = zip(posterior.reshape(len(cells), -1), cells, strict=True)
+    return np.array([p @ table.take(c, axis=0).reshape(len(p), -1) for p, c in by_block], np.float64)
 
 
 def _by_cell(values: Floats) -> NDArray[np.float32]:
@@ -141,7 +141,7 @@ def _fit_error(chances: Chances, log_ratios: Floats) -> Floats:
 
 
 def _dispersion(surplus: Floats, variances: Floats) -> Floats:
-    """By how much sums over strides vary more than they should: 1, unless chance cannot explain it."""
+    """By how much sums over blocks vary more than they should: 1, unless chance cannot explain it."""
     result = np.ones(surplus.shape[1])
     for size in BATCHES:
         starts = np.arange(0, len(surplus), size)
