@@ -120,7 +120,7 @@ def test_the_memory_of_samples_is_bounded_whatever_their_fields():
         ordering.accept(Samples(times, dict.fromkeys(names, times)), Counter())
         ordering.collect()
         sizes.append(len(pack(ordering.state())))
-    assert max(sizes) < 6.2 * RECENT
+    assert max(sizes) < 3.2 * RECENT
 
 
 def test_a_change_of_fields_splits_the_samples_and_keeps_their_order():

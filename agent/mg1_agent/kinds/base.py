@@ -1,6 +1,6 @@
 """What a monitor asks of a kind of sample."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 from mg1_agent.findings import Caveat, Refusal, Status
@@ -41,7 +41,8 @@ class Fit(NamedTuple):
 
     Its advice has one sentence for a status other than `ok`, and then any hints.
     """
-    result: Estimate | Refusal
+    result: Estimate | Refusal | Callable[[], Estimate | Refusal]
+    """A function puts off a costly fit, which the monitor then spares while the window has hardly changed."""
     caveats: Sequence[Caveat] = ()
 
 

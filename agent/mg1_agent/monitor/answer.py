@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from msgspec.structs import replace
 
-from mg1_agent.findings import Refusal, Status
+from mg1_agent.findings import Caveat, Refusal, Status
 from mg1_agent.kinds.base import FIT_FAILED, Estimate, Fit
 from mg1_agent.kinds.faults import FaultLog
 from mg1_agent.report import Bounded, CdfPoint, Quantile, Report
@@ -19,13 +19,22 @@ class Answer:
     """What one estimator makes of one window. Should it ever fail to give a figure, it gives none."""
 
     def __init__(self, fit: Fit, faults: FaultLog) -> None:
-        self._partial, self._result, self._caveats = fit
+        self._partial, self._caveats = fit.report, fit.caveats
         self._faults = faults
+        try:
+            self._result = fit.result() if callable(fit.result) else fit.result
+        except Exception:
+            self._fail()
         self._has_shape = self._partial.status != Status.MEAN_ONLY
 
     @property
     def mean(self) -> float | None:
         return self._ask(lambda estimate: _withheld_unless_finite(estimate.mean).value, None)
+
+    @property
+    def caveats(self) -> Sequence[Caveat]:
+        """The estimator's own."""
+        return () if isinstance(self._result, Refusal) else self._result.caveats
 
     def cdf(self, points: Sequence[float]) -> list[CdfPoint]:
         if not self._has_shape:
@@ -41,7 +50,7 @@ class Answer:
     def report(self, points: Sequence[float], levels: Sequence[float]) -> Report:
         cdf, quantiles = self.cdf(points), self.quantiles(levels)
         partial, result = self._partial, self._result
-        caveats = self._caveats if isinstance(result, Refusal) else [*self._caveats, *result.caveats]
+        caveats = [*self._caveats, *self.caveats]
         advice_by_code = {caveat.doubt.value: caveat.advice for caveat in caveats}  # a code is a label
         warnings, explained = list(advice_by_code), int(partial.status != Status.OK)
         on_status, later = partial.advice[:explained], [*advice_by_code.values(), *partial.advice[explained:]]
@@ -65,9 +74,12 @@ class Answer:
             try:
                 return question(self._result)
             except Exception:
-                self._faults.record(f"{self._partial.estimator} estimator")
-                self._result = FIT_FAILED
+                self._fail()
         return otherwise
+
+    def _fail(self) -> None:
+        self._faults.record(f"{self._partial.estimator} estimator")
+        self._result = FIT_FAILED
 
 
 def _withheld_unless_finite(figure: Bounded) -> Bounded:

@@ -5,11 +5,13 @@ when the state classes change. To add a format, append a step, and keep a snapsh
 format among the tests' fixtures.
 """
 
+import zlib
 from collections.abc import Callable
 from typing import Any
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
 from mg1_agent.arrays import Floats, pack, unpack
 from mg1_agent.samples import WORKLOAD, Samples
@@ -24,13 +26,20 @@ class _Ordering1(msgspec.Struct):
     overtaken: int
 
 
+class _Ledger1(msgspec.Struct):
+    keys: NDArray[np.int32]
+    marks: NDArray[np.uint8]
+    codes: NDArray[np.uint16]
+    pages: list[bytes]
+
+
 class _Flow1(msgspec.Struct):
     end: int
     times: Floats
     work: Floats
     ordering: _Ordering1
     reading: Any
-    ledger: Any
+    ledger: _Ledger1
     growing: Any
     interval: float | None
     drain_rate: float | None
@@ -52,6 +61,9 @@ def _separate_ordering_from_kind(body: bytes) -> bytes:
     def rows(times: Floats, work: Floats) -> Floats:
         return rows_of(Samples(times, {WORKLOAD: work}), [WORKLOAD])
 
+    def tape(values: NDArray[Any]) -> dict[str, object]:
+        return {"rest": values, "end": order.released}
+
     history, held = rows(flow.times[-len(flow.work) :], flow.work), flow.end - order.released
     released, repeats = history[: len(history) - held], Repeats()
     if len(released):
@@ -65,11 +77,13 @@ def _separate_ordering_from_kind(body: bytes) -> bytes:
         "strays": rows(*np.reshape(order.strays, (-1, 2)).T).tolist(),
         "repeats": repeats,
     }
+    log = flow.ledger
+    codes = np.concatenate([np.frombuffer(b"".join(map(zlib.decompress, log.pages)), "<u2"), log.codes])
     analysis = {
-        "times": flow.times[: len(flow.times) - held],
-        "work": flow.work[: len(released)],
+        "times": tape(flow.times[: len(flow.times) - held]),
+        "work": tape(flow.work[: len(released)]),
         "recalibration": flow.reading,
-        "log": flow.ledger,
+        "log": {"keys": tape(log.keys), "marks": tape(log.marks), "codes": tape(codes)},
         "growing": flow.growing,
         "interval": flow.interval,
         "drain_rate": flow.drain_rate,

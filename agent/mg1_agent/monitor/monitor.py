@@ -24,6 +24,7 @@ from mg1_agent.kinds.faults import FaultLog
 from mg1_agent.monitor import snapshot
 from mg1_agent.monitor.answer import Answer
 from mg1_agent.monitor.arguments import as_samples
+from mg1_agent.monitor.last_fit import LastFit
 from mg1_agent.monitor.points import curve_points
 from mg1_agent.monitor.snapshot import MonitorState
 from mg1_agent.report import CdfPoint, Drift, Report
@@ -88,21 +89,17 @@ class Monitor:
         Samples with doubtful times stay, for the next to decide. If `final`, no more will come, and they
         are decided now. Returns the number dropped, by reason.
         """
-        dropped = Counter[str]()
+        dropped, before = Counter[str](), self._ordering.released
         self._ordering.flush(dropped, final=final)
+        if (
+            self._ordering.released - before > HORIZON // 2
+        ):  # not just a slow sender, but one that has stopped
+            self._last_fits.clear()
         return dict(dropped)
 
     def report(self, window: str | None = None, estimator: str | None = None) -> Report:
         """The present answer for a window and an estimator, by default the first of each."""
-        key, points = self._choose(window, estimator), self._state.points
-        self._catch_up()
-        if key not in self._reports:
-            answer, before = self._answer(*key), points.points
-            at = self._settings.points or points.follow(answer, leads=key == self._choose(None, None))
-            if points.points != before:
-                self._reports.clear()
-            self._reports[key] = answer.report(at, self._settings.quantiles)
-        return msgspec.structs.replace(self._reports[key], drift=self._drift())
+        return self._report(self._choose(window, estimator), reuse=False)
 
     def accept(self) -> None:
         """Make the present the new normal: drift learns its reference from the samples to come."""
@@ -125,6 +122,10 @@ class Monitor:
             if self._ordering.uncollected >= _GATHERED:
                 self._catch_up()
         return dict(+dropped)
+
+    def refresh(self, window: str | None = None, estimator: str | None = None) -> Report:
+        """As `report`, but with the figures of the last fit while the window has hardly changed."""
+        return self._report(self._choose(window, estimator), reuse=True)
 
     @property
     def kind(self) -> Kind | None:
@@ -167,7 +168,7 @@ class Monitor:
     def curve(self, window: str | None = None, estimator: str | None = None) -> list[CdfPoint]:
         """The CDF at enough points to draw it; empty without an estimate."""
         self._catch_up()
-        answer = self._answer(*self._choose(window, estimator))
+        answer = Answer(self._fit(*self._choose(window, estimator)), self._faults)
         return answer.cdf(curve_points(answer))
 
     def reference_curve(self) -> list[CdfPoint]:
@@ -197,6 +198,7 @@ class Monitor:
         self._ordering = Ordering(KINDS[self._assumed_kind].fields, state.ordering)
         self._opened = state.kind and open_analysis(state.kind, self._settings, state.analysis)
         self._reports: dict[tuple[Window, str], Report] = {}  # not their fits, which are far larger
+        self._last_fits: dict[tuple[Window, str], LastFit] = {}
 
     @property
     def _assumed_kind(self) -> Kind:
@@ -236,15 +238,40 @@ class Monitor:
                 self._analysis.extend(samples)
                 self._state.gaps.count(samples.times, self._analysis.interval)
 
-    def _answer(self, window: Window, estimator: str) -> Answer:
+    def _report(self, key: tuple[Window, str], *, reuse: bool) -> Report:
+        self._catch_up()
+        drift, position = self._drift(), self._ordering.released
+        if key not in self._reports:
+            fit, last = self._fit(*key), self._last_fits.get(key)
+            if reuse and callable(fit.result) and last and last.stands_for(fit.report, drift, position):
+                last.reuses += 1
+                report = Answer(fit._replace(result=last), self._faults).report((), ())
+                return msgspec.structs.replace(report, drift=drift)
+            answer = Answer(fit, self._faults)
+            self._reports[key] = report = answer.report(
+                self._points_for(answer, key), self._settings.quantiles
+            )
+            self._last_fits[key] = LastFit(report, answer.caveats, drift.state, position)
+        return msgspec.structs.replace(self._reports[key], drift=drift)
+
+    def _points_for(self, answer: Answer, key: tuple[Window, str]) -> tuple[float, ...]:
+        if self._settings.points:
+            return self._settings.points
+        before = self._state.points.points
+        points = self._state.points.follow(answer, leads=key == self._choose(None, None))
+        if points != before:
+            self._reports.clear()
+            self._last_fits.clear()
+        return points
+
+    def _fit(self, window: Window, estimator: str) -> Fit:
         try:
-            fit = self._analysis.fit(window, estimator)
+            return self._analysis.fit(window, estimator)
         except Exception:
             self._faults.record(f"{estimator} estimator")
-            fit = Fit(
+            return Fit(
                 Report(status="ok", estimator=estimator, samples=0, kind=self._assumed_kind), FIT_FAILED
             )
-        return Answer(fit, self._faults)
 
     def _drift(self) -> Drift:
         try:

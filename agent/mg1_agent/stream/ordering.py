@@ -150,7 +150,7 @@ class Ordering:
 
     def _place_out_of_order(self, row: Floats, dropped: Counter[str]) -> None:
         time = float(row[_TIME])
-        if self._is_recent_repeat(int(row[_FINGERPRINT])):
+        if self._is_recent_repeat(time, int(row[_FINGERPRINT])):
             dropped["duplicate"] += 1
             if self._state.strays_are_new is False:  # the repeats have reached the recent samples
                 self._drop_strays(dropped)
@@ -161,12 +161,12 @@ class Ordering:
         else:
             self._keep_stray(row.tolist(), dropped)
 
-    def _is_recent_repeat(self, fingerprint: int) -> bool:
+    def _is_recent_repeat(self, time: float, fingerprint: int) -> bool:
         self._remember()
         return (
             fingerprint in self._stray_fingerprints
             or fingerprint in self._rows.read(self.released, self._rows.end)[:, _FINGERPRINT]
-            or fingerprint in self._state.repeats.recent
+            or self._state.repeats.is_recent(time, fingerprint)
         )
 
     def _remember(self) -> None:
@@ -199,7 +199,7 @@ class Ordering:
             self._drop_strays(dropped)
         state.strays.append(row)
         self._stray_fingerprints.add(fingerprint)
-        if not state.repeats.is_faded(row[_TIME]):
+        if not state.repeats.may_have_faded(row[_TIME]):
             state.strays_are_new = True
         elif fingerprint % SPARSITY == 0:
             state.strays_are_new = state.strays_are_new or fingerprint not in state.repeats.landmarks

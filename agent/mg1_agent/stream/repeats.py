@@ -1,9 +1,10 @@
 """Which samples have been taken before, in bounded memory.
 
-A sample is known by its *fingerprint*, 32 bits made of its time and values. The fingerprints of the last
-`RECENT` samples are all kept. Of older, *faded* samples only the *landmarks* are: the one fingerprint in
-`SPARSITY` whose low bits are zero. Since a fingerprint itself says whether it is a landmark, any long
-stretch of old times holds a few samples that show whether the stretch is a repeat.
+A sample is known by its *fingerprint*, 32 bits made of its time and values. Half of it is kept for each of
+the last `RECENT` samples, in pages that know their span of time. Of older, *faded* samples only the
+*landmarks* are kept: the one fingerprint in `SPARSITY` whose low bits are zero. Since a fingerprint itself
+says whether it is a landmark, any long stretch of old times holds a few samples that show whether the
+stretch is a repeat.
 """
 
 import math
@@ -17,12 +18,11 @@ from mg1_agent.arrays import Floats
 Fingerprints = NDArray[np.uint32]
 
 RECENT = 20_000
-"""A new sample is mistaken for one of so many about once in 200,000 times, and only if it is out of order."""
 SPARSITY = 64
-_LANDMARKS = 8_192
-"""They reach back over half a million samples: far beyond the half hour between Mosquitto's saves."""
-_PAGE = 512
-"""So many samples fade together."""
+_LANDMARKS = 4_096
+"""They reach back a quarter of a million samples: Mosquitto's half hour between saves, at 145 a second."""
+_PAGE = 128
+"""A new sample is mistaken for one of a page once in 512 times, and only if its time lies among theirs."""
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 """2⁶⁴ over the golden ratio, as in Fibonacci hashing."""
 
@@ -40,29 +40,36 @@ def fingerprints_of(rows: Floats) -> Fingerprints:
 class Repeats(msgspec.Struct):
     """What is remembered of the samples that were taken."""
 
-    recent: Fingerprints = msgspec.field(default_factory=lambda: np.empty(0, np.uint32))
-    pages: list[tuple[float, float]] = []
+    recent: NDArray[np.uint16] = msgspec.field(default_factory=lambda: np.empty(0, np.uint16))
+    """The high half of each fingerprint."""
+    spans: Floats = msgspec.field(default_factory=lambda: np.empty((0, 2)))
     """The lowest and the highest time in each page of `recent`."""
     landmarks: Fingerprints = msgspec.field(default_factory=lambda: np.empty(0, np.uint32))
     faded: tuple[float, float] = (math.inf, -math.inf)
     """The lowest and the highest time of the faded samples."""
 
     def remember(self, times: Floats, fingerprints: Fingerprints) -> None:
-        for start in range(-(len(self.recent) % _PAGE), len(times), _PAGE):
-            page = times[max(start, 0) : start + _PAGE]
-            span = float(page.min()), float(page.max())
-            self.pages.append(_union(self.pages.pop(), span) if start < 0 else span)
-        recent = np.concatenate([self.recent, fingerprints])
-        if (pages := (len(recent) - RECENT) // _PAGE) > 0:
-            old, recent = recent[: pages * _PAGE], recent[pages * _PAGE :].copy()
-            self.landmarks = np.concatenate([self.landmarks, old[old % SPARSITY == 0]])[-_LANDMARKS:].copy()
-            self.faded = _union(self.faded, *self.pages[:pages])
-            del self.pages[:pages]
-        self.recent = recent
+        """Go on with at least one more sample."""
+        filled = len(self.recent) % _PAGE
+        if filled:  # the last page is summed up again, with its span standing for its times
+            times = np.concatenate([self.spans[-1], times])
+        firsts = np.arange(2 - filled if filled else 0, len(times), _PAGE)
+        firsts[0] = 0
+        new = np.column_stack([np.minimum.reduceat(times, firsts), np.maximum.reduceat(times, firsts)])
+        spans = np.concatenate([self.spans[: len(self.recent) // _PAGE], new])
+        recent = np.concatenate([self.recent, (fingerprints >> 16).astype(np.uint16)])
+        if old := max((len(recent) - RECENT) // _PAGE, 0):
+            self.faded = (
+                min(self.faded[0], float(spans[:old].min())),
+                max(self.faded[1], float(spans[:old].max())),
+            )
+        self.recent, self.spans = recent[old * _PAGE :].copy(), spans[old:].copy()
+        landmarks = np.concatenate([self.landmarks, fingerprints[fingerprints % SPARSITY == 0]])
+        self.landmarks = landmarks[-_LANDMARKS:].copy()
 
-    def is_faded(self, time: float) -> bool:
+    def is_recent(self, time: float, fingerprint: int) -> bool:
+        pages = np.flatnonzero((self.spans[:, 0] <= time) & (time <= self.spans[:, 1])).tolist()
+        return any(fingerprint >> 16 in self.recent[page * _PAGE : (page + 1) * _PAGE] for page in pages)
+
+    def may_have_faded(self, time: float) -> bool:
         return self.faded[0] <= time <= self.faded[1]
-
-
-def _union(*spans: tuple[float, float]) -> tuple[float, float]:
-    return min(low for low, _ in spans), max(high for _, high in spans)

@@ -1,8 +1,11 @@
 """Where a window starts, as a position in the stream."""
 
+from bisect import bisect_left
+
 import numpy as np
 
 from mg1_agent.settings import MOST_WINDOW_SAMPLES, YEAR, Window
+from mg1_agent.stream.packed_tape import PackedTape
 from mg1_agent.stream.tape import Tape
 
 LONGEST_OUTAGE = YEAR
@@ -12,7 +15,7 @@ LONGEST_OUTAGE = YEAR
 class Clock:
     """The samples' own time, which stands still where the sender's clock was set."""
 
-    def __init__(self, times: Tape[np.float64]) -> None:
+    def __init__(self, times: Tape[np.float64] | PackedTape[np.float64]) -> None:
         self._times = times
         self._seen = times.start + 1
         self._breaks: list[int] = []
@@ -21,11 +24,11 @@ class Clock:
         """The first sample from `oldest` on that is at most `seconds` older than the one before `end`."""
         self._find_breaks(end)
         for start in [*(position for position in reversed(self._breaks) if position > oldest), oldest]:
-            times = self._times.read(start, end)
-            if len(times):
-                if times[-1] - times[0] > seconds:
-                    return start + int(times.searchsorted(times[-1] - seconds))
-                seconds -= float(times[-1] - times[0])
+            if start < end:
+                first, last = self._times.at(start), self._times.at(end - 1)
+                if last - first > seconds:
+                    return bisect_left(range(end), last - seconds, start, key=self._times.at)
+                seconds -= last - first
             end = start
         return oldest
 

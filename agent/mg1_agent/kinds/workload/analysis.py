@@ -9,14 +9,15 @@ Raw samples are kept only for as long as a new calibration may need to read them
 """
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Self
 
 import msgspec
 import numpy as np
 
-from mg1_agent.arrays import Floats, pack, unpack
+from mg1_agent.arrays import pack, unpack
 from mg1_agent.findings import Refusal, Status
-from mg1_agent.kinds.base import DRIFT_FAILED, FIT_FAILED, Estimate, Fit
+from mg1_agent.kinds.base import DRIFT_FAILED, Estimate, Fit
 from mg1_agent.kinds.faults import FaultLog
 from mg1_agent.kinds.workload.drift import DriftDetector, DriftState
 from mg1_agent.kinds.workload.estimators import ESTIMATORS
@@ -28,7 +29,7 @@ from mg1_agent.kinds.workload.window_sums import Totals, WindowSums
 from mg1_agent.report import CdfPoint, Drift, Report, Screening
 from mg1_agent.samples import WORKLOAD, Samples
 from mg1_agent.settings import Settings, Window
-from mg1_agent.stream.tape import Tape
+from mg1_agent.stream.packed_tape import Packed, PackedTape
 from mg1_agent.stream.windows import Clock, start_of
 
 _GROWING = Window()
@@ -36,10 +37,10 @@ _NO_PAIRS = Refusal(Status.TOO_FEW_SAMPLES, "There are too few samples so far; w
 
 
 class WorkloadState(msgspec.Struct, frozen=True):
-    """`times` and `work` end where the log does. Sliding windows are recounted from the log."""
+    """Sliding windows are recounted from the log."""
 
-    times: Floats
-    work: Floats
+    times: Packed
+    work: Packed
     recalibration: RecalibrationState
     log: PairLogState
     growing: Totals | None
@@ -50,7 +51,7 @@ class WorkloadState(msgspec.Struct, frozen=True):
 
     @classmethod
     def empty(cls, settings: Settings) -> Self:
-        parts = np.empty(0), np.empty(0), RecalibrationState(), PairLogState.empty()
+        parts = Packed(np.empty(0)), Packed(np.empty(0)), RecalibrationState(), PairLogState.empty()
         return cls(*parts, None, settings.interval, settings.drain_rate, None)
 
 
@@ -61,8 +62,8 @@ class WorkloadAnalysis:
         stored = unpack(state, WorkloadState) if state else WorkloadState.empty(settings)
         self._settings = settings
         self._log = PairLog(stored.log)
-        self._times = Tape(stored.times, self._log.end - len(stored.times))
-        self._work = Tape(stored.work, self._log.end - len(stored.work))
+        self._times: PackedTape[np.float64] = PackedTape(stored.times)
+        self._work: PackedTape[np.float64] = PackedTape(stored.work)
         self._recalibrator = Recalibrator(self._times, self._work, settings, stored.recalibration)
         self._clock = Clock(self._times)
         self._sums = {window: self._resume(window, stored.growing) for window in settings.windows.values()}
@@ -89,6 +90,7 @@ class WorkloadAnalysis:
                 self._faults.record("drift detector")
 
     def fit(self, window: Window, estimator: str) -> Fit:
+        self._pack()
         sums, state, statistics = self._sums[window], self._recalibrator.state, self._statistics.get(window)
         if state.calibration and not statistics:
             statistics = WindowStatistics(sums, state.calibration, state, self._log, self._times, self._work)
@@ -106,7 +108,7 @@ class WorkloadAnalysis:
         if statistics is None:
             return Fit(report, _NO_PAIRS)
         refusal, caveats = statistics.findings
-        return Fit(report, refusal or self._estimate(window, estimator, statistics), caveats)
+        return Fit(report, refusal or partial(self._estimate, window, estimator, statistics), caveats)
 
     @property
     def interval(self) -> float | None:
@@ -132,11 +134,12 @@ class WorkloadAnalysis:
             self._detector.accept()
 
     def state(self) -> bytes:
-        end, growing = self._log.end, self._sums.get(_GROWING)
+        self._pack()
+        growing = self._sums.get(_GROWING)
         return pack(
             WorkloadState(
-                self._times.read(self._times.start, end),
-                self._work.read(self._work.start, end),
+                self._times.state(),
+                self._work.state(),
                 self._recalibrator.state,
                 self._log.state(),
                 growing.totals() if growing else None,
@@ -147,12 +150,9 @@ class WorkloadAnalysis:
         )
 
     def _estimate(self, window: Window, name: str, statistics: WindowStatistics) -> Estimate | Refusal:
+        """An estimator that raises is not put back, so the next fit does not start from that one."""
         estimator = self._estimators.pop((window, name), None) or ESTIMATORS[name]()
-        try:
-            result = estimator.estimate(statistics)
-        except Exception:  # the estimator is not put back, so the next fit does not start from this one
-            self._faults.record(f"{name} estimator")
-            return FIT_FAILED
+        result = estimator.estimate(statistics)
         self._estimators[window, name] = estimator
         return result
 
@@ -183,6 +183,12 @@ class WorkloadAnalysis:
         self._log.codes.pack(settled)
         self._times.forget(min([settled, *(start for window, start in sliding.items() if window.seconds)]))
         self._work.forget(settled)
+
+    def _pack(self) -> None:
+        """Not as samples come: in a flood, most would be forgotten before anything is asked."""
+        self._times.pack(self._times.end)
+        self._work.pack(self._work.end)
+        self._log.pack()
 
 
 def _open_detector(settings: Settings, state: DriftState | None) -> DriftDetector | None:

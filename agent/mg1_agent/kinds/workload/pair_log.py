@@ -1,7 +1,6 @@
-"""What each recent sample contributes to a window, and sums of that over moving stretches."""
+"""What each recent sample contributes to a window."""
 
-from collections.abc import Callable
-from typing import Generic, NamedTuple, Protocol, Self, TypeVar
+from typing import NamedTuple, Self
 
 import msgspec
 import numpy as np
@@ -12,7 +11,7 @@ from mg1_agent.kinds.workload import increments
 from mg1_agent.kinds.workload.estimators.counts import Counts
 from mg1_agent.kinds.workload.increments import Codes
 from mg1_agent.kinds.workload.pairs import MARKS, PairClass, Pairs
-from mg1_agent.stream.tape import PackedTape, Tape
+from mg1_agent.stream.packed_tape import Packed, PackedTape
 
 
 class Entries(NamedTuple):
@@ -35,26 +34,23 @@ class Entries(NamedTuple):
 
 
 class PairLogState(msgspec.Struct, frozen=True):
-    """Each array ends at position `end`, and the pages end where `codes` starts."""
-
-    end: int
-    keys: NDArray[np.int32]
-    marks: NDArray[np.uint8]
-    codes: Codes
-    pages: list[bytes]
+    keys: Packed
+    marks: Packed
+    codes: Packed
 
     @classmethod
     def empty(cls) -> Self:
-        return cls(0, *Entries.left_out(0, 0)[1:], [])
+        _, keys, marks, codes = Entries.left_out(0, 0)
+        return cls(Packed(keys), Packed(marks), Packed(codes))
 
 
 class PairLog:
     """The entries that some window may still need. All windows of a queue share it."""
 
     def __init__(self, state: PairLogState) -> None:
-        self._keys = Tape(state.keys, state.end - len(state.keys))
-        self._marks = Tape(state.marks, state.end - len(state.marks))
-        self.codes = PackedTape(state.pages, Tape(state.codes, state.end - len(state.codes)))
+        self._keys: PackedTape[np.int32] = PackedTape(state.keys)
+        self._marks: PackedTape[np.uint8] = PackedTape(state.marks)
+        self.codes: PackedTape[np.uint16] = PackedTape(state.codes)
 
     @property
     def start(self) -> int:
@@ -76,10 +72,12 @@ class PairLog:
         self._marks.forget(before)
         self.codes.forget(min(before, codes_before))
 
+    def pack(self) -> None:
+        for tape in (self._keys, self._marks, self.codes):
+            tape.pack(self.end)
+
     def state(self) -> PairLogState:
-        start, end, open_part = self.start, self.end, self.codes.open_part
-        keys, marks = self._keys.read(start, end), self._marks.read(start, end)
-        return PairLogState(end, keys, marks, open_part.read(open_part.start, end), self.codes.pages)
+        return PairLogState(self._keys.state(), self._marks.state(), self.codes.state())
 
     def counts(self, start: int, end: int) -> Counts:
         keys = self._keys.read(start, end)
@@ -100,41 +98,3 @@ class PairLog:
 
     def coarse_histogram(self, start: int, end: int) -> Counts:
         return increments.histogram(self.codes.read(start, end), increments.COARSE)
-
-
-class _Additive(Protocol):
-    def __add__(self, other: Self, /) -> Self: ...
-
-    def __sub__(self, other: Self, /) -> Self: ...
-
-
-T = TypeVar("T", bound=_Additive)
-
-
-class RunningSum(Generic[T]):
-    """A measure of the entries from `start` up to `end`. Moving an end costs the entries that it passes."""
-
-    def __init__(self, measure: Callable[[int, int], T], start: int, end: int, value: T | None = None):
-        self._measure = measure
-        self.start, self.end = start, end
-        self.value: T = measure(start, end) if value is None else value
-
-    def move(self, start: int, end: int) -> None:
-        """Cover another stretch, which starts no earlier unless the two have nothing in common."""
-        measure = self._measure
-        if not self.start <= start < min(end, self.end):
-            self.value = measure(start, end)
-        elif end > self.end:
-            change = measure(self.end, end)
-            self.value = self.value + (change - measure(self.start, start) if start > self.start else change)
-        else:
-            if end < self.end:
-                self.value = self.value - measure(end, self.end)
-            if start > self.start:
-                self.value = self.value - measure(self.start, start)
-        self.start, self.end = start, end
-
-    def retract(self, position: int) -> None:
-        """Give up the entries from `position` on, which are about to be rewritten."""
-        if position < self.end:
-            self.move(min(self.start, position), position)

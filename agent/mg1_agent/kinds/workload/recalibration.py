@@ -29,7 +29,7 @@ from mg1_agent.kinds.workload.suspect_blocks import (
     suspect_blocks,
 )
 from mg1_agent.settings import Settings
-from mg1_agent.stream.tape import Tape
+from mg1_agent.stream.packed_tape import PackedTape
 
 SPAN = 80 * BLOCK
 HISTORY = SPAN + BLOCK
@@ -76,7 +76,11 @@ class Recalibrator:
     """Reads the tapes of one queue."""
 
     def __init__(
-        self, times: Tape[np.float64], work: Tape[np.float64], settings: Settings, state: RecalibrationState
+        self,
+        times: PackedTape[np.float64],
+        work: PackedTape[np.float64],
+        settings: Settings,
+        state: RecalibrationState,
     ) -> None:
         self._times, self._work, self._settings, self.state = times, work, settings, state
         self._entries: list[Entries] = []

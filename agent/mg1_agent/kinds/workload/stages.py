@@ -13,7 +13,8 @@ import numpy as np
 from mg1_agent.kinds.workload import increments
 from mg1_agent.kinds.workload.estimators.base import Increments
 from mg1_agent.kinds.workload.estimators.counts import Counts
-from mg1_agent.kinds.workload.pair_log import PairLog, RunningSum
+from mg1_agent.kinds.workload.pair_log import PairLog
+from mg1_agent.kinds.workload.running_sum import RunningCounts, RunningSum
 
 EXACT_SAMPLES = 1 << 20
 """A growing window has exact stages up to this size."""
@@ -34,7 +35,7 @@ class ExactStages:
         split = split_of(start, end)
         self._first = RunningSum(log.above_two, min(start + 1, end), split, first_stage)
         self._second = RunningSum(log.screened, split, end)
-        self._chosen = RunningSum(log.fine_histogram, split, split)
+        self._chosen = RunningCounts(log.fine_histogram, split, split)
 
     @property
     def first_stage(self) -> int:
@@ -107,7 +108,7 @@ class BlockStages:
     def __init__(self, log: PairLog, first_stage: int, blocks: list[tuple[int, int, Counts]]) -> None:
         self._log = log
         self.first_stage = first_stage
-        self._blocks = [RunningSum(log.coarse_histogram, *block) for block in blocks]
+        self._blocks = [RunningCounts(log.coarse_histogram, *block) for block in blocks]
 
     @classmethod
     def following(cls, log: PairLog, exact: ExactStages, start: int) -> "BlockStages":
@@ -135,7 +136,7 @@ class BlockStages:
         def boundary_after(position: int) -> int:
             return position + size - (position - first_entry) % size
 
-        merged: list[RunningSum[Counts]] = []
+        merged: list[RunningCounts] = []
         for block in self._blocks:
             if merged and block.start < boundary_after(merged[-1].start):
                 merged[-1].value += block.value
@@ -144,7 +145,7 @@ class BlockStages:
                 merged.append(block)
         merged[-1].move(merged[-1].start, min(boundary_after(merged[-1].start), end))
         while (position := merged[-1].end) < end:
-            merged.append(RunningSum(self._log.coarse_histogram, position, min(position + size, end)))
+            merged.append(RunningCounts(self._log.coarse_histogram, position, min(position + size, end)))
         while merged[0].end <= split_of(start, end):
             passed = merged.pop(0).value
             self.first_stage += int(passed.numbers[passed.keys > increments.TWO].sum())

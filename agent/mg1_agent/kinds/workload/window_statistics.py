@@ -18,7 +18,7 @@ from mg1_agent.kinds.workload.recalibration import SPAN, RecalibrationState
 from mg1_agent.kinds.workload.stages import ExactStages
 from mg1_agent.kinds.workload.window_sums import WindowSums
 from mg1_agent.report import Screening
-from mg1_agent.stream.tape import Tape
+from mg1_agent.stream.packed_tape import PackedTape
 
 _MUCH_LEFT_OUT = 0.2
 _FEW_INCREMENTS = 2048
@@ -33,8 +33,8 @@ class WindowStatistics:
     calibration: Calibration
     _recalibration: RecalibrationState
     _log: PairLog
-    _times: Tape[np.float64]
-    _work: Tape[np.float64]
+    _times: PackedTape[np.float64]
+    _work: PackedTape[np.float64]
 
     @property
     def interval(self) -> float:
@@ -48,16 +48,15 @@ class WindowStatistics:
     def screening(self) -> Screening:
         stages, histogram = self._sums.stages, self._sums.screened.value
         first, second = stages.first_stage, stages.screened_after_split + self._ends_busy()
-        admissible = LEAST_INCREMENTS <= first < second and (
-            self._binned_second_stage.zeros > 0 and len(self._binned_second_stage.positive) > 0
-        )
+        admissible = LEAST_INCREMENTS <= first < second and _is_mixed(stages.second_stage())
         screened, zeros = histogram.total, int(histogram.numbers[histogram.keys == increments.ZERO].sum())
         pairs = max(self.counts.total, screened, 1)
         return Screening(first, second, admissible, screened / pairs, zeros / max(screened, 1))
 
     def second_stage(self) -> Increments:
         """Binned, unless the increments are few and their samples still at hand."""
-        binned, stages = self._binned_second_stage, self._sums.stages
+        stages = self._sums.stages
+        binned = stages.second_stage()
         if not isinstance(stages, ExactStages) or stages.first_stage > _FEW_INCREMENTS:
             return binned
         start, end = stages.chosen
@@ -80,10 +79,6 @@ class WindowStatistics:
             caveats = [*caveats, Caveat(Doubt.GAPS, advice)]
         return refusal, caveats
 
-    @cached_property
-    def _binned_second_stage(self) -> Increments:
-        return self._sums.stages.second_stage()
-
     def _ends_busy(self) -> bool:
         """I_n: L_n counts the last sample, though it starts no pair yet."""
         backlog = self._work.at(self._sums.end - 1) / self.calibration.drain_rate
@@ -103,3 +98,8 @@ class WindowStatistics:
                 "or came while the sampling interval or drain rate was changing: check the sender."
             )
         return None
+
+
+def _is_mixed(chosen: Increments) -> bool:
+    """0 < p₀ < 1."""
+    return chosen.zeros > 0 and len(chosen.positive) > 0

@@ -7,7 +7,8 @@ from mg1_agent.arrays import Ints
 from mg1_agent.kinds.workload import increments, stages
 from mg1_agent.kinds.workload.estimators.base import Increments
 from mg1_agent.kinds.workload.estimators.counts import Counts
-from mg1_agent.kinds.workload.pair_log import PairLog, RunningSum
+from mg1_agent.kinds.workload.pair_log import PairLog
+from mg1_agent.kinds.workload.running_sum import RunningCounts, RunningSum
 from mg1_agent.kinds.workload.stages import BlockStages, ExactStages
 
 
@@ -30,9 +31,11 @@ class WindowSums:
         self._log = log
         self.start, self.end = start, log.end if totals else start
         end, first_pair = self.end, min(start + 1, self.end)
-        self.counts = RunningSum(log.counts, start, end, totals.counts if totals else None)
+        self.counts = RunningCounts(log.counts, start, end, totals.counts if totals else None)
         self.tally = RunningSum(log.tally, start, end, totals.tally if totals else None)
-        self.screened = RunningSum(log.coarse_histogram, first_pair, end, totals.screened if totals else None)
+        self.screened = RunningCounts(
+            log.coarse_histogram, first_pair, end, totals.screened if totals else None
+        )
         self.stages: ExactStages | BlockStages
         if totals and totals.blocks:
             self.stages = BlockStages(log, totals.first_stage, totals.blocks)
