@@ -8,7 +8,6 @@ from pathlib import Path
 import pytest
 
 from tests.support import Mosquitto, free_port, need
-from tests.support.certificates import issue
 from tests.support.embedded import EmbeddedAgent
 from tests.support.senders import Sender
 
@@ -27,17 +26,6 @@ def not_ready(agent, cause):
 
 def unready_agent(mqtt, **options):
     return EmbeddedAgent({"mqtt": mqtt}, ready="/-/healthy", **options)
-
-
-@pytest.fixture(scope="module")
-def certificates(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("certificates")
-    issue(folder, "ca")
-    issue(folder, "other-ca")
-    issue(folder, "broker", by="ca", subject_names="IP:127.0.0.1")
-    issue(folder, "elsewhere", by="ca", subject_names="DNS:elsewhere.invalid")
-    issue(folder, "agent", by="ca")
-    return folder
 
 
 def tls_lines(folder, name="broker"):

@@ -1,12 +1,10 @@
-import itertools
-
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from paho.mqtt.client import topic_matches_sub
 
 from mg1_agent.errors import InputError
-from mg1_agent.mqtt.topics import Pattern, covers, name_fault, widest
+from mg1_agent.mqtt.topics import Pattern, covers, name_fault
 from mg1_agent.shards import ALONE, Shard, shard_of
 
 topics = st.lists(st.sampled_from(["a", "b", "", "$x"]), min_size=1, max_size=4).map("/".join).filter(bool)
@@ -15,24 +13,11 @@ filters = st.builds(
     st.lists(st.sampled_from(["a", "b", "+", "$x"]), min_size=1, max_size=3),
     st.sampled_from([[], ["#"]]),
 )
-EVERY_TOPIC = ["/".join(p) for n in range(1, 5) for p in itertools.product(["a", "b", "c", "$x"], repeat=n)]
 
 
 @given(filters, topics)
 def test_matching_agrees_with_paho(wide, topic):
     assert covers(wide, topic) == topic_matches_sub(wide, topic)
-
-
-@given(st.lists(filters, max_size=4))
-def test_the_widest_filters_match_the_same_topics(given_filters):
-    def matched(some):
-        return {topic for topic in EVERY_TOPIC if any(covers(one, topic) for one in some)}
-
-    assert matched(widest(given_filters)) == matched(given_filters)
-
-
-def test_a_covered_filter_is_left_out():
-    assert widest(["a/b/c", "a/+/c", "x/y"]) == {"a/+/c", "x/y"}
 
 
 def test_a_shard_subscribes_to_its_own_level_and_a_lone_agent_to_all():

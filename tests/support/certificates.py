@@ -5,7 +5,7 @@ import subprocess
 from tests.support.machine import need
 
 
-def issue(directory, name, *, by=None, subject_names=None):
+def issue(directory, name, *, by=None, subject_names=None, key_usage=True):
     """Writes NAME.pem and NAME.key, signed `by` the one of that name, or else as an authority."""
     command = [need("openssl"), "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256"]
     command += [
@@ -21,8 +21,8 @@ def issue(directory, name, *, by=None, subject_names=None):
     ]
     if by:
         command += ["-CA", f"{by}.pem", "-CAkey", f"{by}.key", "-addext", "basicConstraints=CA:FALSE"]
-    else:
-        command += ["-addext", "keyUsage=keyCertSign"]
+    elif key_usage:
+        command += ["-addext", "keyUsage=critical,keyCertSign"]
     if subject_names:
         command += ["-addext", f"subjectAltName={subject_names}"]
     subprocess.run(command, cwd=directory, check=True, capture_output=True)

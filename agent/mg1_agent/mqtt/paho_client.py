@@ -21,7 +21,13 @@ from mg1_agent.mqtt.options import MqttOptions, login, new_client_id
 
 SESSION_EXPIRY = 86_400
 RECEIVE_MAXIMUM = 30_000
-"""Unacknowledged messages that an MQTT 5 broker may send. More would count against its own queue."""
+"""Unacknowledged messages that an MQTT 5 broker may send: its room for a burst, beyond its own queue.
+
+Mosquitto 2.0.20 queues as many again, and both together must stay below the 65,535 packet IDs. It drops
+a packet once the socket is full and `max_queued_messages` more wait behind it, and that one keeps its
+place in this allowance until the next connection. The allowance cannot shrink below what the broker is
+able to write, so the stream never stalls.
+"""
 LARGEST_PACKET = 64 << 20
 """An MQTT 5 broker keeps back larger ones, which would fill memory before they could be refused."""
 

@@ -25,6 +25,7 @@ from mg1_agent.mqtt.twins import TwinDetector
 
 log = logging.getLogger(__name__)
 
+NOT_CONNECTED = "not connected yet"
 RETRY_REFUSED = 10.0
 """Seconds until a refused subscription is asked for again: access rules change while the agent runs."""
 RETRY_COSTLY = 300.0
@@ -66,7 +67,7 @@ class Subscriber:
             old: Any = receiver
             receiver = lambda *message: old(*message[:3])  # noqa: E731
         self._receiver, self._persistent, self._manual_ack = receiver, persistent, manual_ack
-        self.problem: str | None = "not connected yet"
+        self.problem: str | None = NOT_CONNECTED
         self.messages = self.disconnects = 0
         self._subscriptions = Subscriptions(held)
         self._connection: Connection | None = None
@@ -113,6 +114,13 @@ class Subscriber:
             self._connection.receiver = None
 
     async def run(self) -> None:
+        """Until it is cancelled. It may be run again."""
+        try:
+            await self._stay_connected()
+        finally:
+            self.problem = NOT_CONNECTED
+
+    async def _stay_connected(self) -> None:
         while True:
             self._reconfigured.clear()
             options, since = self._options, None
