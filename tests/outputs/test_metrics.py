@@ -1,17 +1,19 @@
+import dataclasses
 import math
 import re
 import subprocess
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from msgspec.structs import replace
 from prometheus_client.parser import text_string_to_metric_families
 
 from mg1_agent.outputs import metrics
 from mg1_agent.report import Bounded, CdfPoint, Drift, Quantile, Report, Screening
-from mg1_agent.service.drops import DROP_REASONS
+from mg1_agent.service.queues.drops import DROP_REASONS
+from tests.outputs.reports import POOL, SLOWED
 from tests.support import ROOT, need
-from tests.support.embedded import EmbeddedAgent
-from tests.support.senders import Sender
 
 ESTIMATE = Report(
     status="ok",
@@ -27,11 +29,25 @@ ESTIMATE = Report(
     drift=Drift(state="learning"),
 )
 REFUSAL = Report(status="not_admissible", estimator="two-stage", samples=1000)
+AGENT = metrics.AgentStatus(
+    version="1",
+    shard=(1, 3),
+    queues=[metrics.QueueCounters("pool", 5000, 2, 1.8e9)],
+    polls={"pool": metrics.LastPoll(False, 0.002)},
+    dropped={"late": 0},
+    mqtt=metrics.MqttStatus(True, 9, 0),
+    backlog=0,
+    refresh_stretch=1.0,
+    reloaded=True,
+    state_saved=True,
+)
 
 
 def scrape(queue, window="w"):
     reports = {window: {"likelihood": ESTIMATE, "two-stage": REFUSAL}}
-    return metrics.exposition([metrics.queue_lines(queue, reports, computed=1234.5, workload=0.0)]).decode()
+    return metrics.exposition(
+        [metrics.queue_lines(queue, reports, computed=1234.5, gauges={"workload": 0.0})]
+    ).decode()
 
 
 def test_a_report_gives_these_lines_and_none_for_what_it_lacks():
@@ -73,14 +89,81 @@ def test_any_name_stays_one_label(name):
     assert sample.labels == dict.fromkeys(["queue", "window"], name.replace("\ud800", "?"))
 
 
-def test_a_live_scrape_passes_promtool_and_is_just_what_the_reference_lists(mosquitto, tmp_path):
-    with EmbeddedAgent(
-        {"state_dir": str(tmp_path), "drift": {"reference": 10_000}}, broker=mosquitto
-    ) as agent:
-        sender = Sender(mosquitto)
-        sender.send(20_000)
-        sender.taken_by(agent)
-        text = agent.scrape()
+def figures(report, **gauges):
+    """One queue's series, less the warnings, by name and the labels that tell them apart."""
+    lines = metrics.queue_lines("q", {"w": {"likelihood": report}}, computed=1.0, gauges=gauges)
+    text = re.sub(r'(queue="q"|window="w"|estimator="likelihood"),?', "", b"".join(lines.values()).decode())
+    pairs = (line.removeprefix("mg1_").replace("{}", "").rsplit(" ", 1) for line in text.splitlines())
+    return {series: float(value) for series, value in pairs if "warning" not in series}
+
+
+def test_a_mean_alone_is_an_estimate_and_a_pool_has_no_screening():
+    report = replace(POOL, status="mean_only", cdf=[], quantiles=[], load=Bounded(), drift=Drift())
+    found = figures(report, waiting=3, busy=6, workers=math.inf)
+    assert {series: value for series, value in found.items() if not re.search("lower|upper", series)} == {
+        "window_samples": 5000,
+        "service_time_mean_seconds": 0.05,
+        "arrivals_per_second": 64,
+        "wait_mean_seconds": 0.03,
+        "estimate_available": 1,
+        'estimate_status{status="mean_only"}': 1,
+        "estimate_timestamp_seconds": 1,
+        'drift_state{state="off"}': 1,
+        "jobs_waiting": 3,
+        "jobs_busy": 6,
+    }
+
+
+def drift_figures(report):
+    return {name.removeprefix("drift_"): value for name, value in figures(report).items() if "drift" in name}
+
+
+def test_a_slowdown_gives_the_load_of_the_slower_jobs_while_the_windows_is_still_low():
+    assert figures(SLOWED)["load_ratio"] == 0.8
+    assert drift_figures(SLOWED) == {
+        'state{state="firing"}': 1,
+        "firing": 1,
+        "score_ratio": 2.5,
+        'change{change="slower"}': 1,
+        'change{change="faster"}': 0,
+        'change{change="shape"}': 0,
+        'summary_info{summary="median up 50%"}': 1,
+        "onset_timestamp_seconds": 1.8e9,
+        "mean_ratio": 1.5,
+        "load_ratio": pytest.approx(1.2),
+    }
+    assert "load_ratio" not in drift_figures(replace(SLOWED, workers=None, load=Bounded()))
+
+
+@pytest.mark.parametrize(("change", "exported"), [("faster", "faster"), ("shape", "shape"), (None, "slower")])
+def test_only_a_change_that_is_known_to_be_harmless_is_not_a_slowdown(change, exported):
+    found = drift_figures(replace(POOL, drift=Drift("firing", change=change)))
+    assert [name for name in found if "change" in name and found[name]] == [f'change{{change="{exported}"}}']
+
+
+def test_a_failed_detector_or_a_stale_queue_never_reads_as_quiet():
+    assert drift_figures(replace(POOL, drift=Drift("failed"))) == {'state{state="failed"}': 1}
+    assert set(figures(replace(POOL, status="stale"), busy=4)) == {
+        "window_samples",
+        "estimate_available",
+        'estimate_status{status="stale"}',
+    }
+
+
+def test_an_agent_without_broker_or_state_claims_no_fault_of_either():
+    lines = metrics.agent_lines(dataclasses.replace(AGENT, mqtt=None, state_saved=None))
+    assert [name for name in lines if re.search("mqtt|state", name)] == []
+    assert lines["mg1_shard_number"] + lines["mg1_shards"] == b"mg1_shard_number 1.0\nmg1_shards 3.0\n"
+    assert lines["mg1_probe_success"] == b'mg1_probe_success{queue="pool"} 0.0\n'
+
+
+def test_a_full_scrape_passes_promtool_and_is_just_what_the_reference_lists():
+    queues = {"pool": (SLOWED, {"waiting": 3, "busy": 4, "workers": 4}), "link": (ESTIMATE, {"workload": 1})}
+    parts = [
+        metrics.queue_lines(name, {"w": {"likelihood": report}}, computed=1.0, gauges=gauges)
+        for name, (report, gauges) in queues.items()
+    ]
+    text = metrics.exposition([metrics.agent_lines(AGENT), *parts]).decode()
     lint = subprocess.run([need("promtool"), "check", "metrics"], input=text, capture_output=True, text=True)
     assert (lint.returncode, lint.stdout + lint.stderr) == (0, "")
 

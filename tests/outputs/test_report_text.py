@@ -2,6 +2,7 @@
 
 from mg1_agent.outputs.report_text import render
 from mg1_agent.report import Bounded, CdfPoint, Drift, DriftEvent, Quantile, Report, Screening
+from tests.outputs.reports import MEAN_ONLY, POOL
 
 
 def test_a_full_report():
@@ -55,3 +56,31 @@ def test_an_estimator_without_intervals_claims_none():
     text = render(Report(status="ok", estimator="two-stage", samples=9, cdf=[CdfPoint(1.0, 0.5)]), "x")
     assert "50.0%" in text
     assert "interval" not in text
+
+
+def test_a_pool_shows_its_workers_and_wait_and_no_screening():
+    lines = render(POOL, "x").splitlines()
+    assert lines[2] == "Estimator likelihood, from counts of jobs, 4 workers"
+    assert lines[-4:] == [
+        "  load per worker           0.8   0.77 to 0.83",
+        "  mean wait               30 ms   20 ms to 40 ms",
+        "",
+        "Drift: quiet",
+    ]
+
+
+def test_a_mean_alone_is_no_fault_and_a_hint_is_no_warning():
+    assert render(MEAN_ONLY, "x").splitlines()[2:-2] == [
+        "Estimator likelihood, from counts of jobs, no limit on workers",
+        "",
+        "Mean only",
+        "  Sample every 20 ms for the shape.",
+        "",
+        "Service time           estimate   95% interval",
+        "  mean                    50 ms   49 ms to 51 ms",
+        "",
+        "Traffic                estimate   95% interval",
+        "  jobs a second              64   62 to 66",
+        "",
+        "Hint: More jobs would narrow this.",
+    ]

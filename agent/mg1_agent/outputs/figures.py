@@ -1,12 +1,25 @@
 """What every view of a report agrees on."""
 
 from mg1_agent.findings import Status
-from mg1_agent.report import Report
+from mg1_agent.report import Drift, Report
 
 
 def has_estimate(report: Report) -> bool:
     """`mean_only` is an estimate too, and no fault."""
     return report.status in (Status.OK, Status.MEAN_ONLY)
+
+
+def change_of(drift: Drift) -> str | None:
+    """None unless the alarm is firing. A change that is not known to be harmless counts as a slowdown."""
+    return (drift.change or "slower") if drift.state == "firing" else None
+
+
+def load_since_onset(report: Report) -> float | None:
+    """The load of the changed jobs. The window's own lags, while it holds jobs from before the change."""
+    mean, arrivals = report.drift.mean, report.arrival_rate.value
+    if mean is None or arrivals is None or report.load.value is None:
+        return None
+    return arrivals * mean / (report.workers or 1)
 
 
 def rounded(value: float, digits: int = 3) -> str:

@@ -11,7 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from mg1_agent.findings import Status, spoken
-from mg1_agent.outputs.figures import explained, has_estimate, quantile_name, rounded
+from mg1_agent.outputs.figures import change_of, explained, has_estimate, quantile_name, rounded
 from mg1_agent.report import Bounded, Report
 
 LEVELS = (0.5, 0.95)
@@ -65,7 +65,8 @@ class LiveTable:
         firing = report.drift.state == "firing"
         if firing and name not in self._firing:
             self._firing.add(name)
-            self.tell(f"The alarm fires for {name}: {report.drift.summary}", "bold red")
+            style = "bold red" if change_of(report.drift) == "slower" else "bold blue"
+            self.tell(f"The alarm fires for {name}: {report.drift.summary}", style)
             self._next_print = 0.0
         elif not firing and name in self._firing:
             self._firing.remove(name)
@@ -89,25 +90,21 @@ class LiveTable:
 
 
 def _verdict(report: Report) -> tuple[str, str]:
-    """A word and its style. The words are those of the status page."""
-    drift = report.drift
-    if report.status == Status.STALE:
-        return "silent", "yellow"
-    if drift.state == "firing":
-        if drift.change in ("faster", "shape"):
-            return "faster" if drift.change == "faster" else "changed", "bold yellow"
-        return "SLOWER", "bold white on red"
-    if report.status in (Status.TOO_FEW_SAMPLES, Status.TOO_FEW_JOBS):
-        return "collecting", "blue"
-    if not has_estimate(report):
-        return "no estimate", "yellow"
-    if drift.state == "failed":
-        return "unwatched", "yellow"
-    if report.warnings:
-        return "in doubt", "yellow"
-    return {"quiet": ("normal", "green"), "learning": ("learning", "blue")}.get(
-        drift.state, ("estimating", "")
-    )
+    """A word and its style. The words and their order are those of page/verdict.js."""
+    drift, collecting = report.drift, report.status in (Status.TOO_FEW_SAMPLES, Status.TOO_FEW_JOBS)
+    verdicts = [
+        (change_of(drift) == "slower", "SLOWER", "bold white on red"),
+        (report.status == Status.STALE, "silent", "yellow"),
+        (not has_estimate(report) and not collecting, "no estimate", "yellow"),
+        (drift.state == "failed", "unwatched", "yellow"),
+        (bool(report.warnings), "in doubt", "yellow"),
+        (change_of(drift) == "shape", "other shape", "bold blue"),
+        (change_of(drift) == "faster", "faster", "bold blue"),
+        (collecting, "collecting", "blue"),
+        (drift.state == "learning", "learning", "blue"),
+        (drift.state == "quiet", "normal", "green"),
+    ]
+    return next(((word, style) for applies, word, style in verdicts if applies), ("estimating", ""))
 
 
 def _cells(report: Report, pools: bool) -> list[str]:

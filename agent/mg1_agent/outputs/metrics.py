@@ -17,8 +17,8 @@ from typing import NamedTuple
 from prometheus_client import Metric, ProcessCollector, generate_latest
 
 from mg1_agent.findings import Doubt, Status
-from mg1_agent.outputs.figures import has_estimate
-from mg1_agent.report import Bounded, CdfPoint, Drift, Quantile, Report
+from mg1_agent.outputs.figures import change_of, has_estimate, load_since_onset
+from mg1_agent.report import Bounded, CdfPoint, Quantile, Report
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -64,9 +64,10 @@ DRIFT_FIRING = _family("mg1_drift_firing", "1 while service times differ from th
 DRIFT_SCORE = _family("mg1_drift_score_ratio", "Evidence of drift; 1 is the threshold.")
 DRIFT_STATE = _family("mg1_drift_state", "1, with off, learning, quiet, firing or failed as the state.")
 DRIFT_CHANGE = _family("mg1_drift_change", "1 while service times have changed in this way.")
-DRIFT_SUMMARY = _family("mg1_drift_summary_info", "1 while firing, with what changed and since when.")
+DRIFT_SUMMARY = _family("mg1_drift_info", "1 while firing, with what changed and since when.")
 DRIFT_ONSET = _family("mg1_drift_onset_timestamp_seconds", "When the change began, on the samples' clock.")
 DRIFT_RATIO = _family("mg1_drift_mean_ratio", "Mean service time since the onset, over the reference's.")
+DRIFT_LOAD = _family("mg1_drift_load_ratio", "Load at the mean service time since the onset.")
 SAMPLES = _family("mg1_samples_total", "Samples taken into the windows.")
 MISSING = _family("mg1_samples_missing_total", "Sampling intervals in which no sample came.")
 LAST_SAMPLE = _family("mg1_last_sample_timestamp_seconds", "When the last sample was received.")
@@ -191,7 +192,7 @@ def queue_lines(
         for estimator, report in by_estimator.items():
             _write_estimate(sheet, f"{labels},{label('estimator', estimator)}", report, computed)
     if first_of(reports).status != Status.STALE:
-        _write_drift(sheet, queue, first_of(reports).drift)
+        _write_drift(sheet, queue, first_of(reports))
         for gauge, metric in GAUGES.items():
             sheet.write(metric, queue, (gauges or {"workload": workload}).get(gauge))
     return sheet.lines()
@@ -268,18 +269,18 @@ def _write_estimate(sheet: Sheet, labels: str, report: Report, computed: float) 
             sheet.write_bounded(CDF, f'{labels},w="{point.w:.12g}"', point)
 
 
-def _write_drift(sheet: Sheet, queue: str, drift: Drift) -> None:
+def _write_drift(sheet: Sheet, queue: str, report: Report) -> None:
+    drift = report.drift
     sheet.write(DRIFT_STATE, f'{queue},state="{drift.state}"', 1)
     if drift.state in ("off", "failed"):
         return
     firing = drift.state == "firing"
     sheet.write(DRIFT_FIRING, queue, firing)
     sheet.write(DRIFT_SCORE, queue, drift.score)
-    # A change of unknown direction must page. The zeros end an alert at once, where absence would not.
-    change = (drift.change or "slower") if firing else None
-    for each in CHANGES:
-        sheet.write(DRIFT_CHANGE, f'{queue},change="{each}"', each == change)
+    for change in CHANGES:  # a zero ends an alert at once, where a series that is gone would linger
+        sheet.write(DRIFT_CHANGE, f'{queue},change="{change}"', change == change_of(drift))
     if firing:
         sheet.write(DRIFT_SUMMARY, f"{queue},{label('summary', drift.summary)}", 1)
         sheet.write(DRIFT_ONSET, queue, drift.onset)
         sheet.write(DRIFT_RATIO, queue, drift.ratio)
+        sheet.write(DRIFT_LOAD, queue, load_since_onset(report))

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter, PercentFormatter
 
 from mg1_agent.findings import spoken
+from mg1_agent.outputs.figures import quantile_name
 from mg1_agent.report import CdfPoint, Report
 
 _WIDE_RANGE = 30
@@ -17,7 +18,7 @@ _WIDE_RANGE = 30
 
 
 class Curve(NamedTuple):
-    """One file's estimate, at enough points to draw."""
+    """One file's estimate, at enough points to draw; at none, if only its mean is known."""
 
     name: str
     report: Report
@@ -28,8 +29,14 @@ def draw(curves: Sequence[Curve]) -> Figure:
     """Each CDF with its 95% band, and with the codes of its warnings in the legend."""
     figure = Figure(figsize=(8, 5), dpi=120, layout="constrained")
     axes = figure.add_subplot()
-    banded = [_draw_curve(axes, curve, annotate=len(curves) == 1) for curve in curves]
+    banded = [
+        _draw_curve(axes, curve, annotate=len(curves) == 1)
+        if curve.points
+        else _draw_mean(axes, curve.report)
+        for curve in curves
+    ]
     body = [p.w for curve in curves for p in curve.points if 0.2 < p.value < 0.98 and p.w > 0]
+    body += [curve.report.mean.value for curve in curves if not curve.points and curve.report.mean.value]
     if body and max(body) > _WIDE_RANGE * min(body):
         axes.set_xscale("log")
     else:
@@ -68,12 +75,23 @@ def _draw_curve(axes: Axes, curve: Curve, annotate: bool) -> bool:
     for quantile in curve.report.quantiles if annotate else ():
         place = (quantile.value, quantile.p)
         axes.scatter(*place, s=14, color=line.get_color())
-        label = f"p{100 * quantile.p:g} {spoken(quantile.value)}"
+        label = f"{quantile_name(quantile.p)} {spoken(quantile.value)}"
         axes.annotate(label, place, xytext=(5, -12), textcoords="offset points", fontsize="small")
     return banded
+
+
+def _draw_mean(axes: Axes, report: Report) -> bool:
+    """An upright line, dashed so that it is not taken for jobs that all take the same time."""
+    mean = report.mean
+    (line,) = axes.plot([mean.value or 0.0] * 2, [0, 1], linewidth=1.5, linestyle="--")
+    if mean.lower is None or mean.upper is None:
+        return False
+    axes.axvspan(mean.lower, mean.upper, color=line.get_color(), alpha=0.25, linewidth=0)
+    return True
 
 
 def _label(curve: Curve) -> str:
     report = curve.report
     warnings = f"; warning: {', '.join(report.warnings)}" if report.warnings else ""
-    return f"{curve.name} ({report.samples:,} samples, {report.estimator}{warnings})"
+    method = report.estimator if curve.points else f"only the mean is known: {spoken(report.mean.value or 0)}"
+    return f"{curve.name} ({report.samples:,} samples, {method}{warnings})"

@@ -1,0 +1,70 @@
+"""The table of queues, as it is printed where the output is no terminal."""
+
+import re
+
+import pytest
+from msgspec.structs import replace
+
+from mg1_agent.outputs.live_table import LiveTable
+from mg1_agent.report import Drift, Report
+from tests.outputs.reports import MEAN_ONLY, POOL, SLOWED
+
+
+@pytest.fixture
+def shown(capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    monkeypatch.delenv("FORCE_COLOR", raising=False)
+
+    def show(*rounds, truth=None):
+        with LiveTable(clock=lambda: "0:00") as table:
+            for reports in rounds:
+                table.show(reports, truth)
+        return [re.sub(" +", " ", line).strip() for line in capsys.readouterr().out.splitlines()]
+
+    return show
+
+
+def test_both_kinds_fit_80_columns_with_their_advice_below(shown):
+    refused = Report(status="job_count", advice=["Send work."], estimator="likelihood", samples=9)
+    lines = shown({"mail": POOL, "slow": MEAN_ONLY, "a": refused, "b": refused}, truth={"mail": POOL})
+    assert [line for line in lines if re.match(r"\w", line)] == [
+        "queue service median p95 mean ± jobs/s load wait workers",
+        "mail normal 44 ms 105 ms 50 ms 2% 64 0.80 30 ms 4",
+        "truth 44 ms 105 ms 50 ms 2% 64 0.80 30 ms 4",
+        "slow normal - - 50 ms 2% 64 - - any",
+        "a no estimate - - - - -",
+        "b no estimate - - - - -",
+        "slow: Sample every 20 ms for the shape.",
+        "slow: More jobs would narrow this.",
+        "a, b: Send work.",
+    ]
+
+
+def test_an_alarm_is_told_once_and_brings_the_next_table_forward(shown):
+    lines = shown(*({"mail": report} for report in (POOL, POOL, SLOWED, SLOWED, POOL)))
+    assert [line[:11] if line[0] == "m" else line for line in lines if "mail" in line] == [
+        "mail normal",
+        "0:00 The alarm fires for mail: median up 50%",
+        "mail SLOWER",
+        "0:00 The alarm for mail has ended.",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("changes", "word"),
+    [
+        ({"drift": Drift("firing", change="faster")}, "faster"),
+        ({"drift": Drift("failed")}, "unwatched"),
+        ({"warnings": ["gaps"]}, "in doubt"),
+        ({"status": "stale"}, "silent"),
+        ({"status": "too_few_jobs"}, "collecting"),
+    ],
+)
+def test_only_a_queue_that_is_known_to_be_normal_is_called_so(shown, changes, word):
+    assert any(line.startswith(f"mail {word} ") for line in shown({"mail": replace(POOL, **changes)}))
+
+
+def test_a_name_stays_text(shown):
+    lines = shown({"[b]\x1b:x:": SLOWED})
+    assert lines[0] == "0:00 The alarm fires for [b]?:x:: median up 50%"
+    assert any(line.startswith("[b]?:x: SLOWER") for line in lines)
