@@ -2,7 +2,7 @@
 #
 #   http://127.0.0.1:29464   the agent's status page     http://127.0.0.1:9090   Prometheus
 #   http://127.0.0.1:3000    Grafana                     http://127.0.0.1:9093   Alertmanager
-#   mqtt://127.0.0.1:1883    send your own samples to mg1/NAME/workload
+#   mqtt://127.0.0.1:1883    send your own samples to mg1/NAME/workload or mg1/NAME/jobs
 #
 # Nothing here asks for a password, so every port is on loopback.
 name: mg1
@@ -55,6 +55,10 @@ services:
 
   prometheus:
     image: prom/prometheus:v3.5.0
+    command:
+      - --config.file=/etc/prometheus/prometheus.yml
+      - --storage.tsdb.path=/prometheus
+      - --web.external-url=http://127.0.0.1:9090 # for the links in alerts
     ports: ["127.0.0.1:9090:9090"]
     volumes:
       - ./prometheus.yml:/etc/prometheus/prometheus.yml:ro

@@ -6,6 +6,8 @@ scrape_configs:
   - job_name: mg1-agent # the rules and the dashboard look for this name
     static_configs:
       - targets: ["agent:29464"]
+        labels:
+          instance: 127.0.0.1:29464 # alerts link to this, so it is the address that a browser can open
 
 rule_files:
   - /etc/prometheus/rules.yml

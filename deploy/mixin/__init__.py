@@ -1,1 +1,1 @@
-"""Thresholds, alert rules and the dashboard, as code. `make mixin` writes the files that are deployed."""
+"""Thresholds, alert rules, the runbook and the dashboard, as code. `make mixin` writes their files."""

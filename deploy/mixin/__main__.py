@@ -12,4 +12,4 @@ except (msgspec.DecodeError, ValueError) as error:
     sys.exit(f"thresholds.yaml: {error}")
 for path, text in rendered.items():
     path.write_text(text, encoding="utf-8")
-    print("wrote", path.relative_to(files.DEPLOY.parent))
+    print("wrote", path.relative_to(files.ROOT))

@@ -22,6 +22,7 @@ from deploy.mixin.thresholds import Thresholds
 QUEUE = 'queue="$queue"'
 WINDOW = f'{QUEUE}, window="$window"'
 ESTIMATOR = f'{WINDOW}, estimator="$estimator"'
+NO_SHAPE = "Not estimated: see the mean, and the status"
 
 
 def one(metric: str, labels: str = WINDOW) -> str:
@@ -34,37 +35,69 @@ def bounded(pattern: str, labels: str = WINDOW) -> list[str]:
     return [one(pattern.replace("*", bound), labels) for bound in ("", "_lower", "_upper")]
 
 
-def answers() -> list[Any]:
-    median, lower, upper = bounded("mg1_service_time_quantile*_seconds", f'{WINDOW}, p="0.5"')
-    medians = f'mg1_service_time_quantile_seconds{{{WINDOW}, p="0.5"}}[$__range]'
-    return [
+def against_usual(metric: str, labels: str) -> str:
+    return f"{one(metric, labels)} / max(quantile_over_time(0.5, {metric}{{{labels}}}[$__range])) - 1"
+
+
+def margin(pattern: str, labels: str) -> str:
+    value, lower, upper = bounded(pattern, labels)
+    return f"({upper} - {lower}) / 2 / {value}"
+
+
+def drift_verdict() -> Any:
+    faster, shape = (one("mg1_drift_change", f'{QUEUE}, change="{each}"') for each in ("faster", "shape"))
+    failed = one("mg1_drift_state", f'{QUEUE}, state="failed"')
+    shown = {
+        0: ("Normal", "green"),
+        1: ("Slower", "red"),
+        2: ("Faster", "blue"),
+        3: ("Other shape", "blue"),
+        4: ("Detector failed", "orange"),
+    }
+    return (
         verdict(
             "Service times",
             "Whether they differ from the reference. More traffic alone does not change this. "
             "Not known while the reference is being learned, or samples have stopped.",
-            f"{one('mg1_drift_firing', QUEUE)} and {one('mg1_drift_score_ratio', QUEUE)}",
+            f"({one('mg1_drift_firing', QUEUE)} and {one('mg1_drift_score_ratio', QUEUE)})"
+            f" + ({faster} + 2 * {shape} or vector(0)) or 4 * {failed}",
         )
-        .mappings(words({0: ("Normal", "green"), 1: ("Changed", "red")}))
-        .no_value("Not known"),
-        figure("Median", "Half of the jobs take less than this, waiting aside.", median).unit("s"),
+        .mappings(words(shown))
+        .no_value("Not known")
+    )
+
+
+def answers() -> list[Any]:
+    median, mean = "mg1_service_time_quantile_seconds", "mg1_service_time_mean_seconds"
+    half = f'{WINDOW}, p="0.5"'
+    return [
+        drift_verdict(),
+        figure("Median", "Half of the jobs take less than this, waiting aside.", one(median, half)).unit("s"),
+        figure("Mean", "The mean service time, waiting aside.", one(mean)).unit("s"),
         figure(
-            "Median against usual",
-            "Against its middle value over the time shown. Above zero is slower.",
-            f"{median} / max(quantile_over_time(0.5, {medians})) - 1",
+            "Against usual",
+            "The median, or without one the mean, against its middle value over the time shown. "
+            "Above zero is slower.",
+            f"{against_usual(median, half)} or {against_usual(mean, WINDOW)}",
         )
         .unit("percentunit")
         .decimals(0),
         figure(
-            "Margin of the median",
-            "Half the width of its 95% interval. A smaller change than this may be noise.",
-            f"({upper} - {lower}) / 2 / {median}",
+            "Margin",
+            "Half the width of the 95% interval of the median, or without one of the mean. "
+            "A smaller change than this may be noise.",
+            f"{margin('mg1_service_time_quantile*_seconds', half)}"
+            f" or {margin('mg1_service_time_mean*_seconds', WINDOW)}",
         )
         .unit("percentunit")
         .decimals(1)
         .thresholds(colours("text", (0.1, "orange"))),
+        figure("Load", "Work arriving, as a share of capacity.", one("mg1_load_ratio"))
+        .unit("percentunit")
+        .decimals(0),
         verdict(
             "Estimate",
-            "ok, or why there is none. The agent's status page says what to change.",
+            "ok, mean_only, or why there is none. The agent's status page says what to change.",
             f"max by (status) (mg1_estimate_status{{{ESTIMATOR}}} == 1)"
             f" * on () group_left () {one('mg1_estimate_available', ESTIMATOR)}",
             "{{status}}",
@@ -89,6 +122,7 @@ def quantiles() -> list[Any]:
         .repeat("p")
         .repeat_direction("h")
         .max_per_row(4)
+        .no_value(NO_SHAPE)
     ]
 
 
@@ -96,7 +130,9 @@ def distribution() -> list[Any]:
     cdf = [f"max by (w) (mg1_service_time_cdf{bound}{{{ESTIMATOR}}})" for bound in ("", "_lower", "_upper")]
     score = {"score": one("mg1_drift_score_ratio", QUEUE)}
     return [
-        curve("Share of jobs done within a time (CDF)", "The present estimate, in its 95% interval.", cdf),
+        curve(
+            "Share of jobs done within a time (CDF)", "The present estimate, in its 95% interval.", cdf
+        ).no_value(NO_SHAPE),
         band(
             "Mean service time", "With its 95% interval.", "s", bounded("mg1_service_time_mean*_seconds"), 6
         ),
@@ -105,32 +141,41 @@ def distribution() -> list[Any]:
 
 
 def traffic(limits: Thresholds) -> list[Any]:
-    load = band("Load", "Work arriving, as a share of capacity.", "percentunit", bounded("mg1_load*_ratio"))
-    backlog = {"backlog": one("mg1_workload_seconds", QUEUE)}
+    about = "Work arriving, as a share of what all workers can do. Without a limit on workers there is none."
+    load = band("Load over time", about, "percentunit", bounded("mg1_load*_ratio"), 12)
     return [
-        band("Arrival rate", "Jobs a second.", "ops", bounded("mg1_arrivals*_per_second")),
-        with_limit(load, limits.max_load),
-        lines("Backlog", "The latest sample: the time needed to clear the queue.", "s", backlog),
+        band("Arrival rate", "Jobs a second.", "ops", bounded("mg1_arrivals*_per_second"), 12),
+        with_limit(load, limits.max_load).no_value("No estimate, or no limit on workers"),
     ]
 
 
-def screening() -> list[Any]:
+def pool() -> list[Any]:
+    workers = {"busy": one("mg1_jobs_busy", QUEUE), "workers": one("mg1_workers", QUEUE)}
+    members = [
+        band("Mean wait", "In the queue, before service.", "s", bounded("mg1_wait_mean*_seconds")),
+        lines("Jobs waiting", "At the latest sample.", "short", {"waiting": one("mg1_jobs_waiting", QUEUE)}),
+        lines("Workers", "Those in use at the latest sample, and how many there are.", "short", workers),
+    ]
+    return [panel.no_value("Not among this queue's figures") for panel in members]
+
+
+def workload() -> list[Any]:
     counters = {
         "K_n, first stage": one("mg1_screening_first_stage"),
         "L_n, second stage": one("mg1_screening_second_stage"),
-        "samples in the window": one("mg1_window_samples"),
     }
     shares = {"screened": one("mg1_screened_ratio"), "zero": one("mg1_zero_increment_ratio")}
-    green = [DynamicConfigValue("mappings", words({1: ("yes", "green")}))]
-    return [
-        lines("Screening counters", "The two-stage estimator needs 4 ≤ K_n < L_n.", "short", counters, 10),
+    work = {"unfinished work": one("mg1_workload_seconds", QUEUE)}
+    members = [
+        lines("Unfinished work", "The latest sample: the time needed to clear the queue.", "s", work, 7),
+        lines("Screening counters", "The two-stage estimator needs 4 ≤ K_n < L_n.", "short", counters, 7),
         lines(
             "Screened and zero shares",
-            "Screened: pairs of samples that start with more than one interval of backlog. "
+            "Screened: pairs of samples that start with more than one interval of work. "
             "Zero: screened pairs in which no work arrived. If either nears 0, sample faster.",
             "percentunit",
             shares,
-            width=10,
+            width=7,
         ).max(1),
         verdict(
             "Two-stage admissible",
@@ -139,20 +184,38 @@ def screening() -> list[Any]:
         )
         .mappings(words({0: ("No", "orange"), 1: ("Yes", "green")}))
         .height(8),
+    ]
+    return [panel.no_value("Does not apply") for panel in members]
+
+
+def health() -> list[Any]:
+    green = [DynamicConfigValue("mappings", words({1: ("yes", "green")}))]
+    flow = {
+        name: f"sum(rate({metric}{{{QUEUE}}}[$__rate_interval]))"
+        for name, metric in (("taken", "mg1_samples_total"), ("missing", "mg1_samples_missing_total"))
+    }
+    poll = {"last poll": one("mg1_probe_duration_seconds", QUEUE)}
+    return [
         timeline(
             "Status",
-            "ok, or why each estimator had no estimate.",
+            "ok, mean_only, or why each estimator had no estimate.",
             f"max by (estimator, status) (mg1_estimate_status{{{WINDOW}}} == 1)",
             "{{estimator}}: {{status}}",
         )
         .mappings(words({1: ("yes", "orange")}))
-        .override_by_regexp("/: ok$/", green),
+        .override_by_regexp("/: (ok|mean_only)$/", green),
         timeline(
             "Model warnings",
-            "Orange while a check fails.",
-            f"max by (warning) (mg1_model_warning{{{WINDOW}}})",
+            "Each check that failed in the time shown, orange while it did.",
+            f"max by (warning) (mg1_model_warning{{{WINDOW}}} == 1)",
             "{{warning}}",
-        ).mappings(words({0: ("quiet", "green"), 1: ("warning", "orange")})),
+        )
+        .mappings(words({1: ("warning", "orange")}))
+        .no_value("No warning"),
+        lines("Samples of this queue", "A second. A missing one was due and never came.", "short", flow, 12),
+        lines("Time to poll", "How long the server takes to answer the probe.", "s", poll, 12).no_value(
+            "This queue has no probe"
+        ),
     ]
 
 
@@ -174,9 +237,17 @@ def agents(limits: Thresholds) -> list[Any]:
         verdict("All agents up", "Whether Prometheus can scrape each one.", f"min(up{job})").mappings(
             all_or_not
         ),
-        verdict("All subscribed", "Whether each has its broker.", "min(mg1_mqtt_connected)").mappings(
-            all_or_not
-        ),
+        verdict(
+            "All shards there",
+            "Whether each I of --shard I/N answers.",
+            'count(count_values("shard", mg1_shard_number)) >= bool max(mg1_shards)',
+        ).mappings(all_or_not),
+        verdict("All subscribed", "Whether each has its broker.", "min(mg1_mqtt_connected)")
+        .mappings(all_or_not)
+        .no_value("No broker in use"),
+        verdict("All probes work", "Whether each one's last poll did.", "min(mg1_probe_success)")
+        .mappings(all_or_not)
+        .no_value("No probe in use"),
         figure("Queues", "Over all agents.", "sum(mg1_queues)"),
         figure(
             "Refresh stretch",
@@ -232,7 +303,9 @@ def build(limits: Thresholds) -> dict[str, Any]:
         "Quantiles of service time": quantiles(),
         "Distribution and drift": distribution(),
         "Traffic": traffic(limits),
-        "Screening health": screening(),
+        "Queues that count jobs: wait and workers": pool(),
+        "Queues that send workload: unfinished work and screening": workload(),
+        "Health of the estimate": health(),
         "The agent": agents(limits),
     }
     for title, members in rows.items():

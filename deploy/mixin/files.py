@@ -6,15 +6,17 @@ from typing import Any
 
 import yaml
 
-from deploy.mixin import dashboard, rules
+from deploy.mixin import dashboard, rules, runbook
 from deploy.mixin.thresholds import Thresholds
 
 DEPLOY = Path(__file__).resolve().parents[1]
+ROOT = DEPLOY.parent
 NOTICE = "# Written by `make mixin` from deploy/mixin. The numbers are in thresholds.yaml there.\n"
 
 
 def render(limits: Thresholds) -> dict[Path, str]:
     groups = rules.build(limits)
+    manual = (ROOT / "docs/alerts.md").read_text(encoding="utf-8")
     resource = {
         "apiVersion": "monitoring.coreos.com/v1",
         "kind": "PrometheusRule",
@@ -25,6 +27,7 @@ def render(limits: Thresholds) -> dict[Path, str]:
         DEPLOY / "monitoring/rules.yml": _to_yaml(groups),
         DEPLOY / "kubernetes/monitored/prometheusrule.yaml": _to_yaml(resource),
         DEPLOY / "monitoring/dashboard.json": json.dumps(dashboard.build(limits), indent=1) + "\n",
+        ROOT / "agent/mg1_agent/outputs/page/runbook.html": runbook.render(manual),
     }
 
 

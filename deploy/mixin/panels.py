@@ -55,7 +55,7 @@ def words(meanings: dict[int, tuple[str, str]]) -> list[ValueMap]:
 def figure(title: str, about: str, expression: str, legend: str = "") -> stat.Panel:
     """The present value. The query is an instant one, so that a withheld figure does not linger."""
     return (
-        _titled(stat.Panel(), title, about, width=4, height=4)
+        _titled(stat.Panel(), title, about, width=3, height=4)
         .with_target(query(expression, legend).instant())
         .reduce_options(common.ReduceDataOptions().calcs(["last"]))
         .graph_mode(BigValueGraphMode.NONE)

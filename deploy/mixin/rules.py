@@ -2,15 +2,46 @@
 
 from typing import Any, NamedTuple
 
+from deploy.mixin import drift_text
 from deploy.mixin.thresholds import Thresholds
 
 OBJECTIVE = "queue_p:mg1_service_time_objective:seconds"
 HARMLESS_DROPS = "duplicate|retained"
+FLEET = "job, namespace"
+"""The labels that the shards of one deployment share."""
+RUNBOOK = "page/runbook.html"
 
 
 class Alert(NamedTuple):
     condition: str
     summary: str
+    description: str = ""
+    has_agent: bool = True
+    """Whether its `instance` label names an agent that answers."""
+
+
+def drift_alerts(limits: Thresholds) -> dict[str, Alert]:
+    """Whatever is not known to be harmless pages, so an agent that exports no `change` still does."""
+    held = f"[{limits.drift_outlasts_restart}]"
+    harmless = f'last_over_time(mg1_drift_change{{change!="slower"}}{held}) == 1'
+    what, consequences = drift_text.what_changed(limits), drift_text.consequences(limits)
+    return {
+        "Mg1ServiceTimeDrift": Alert(
+            f"last_over_time(mg1_drift_firing{held}) == 1\n  unless ignoring (change) {harmless}",
+            "The jobs of {{ $labels.queue }} have got slower" + what,
+            consequences,
+        ),
+        "Mg1ServiceTimeChanged": Alert(
+            harmless,
+            'The jobs of {{ $labels.queue }} {{ if eq $labels.change "faster" }}have got faster'
+            "{{ else }}take other times, but are no slower{{ end }}" + what,
+            consequences,
+        ),
+        "Mg1DriftDetectorFailed": Alert(
+            'mg1_drift_state{state="failed"} == 1',
+            "The drift detector of {{ $labels.queue }} has failed, so a slowdown would go unnoticed.",
+        ),
+    }
 
 
 def queue_alerts(limits: Thresholds) -> dict[str, Alert]:
@@ -18,16 +49,21 @@ def queue_alerts(limits: Thresholds) -> dict[str, Alert]:
     window = f'window="{limits.window}"'
     estimate = f'{window}, estimator="{limits.estimator}"'
     stale = f'mg1_estimate_status{{{estimate}, status="stale"}} == 1'
+    over = f"[{limits.dropped_share_over}]"
+    missing = f"rate(mg1_samples_missing_total{over})"
     return {
-        "Mg1ServiceTimeDrift": Alert(
-            f"last_over_time(mg1_drift_firing[{limits.drift_outlasts_restart}]) == 1",
-            "The service times of {{ $labels.queue }} have changed. The agent's status page says how.",
-        ),
         "Mg1ObjectiveMissed": Alert(
             f"mg1_service_time_quantile_lower_seconds{{{window}}}\n"
             f"  > on (queue, p) group_left () {OBJECTIVE}",
             "The {{ $labels.p }} quantile of {{ $labels.queue }} is at least "
             "{{ $value | humanizeDuration }}, which is over its objective.",
+        ),
+        "Mg1ObjectiveUnchecked": Alert(
+            f"{OBJECTIVE}\n  and on (queue) mg1_estimate_available{{{estimate}}} == 1\n"
+            f"  unless on (queue, p) mg1_service_time_quantile_lower_seconds{{{window}}}",
+            "The {{ $labels.p }} quantile of {{ $labels.queue }} is not estimated, "
+            "so its objective is not checked.",
+            has_agent=False,
         ),
         "Mg1Overload": Alert(
             f"mg1_load_lower_ratio{{{window}}} > {limits.max_load:g}",
@@ -42,8 +78,17 @@ def queue_alerts(limits: Thresholds) -> dict[str, Alert]:
             "The estimates of {{ $labels.queue }} may be off: {{ $labels.warning }}.",
         ),
         "Mg1SamplesStale": Alert(
-            f"{stale}\n  unless on (job, instance) mg1_mqtt_connected == 0",
+            f"{stale}\n  unless on (job, instance) mg1_mqtt_connected == 0\n"
+            "  unless on (job, instance, queue) mg1_probe_success == 0",
             "{{ $labels.queue }} has stopped sending samples.",
+        ),
+        "Mg1SamplesMissing": Alert(
+            f"{missing}\n  / ({missing} + rate(mg1_samples_total{over})) > {limits.max_missing_share:g}",
+            "{{ $value | humanizePercentage }} of the samples of {{ $labels.queue }} never reach the agent.",
+        ),
+        "Mg1ProbeFailing": Alert(
+            "mg1_probe_success == 0",
+            "{{ $labels.instance }} cannot poll {{ $labels.queue }}, so it is not watched.",
         ),
     }
 
@@ -68,6 +113,18 @@ def agent_alerts(limits: Thresholds) -> dict[str, Alert]:
         "Mg1AgentDown": Alert(
             f"{up} == 0 or absent({up})",
             'Prometheus cannot scrape {{ or $labels.instance "any agent" }}, so its queues are not watched.',
+            "See whether it runs: if it would not start, its last line names the cause. "
+            "If it runs, check http.listen, which is loopback only by default.",
+            has_agent=False,
+        ),
+        "Mg1ShardMissing": Alert(
+            f"max by ({FLEET}) (mg1_shards)\n"
+            f"  - count by ({FLEET}) (\n"
+            f'    count_values by ({FLEET}) ("shard", mg1_shard_number)\n'
+            f"    or {up} == 0\n"  # Mg1AgentDown tells of these
+            "  ) > 0",
+            "Prometheus has no target for {{ $value }} of the shards, so their queues are not watched.",
+            has_agent=False,
         ),
         "Mg1StateNotSaved": Alert(
             "mg1_state_last_write_successful == 0",
@@ -84,13 +141,14 @@ def agent_alerts(limits: Thresholds) -> dict[str, Alert]:
         "Mg1QueueOwnedTwice": Alert(
             "count by (job, queue) (mg1_samples_total) > 1",
             "{{ $value }} agents report a queue named {{ $labels.queue }}.",
+            has_agent=False,
         ),
     }
 
 
 def build(limits: Thresholds) -> dict[str, Any]:
     """The content of a Prometheus rule file."""
-    known = queue_alerts(limits) | agent_alerts(limits)
+    known = drift_alerts(limits) | queue_alerts(limits) | agent_alerts(limits)
     if unknown := sorted(limits.alerts.keys() - known.keys()):
         raise ValueError(f"there is no alert {unknown[0]}: choose from {', '.join(known)}")
     objectives = [
@@ -107,11 +165,27 @@ def build(limits: Thresholds) -> dict[str, Any]:
             "expr": known[name].condition,
             "for": urgency.lasts,
             "labels": {"severity": urgency.severity},
-            "annotations": {
-                "summary": known[name].summary,
-                "runbook_url": f"{limits.runbook}#{name.lower()}",
-            },
+            "annotations": _annotations(name, known[name], limits),
         }
         for name, urgency in limits.alerts.items()
     ]
     return {"groups": [{"name": "mg1-agent", "rules": objectives + alerts}]}
+
+
+def _annotations(name: str, alert: Alert, limits: Thresholds) -> dict[str, str]:
+    description = {"description": alert.description} if alert.description else {}
+    return {"summary": alert.summary, **description, "runbook_url": _runbook_url(name, alert, limits)}
+
+
+def _runbook_url(name: str, alert: Alert, limits: Thresholds) -> str:
+    """Every agent serves the runbook. If none answers, Prometheus's list of targets says why not."""
+    if limits.runbook:
+        return f"{limits.runbook}#{name.lower()}"
+    entry = f"{RUNBOOK}#{name.lower()}"
+    if alert.has_agent:
+        return "http://{{ $labels.instance }}/" + entry
+    return (
+        f'{{{{ with query `up{{job="{limits.job}"}} == 1` }}}}'
+        f'http://{{{{ sortByLabel "instance" . | first | label "instance" }}}}/{entry}'
+        "{{ else }}{{ $externalURL }}/targets{{ end }}"
+    )

@@ -20,7 +20,7 @@ class Thresholds(msgspec.Struct, forbid_unknown_fields=True):
     job: str
     window: str
     estimator: str
-    runbook: str
+    runbook: str | None
     objectives: list[Objective]
     max_load: float
     max_dropped_share: float
@@ -28,6 +28,8 @@ class Thresholds(msgspec.Struct, forbid_unknown_fields=True):
     max_refresh_stretch: float
     drift_outlasts_restart: str
     alerts: dict[str, Urgency]
+    load_margin: float = 0.1
+    max_missing_share: float = 0.05
 
 
 def load() -> Thresholds:

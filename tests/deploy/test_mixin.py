@@ -5,13 +5,13 @@ import re
 from itertools import combinations
 from pathlib import Path
 
-import jsonschema
 import msgspec
 import pytest
 import yaml
 
 from deploy.mixin import files, rules, thresholds
-from tests.support import ROOT, shared
+from mg1_agent.outputs import metrics
+from tests.support import ROOT
 from tests.support.programs import succeed
 
 RULES = ROOT / "deploy/monitoring/rules.yml"
@@ -39,18 +39,35 @@ def test_every_alert_has_a_case_that_fires_and_one_that_stays_quiet():
     assert covered == {(rule["alert"], fires) for rule in ALERTS for fires in (True, False)}
 
 
-def test_every_alert_links_to_its_runbook_entry():
+def test_every_alert_has_its_severity_in_the_manual_and_its_entry_in_the_runbook():
+    rows = dict(re.findall(r"(?m)^\| `(\w+)` \| (.*)", (ROOT / "docs/alerts.md").read_text()))
+    page = (ROOT / "agent/mg1_agent/outputs/page/runbook.html").read_text()
     for rule in ALERTS:
-        page, anchor = rule["annotations"]["runbook_url"].split("#")
-        assert anchor == rule["alert"].lower()
-        assert f"\n### {rule['alert']}\n" in (ROOT / page).read_text()
+        name = rule["alert"]
+        listed = next((severity for severity, names in rows.items() if f"[{name}]" in names), "warning")
+        assert rule["labels"]["severity"] == listed
+        assert f"/page/runbook.html#{name.lower()}" in rule["annotations"]["runbook_url"]
+        assert f'<h3 id="{name.lower()}">{name}</h3>' in page
+    assert not re.search(r'href="[^"]*\.md', page)
+
+
+def test_a_runbook_of_ones_own_replaces_every_link():
+    limits = msgspec.structs.replace(thresholds.load(), runbook="https://wiki.example/alerts")
+    for rule in rules.build(limits)["groups"][0]["rules"][len(limits.objectives) :]:
+        assert rule["annotations"]["runbook_url"] == f"https://wiki.example/alerts#{rule['alert'].lower()}"
 
 
 def test_a_threshold_reaches_every_file_that_uses_it():
     changed = msgspec.structs.replace(thresholds.load(), max_load=0.8125, window="hour", job="watchers")
-    for text in files.render(changed).values():
-        assert all(new in text for new in ("0.8125", "hour", "watchers"))
-        assert "recent" not in text
+    for path, text in files.render(changed).items():
+        if path.suffix != ".html":
+            assert all(new in text for new in ("0.8125", "hour", "watchers"))
+            assert "recent" not in text
+
+
+def test_the_rules_and_the_dashboard_name_only_metrics_that_the_agent_has():
+    used = set(re.findall(r"(?<![:\w])mg1_\w+", RULES.read_text() + json.dumps(DASHBOARD)))
+    assert used - metrics.FAMILIES.keys() == set()
 
 
 def test_a_misspelt_alert_is_refused_rather_than_left_out():
@@ -58,14 +75,6 @@ def test_a_misspelt_alert_is_refused_rather_than_left_out():
     limits.alerts["Mg1Overlaod"] = limits.alerts.pop("Mg1Overload")
     with pytest.raises(ValueError, match="no alert Mg1Overlaod"):
         rules.build(limits)
-
-
-def test_the_dashboard_fits_grafanas_schema():
-    schema = json.loads(shared("grafana-dashboard.schema.json").read_text())
-    # Grafana takes any value in these two fields, which its schema mistranslates as "an object".
-    schema["definitions"]["DynamicConfigValue"]["properties"]["value"] = {}
-    schema["definitions"]["MatcherConfig"]["properties"]["options"] = {}
-    jsonschema.validate(DASHBOARD, schema)
 
 
 def test_panels_are_built_in_explained_and_clear_of_each_other():

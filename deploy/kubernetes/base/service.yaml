@@ -5,7 +5,7 @@ metadata:
 spec:
   # Each pod knows only its own queues, so there is nothing to balance.
   clusterIP: None
-  # An agent that has lost its broker is not ready, and must still be scraped to say so.
+  # A pod that is not ready must still be scraped, or no alert would name it.
   publishNotReadyAddresses: true
   ports:
     - name: http

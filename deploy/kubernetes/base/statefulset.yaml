@@ -7,6 +7,7 @@ spec:
   replicas: 2
   serviceName: mg1-agent
   podManagementPolicy: Parallel
+  minReadySeconds: 15 # it listens before it has read its state: let a pod that then fails halt the rollout
   template:
     spec:
       automountServiceAccountToken: false
@@ -45,8 +46,9 @@ spec:
             httpGet: {path: /-/healthy, port: http}
             periodSeconds: 20
             timeoutSeconds: 10
+          # Not /-/ready: a rollout waits for each pod, and must finish while the broker is down.
           readinessProbe:
-            httpGet: {path: /-/ready, port: http}
+            httpGet: {path: /-/healthy, port: http}
             periodSeconds: 10
             timeoutSeconds: 5
           resources:
@@ -60,7 +62,7 @@ spec:
           volumeMounts:
             - {name: config, mountPath: /etc/mg1-agent, readOnly: true}
             - {name: state, mountPath: /var/lib/mg1-agent}
-            - {name: tmp, mountPath: /tmp}
+            - {name: tmp, mountPath: /tmp} # also for the image's compiled code
       volumes:
         - name: config
           configMap:
