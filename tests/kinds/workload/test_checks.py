@@ -35,6 +35,13 @@ def test_a_count_of_jobs_is_called_just_that(law, interval, unit, drain_rate):
     reading = read(queue.times * unit, came - left, drain_rate=drain_rate)
     assert reading.status == "job_count"
     assert "count of jobs" in reading.advice
+    assert "--field present=COLUMN --workers N" in reading.advice
+
+
+def test_the_count_of_a_vast_pool_gets_the_flags_too():
+    count = np.random.default_rng(1).poisson(50_000, 2_000)
+    reading = read(np.arange(2_000), count)
+    assert (reading.status, "--field present=COLUMN" in reading.advice) == ("not_a_workload", True)
 
 
 def test_whole_jobs_served_in_whole_slots_are_a_workload():

@@ -108,6 +108,8 @@ class WorkloadAnalysis:
         if statistics is None:
             return Fit(report, _NO_PAIRS)
         refusal, caveats = statistics.findings
+        if not refusal and estimator != "likelihood":  # which allows for them, and has its own warning
+            caveats = [*caveats, *statistics.hidden_jobs()]
         return Fit(report, refusal or partial(self._estimate, window, estimator, statistics), caveats)
 
     @property

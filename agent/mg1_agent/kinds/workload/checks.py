@@ -72,6 +72,11 @@ def _caveats(window: _Tally, calibration: Calibration) -> list[Caveat]:
             f"{spoken(calibration.interval)}, and those were left out: sample on a steady timer, also when "
             "the queue is empty, and publish with QoS 1."
         )
+    if (share := window.share(PairClass.COARSE, least=10)) > 0.05:
+        advice[Doubt.GAPS] = (
+            f"In {_percent(share)} of the intervals the backlog is so high that its rounding to a few "
+            "significant digits hides the jobs, and those were left out: export the values with all digits."
+        )
     if (share := window.share(PairClass.FROZEN, least=10)) > 0.002:
         advice[Doubt.PAUSES] = (
             f"The backlog stood still above zero in {_percent(share)} of the intervals, which were left out, "

@@ -31,7 +31,11 @@ def encode(screened: Bools, increments: Floats) -> Codes:
     return np.where(screened, codes, UNSCREENED).astype(np.uint16)
 
 
-TWO = int(encode(np.array([True]), np.array([2.0]))[0])
+def code_of(increment: float) -> int:
+    return int(encode(np.array([True]), np.array([increment]))[0])
+
+
+TWO = code_of(2.0)
 """Higher codes are those of increments above two intervals."""
 
 

@@ -14,6 +14,8 @@ from numpy.typing import NDArray
 
 from mg1_agent.arrays import Bools, Floats, Ints
 from mg1_agent.kinds.workload.calibration import Calibration
+from mg1_agent.kinds.workload.calibration.model import Traffic
+from mg1_agent.kinds.workload.calibration.noise import precision_at
 from mg1_agent.kinds.workload.calibration.rate_classes import activity_of, moving_average, rate_classes
 from mg1_agent.kinds.workload.estimators.counts import pair_keys
 from mg1_agent.stream.interval import LONGEST, SHORTEST
@@ -34,6 +36,8 @@ class PairClass(IntEnum):
     """The reading is within one interval's drain of the ceiling."""
     REFUSED = 6
     """The calibration had found that the samples support no estimate."""
+    COARSE = 7
+    """The reading is so high that its last significant digit hides much of an interval's drain."""
 
 
 PAIR_CLASSES = 8
@@ -42,6 +46,8 @@ BURSTY, STALLING = PAIR_CLASSES, 2 * PAIR_CLASSES
 MARKS = 4 * PAIR_CLASSES
 
 _NO_KEY = -1
+_JUST_UNDER = 1 - 1e-8
+"""Jobs of a round size lie on the edge between two cells. This sends them all to one side."""
 _WILD_RISE = 64
 """In sampling intervals. After such a rise a reading that repeats itself is stuck, not balanced by jobs."""
 
@@ -83,23 +89,28 @@ class Carry(msgspec.Struct, frozen=True):
     """The moving average that gives the next pair its rate class."""
 
 
-def pair_up(times: Floats, work: Floats, calibration: Calibration, carry: Carry) -> tuple[Pairs, Carry]:
+def pair_up(
+    times: Floats, work: Floats, calibration: Calibration, carry: Carry, *, finest: bool = False
+) -> tuple[Pairs, Carry]:
     """Pair each new sample with the one before it. The result does not depend on the batching.
 
     Times are in order, but for jumps back where a new run starts. Under a calibration with a refusal no
-    pair is usable.
+    pair is usable. Where readings have a few significant digits, `finest` gives low ones the finer
+    resolution that they allow; without it, the keys of all levels stay comparable.
     """
     if not len(times):
         none = np.zeros(0, np.bool_)
         return Pairs(none, none, np.zeros(0), none, np.zeros(0, np.int64), np.zeros(0, np.uint8)), carry
     with np.errstate(all="ignore"):  # readings may be anything up to the largest float
-        return _pair_up(times, work, calibration, carry)
+        return _pair_up(times, work, calibration, carry, finest)
 
 
-def _pair_up(times: Floats, work: Floats, calibration: Calibration, carry: Carry) -> tuple[Pairs, Carry]:
+def _pair_up(
+    times: Floats, work: Floats, calibration: Calibration, carry: Carry, finest: bool
+) -> tuple[Pairs, Carry]:
     drained = calibration.drain_rate * calibration.interval
-    resolution, quantum = calibration.resolution / calibration.interval, calibration.quantum / drained
     readings = np.concatenate([[carry.work], work])
+    quantum, resolution, deepest, coarse = precision_at(readings[:-1], calibration, finest=finest)
     levels = np.minimum(np.maximum(readings / drained, 0), 1e100)
     start, end = levels[:-1], levels[1:]
     before = np.concatenate([[np.inf if carry.time is None else carry.time], times[:-1]])
@@ -108,16 +119,17 @@ def _pair_up(times: Floats, work: Floats, calibration: Calibration, carry: Carry
     lasts = np.where(regular, 1.0 if calibration.on_beat else elapsed, np.maximum(elapsed, 1))
     increment = end - start + lasts
 
-    glitch = (increment < -calibration.glitch / calibration.interval) & (elapsed >= 0)
+    glitch = (increment < -deepest) & (elapsed >= 0)
     suspect = _suspects(glitch, end, carry.suspect)
-    repeats = (end == start) & (end > 0)
+    repeats = (end == start) & (end > 0) & ~coarse
     still = _run_lengths(repeats, carry.still)
-    leapt = np.concatenate([[carry.leapt], increment > _WILD_RISE * max(quantum, 1)])
+    leapt = np.concatenate([[carry.leapt], increment > _WILD_RISE * np.maximum(quantum, 1)])
     stuck = repeats & leapt[:-1] & (quantum < 0.5)
     frozen = (still > calibration.longest_still) | stuck
-    usable = regular & ~(glitch | suspect[:-1] | frozen)
+    usable = regular & ~(glitch | suspect[:-1] | frozen | coarse)
 
     marks = np.zeros(len(times), np.uint8)
+    marks[coarse] = PairClass.COARSE
     marks[frozen] = PairClass.FROZEN
     if calibration.ceiling is not None:
         usable &= readings[:-1] != calibration.ceiling
@@ -132,10 +144,14 @@ def _pair_up(times: Floats, work: Floats, calibration: Calibration, carry: Carry
 
     screened = usable & (start > lasts)
     gain = np.where(screened, increment, end)
+    if calibration.quantum:
+        gain += quantum * _dither(times)  # rounded values would fill some cells and leave the next empty
+    else:
+        gain *= _JUST_UNDER
     keys = np.full(len(times) + 1, _NO_KEY)
     keys[0] = carry.key
     keys[1:][usable], activity = _keys(
-        times[usable], start[usable], gain[usable], lasts[usable], calibration, carry.activity
+        start[usable], gain[usable], lasts[usable], resolution[usable], calibration.traffic, carry.activity
     )
     released = np.where(glitch | stuck, _NO_KEY, keys[:-1])
     increment[increment <= resolution] = 0
@@ -151,22 +167,16 @@ def _pair_up(times: Floats, work: Floats, calibration: Calibration, carry: Carry
 
 
 def _keys(
-    times: Floats,
     start: Floats,
     gain: Floats,
     lasts: Floats,
-    calibration: Calibration,
+    resolution: Floats,
+    traffic: Traffic,
     activity: float | None,
 ) -> tuple[Ints, float | None]:
     """The keys of usable pairs, and the moving average of their activity after the last."""
-    if not len(times):
+    if not len(start):
         return np.zeros(0, np.int64), activity
-    traffic, resolution = calibration.traffic, calibration.resolution / calibration.interval
-    if calibration.quantum:
-        # Rounded values would fill some cells and leave their neighbours empty.
-        gain += calibration.quantum / (calibration.drain_rate * calibration.interval) * _dither(times)
-    else:
-        gain *= 1 - 1e-8  # jobs of a round size, on the edge between two cells, all go to one side
     gain[gain <= resolution] = 0
     first = traffic.level if activity is None else activity
     average = moving_average(activity_of(start, gain, traffic), traffic.memory, first)

@@ -44,7 +44,7 @@ _FIRM_REFUSAL = 8 * BLOCK
 """Samples that were refused among so many are not taken later for being a minority."""
 _NEGLIGIBLE, _SAME_BEAT = 0.002, 0.03
 """Shares by which the interval may move while entries stay comparable."""
-_UNDECIDED = {Status.TOO_FEW_SAMPLES, Status.TOO_FEW_JOBS, Status.DRAIN_RATE_UNKNOWN}
+_UNDECIDED = {Status.TOO_FEW_SAMPLES, Status.TOO_FEW_JOBS, Status.DRAIN_RATE_UNKNOWN, Status.TOO_NOISY}
 
 
 class RecalibrationState(msgspec.Struct):
@@ -198,7 +198,7 @@ class Recalibrator:
         lead_in = max(start - BLOCK, state.epoch, state.origin)
         if lead_in < start:
             times, work = self._times.read(lead_in, start), self._work.read(lead_in, start)
-            state.carry = pair_up(times, work, fresh, Carry())[1]
+            state.carry = pair_up(times, work, fresh, Carry(), finest=True)[1]
 
     def _calibrate(self, start: int, end: int, held: Calibration | None) -> Calibration:
         times, work, settings = self._times.read(start, end), self._work.read(start, end), self._settings
@@ -224,7 +224,7 @@ class Recalibrator:
             self._entries.append(Entries.left_out(start, end))
         else:
             times, work = self._times.read(start, end), self._work.read(start, end)
-            pairs, state.carry = pair_up(times, work, state.calibration, state.carry)
+            pairs, state.carry = pair_up(times, work, state.calibration, state.carry, finest=True)
             self._entries.append(Entries.of(start, pairs))
         state.read = end
 

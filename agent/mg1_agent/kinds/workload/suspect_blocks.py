@@ -9,6 +9,8 @@ import numpy as np
 
 from mg1_agent.arrays import Bools, Floats, Ints
 from mg1_agent.kinds.workload.calibration import Calibration
+from mg1_agent.kinds.workload.calibration.noise import precision_at
+from mg1_agent.stream.interval import LONGEST
 
 BLOCK = 256
 LOOK_BACK = 4
@@ -44,9 +46,11 @@ def _classify(times: Floats, work: Floats, calibration: Calibration) -> tuple[Fl
     steps = np.diff(times.reshape(-1, BLOCK))
     lasts = calibration.interval if calibration.on_beat else steps
     increments = np.diff(seconds) + lasts
-    busy = (seconds[:, :-1] > lasts) & (steps > 0) & (steps < 1.5 * calibration.interval)
-    quiet = busy & (np.abs(increments) <= calibration.resolution)
-    too_fast = busy & (increments < -calibration.resolution)
+    busy = (seconds[:, :-1] > lasts) & (steps > 0) & (steps < LONGEST * calibration.interval)
+    precision = precision_at(work, calibration, finest=False)
+    busy &= ~precision.too_coarse.reshape(-1, BLOCK)[:, :-1]
+    resolution = precision.resolution.reshape(-1, BLOCK)[:, :-1] * calibration.interval
+    quiet, too_fast = busy & (np.abs(increments) <= resolution), busy & (increments < -resolution)
     return steps, busy.sum(axis=1), quiet.sum(axis=1), too_fast.sum(axis=1)
 
 

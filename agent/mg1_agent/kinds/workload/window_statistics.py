@@ -21,6 +21,9 @@ from mg1_agent.report import Screening
 from mg1_agent.stream.packed_tape import PackedTape
 
 _MUCH_LEFT_OUT = 0.2
+"""One change of calibration costs a window of the default size far less."""
+_MANY_HIDDEN, _FEW_JOBS = 0.04, 10
+"""A share of the jobs that moves the mean by as much, and a number that proves nothing."""
 _FEW_INCREMENTS = 2048
 """Among fewer, a single increment weighs enough for its place within its bin to show."""
 
@@ -78,6 +81,26 @@ class WindowStatistics:
         if not refusal and (advice := self._what_is_missing()):
             caveats = [*caveats, Caveat(Doubt.GAPS, advice)]
         return refusal, caveats
+
+    def hidden_jobs(self) -> list[Caveat]:
+        """For the estimators that take an increment under the resolution for no job at all.
+
+        About as many jobs lie under the resolution as within that distance above it.
+        """
+        seen, resolution = self._sums.screened.value, self.calibration.resolution
+        zero, twice = increments.ZERO, increments.code_of(2 * resolution / self.interval)
+        near, jobs = (
+            seen.numbers[(zero < seen.keys) & (seen.keys <= twice)].sum(),
+            seen.numbers[seen.keys > zero].sum(),
+        )
+        if not self.calibration.only_rounded or near <= max(_MANY_HIDDEN * jobs, _FEW_JOBS):
+            return []
+        advice = (
+            f"Jobs under about {spoken(resolution)} are lost in the samples' rounding, and this "
+            "estimator leaves them out, so its times are too long: send values with more digits, or use the "
+            "likelihood estimator."
+        )
+        return [Caveat(Doubt.HIDDEN_JOBS, advice)]
 
     def _ends_busy(self) -> bool:
         """I_n: L_n counts the last sample, though it starts no pair yet."""

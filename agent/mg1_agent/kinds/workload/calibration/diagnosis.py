@@ -16,6 +16,12 @@ _FEWEST_STEPS = 30
 """Fewer prove nothing."""
 _MOST_SATURATED = 0.15
 
+_AS_COUNTS = (
+    "add `--field present=COLUMN --workers N`, where N jobs can be served at once (in a configuration, "
+    "`fields: {present: SOURCE}` and `workers: N`). Write `waiting` for `present` if the count leaves out "
+    "the jobs in service, and `busy` if it has only those."
+)
+
 COARSE_TIMESTAMPS = Refusal(
     Status.COARSE_TIMESTAMPS,
     "The timestamps are too coarse for the sampling rate: give each sample its own time, in milliseconds "
@@ -23,8 +29,7 @@ COARSE_TIMESTAMPS = Refusal(
 )
 JOB_COUNT = Refusal(
     Status.JOB_COUNT,
-    "These values look like a count of jobs: send the work that the jobs still need instead, such as the "
-    "bytes or seconds of backlog.",
+    f"These values look like a count of jobs, not their work: {_AS_COUNTS}",
 )
 STANDS_STILL = Refusal(
     Status.STANDS_STILL,
@@ -68,6 +73,21 @@ UNEVEN = Refusal(
     "The samples keep no steady beat: read the backlog on a timer, not when jobs come or go, and send the "
     "time of each reading with it.",
 )
+
+
+def too_few_digits(digits: int) -> Refusal:
+    return Refusal(
+        Status.TOO_NOISY,
+        f"The values are rounded to {digits} significant digits, which hides how the backlog falls: export "
+        "them unformatted, with all their digits.",
+    )
+
+
+def with_count_advice(refusal: Refusal, quantum: float) -> Refusal:
+    """Whole numbers that are no workload may be the count of a large pool, which moves by many at a time."""
+    if quantum != 1 or refusal not in (STANDS_STILL, NO_STEADY_FALL, SMOOTH, SATURATED, UNKNOWN_RATE):
+        return refusal
+    return Refusal(refusal.status, f"{refusal.advice} If these whole numbers count jobs, {_AS_COUNTS}")
 
 
 def check_times(steps: Steps, regular: int, configured: float | None) -> Refusal | None:

@@ -6,6 +6,11 @@ import msgspec
 
 from mg1_agent.findings import Refusal
 
+ROUNDING_REACH = 1.5
+"""In quanta: one for the rounding of two readings, and a half for spreading them over their quantum."""
+_SAME = 0.01
+"""Intervals and rates within this share of each other are the same to every estimate."""
+
 
 class Traffic(msgspec.Struct, frozen=True):
     """How to tell busy spells from quiet ones; `traffic.py` explains the terms."""
@@ -46,11 +51,18 @@ class Calibration(msgspec.Struct, frozen=True):
     doubtful_stalls: bool = False
     """The resolution covers many tiny increments, which may be either stalls of the server or jobs."""
     traffic: Traffic = Traffic()
+    digits: int = 0
+    """Readings have so many significant digits, and `quantum` is their largest usable step; 0 if not."""
 
     @property
     def glitch(self) -> float:
         """An increment further below zero than this many seconds comes from a wrong reading."""
         return 1.5 * (self.noise or self.resolution)
+
+    @property
+    def only_rounded(self) -> bool:
+        """Whether rounding alone sets the resolution, and no noise or stalls."""
+        return self.resolution <= (1 + _SAME) * ROUNDING_REACH * self.quantum / self.drain_rate
 
     def serves_for(self, fresh: "Calibration") -> bool:
         """Whether `fresh` differs from this one by no more than chance, so that this one may stay."""
@@ -70,7 +82,7 @@ class Calibration(msgspec.Struct, frozen=True):
         )
 
     def _findings(self) -> tuple[object, ...]:
-        return self.refusal, self.on_beat, self.doubtful_stalls, self.traffic.bursty
+        return self.refusal, self.on_beat, self.doubtful_stalls, self.traffic.bursty, self.digits
 
 
 def _within(a: float, b: float, factor: float) -> bool:

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from mg1_agent.arrays import Floats
+from mg1_agent.arrays import Bools, Floats
 from mg1_agent.kinds.workload.calibration.drain_rate import Blur, Peak
-from mg1_agent.kinds.workload.calibration.model import Calibration
+from mg1_agent.kinds.workload.calibration.model import ROUNDING_REACH, Calibration
+from mg1_agent.kinds.workload.calibration.rounding import COARSEST, gains_a_digit, last_digit
 from mg1_agent.kinds.workload.calibration.steps import Steps, rank_value
 
 FINEST = 1e-7
@@ -55,6 +56,35 @@ def with_resolution(
         quantum=blur.quantum,
         doubtful_stalls=stalls is not None and not stalls.certain,
     )
+
+
+class Precision(NamedTuple):
+    """For each of some pairs, in sampling intervals."""
+
+    quantum: Floats
+    resolution: Floats
+    glitch: Floats
+    too_coarse: Bools
+
+
+def precision_at(start: Floats, calibration: Calibration, *, finest: bool) -> Precision:
+    """For pairs that start at these readings. A pair without a job ends lower, so its start decides."""
+    interval, drained = calibration.interval, calibration.drain_rate * calibration.interval
+    usual = calibration.quantum / drained, calibration.resolution / interval, calibration.glitch / interval
+    quantum, resolution, glitch = (np.full(len(start), value) for value in usual)
+    if not (calibration.digits and calibration.quantum):
+        return Precision(quantum, resolution, glitch, np.zeros(len(start), np.bool_))
+    # Under one interval's drain the outcome is the next reading, which is exact when it is 0.
+    own = last_digit(np.maximum(start, drained), calibration.digits) / drained
+    quantum = own if finest and calibration.only_rounded else np.maximum(own, quantum)
+    reach = ROUNDING_REACH * quantum
+    if calibration.only_rounded:
+        resolution = np.where(
+            gains_a_digit(start, drained, calibration.digits), reach, quantum * usual[1] / usual[0]
+        )
+    else:
+        resolution = np.maximum(reach, resolution)
+    return Precision(quantum, resolution, np.maximum(glitch, reach), own > COARSEST)
 
 
 def _noise(increments: Floats, interval: float, rate: float, peak: Peak | None) -> float:

@@ -16,8 +16,14 @@ from mg1_agent.kinds.workload.calibration.limits import find_ceiling, longest_st
 from mg1_agent.kinds.workload.calibration.model import Calibration
 from mg1_agent.kinds.workload.calibration.noise import FINEST, with_resolution
 from mg1_agent.kinds.workload.calibration.rate_classes import study_traffic
-from mg1_agent.kinds.workload.calibration.rounding import find_rounding
-from mg1_agent.kinds.workload.calibration.steps import Steps
+from mg1_agent.kinds.workload.calibration.rounding import (
+    COARSEST,
+    find_digits,
+    find_rounding,
+    gains_a_digit,
+    last_digit,
+)
+from mg1_agent.kinds.workload.calibration.steps import Steps, rank_value
 from mg1_agent.stream.interval import find_interval, is_regular
 
 _FEW_BACKLOGGED = 100
@@ -57,7 +63,13 @@ def _calibrate(
     if refusal := diagnosis.check_times(everything, len(steps), interval):
         return replace(calibration, refusal=refusal)
 
-    blur = Blur(*find_rounding(steps), time_error)
+    digits = find_digits(steps.end, previous.digits if previous else 0)
+    calibration, blur = replace(calibration, digits=digits), Blur(*find_rounding(steps), time_error)
+    if digits:
+        fine = _finely_rounded(steps, digits, (drain_rate or 0) * beat)
+        if len(fine.busy) < min(_FEW_BACKLOGGED, len(steps.busy) / 2):
+            return replace(calibration, refusal=diagnosis.too_few_digits(digits))
+        steps, blur = fine, blur._replace(quantum=float(last_digit(fine.start, digits).max(initial=0)))
     peak: Peak | None
     if drain_rate is not None and falls_exactly_at(drain_rate, steps, blur):
         peak = Peak(drain_rate, blur.of_slope(drain_rate, beat), 0.0)
@@ -68,15 +80,23 @@ def _calibrate(
         refusal = diagnosis.check_beat(everything, beat, blur, peak)
         refusal = refusal or diagnosis.check_values(steps, blur.quantum, peak, drain_rate, exact=False)
     if refusal:
-        return replace(calibration, refusal=refusal)
+        return replace(calibration, refusal=diagnosis.with_count_advice(refusal, blur.quantum))
 
     if peak is not None:
         calibration = replace(calibration, drain_rate=_rate_to_use(peak, drain_rate))
     elif previous is not None and _still_stands(previous, beat, steps, drain_rate):
         return _with_limits_and_traffic(replace(previous, interval=beat), steps)
     elif drain_rate is None:
-        return replace(calibration, refusal=diagnosis.UNKNOWN_RATE)
+        return replace(calibration, refusal=diagnosis.with_count_advice(diagnosis.UNKNOWN_RATE, blur.quantum))
     return _with_limits_and_traffic(with_resolution(calibration, steps, peak, blur, previous), steps)
+
+
+def _finely_rounded(steps: Steps, digits: int, drained: float) -> Steps:
+    """Those within one decade whose last digit is well under one interval's drain, or the usual fall."""
+    falls = steps.busy.fall[steps.busy.fall > 0]
+    drained = max(drained, rank_value(falls, 0.5)) if len(falls) else drained or np.inf
+    fine = last_digit(steps.start, digits) <= COARSEST * drained
+    return steps[fine & ~gains_a_digit(steps.start, drained, digits)]
 
 
 def _drain(steps: Steps, interval: float, blur: Blur) -> tuple[Steps, Peak | None, bool]:

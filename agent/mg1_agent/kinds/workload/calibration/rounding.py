@@ -1,4 +1,9 @@
-"""How finely the readings are written."""
+"""How finely the readings are written: in fixed steps, to so many significant digits, or as floats.
+
+A fixed step shows as a number of which all readings are multiples. With significant digits the step grows
+tenfold in each decade, so a pair's resolution depends on its level, and pairs at a level where the step
+hides one interval's drain cannot be used at all.
+"""
 
 from typing import NamedTuple
 
@@ -9,6 +14,13 @@ from mg1_agent.kinds.workload.calibration.steps import Steps, rank_value
 
 _EPSILON = 2.0**-52
 _ENOUGH = 2048
+_WHOLE = 1e-7
+_MOST_DIGITS = 6
+"""More are as fine as single precision, and treated like it."""
+_WITNESSES = 8
+"""So many distinct readings with a coarse step, and so many with a finer, show that it is not fixed."""
+COARSEST = 0.5
+"""Of one interval's drain. Readings in larger steps hide most jobs."""
 
 
 class Rounding(NamedTuple):
@@ -35,6 +47,38 @@ def find_rounding(steps: Steps) -> Rounding:
     guesses = [*gaps[[len(gaps) // 2, len(gaps) // 10, 0]], *_gaps(falls, error)[:1]] if len(gaps) else []
     steps_found = (_common_step(float(guess), gaps, tame, readings) for guess in guesses)
     return Rounding(max(next(filter(None, steps_found), 0.0), _precision(tame)), error)
+
+
+def find_digits(readings: Floats, known: int) -> int:
+    """To how many significant digits the readings are rounded; 0 if they are not.
+
+    Readings within one decade cannot show it, so digits that are `known` stand until contradicted.
+    """
+    readings = readings[readings > 0]
+    if not len(readings):
+        return known
+    values = np.unique(np.r_[readings[:: len(readings) // _ENOUGH | 1], np.sort(readings)[-_ENOUGH // 8 :]])
+    high = values[-_WITNESSES:][:1]
+    steps = last_digit(values, 1) / 10.0 ** np.arange(_MOST_DIGITS)[:, None]
+    fits = _is_multiple(values, steps, _WHOLE).all(axis=1)
+    if known and fits[known - 1]:
+        return known
+    digits = int(np.argmax(fits)) + 1
+    finer = np.count_nonzero(~_is_multiple(values, last_digit(high, digits), _WHOLE))
+    return digits if fits.any() and finer >= _WITNESSES else 0
+
+
+def gains_a_digit(start: Floats, drained: float, digits: int) -> Bools:
+    """Whether a backlog drains into a lower decade. Only then does rounding not cancel in a round drain."""
+    return (start > drained) & (
+        last_digit(np.maximum(start - drained, 0), digits) < last_digit(start, digits)
+    )
+
+
+def last_digit(readings: Floats, digits: int) -> Floats:
+    """The step of each reading that has so many significant digits; 0 for a reading of 0."""
+    with np.errstate(divide="ignore"):
+        return np.asarray(10.0 ** (np.floor(np.log10(readings) + _WHOLE) + 1 - digits))
 
 
 def _gaps(distinct: Floats, error: float) -> Floats:
@@ -67,8 +111,8 @@ def _precision(values: Floats) -> float:
         return 0.0
     largest = values[-16:]
     places = 10.0 ** (np.floor(np.log10(largest[-1])) - np.arange(9))
-    last_digit = float(places[_is_multiple(largest, places[:, None], 1e-5).all(axis=1)].max(initial=0))
+    step = float(places[_is_multiple(largest, places[:, None], 1e-5).all(axis=1)].max(initial=0))
     singles = largest.astype(np.float32)
     if np.array_equal(singles, largest) or np.array_equal(singles.astype(str).astype(float), largest):
-        return max(last_digit, float(np.spacing(singles[-1])))
-    return last_digit
+        return max(step, float(np.spacing(singles[-1])))
+    return step
