@@ -7,7 +7,7 @@ from scipy.special import gammaincinv, ndtri
 from mg1_agent.kinds.workload.calibration import calibrate
 from tests.support.readings import Queue, read
 
-RECORDING = Path(__file__).parents[3] / "examples" / "kernel_slowdown.csv.gz"
+RECORDING = Path(__file__).parents[4] / "examples" / "kernel_slowdown.csv.gz"
 
 # How the readings are spoilt, and the coarsest resolution that is fair for it.
 FLAWS = {
