@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Collection
 
 from mg1_agent.mqtt.connection import Connection
-from mg1_agent.mqtt.errors import BrokerError, Rejected
+from mg1_agent.mqtt.errors import BrokerError, HungUp, Rejected
 from mg1_agent.mqtt.filters import disjoint
 from mg1_agent.mqtt.topics import covers
 
@@ -112,7 +112,7 @@ class Subscriptions:
         for one in request:
             self._strikes[one] += len(request) == 1
             if self._strikes[one] >= STRIKES:
-                self._ended[one] = str(error)
+                self._ended[one] = "it hung up" if isinstance(error, HungUp) else str(error)
         ended = SubscriptionEnded(
             f"{error}, at the subscription to {listed(request)}; "
             "check that its access rules let this user read there"
