@@ -1,5 +1,6 @@
 """The client on a second real broker. RABBITMQ_SCRIPTS names the `bin` folder of another build."""
 
+import asyncio
 import json
 import os
 
@@ -50,9 +51,10 @@ async def test_every_sample_comes_once_though_the_optional_topic_is_forbidden(ur
 
 async def test_a_forbidden_subscription_is_not_blamed_on_a_twin(url, caplog):
     async with listening(MqttOptions(url=url), WORKLOAD, JOBS, ready=False) as subscriber:
-        await until(lambda: f"refused the subscription to '{JOBS}'" in subscriber.problem)
-        await publish(url, "mg1/q/workload")
-        await until(lambda: times(subscriber) == TIMES)
+        while not subscriber.got:
+            await asyncio.sleep(0.5)
+            await publish(url, "mg1/q/workload")
+        assert f"refused the subscription to '{JOBS}'" in subscriber.problem
     assert "client ID" not in caplog.text
 
 

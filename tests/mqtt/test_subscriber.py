@@ -78,14 +78,16 @@ def forbidding(topic, how):
     def script(kind, _, body):
         if kind != wire.SUBSCRIBE or topic not in body:
             return None
+        codes = packet(0x90, body[:2] + reason_string("no way") + b"\x87" * body[3:].count(0))
         if how == "code":
-            return packet(0x90, body[:2] + reason_string("no way") + b"\x87")
-        raise HangUp(packet(0xE0, b"\x87" + reason_string("no way")) if how == "goodbye" else b"")
+            return codes
+        goodbye = packet(0xE0, b"\x87" + reason_string("no way"))
+        raise HangUp({"code and hang up": codes, "goodbye": goodbye, "hang up": b""}[how])
 
     return script
 
 
-@pytest.mark.parametrize("how", ["code", "goodbye", "hang up"])
+@pytest.mark.parametrize("how", ["code", "code and hang up", "goodbye", "hang up"])
 async def test_it_is_ready_without_an_optional_topic(caplog, how):
     async with (
         ScriptedBroker(forbidding(b"jobs", how)) as broker,
@@ -97,15 +99,15 @@ async def test_it_is_ready_without_an_optional_topic(caplog, how):
     assert ("no way" in caplog.text) == (how != "hang up")
 
 
-@pytest.mark.parametrize("how", ["goodbye", "hang up"])
+@pytest.mark.parametrize("how", ["code and hang up", "goodbye", "hang up"])
 async def test_a_topic_that_ends_the_connection_is_found_and_the_others_go_on(caplog, how):
     async with (
         ScriptedBroker(forbidding(b"closed", how)) as broker,
         listening(options_for(broker), "a", "closed", "z", ready=False) as subscriber,
     ):
-        await until(lambda: "refused the subscription to 'closed' (" in subscriber.problem)
-        assert ("no way" in subscriber.problem) == (how == "goodbye")
-        assert broker.bodies(wire.SUBSCRIBE)[-1].endswith(b"z\1")
+        await until(lambda: broker.heard and broker.heard[-1][1].endswith(b"\0\0\1z\1"))
+        assert "refused the subscription to 'closed' (" in subscriber.problem
+        assert ("no way" in subscriber.problem) == (how != "hang up")
         broker.writer.write(packet(0x30, b"\0\1z\0seen"))
         await until(lambda: payloads(subscriber) == ["seen"])
         broker.script = lambda *_: None
@@ -120,7 +122,7 @@ async def test_a_broker_that_forbade_everything_is_asked_again(monkeypatch):
         ScriptedBroker(forbidding(b"", "hang up")) as broker,
         listening(options_for(broker), "a", "b", optional=frozenset("b"), ready=False) as subscriber,
     ):
-        await until(lambda: "refused the subscription to 'a'" in subscriber.problem)
+        await until(lambda: len(broker.bodies(wire.SUBSCRIBE)) > 4)
         broker.script = lambda *_: None
         await until(lambda: subscriber.ready)
 

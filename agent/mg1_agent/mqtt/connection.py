@@ -128,8 +128,10 @@ class Connection:
 
     async def publish(self, topic: str, payload: bytes) -> bool:
         """Returns when the broker has the message: False if it says that nobody is subscribed to it."""
-        if self.qos == 0:
-            await self._request(lambda: self._publish_and_ping(topic, payload))
+        if self.qos == 0:  # which has no acknowledgement
+            self._paho.on_publish = None
+            self._paho.publish(topic, payload, 0)
+            await self.ping()
             return True
         code, properties = await self._request(lambda: self._paho.publish(topic, payload, self.qos))
         if code.is_failure:
@@ -152,6 +154,10 @@ class Connection:
         """The reason, if the broker refused."""
         codes, properties = await self._request(lambda: self._paho.unsubscribe(topic_filter))
         return next((reasons.describe(code, properties) for code in codes if code.is_failure), None)
+
+    async def ping(self) -> None:
+        """Returns when the broker has read all that was written, and is still there."""
+        await self._request(self._write_ping)
 
     def acknowledge(self, received: int) -> None:
         """Acknowledges, in order, each message that had come when `self.received` had this value."""
@@ -190,10 +196,7 @@ class Connection:
         if self.lost and not wanted.done():
             raise self._lost.result()
 
-    def _publish_and_ping(self, topic: str, payload: bytes) -> None:
-        """QoS 0 has no acknowledgement. The answer to a ping shows that the broker has read that far."""
-        self._paho.on_publish = None
-        self._paho.publish(topic, payload, 0)
+    def _write_ping(self) -> None:
         self._paho.loop_write()
         self._memory.outgoing += packets.PINGREQ
         self._awaits_pong = True

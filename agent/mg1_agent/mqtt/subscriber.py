@@ -132,10 +132,12 @@ class Subscriber:
             except InputError as error:
                 self.disconnects += since is not None
                 self._twin.note(error, time.monotonic() - since if since else 0.0)
-                if isinstance(error, SubscriptionEnded) and error.optional:
-                    self.problem = str(error)  # only for a moment, so the log need not alarm anyone
-                else:
+                if not isinstance(error, SubscriptionEnded):
                     self._report(_twin_problem(options) if self._twin.suspicious else str(error))
+                elif error.optional:  # only for a moment, so the log need not alarm anyone
+                    self.problem = NOT_CONNECTED
+                else:
+                    self._report(f"the broker at {options.url} {error}")
                 with contextlib.suppress(TimeoutError):
                     async with asyncio.timeout(self._backoff.next()):
                         await self._reconfigured.wait()
@@ -159,6 +161,7 @@ class Subscriber:
             self._reconfigured.clear()
             before = set(subscriptions.granted)
             if refusal := await subscriptions.renew(connection):
+                self._twin.clear()
                 self._report(f"the broker at {options.url} {refusal}")
                 self._backoff.reset()
                 pause = RETRY_COSTLY if subscriptions.costly_to_retry else RETRY_REFUSED

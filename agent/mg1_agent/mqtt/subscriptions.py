@@ -1,8 +1,8 @@
 """Which topic filters are wanted, and what the broker has made of each.
 
-A broker refuses a subscription with a reason code, or by ending the connection. The second kind would
-starve every other filter if it were asked for on each new connection. So the filters of a request that
-ended one are asked for one at a time, and one that ends `STRIKES` connections is left out, until `forgive`.
+A broker refuses a subscription with a reason code, by ending the connection, or both. A filter that ends
+the connection would starve every other if it were asked for on each new one. So the filters of such a
+request are then asked for one at a time, and one that ends `STRIKES` connections is left out until `forgive`.
 """
 
 import logging
@@ -27,7 +27,9 @@ LISTED = 5
 class SubscriptionEnded(BrokerError):
     """The broker ended the connection when it was asked for a subscription."""
 
-    optional = False
+    def __init__(self, refusal: str, optional: bool) -> None:
+        super().__init__(refusal)
+        self.optional = optional
 
 
 class Subscriptions:
@@ -79,10 +81,7 @@ class Subscriptions:
         if not (needed := sorted(refused.keys() - optional)):
             return None
         widened = ", or list no topics that overlap" if self.widened.intersection(needed) else ""
-        return (
-            f"refused the subscription to {listed(needed)} ({refused[needed[0]]}); "
-            f"check that its access rules let this user read there{widened}"
-        )
+        return _refusal(needed, refused[needed[0]]) + widened
 
     def _requests(self, filters: frozenset[str]) -> list[list[str]]:
         alone = filters & (self._optional | self._strikes.keys())
@@ -94,31 +93,27 @@ class Subscriptions:
 
     async def _subscribe(self, connection: Connection, request: list[str]) -> dict[str, str]:
         """Returns the reason for each refusal."""
+        refused: dict[str, str] = {}
         try:
             answers = await connection.subscribe(request)
+            if refused := {one: answer for one, answer in answers.items() if isinstance(answer, str)}:
+                await connection.ping()  # RabbitMQ gives its reason, and then hangs up
         except Rejected as error:
-            raise self._strike(request, error) from None
-        for one, answer in answers.items():
+            reason = "it hung up" if isinstance(error, HungUp) else str(error)
+            raise self._strike(request, next(iter(refused.values()), reason)) from None
+        for one in request:
             self._strikes.pop(one, None)
-            if isinstance(answer, int):
-                self.granted.add(one)
-                if answer < connection.asked_qos:
-                    self._warn_once(
-                        "the broker grants only QoS 0: what comes while the agent is away is lost"
-                    )
-        return {one: answer for one, answer in answers.items() if isinstance(answer, str)}
+        self.granted |= answers.keys() - refused.keys()
+        if connection.asked_qos and 0 in answers.values():
+            self._warn_once("the broker grants only QoS 0: what comes while the agent is away is lost")
+        return refused
 
-    def _strike(self, request: list[str], error: Rejected) -> SubscriptionEnded:
+    def _strike(self, request: list[str], reason: str) -> SubscriptionEnded:
         for one in request:
             self._strikes[one] += len(request) == 1
             if self._strikes[one] >= STRIKES:
-                self._ended[one] = "it hung up" if isinstance(error, HungUp) else str(error)
-        ended = SubscriptionEnded(
-            f"{error}, at the subscription to {listed(request)}; "
-            "check that its access rules let this user read there"
-        )
-        ended.optional = self._optional.issuperset(request)
-        return ended
+                self._ended[one] = reason
+        return SubscriptionEnded(_refusal(request, reason), self._optional.issuperset(request))
 
     async def _unsubscribe(self, connection: Connection, one: str) -> None:
         try:
@@ -138,6 +133,13 @@ class Subscriptions:
         if warning not in self._warned:
             self._warned.add(warning)
             log.warning("%s", warning)
+
+
+def _refusal(filters: Collection[str], reason: str) -> str:
+    return (
+        f"refused the subscription to {listed(filters)} ({reason}); "
+        "check that its access rules let this user read there"
+    )
 
 
 def listed(filters: Collection[str]) -> str:
