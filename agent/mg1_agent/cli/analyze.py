@@ -1,4 +1,4 @@
-"""`mg1-agent analyze`: the daemon's answer for each recorded file, as one window."""
+"""`mg1-agent analyze`: the daemon's answer for each recorded queue, as one window."""
 
 import argparse
 import shutil
@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING
 
 from mg1_agent.cli import BAD_INPUT, flags, tell
 from mg1_agent.errors import InputError
+from mg1_agent.samples import Samples
 
 if TYPE_CHECKING:
+    from mg1_agent.inputs.tables import Table
     from mg1_agent.monitor import Monitor
     from mg1_agent.settings import Settings
 
@@ -20,12 +22,13 @@ _PICTURES = (".png", ".svg", ".pdf")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = "Exit status: 0 done; 2 bad usage or file; 3 at least one file has no estimate."
+    parser.epilog = "Exit status: 0 done; 2 bad usage or file; 3 at least one queue has no estimate."
     add, or_auto = parser.add_argument, flags.positive_or_auto
-    add("files", nargs="+", metavar="FILE", help="a table of times and workloads; - is stdin")
+    add("files", nargs="+", metavar="FILE", help="times, and workloads or counts of jobs; - is stdin")
     rate = "work cleared in a second, such as bytes (default: 1, for a workload in seconds)"
     add("--drain-rate", metavar="R|auto", type=or_auto, default=1.0, help=rate)
     add("--interval", metavar="S", type=or_auto, help="seconds between samples (default: from the times)")
+    flags.add_workers_flag(parser)
     add("--at", metavar="W,W", type=_points, help="service times, in seconds, at which to give the CDF")
     names = "likelihood (the default), two-stage or one-stage"
     add("--estimator", metavar="NAME", default="likelihood", help=names)
@@ -37,28 +40,36 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from mg1_agent.inputs.text import file_name
-    from mg1_agent.outputs.text import render
+    from msgspec.structs import replace
+
+    from mg1_agent.cli.recordings import read_all
+    from mg1_agent.inputs.textfile import file_name
+    from mg1_agent.outputs.figures import has_estimate
+    from mg1_agent.outputs.report_text import render
 
     settings = _settings(args)
     status, curves, gap = 0, [], ""
     for path in args.files:
         try:
-            monitor = _fed_monitor(path, settings, args)
+            tables = read_all(path, flags.table_options(args))
+            _check_kinds(tables, file_name(path), args)
         except InputError as error:
             tell(str(error))
             if args.json:  # a later line would be taken for this file's
                 return BAD_INPUT
             status = BAD_INPUT
             continue
-        name, report = file_name(path), monitor.report()
-        width = min(shutil.get_terminal_size().columns, 100)
-        print(report.to_json() if args.json else gap + render(report, name, width), flush=True)
-        gap = "\n\n"
-        if report.status != "ok":
-            status = status or NO_ESTIMATE
-        elif args.plot:
-            curves.append((name, report, monitor.curve()))
+        for series, samples, _ in tables:
+            name = file_name(path) + (f": {file_name(series)}" if series else "")
+            monitor = _fed_monitor(samples, name, settings)
+            report = replace(monitor.report(), series=series or None)
+            width = min(shutil.get_terminal_size().columns, 100)
+            print(report.to_json() if args.json else gap + render(report, name, width), flush=True)
+            gap = "\n\n"
+            if not has_estimate(report):
+                status = status or NO_ESTIMATE
+            elif args.plot:
+                curves.append((name, report, monitor.curve() if report.cdf else []))
     if curves:
         from mg1_agent.outputs import plot
 
@@ -81,23 +92,38 @@ def _settings(args: argparse.Namespace) -> "Settings":
         windows={"all": Window()},
         estimators=(args.estimator,),
         drift=drift if args.drift else None,
+        workers=args.workers,
     )
 
 
-def _fed_monitor(path: str, settings: "Settings", args: argparse.Namespace) -> "Monitor":
-    from mg1_agent.cli.progress import progress_bar, read_and_tell
-    from mg1_agent.inputs.text import file_name
+def _check_kinds(tables: "list[Table]", name: str, args: argparse.Namespace) -> None:
+    """A flag for the other kind of samples shows that they are not what the user takes them for."""
+    kinds = {table.samples.kind for table in tables}
+    if kinds == {"workload"} and args.workers not in (None, 1):
+        raise InputError(
+            f"{name}: --workers is for counts of jobs, and this is read as a workload: see --field"
+        )
+    if kinds == {"jobs"} and (args.estimator != "likelihood" or args.drain_rate != 1):
+        flag = "--drain-rate" if args.drain_rate != 1 else f"--estimator {args.estimator}"
+        raise InputError(f"{name}: {flag} is for a workload, and this is read as counts of jobs: see --value")
+
+
+def _fed_monitor(samples: Samples, name: str, settings: "Settings") -> "Monitor":
+    from mg1_agent.cli.progress import progress_bar
     from mg1_agent.monitor import DROP_REASONS, Monitor
 
     monitor, dropped = Monitor(settings), Counter[str]()
-    times, workloads, _ = read_and_tell(path, flags.table_options(args))
-    with progress_bar(f"analysing {file_name(path)}", len(times)) as advance:
+    times, fields = samples
+    with progress_bar(f"analysing {name}", len(times)) as advance:
         for start in range(0, len(times), _BLOCK):
-            dropped.update(monitor.add(times[start : start + _BLOCK], workloads[start : start + _BLOCK]))
-            advance(start + _BLOCK)
+            block = slice(start, start + _BLOCK)
+            dropped.update(
+                monitor.take(Samples(times[block], {n: column[block] for n, column in fields.items()}))
+            )
+            advance(block.stop)
         dropped.update(monitor.flush(final=True))
     for reason, count in (+dropped).items():
-        tell(f"{file_name(path)}: dropped {count:,} of {len(times):,} samples: {DROP_REASONS[reason]}")
+        tell(f"{name}: dropped {count:,} of {len(times):,} samples: {DROP_REASONS[reason]}")
     return monitor
 
 

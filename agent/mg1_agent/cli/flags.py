@@ -2,13 +2,18 @@
 
 import argparse
 import math
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, TypeVar
 
+from mg1_agent import quantities
 from mg1_agent.errors import InputError
+from mg1_agent.samples import JOB_FIELDS, WORKLOAD
 
 if TYPE_CHECKING:
     from mg1_agent.inputs.tables import Options
-    from mg1_agent.service.config import MqttConfig
+    from mg1_agent.mqtt.options import MqttOptions
+
+T = TypeVar("T")
 
 
 def positive(text: str) -> float:
@@ -35,12 +40,69 @@ def positive_or_auto(text: str) -> float | None:
     return None if text.lower() == "auto" else positive(text)
 
 
+def duration(text: str) -> float:
+    """Seconds, from `90`, `15m` or `1h30m`."""
+    return _parsed(quantities.duration, text)
+
+
+def _parsed(parse: Callable[[str], T], text: str) -> T:
+    try:
+        return parse(text)
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
+class _Field(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, args: argparse.Namespace, text: Any, *_: Any) -> None:
+        name, _equals, source = (part.strip() for part in text.partition("="))
+        if (name := name.lower()) not in (*JOB_FIELDS, WORKLOAD) or not source:
+            names = ", ".join((*JOB_FIELDS, WORKLOAD))
+            raise argparse.ArgumentError(self, f"{text!r} is not NAME=SOURCE, with one of the names {names}")
+        if name in args.fields:
+            raise argparse.ArgumentError(self, f"{name} is given twice")
+        args.fields = {**args.fields, name: source}
+
+
+class _Workers(argparse.Action):
+    def __call__(
+        self, parser: argparse.ArgumentParser, args: argparse.Namespace, workers: Any, *_: Any
+    ) -> None:
+        args.workers, args.counts = workers, True
+
+
+def add_field_flag(parser: argparse._ActionsContainer, source: str = "a column or a path") -> None:
+    """Gives `args.fields`, from name to source. `source` says what one is."""
+    explained = f"where a count of jobs is, as {source}; NAME is one of {', '.join(JOB_FIELDS)}"
+    parser.add_argument(
+        "--field", metavar="NAME=SOURCE", dest="fields", action=_Field, default={}, help=explained
+    )
+
+
+def add_workers_flag(parser: argparse._ActionsContainer) -> None:
+    """Gives `args.workers`, as `Settings` takes it, and `args.counts`: whether the flag was given."""
+    parser.add_argument(
+        "--workers",
+        metavar="N|unlimited|auto",
+        type=lambda text: _parsed(quantities.workers, text),
+        action=_Workers,
+        help="for counts of jobs: how many can be served at once (default: auto, found from the samples)",
+    )
+    parser.set_defaults(counts=False)
+
+
 def add_table_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading a file", "Needed only where the file itself does not tell.")
     add = group.add_argument
     add("--time", metavar="COLUMN", help="the column of times, by name or number from 1, or none")
     add("--value", metavar="COLUMN", help="the column of workloads; in JSON, a path such as tx.backlog")
-    add("--where", metavar="COLUMN=TEXT", type=_condition, action="append", help="take only these rows")
+    add_field_flag(group)
+    add(
+        "--where",
+        metavar="COLUMN=TEXT",
+        type=_condition,
+        action="append",
+        help="take only the rows, or the series, with this label",
+    )
     add("--time-unit", choices=("ns", "us", "ms", "s", "min", "h", "d"), help="the unit of numeric times")
     add("--date-order", choices=("dmy", "mdy", "ymd"), help="how to read 01/02/2026")
     add("--decimal", choices=("point", "comma"), help="how to read 1,234 and 1.234")
@@ -49,7 +111,7 @@ def add_table_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def table_options(args: argparse.Namespace) -> "Options":
-    """What `add_table_flags` and `--interval` gave."""
+    """What `add_table_flags` and `--interval` gave, with any `--workers` and `--drain-rate`."""
     from mg1_agent.inputs.tables import Options
 
     return Options(
@@ -62,6 +124,9 @@ def table_options(args: argparse.Namespace) -> "Options":
         decimal=args.decimal,
         delimiter=args.delimiter,
         encoding=args.encoding,
+        fields=args.fields,
+        counts=getattr(args, "counts", False),
+        drain_rate=getattr(args, "drain_rate", 1.0),
     )
 
 
@@ -80,23 +145,24 @@ def _delimiter(text: str) -> str:
 
 
 def add_broker_flags(parser: argparse.ArgumentParser, topic: str | None, queue: str) -> None:
-    """Without a default `topic`, one is required. `queue` says what the default name is."""
+    """Without a default `topic`, one is required. `queue` is the help of `--queue`."""
     group = parser.add_argument_group(
         "publishing",
         "A login and TLS files come from the environment: MG1_MQTT_USERNAME, MG1_MQTT_PASSWORD or "
-        "MG1_MQTT_PASSWORD_FILE, MG1_MQTT_CA_FILE, MG1_MQTT_CERT_FILE, MG1_MQTT_KEY_FILE.",
+        "MG1_MQTT_PASSWORD_FILE, MG1_MQTT_CA_FILE, MG1_MQTT_CERT_FILE, MG1_MQTT_KEY_FILE, MG1_MQTT_ALPN.",
     )
     add, default = group.add_argument, f" (default: {topic})" if topic else ""
     add("--broker", metavar="URL", default="mqtt://localhost:1883", help="default: %(default)s")
     add("--topic", default=topic, required=not topic, help=f"may hold {{queue}} and {{shard}}{default}")
-    add("--queue", metavar="NAME", help=f"fills in {{queue}} and decides {{shard}} (default: {queue})")
+    add("--queue", metavar="NAME", help=queue)
+    add("--client-id", metavar="ID", help="where the broker allows only certain ones (default: a random one)")
     add("--shards", metavar="N", type=count, help="the number of agents, to fill in {shard}")
 
 
-def destination(args: argparse.Namespace, default_queue: str) -> tuple["MqttConfig", str]:
+def destination(args: argparse.Namespace, default_queue: str) -> tuple["MqttOptions", str]:
     """The broker and the topic that `add_broker_flags` gave."""
+    from mg1_agent.mqtt.options import BrokerUrl, MqttOptions
     from mg1_agent.mqtt.topics import QUEUE, SHARD, Pattern
-    from mg1_agent.service.config import BrokerUrl, MqttConfig
 
     pattern = Pattern(args.topic)
     queue = default_queue if args.queue is None and QUEUE in pattern.levels else args.queue
@@ -106,4 +172,5 @@ def destination(args: argparse.Namespace, default_queue: str) -> tuple["MqttConf
         )
     if args.shards and SHARD not in pattern.levels:
         raise InputError(f"--shards needs a {SHARD} level in --topic, as in mg1/{SHARD}/{QUEUE}/workload")
-    return MqttConfig(url=BrokerUrl.parse(args.broker)), pattern.fill(queue, args.shards or 1)
+    options = MqttOptions(url=BrokerUrl.parse(args.broker), client_id=args.client_id)
+    return options, pattern.fill(queue, args.shards or 1)

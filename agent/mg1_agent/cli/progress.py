@@ -1,15 +1,10 @@
-"""A progress bar for work that turns out to be long, and the reading of a file under one."""
+"""A progress bar for work that turns out to be long."""
 
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from pathlib import Path
+from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
-
-from mg1_agent.cli import tell
-from mg1_agent.inputs.tables import Options, Table, read_table
-from mg1_agent.inputs.text import file_name
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -36,16 +31,12 @@ def progress_bar(label: str, total: int | None) -> Iterator[Callable[[int], None
         yield advance
 
 
-def read_and_tell(path: str, options: Options) -> Table:
-    """A file's samples. What the user should know of how it was read goes to stderr."""
-    size = None
-    with suppress(OSError):  # the reader will say what is wrong
-        size = Path(path).stat().st_size
-    with progress_bar(f"reading {file_name(path)}", size) as advance:
-        table = read_table(path, options, advance)
-    for note in table.notes:
-        tell(f"{file_name(path)}: {note}")
-    return table
+def read_and_tell(path, options):  # type: ignore[no-untyped-def]
+    """Moved to `recordings`."""
+    from mg1_agent.cli.recordings import read_one
+
+    times, fields = read_one(path, options)
+    return times, fields["workload"], []
 
 
 def _new_bar(label: str, total: int | None, done: int) -> "Progress":

@@ -2,36 +2,62 @@
 
 import re
 import unicodedata
-from functools import lru_cache
+from collections.abc import Callable
+from functools import lru_cache, wraps
+from typing import TypeVar
 
 TIME_NAMES = ("t", "time", "timestamp", "ts", "@timestamp", "_time", "datetime", "date", "epoch")
 WORKLOAD_NAMES = ("w", "workload", "value", "_value")
+UNIT_NAMES = ("unit", "units", "uom", "unit_of_measurement")
 
-_TIME_WORDS = frozenset((*TIME_NAMES, "elapsed", "uptime", "arrival", "unixtime"))
-_COUNTER_NAMES = frozenset(
-    ("#", "i", "n", "no", "nr", "id", "idx", "index", "row", "sample", "seq", "unnamed: 0")
-)
-_SERIES_WORDS = frozenset(
-    ("series", "queue", "name", "metric", "measurement", "field", "host", "hostname", "instance", "topic")
-) | frozenset(("device", "interface", "node", "pod", "server", "sensor", "shard", "source"))
+
+def _set(words: str) -> frozenset[str]:
+    return frozenset(words.split())
+
+
 _TIME_UNITS = {
-    "ns": ("ns", "nsec", "nanos", "nanoseconds"),
-    "us": ("us", "μs", "usec", "micros", "microseconds"),
-    "ms": ("ms", "msec", "millis", "milliseconds"),
-    "s": ("s", "sec", "secs", "seconds"),
-    "min": ("min", "mins", "minutes"),
-    "h": ("h", "hours"),
-    "d": ("days",),
+    "ns": _set("ns nsec nanos nanoseconds"),
+    "us": _set("us μs usec micros microseconds"),
+    "ms": _set("ms msec millis milliseconds"),
+    "s": _set("s sec secs seconds"),
+    "min": _set("min mins minutes"),
+    "h": _set("h hours"),
+    "d": _set("days"),
 }
+_TIME_WORDS = _set("elapsed uptime arrival unixtime").union(TIME_NAMES)
+_CLOCK_WORDS = _set("at stamp unixtime").union(TIME_NAMES)
+_CLOCK_QUALIFIERS = _set("utc unix iso local event sample sampled measured recorded").union(
+    *_TIME_UNITS.values()
+)
+_EVENT_WORDS = _CLOCK_WORDS | _set(
+    "last seen since boot booted start created updated modified changed connected expires heartbeat ping"
+)
+_STATUS_WORDS = _set("seen uptime heartbeat version id pid seq rssi linkquality battery online connected")
+_ROW_NUMBER_NAMES = _set("# i n no nr id idx index row sample seq") | {"unnamed: 0"}
+_SERIES_WORDS = _set(
+    "series queue name metric measurement field host hostname instance topic device interface iface node pod "
+    "server sensor shard source link lane pool backend tube partition tenant namespace cluster service"
+)
+_LONGEST_CACHED = 100
+
+T = TypeVar("T")
 
 
+def _cached(function: Callable[[str], T]) -> Callable[[str], T]:
+    """Every message repeats its names. Long ones are not kept, since a sender could fill memory with them."""
+    remembered = lru_cache(maxsize=1024)(function)
+    return wraps(function)(lambda name: remembered(name) if len(name) <= _LONGEST_CACHED else function(name))
+
+
+@_cached
 def folded(name: str) -> str:
     """A name as it is compared: without regard to case, spacing or the encoding of accents."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
-def _words(name: str) -> list[str]:
-    return re.findall(r"[^\W_]+", folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)))
+@_cached
+def _words(name: str) -> frozenset[str]:
+    return frozenset(re.findall(r"[^\W_]+", folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))))
 
 
 def is_time_name(name: str) -> bool:
@@ -46,26 +72,44 @@ def is_plain_time_name(name: str) -> bool:
     return folded(name) in TIME_NAMES
 
 
+@_cached
+def is_clock_name(name: str) -> bool:
+    """`date_time` or `timestampMs`: surely when the sample was taken, unlike `wait_time` or `boot_time`."""
+    words = _words(name) - _CLOCK_QUALIFIERS
+    return bool(words) and words <= _CLOCK_WORDS
+
+
+def is_event_name(name: str) -> bool:
+    """`last_seen` or `updated_at`: if it holds a moment, it says when something happened."""
+    return not _EVENT_WORDS.isdisjoint(_words(name))
+
+
+def is_status_name(name: str) -> bool:
+    """`uptime` or `rssi`: what a device says of itself, and not of its queue."""
+    return not _STATUS_WORDS.isdisjoint(_words(name))
+
+
 def is_workload_name(name: str) -> bool:
     return folded(name) in WORKLOAD_NAMES or "workload" in _words(name)
 
 
-def is_counter_name(name: str) -> bool:
-    return folded(name) in _COUNTER_NAMES
+def is_row_number_name(name: str) -> bool:
+    return folded(name) in _ROW_NUMBER_NAMES
 
 
+@_cached
 def is_series_name(name: str) -> bool:
     """Whether the column says which of several queues a row belongs to, as `host` or `queue_id` would."""
-    return len(name) < 32 and _is_series_name(name)
+    words = _words(name) - {"id"}
+    return bool(words) and words <= _SERIES_WORDS
 
 
-@lru_cache(maxsize=1024)
-def _is_series_name(name: str) -> bool:
-    words = [word for word in _words(name) if word != "id"]
-    return bool(words) and _SERIES_WORDS.issuperset(words)
+def is_series_number_name(name: str) -> bool:
+    """`queue_id` or `shard`: a number there is a label, where under `queue` it may be a length."""
+    return is_series_name(name) and not _words(name).isdisjoint(("id", "shard", "partition"))
 
 
+@_cached
 def time_unit(name: str) -> str | None:
     """The unit in a name such as `time_ms` or `Elapsed [min]`."""
-    words = _words(name)
-    return next((unit for unit, spellings in _TIME_UNITS.items() if set(spellings) & set(words)), None)
+    return next((unit for unit, spellings in _TIME_UNITS.items() if spellings & _words(name)), None)

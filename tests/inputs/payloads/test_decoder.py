@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mg1_agent.inputs.payloads import DROP_REASONS, Decoder
+from mg1_agent.inputs.payloads import DROP_REASONS, Decoded, Decoder
 from mg1_agent.inputs.payloads.message import MAX_BYTES, MAX_NESTING, MAX_SAMPLES
 
 GOOD = [
@@ -33,8 +33,9 @@ finite = st.floats(allow_nan=False, allow_infinity=False)
 
 
 def assert_sound(payload, value=None, time=None):
-    times, workloads, dropped = Decoder(value, time).decode(payload)
-    assert len(times) == len(workloads)
+    decoded = Decoder(value, time).decode(payload)
+    times, workloads, dropped = decoded.times, decoded.fields.get("workload", []), decoded.dropped
+    assert all(len(column) == len(times) for column in decoded.fields.values())
     assert all(type(w) is float and math.isfinite(w) for w in workloads)
     assert all(type(t) is float and (math.isfinite(t) or (math.isnan(t) and len(times) == 1)) for t in times)
     assert all(reason in DROP_REASONS and count > 0 for reason, count in dropped.items())
@@ -95,18 +96,18 @@ def test_a_long_name_is_not_copied_for_each_value(payload):
 
 def test_size_is_limited():
     sample = b'{"t":1,"w":2}'
-    assert Decoder().decode(sample.ljust(MAX_BYTES)).workloads == [2]
-    assert Decoder().decode(sample.ljust(MAX_BYTES + 1)) == ([], [], {"too_large": 1})
+    assert Decoder().decode(sample.ljust(MAX_BYTES)).fields["workload"] == [2]
+    assert Decoder().decode(sample.ljust(MAX_BYTES + 1)) == Decoded([], {}, {"too_large": 1})
 
 
 def test_nesting_is_limited():
     def nested(depth):
         return b'{"a":' * depth + b"1" + b"}" * depth
 
-    assert Decoder().decode(nested(MAX_NESTING)).workloads == [1]
+    assert Decoder().decode(nested(MAX_NESTING)).fields["workload"] == [1]
     assert Decoder().decode(nested(MAX_NESTING + 1)).dropped == {"too_deep": 1}
     assert Decoder().decode(b"[" * 1_000_000).dropped == {"too_deep": 1}
-    assert Decoder().decode(b'{"w":1,"note":"' + b"[" * 100 + b'"}').workloads == [1]
+    assert Decoder().decode(b'{"w":1,"note":"' + b"[" * 100 + b'"}').fields["workload"] == [1]
 
 
 @pytest.mark.parametrize(
@@ -120,4 +121,6 @@ def test_nesting_is_limited():
 )
 def test_samples_a_batch_are_limited(write):
     assert len(Decoder().decode(write(MAX_SAMPLES).encode()).times) == MAX_SAMPLES
-    assert Decoder().decode(write(MAX_SAMPLES + 1).encode()) == ([], [], {"batch_too_long": MAX_SAMPLES + 1})
+    assert Decoder().decode(write(MAX_SAMPLES + 1).encode()) == Decoded(
+        [], {}, {"batch_too_long": MAX_SAMPLES + 1}
+    )

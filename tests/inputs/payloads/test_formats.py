@@ -15,7 +15,8 @@ def decode(payload, received=None, **fields):
     if not isinstance(payload, str | bytes):
         payload = json.dumps(payload)
     payload = payload.encode() if isinstance(payload, str) else payload
-    times, workloads, dropped = Decoder(**fields).decode(payload, received)
+    decoded = Decoder(**fields).decode(payload, received)
+    times, workloads, dropped = decoded.times, decoded.fields.get("workload", []), decoded.dropped
     return [(None if isnan(t) else t, w) for t, w in zip(times, workloads, strict=True)], dict(dropped)
 
 
@@ -141,7 +142,7 @@ class TestTelegraf:
         assert decode(lines, value="backlog") == ([], {"missing_field": 1})
 
     def test_two_hosts_are_not_one_queue(self):
-        assert decode(f"q,host=a b=1 {T}\nq,host=b b=2 {T + 1}") == ([], {"ambiguous": 1})
+        assert decode(f"q,host=a b=1 {T}\nq,host=b b=2 {T + 1}") == ([], {"ambiguous": 2})
 
     def test_the_order_of_tags_does_not_matter(self):
         assert decode(f"q,x=1,y=2 b=1 {T}\nq,y=2,x=1 b=2 {T + 1}") == ([(T, 1), (T + 1, 2)], {})

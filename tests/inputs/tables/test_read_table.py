@@ -9,8 +9,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from mg1_agent.errors import InputError
-from mg1_agent.inputs import text
-from mg1_agent.inputs.tables import Options, read_table
+from mg1_agent.inputs import textfile
+from mg1_agent.inputs.tables import Options, read_tables
 
 START = datetime(2026, 12, 21, 12, 59, 58, tzinfo=UTC)
 TIMES = [START.timestamp() + second for second in range(6)]
@@ -21,8 +21,8 @@ WORK = [0.0, 1.5, 0.5, 1234.25, 1233.25, 0.0]
 def read(tmp_path):
     def read(content, saved_as="utf-8", **options):
         (tmp_path / "file").write_bytes(content.encode(saved_as) if isinstance(content, str) else content)
-        times, values, notes = read_table(tmp_path / "file", Options(**options))
-        return times.tolist(), values.tolist(), notes
+        ((_, (times, fields), notes),) = read_tables(tmp_path / "file", Options(**options))
+        return times.tolist(), fields["workload"].tolist(), notes
 
     return read
 
@@ -182,13 +182,6 @@ FEBRUARY = datetime(2026, 2, 1, tzinfo=UTC).timestamp()
         ('t,w\n0.5,"1,234"\n', "--decimal", {"decimal": "comma", "time": "none", "interval": 1}, (0, 1.234)),
         ("t,w\n01/02/2026 0:00,4\n", "line 2: .*'01/02/2026'.* dmy", {"date_order": "dmy"}, (FEBRUARY, 4)),
         ("t,w\n46054.0,4\n46054.0001,3\n", "--time-unit d", {"time_unit": "d"}, (FEBRUARY, 4)),
-        (
-            "Series;Time;Value\na;0;1\na;1;0\nb;0;7\n",
-            "--where 'Series=a'",
-            {"where": {"series": "B"}},
-            (0, 7),
-        ),
-        ("t,lane,w\n0,x,1\n0,y,2\n1,x,3\n1,y,4\n", "--where 'lane=x'", {"where": {"lane": "y"}}, (0, 2)),
         ('{"t":0,"a":1,"b":2}\n', "--value .line 1", {"value": "b"}, (0, 2)),
     ],
 )
@@ -224,8 +217,6 @@ def test_a_name_in_a_legacy_code_page_needs_the_encoding(read):
         ("[[0, 5], [1, 4]]", "--value"),
         ("a,b\n5,1\n2,7\n9,3\n1,1\n", "--time"),
         ('[\n{"t":1,"w":2},\n{"t":2,"w":}\n]', "line 3: this is not JSON"),
-        ('{"t":0,"w":1,"queue":"a"}\n{"t":1,"w":9,"queue":"b"}\n', "both 'queue=a' and 'queue=b'"),
-        ("q,host=a w=1 1797855382\nq,host=b w=9 1797855383\n", "both 'q,host=a w' and 'q,host=b w'"),
     ],
 )
 def test_a_file_that_cannot_be_read_says_why(read, content, message):
@@ -265,16 +256,6 @@ def test_formatted_values_are_converted_with_a_note(read, cells, values):
     assert "Formatted data" in notes[0]
 
 
-def test_rows_are_put_in_order_of_time(read):
-    lines = [f"{t},{t % 3}\n" for t in range(30)]
-    expected = (list(range(30)), [t % 3 for t in range(30)])
-    assert read("t,w\n" + "".join(lines[::-1])) == (
-        *expected,
-        ["the newest row comes first: read it backwards"],
-    )
-    assert read("t,w\n" + "".join(np.random.default_rng(0).permutation(lines)))[:2] == expected
-
-
 def test_a_clock_that_restarts_is_left_to_the_monitor(read):
     times = [*range(30), *range(30)]
     assert read("t,w\n" + "".join(f"{t},1\n" for t in times))[0] == times
@@ -282,7 +263,7 @@ def test_a_clock_that_restarts_is_left_to_the_monitor(read):
 
 @pytest.mark.parametrize("row", ["{},{}", "{};{}", "{} {}"])
 def test_a_bad_row_deep_in_a_long_file_has_its_line(read, monkeypatch, row):
-    monkeypatch.setattr(text, "BLOCK_BYTES", 256)
+    monkeypatch.setattr(textfile, "BLOCK_BYTES", 256)
     lines = [row.format(t, "x" if t == 700 else t % 7 / 4) for t in range(1000)]
     times, values, notes = read("\n".join([row.format("t", "w"), *lines]))
     assert times == [t for t in range(1000) if t != 700]
@@ -291,7 +272,7 @@ def test_a_bad_row_deep_in_a_long_file_has_its_line(read, monkeypatch, row):
 
 
 def test_a_mark_that_first_shows_deep_in_a_file_is_not_guessed(read, monkeypatch):
-    monkeypatch.setattr(text, "BLOCK_BYTES", 256)
+    monkeypatch.setattr(textfile, "BLOCK_BYTES", 256)
     zeros = "t;w\n" + "".join(f"{t};0\n" for t in range(500))
     assert read(zeros + "500;1,25\n")[1][-1] == 1.25
     with pytest.raises(InputError, match="line 502"):

@@ -5,10 +5,13 @@ message alone, if the content is not in that format. One line below registers it
 """
 
 import codecs
+from collections import Counter
 from collections.abc import Callable, Mapping
+from itertools import compress, islice
 from math import isnan
 from types import MappingProxyType
-from typing import NamedTuple
+
+import msgspec
 
 from mg1_agent.inputs.payloads import (
     bare_number,
@@ -21,7 +24,8 @@ from mg1_agent.inputs.payloads import (
     senml,
     telegraf_json,
 )
-from mg1_agent.inputs.payloads.message import DROP_REASONS, MAX_BYTES, Message
+from mg1_agent.inputs.payloads.message import DROP_REASONS, MAX_BYTES, Labels, Message, series_name
+from mg1_agent.inputs.selection import Selection
 
 __all__ = ["DROP_REASONS", "Decoded", "Decoder", "read_payload"]
 
@@ -37,31 +41,51 @@ JSON_FORMATS: tuple[Callable[[list[object], Message], bool], ...] = (
     plain_json.read,  # last, since it takes any document
 )
 
+_SERIES_NAMED = 4
 _NO_DROPS: Mapping[str, int] = MappingProxyType({})
 
 
-class Decoded(NamedTuple):
+class Decoded(msgspec.Struct, frozen=True, gc=False):
     """A message's samples, with NaN for a time that it does not give, and its drops by reason."""
 
     times: list[float]
-    workloads: list[float]
+    fields: dict[str, list[float]]
+    """`workload`, or some fields of jobs. Empty if there are no samples."""
     dropped: Mapping[str, int]
+    series: str = ""
+    """What the message says that it is of. One of several series gives no samples, and names them here."""
+
+    @property
+    def workloads(self) -> list[float]:
+        return self.fields.get("workload", [])
+
+    def __iter__(self):  # type: ignore[no-untyped-def]
+        return iter((self.times, self.workloads, self.dropped))
 
 
 class Decoder:
-    """Reads a payload in any known format. `value` and `time` name fields where there are several."""
+    """Reads a payload in any known format. The arguments are those of `Selection`."""
 
-    def __init__(self, value: str | None = None, time: str | None = None) -> None:
-        self._value, self._time = value, time
-        self._takes_native = value is None and time is None
+    def __init__(
+        self,
+        value: str | None = None,
+        time: str | None = None,
+        fields: Mapping[str, str] | None = None,
+        counts: bool = False,
+        drain_rate: float | None = 1.0,
+    ) -> None:
+        self._selection = Selection(
+            value=value, time=time, fields=fields or {}, counts=counts, drain_rate=drain_rate
+        )
+        self._read_native = native.reader(self._selection)
 
     def decode(self, payload: bytes, received: float | None = None) -> Decoded:
         """Never raises. `received`, by default now, anchors the times that SenML gives as relative."""
         if len(payload) > MAX_BYTES:
-            return Decoded([], [], {"too_large": 1})
-        if self._takes_native and (samples := native.read(payload)):
+            return Decoded([], {}, {"too_large": 1})
+        if samples := self._read_native(payload):
             return Decoded(samples[0], samples[1], _NO_DROPS)
-        message = Message(self._value, self._time, received)
+        message = Message(self._selection, received)
         read_payload(payload, message)
         return _finished(message)
 
@@ -83,13 +107,20 @@ def read_payload(payload: bytes, message: Message) -> None:
 
 
 def _finished(message: Message) -> Decoded:
-    times, workloads = message.times, message.workloads
-    if len(message.series) > 1 and times:
-        message.drop("ambiguous", len(times))
-        times, workloads = [], []
-    elif len(times) > 1 and (untimed := sum(map(isnan, times))):
+    sizes = Counter[Labels]()
+    for (labels, _), batch in message.batches.items():
+        sizes[labels] += len(batch.times)
+    series = " and ".join(series_name(labels) or "no labels" for labels in islice(sizes, _SERIES_NAMED))
+    if len(sizes) > 1:
+        message.drop("ambiguous", message.samples)
+    if len(sizes) != 1:
+        return Decoded([], {}, message.dropped, series)
+    times, fields = max(message.batches.values(), key=lambda batch: (len(batch.times), len(batch.fields)))
+    message.drop("missing_field", message.samples - len(times))  # they lack a field that the others have
+    if len(times) > 1 and (untimed := sum(map(isnan, times))):
         # The time of receipt can stand in for one sample's time, but not for those of a batch.
         message.drop("bad_time", untimed)
-        workloads = [w for t, w in zip(times, workloads, strict=True) if not isnan(t)]
-        times = [t for t in times if not isnan(t)]
-    return Decoded(times, workloads, message.dropped)
+        timed = [not isnan(time) for time in times]
+        times = list(compress(times, timed))
+        fields = {name: list(compress(column, timed)) for name, column in fields.items() if times}
+    return Decoded(times, fields, message.dropped, series_name(*sizes))

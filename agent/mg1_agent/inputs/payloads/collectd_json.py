@@ -1,13 +1,17 @@
 """collectd's JSON: a list of value lists, each with `values`, `dsnames`, `time` and an identifier.
 
-`value` is a data source's name, a type instance, or `PLUGIN[-INSTANCE]/TYPE[-INSTANCE]`, alone or
+A source is a data source's name, a type instance, or `PLUGIN[-INSTANCE]/TYPE[-INSTANCE]`, alone or
 followed by `.SOURCE`.
 """
 
 from collections.abc import Iterator
 from typing import Any, TypeGuard
 
-from mg1_agent.inputs.payloads.message import Message, Reading, bounded
+from mg1_agent.inputs.payloads.message import Message, Reading, as_labels, bounded
+from mg1_agent.inputs.scalars import number
+
+_SAME_READ = 0.1
+"""Each value list has its own time. Those within this share of the interval are of one sample."""
 
 
 def read(records: list[object], message: Message) -> bool:
@@ -16,7 +20,13 @@ def read(records: list[object], message: Message) -> bool:
         return False
     if len(lists) < len(records):
         message.drop("unreadable", len(records) - len(lists))
-    message.choose([reading for values in lists for reading in _readings(values)])
+    readings: list[Reading] = []
+    time: object = None
+    for record in lists:
+        if not abs(number(record.get("time")) - number(time)) < _SAME_READ * number(record.get("interval")):
+            time = record.get("time")
+        readings += _readings(record, time)
+    message.choose(readings)
     return True
 
 
@@ -29,12 +39,13 @@ def _is_value_list(record: object) -> TypeGuard[dict[str, Any]]:
     )
 
 
-def _readings(record: dict[str, Any]) -> Iterator[Reading]:
+def _readings(record: dict[str, Any], time: object) -> Iterator[Reading]:
     identifier = bounded(f"{_part(record, 'plugin')}/{_part(record, 'type')}")
-    host, instance = bounded(str(record.get("host"))), str(record.get("type_instance", ""))
+    labels = as_labels([("host", record["host"])] if "host" in record else [])
+    instance = bounded(str(record.get("type_instance", "")))
     for source, value in zip(map(str, record["dsnames"]), record["values"], strict=True):
         names = (source, instance, identifier, f"{identifier}.{source}")
-        yield Reading(f"{host}/{identifier}.{source}", names, record.get("time"), value)
+        yield Reading(labels, f"{identifier}.{source}", names, time, value)
 
 
 def _part(record: dict[str, Any], key: str) -> str:

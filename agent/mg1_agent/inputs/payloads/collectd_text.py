@@ -1,6 +1,6 @@
 """What collectd's MQTT plugin publishes: `1797855382.250:8.5`, a time and one value for each data source.
 
-The sources have no names here, so `value` is a position, from 0.
+The sources have no names here, so a source is a position, from 0.
 """
 
 import re
@@ -16,5 +16,5 @@ def read(text: str, message: Message) -> bool:
     stamp, *values = text.split(":")
     time = None if stamp == "N" else stamp  # collectd's word for now
     only = ("value",) if len(values) == 1 else ()  # what collectd calls the source of a plain gauge
-    message.choose([Reading(str(i), (str(i), *only), time, value) for i, value in enumerate(values)])
+    message.choose([Reading((), str(i), (str(i), *only), time, value) for i, value in enumerate(values)])
     return True

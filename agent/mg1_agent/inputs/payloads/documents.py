@@ -5,7 +5,7 @@ import re
 from itertools import accumulate
 
 from mg1_agent.inputs.payloads.message import MAX_NESTING, Message
-from mg1_agent.inputs.values import integer
+from mg1_agent.inputs.scalars import integer
 
 # Python's parser takes the NaN and Infinity that Python senders write, so they cost only themselves.
 _parse = json.JSONDecoder(parse_int=integer).decode
@@ -27,8 +27,10 @@ def records(text: str, message: Message) -> list[object]:
 def _records_by_line(text: str, message: Message) -> list[object]:
     lines = [line for line in text.split("\n") if line.strip()]
     # Lines of one broken, indented document are not documents, though some of them may parse.
-    if len(lines) > message.max_samples or not all(line[0] in "{[" for line in lines[1:-1]):
+    if not all(line[0] in "{[" for line in lines[1:-1]):
         message.drop("unreadable")
+        return []
+    if not message.has_room(len(lines)):
         return []
     found: list[object] = []
     for line in lines:
@@ -39,7 +41,7 @@ def _records_by_line(text: str, message: Message) -> list[object]:
                 found += _items(_parse(line))
         except ValueError:
             message.drop("unreadable")
-    return found
+    return found if message.has_room(len(found)) else []
 
 
 def _items(document: object) -> list[object]:

@@ -7,8 +7,8 @@ hold all of those and line breaks. The timestamp's precision is told from its si
 import re
 
 from mg1_agent.inputs.payloads.message import Message
-from mg1_agent.inputs.payloads.telegraf import Metric, choose_field
-from mg1_agent.inputs.values import number
+from mg1_agent.inputs.payloads.telegraf import Metric, take_metrics
+from mg1_agent.inputs.scalars import number
 
 _MEASUREMENT = r"(?:\\.|[^\\, \n])++"
 _NAME = r"(?:\\.|[^\\,= \n])++"
@@ -35,20 +35,24 @@ def read(text: str, message: Message) -> bool:
         return False
     if not message.has_room(text.count("\n") + 1):
         return True
+    metrics, broken = parse(text)
+    if metrics:
+        message.drop("unreadable", broken)
+        take_metrics(metrics, message)
+    return bool(metrics)
+
+
+def parse(text: str) -> tuple[list[Metric], int]:
+    """The metrics, and the number of broken lines."""
     metrics, broken = [], 0
     for line in _LINE.finditer(text):
         if line["name"]:
             fields = {_unescaped(key): _value(value) for key, value in _FIELD.findall(line["fields"])}
-            tags = dict(_TAG.findall(line["tags"]))
+            tags = {_unescaped(key): _unescaped(value) for key, value in _TAG.findall(line["tags"])}
             metrics.append(Metric(_unescaped(line["name"]), tags, fields, line["time"]))
         elif line["broken"]:
             broken += 1
-    if not metrics:
-        return False
-    if broken:
-        message.drop("unreadable", broken)
-    choose_field(metrics, message)
-    return True
+    return metrics, broken
 
 
 def _unescaped(name: str) -> str:

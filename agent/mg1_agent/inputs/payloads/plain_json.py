@@ -1,30 +1,125 @@
 """Any other JSON: a sample `{"t": 1797855382.25, "w": 0.42}`, a batch of columns, or a list of either.
 
-`value` and `time` are paths such as `tx.backlog` or `lanes.1.backlog`. A key may itself hold dots,
-and a path that meets a list without an index goes through each of its items. Without `value`, the
-workload is the field with a usual name, or else the only number.
+A source is a path. A list of samples may lie in an envelope, whose labels, unit and number of
+workers then hold for each.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
+from itertools import islice
 from math import isnan
-from typing import Any
+from typing import Any, NamedTuple
 
-from mg1_agent.inputs.names import TIME_NAMES, WORKLOAD_NAMES, is_series_name
-from mg1_agent.inputs.payloads.message import Message, bounded
-from mg1_agent.inputs.values import number
+from mg1_agent.inputs import names
+from mg1_agent.inputs.payloads.bare_number import take_unnamed
+from mg1_agent.inputs.payloads.message import MAX_LABELS, Labels, Message, NoSampleError, as_labels
+from mg1_agent.inputs.payloads.paths import MISSING, leaves, value_at
+from mg1_agent.inputs.scalars import UNLIMITED, is_calendar_time, moment, number
+from mg1_agent.inputs.selection import Selection
+from mg1_agent.samples import WORKERS, WORKLOAD
 
-_MISSING = object()
+_LABEL_GROUPS = ("tags.", "labels.")
+
+
+class Place(NamedTuple):
+    """Where a record has the time, the fields and the unit, as paths."""
+
+    time: str | None
+    fields: dict[str, str]
+    unit: str | None
+    labels: Labels = ()
+    """The path of a workload that is merely the only number: another record's may be of something else."""
 
 
 def read(records: list[object], message: Message) -> bool:
     if not message.has_room(len(records)):
         return True
-    if message.value is not None and _is_by_position(records, message.value):
-        _read_record({str(i): item for i, item in enumerate(records)}, message)
-    else:
-        for record in records:
+    if any(_is_by_position(records, path) for path in message.selection.sources.values()):
+        records = [records]
+    for record in records:
+        try:
             _read_record(record, message)
+        except NoSampleError as reason:
+            message.drop(str(reason))
     return True
+
+
+def locate(record: dict[str, Any], selection: Selection) -> Place:
+    """Raises `NoSampleError`. Whether the paths that the user named lead anywhere is not checked."""
+    keys = {key.lower(): key for key in reversed(record)}
+    time = selection.time or _first(keys, names.TIME_NAMES) or _clock_key(record)
+    unit = _first(keys, names.UNIT_NAMES)
+    named = _first(keys, selection.workload_names)
+    if workload := selection.sources.get(WORKLOAD) or (
+        None if isinstance(record.get(named or ""), dict) else named
+    ):
+        return Place(time, {WORKLOAD: workload}, _unit_beside(workload, record) or unit)
+    numbers = [
+        (path, key)
+        for path, key, value in (leaves(record[named], f"{named}.") if named else leaves(record))
+        if path != time and path.lower() not in names.TIME_NAMES and _may_be_sample(key, value)
+    ]
+    fields = dict(selection.sources)
+    counts = selection.counts_among(key for path, key in numbers if path not in fields.values())
+    for path, key in numbers:
+        if names.folded(key) in counts and fields.setdefault(names.folded(key), path) != path:
+            raise NoSampleError("ambiguous")
+    if fields:
+        return Place(time, fields, None)
+    if len(numbers) > 1:
+        raise NoSampleError("ambiguous")
+    if not numbers or selection.counts or names.is_status_name(numbers[0][1]):
+        raise NoSampleError("missing_field")
+    path = numbers[0][0]
+    return Place(time, {WORKLOAD: path}, _unit_beside(path, record) or unit, as_labels([("field", path)]))
+
+
+def is_label(path: str, value: object) -> bool:
+    """Whether a field, such as `"queue": "a"`, says whose sample this is."""
+    key = path.rpartition(".")[2]
+    if isinstance(value, str):
+        return names.is_series_name(key) or path.startswith(_LABEL_GROUPS)
+    return type(value) in (int, float) and names.is_series_number_name(key)
+
+
+def envelope_fields(envelope: dict[str, Any]) -> dict[str, object]:
+    """What holds for each sample in it: its labels, its unit, the number of workers."""
+    shared = (
+        (path, value)
+        for path, _, value in leaves(envelope)
+        if path.lower() == WORKERS
+        or is_label(path, value)
+        or (isinstance(value, str) and isnan(moment(value)))
+    )
+    return dict(islice(shared, MAX_LABELS))
+
+
+def _first(keys: dict[str, str], wanted: Iterable[str]) -> str | None:
+    return next((keys[name] for name in wanted if name in keys), None)
+
+
+def _clock_key(record: dict[str, Any]) -> str | None:
+    for key, value in record.items():
+        if names.is_clock_name(key) and is_calendar_time(
+            value[0] if isinstance(value, list) and value else value
+        ):
+            return key
+    return None
+
+
+def _unit_beside(path: str, record: dict[str, Any]) -> str | None:
+    """As in `{"backlog": {"value": 420, "unit": "ms"}}`."""
+    parent = path.rpartition(".")[0]
+    beside = (f"{parent}.{name}" for name in names.UNIT_NAMES if parent)
+    return next((unit for unit in beside if isinstance(value_at(record, unit), str)), None)
+
+
+def _may_be_sample(key: str, value: object) -> bool:
+    """A null may: if it might not, a counter beside a missing workload would be taken in its place."""
+    if value is None or value == UNLIMITED:
+        return (names.folded(key) == WORKERS) == (value is not None)
+    if names.is_series_number_name(key) or (names.is_event_name(key) and is_calendar_time(value)):
+        return False
+    return isinstance(value, float | list) or not isnan(number(value))
 
 
 def _is_by_position(records: list[object], path: str) -> bool:
@@ -36,92 +131,57 @@ def _is_by_position(records: list[object], path: str) -> bool:
 
 
 def _read_record(record: object, message: Message) -> None:
-    if message.value is not None:
-        value = _at(record, message.value)
-    elif isinstance(record, dict):
-        candidates = _workloads(record, message.time)
-        if len(candidates) > 1:
-            message.drop("ambiguous")
-            return
-        value = candidates[0] if candidates else _MISSING
-    elif isinstance(record, list):  # a pair, in who knows which order
-        message.drop("ambiguous")
-        return
-    else:
-        value = record
-    if message.value is None and isinstance(value, list) and any(isinstance(v, dict) for v in value):
-        read(value, message)  # a list of samples in an envelope
-        return
-    time = _at(record, message.time) if message.time is not None else _named(record, TIME_NAMES, None)
-    if value is _MISSING or time is _MISSING:
-        message.drop("missing_field")
-        return
-    if isinstance(record, dict) and (series := _series(record, value)):
-        message.series.add(series)
-    if isinstance(value, list):
-        _read_columns(time, value, message)
-    else:
-        message.add(time, value)
-
-
-def _series(record: dict[str, Any], workload: object) -> str:
-    """The labels, such as `"queue": "a"`, that say whose sample this is."""
-    labels = [(key, v) for key, v in record.items() if isinstance(v, str) and v is not workload]
-    return ",".join(sorted(f"{key}={text}" for key, text in labels if is_series_name(key)))
-
-
-def _read_columns(times: object, values: list[object], message: Message) -> None:
-    if not isinstance(times, list):
-        times = [None] * len(values) if times is None or not values else [times]
-    if len(times) != len(values):
-        message.drop("bad_time", max(len(values), 1))
-    elif message.has_room(len(values)):
-        for time, value in zip(times, values, strict=True):
-            message.add(time, value)
-
-
-def _workloads(record: dict[str, Any], time_path: str | None) -> list[object]:
-    """The fields that may be the workload."""
-    named = _named(record, WORKLOAD_NAMES, _MISSING)
-    if isinstance(named, dict):
-        return list(_numbers(named, "", None))
-    return [named] if named is not _MISSING else list(_numbers(record, "", time_path))
-
-
-def _numbers(record: dict[str, Any], prefix: str, time_path: str | None) -> Iterator[object]:
-    """A null counts: if it did not, a counter beside a missing workload would be taken in its place."""
-    for key, value in record.items():
-        if prefix + key == time_path or (not prefix and key.lower() in TIME_NAMES):
-            continue
-        if isinstance(value, dict):
-            yield from _numbers(value, bounded(f"{prefix}{key}."), time_path)
-        elif isinstance(value, float | list | None) or not isnan(number(value)):
-            yield value
-
-
-def _named(record: object, names: Iterable[str], default: object) -> object:
+    selection = message.selection
+    if isinstance(record, list):
+        if not selection.sources:  # a pair, in who knows which order
+            raise NoSampleError("ambiguous")
+        record = {str(i): item for i, item in enumerate(record)}
     if not isinstance(record, dict):
-        return default
-    lowered = {key.lower(): value for key, value in record.items()}
-    for name in names:
-        if name in lowered:
-            return record.get(name, lowered[name])
-    return default
+        if selection.time is not None:
+            raise NoSampleError("missing_field")
+        take_unnamed(record, message)
+    elif not selection.sources and (inside := _unwrapped(record, selection)):
+        read(inside, message)
+    else:
+        _read_fields(record, locate(record, selection), message)
 
 
-def _at(node: object, path: str) -> object:
-    if isinstance(node, list):
-        index, _, rest = path.partition(".")
-        if not index.isdecimal():
-            column = [_at(item, path) for item in node]
-            return column if any(value is not _MISSING for value in column) else _MISSING
-        if int(index) >= len(node):
-            return _MISSING
-        return _at(node[int(index)], rest) if rest else node[int(index)]
-    if isinstance(node, dict):
-        if path in node:
-            return node[path]
-        for key, child in node.items():
-            if path.startswith(key + ".") and (found := _at(child, path[len(key) + 1 :])) is not _MISSING:
-                return found
-    return _MISSING
+def _unwrapped(record: dict[str, Any], selection: Selection) -> list[object]:
+    """The samples in an envelope, each with what the envelope says of it; or none."""
+    found = list(leaves(record))
+    lists = [(key, v) for _, key, v in found if isinstance(v, list) and any(isinstance(i, dict) for i in v)]
+    if len(lists) != 1:
+        return []
+    (list_key, items), *_ = lists
+    others = {names.folded(key) for _, key, value in found if key != list_key and _may_be_sample(key, value)}
+    if others - {WORKERS, *names.TIME_NAMES} and list_key.lower() not in selection.workload_names:
+        return []
+    shared = envelope_fields(record)
+    return [shared | item if isinstance(item, dict) else item for item in items]
+
+
+def _read_fields(record: dict[str, Any], place: Place, message: Message) -> None:
+    time = None if place.time is None else value_at(record, place.time)
+    values = {name: value_at(record, path) for name, path in place.fields.items()}
+    if time is MISSING or any(value is MISSING for value in values.values()):
+        raise NoSampleError("missing_field")
+    rows = max((len(value) for value in values.values() if isinstance(value, list)), default=1)
+    columns = {
+        name: value if isinstance(value, list) else [value] * (rows if name == WORKERS else 1)
+        for name, value in values.items()
+    }
+    times = time if isinstance(time, list) else [time] * (rows if time is None or not rows else 1)
+    if any(len(column) != len(times) for column in columns.values()):
+        message.drop("bad_time", max(rows, 1))
+        return
+    taken = {names.folded(path) for path in (place.time or "", *place.fields.values())}
+    beside = {path: value for path, _, value in leaves(record) if names.folded(path) not in taken}
+    hints = set()
+    if message.hints is not None:
+        hints = {
+            path for path, value in beside.items() if isinstance(value, str) and not is_label(path, value)
+        }
+        message.hints |= hints
+    labels = as_labels(pair for pair in beside.items() if pair[0] in hints or is_label(*pair))
+    unit = value_at(record, place.unit) if place.unit else None
+    message.take((*labels, *place.labels), times, columns, unit, place.time or "")

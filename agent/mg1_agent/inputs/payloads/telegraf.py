@@ -1,9 +1,12 @@
 """Telegraf's data model, which its line protocol and its JSON share."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
-from mg1_agent.inputs.payloads.message import Message, Reading, bounded
+from mg1_agent.inputs.names import UNIT_NAMES
+from mg1_agent.inputs.payloads.message import Message, Reading, as_labels, bounded
+from mg1_agent.inputs.scalars import UNLIMITED
+from mg1_agent.inputs.selection import Selection
 
 
 class Metric(NamedTuple):
@@ -15,18 +18,27 @@ class Metric(NamedTuple):
     time: object
 
 
-def choose_field(metrics: Iterable[Metric], message: Message) -> None:
-    """`value` is `FIELD` or `MEASUREMENT.FIELD`. `time` may name a field that replaces the timestamp."""
-    time_field = None if message.time == "timestamp" else message.time
-    readings = []
-    for name, tags, fields, time in metrics:
-        if time_field is not None:
-            time = fields.get(time_field.removeprefix("fields."), "")
-        name = bounded(name)
-        series = bounded(",".join([name, *(f"{tag}={tags[tag]}" for tag in sorted(tags))]))
-        for key, value in fields.items():
-            # Words and flags are never the workload, unless the user says so.
-            if key != time_field and (message.value is not None or not isinstance(value, str | bool)):
-                names = (key, f"{name}.{key}", f"fields.{key}")
-                readings.append(Reading(f"{series} {key}", names, time, value))
-    message.choose(readings)
+def take_metrics(metrics: Iterable[Metric], message: Message) -> None:
+    """A source is `FIELD` or `MEASUREMENT.FIELD`. `time` may name a field that replaces the timestamp."""
+    message.choose([reading for metric in metrics for reading in readings(metric, message.selection)])
+
+
+def readings(metric: Metric, selection: Selection) -> Iterator[Reading]:
+    name, tags, fields, time = metric
+    time_field = time_field_of(selection)
+    if time_field is not None:
+        time = fields.get(time_field, "")
+    name, labels = bounded(name), as_labels(tags.items())
+    unit = next((given[key] for given in (fields, tags) for key in UNIT_NAMES if key in given), None)
+    for key, value in fields.items():
+        # Words and flags are never samples, unless the user says so.
+        if key != time_field and (
+            selection.sources or value == UNLIMITED or not isinstance(value, str | bool)
+        ):
+            source = f"{name}.{key}"
+            yield Reading(labels, source, (key, source, f"fields.{key}"), time, value, unit)
+
+
+def time_field_of(selection: Selection) -> str | None:
+    """None for the timestamp."""
+    return None if selection.time in (None, "timestamp") else str(selection.time).removeprefix("fields.")

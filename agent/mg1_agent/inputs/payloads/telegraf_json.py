@@ -3,21 +3,23 @@
 from typing import Any, TypeGuard
 
 from mg1_agent.inputs.payloads.message import Message
-from mg1_agent.inputs.payloads.telegraf import Metric, choose_field
+from mg1_agent.inputs.payloads.telegraf import Metric, take_metrics
 
 
 def read(records: list[object], message: Message) -> bool:
     items = [item for record in records for item in _unbatched(record)]
+    if not message.has_room(len(items)):
+        return True
     metrics = [
         Metric(item["name"], item.get("tags") or {}, item["fields"], item.get("timestamp"))
         for item in items
-        if _is_metric(item)
+        if is_metric(item)
     ]
     if not metrics:
         return False
     if len(metrics) < len(items):
         message.drop("unreadable", len(items) - len(metrics))
-    choose_field(metrics, message)
+    take_metrics(metrics, message)
     return True
 
 
@@ -26,7 +28,7 @@ def _unbatched(record: object) -> list[object]:
     return batch if isinstance(batch, list) else [record]
 
 
-def _is_metric(item: object) -> TypeGuard[dict[str, Any]]:
+def is_metric(item: object) -> TypeGuard[dict[str, Any]]:
     return (
         isinstance(item, dict)
         and isinstance(item.get("name"), str)

@@ -1,33 +1,59 @@
 """Recorded files, to samples.
 
+Each format's reader makes a `Recording`: columns of times, fields and labels. `assembly` then sorts
+its rows into a table for each queue.
+
 Nothing is misread in silence. What a file does not settle is an `InputError` that names the flag
-which does, and each row that gives no sample is counted in the table's notes.
+which does, and each row that gives no sample is counted in the notes.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import chain, islice
 from pathlib import Path
 
 from mg1_agent.errors import InputError
+from mg1_agent.inputs.tables import documents, exports, messages
+from mg1_agent.inputs.tables.assembly import Table, assemble
 from mg1_agent.inputs.tables.delimited import read_delimited
-from mg1_agent.inputs.tables.messages import holds_messages, read_messages
-from mg1_agent.inputs.tables.table import Options, Table
-from mg1_agent.inputs.tables.timeline import in_order
-from mg1_agent.inputs.text import file_name, read_blocks
+from mg1_agent.inputs.tables.options import Options
+from mg1_agent.inputs.tables.recording import Recording
+from mg1_agent.inputs.textfile import file_name, read_pieces, whole_lines
 
-__all__ = ["Options", "Table", "read_table"]
+__all__ = ["Options", "Table", "read_tables"]
+
+_DOCUMENTS = (
+    (exports.is_prometheus_json, exports.read_prometheus_json),
+    (documents.is_one_document, documents.read_document),
+)
+_LINES = (
+    (exports.is_promtool, exports.read_promtool),
+    (exports.is_rrd, exports.read_rrd),
+    (messages.holds_messages, messages.read_messages),
+)
 
 
-def read_table(
+def read_tables(
     path: str | Path, options: Options | None = None, progress: Callable[[int], None] | None = None
-) -> Table:
-    """All the samples of a file (`-` is stdin). `progress` hears how many bytes have been read."""
+) -> list[Table]:
+    """Each queue of a file (`-` is stdin). `progress` hears how many bytes have been read."""
     options = options or Options()
     try:
-        blocks = read_blocks(path, options.encoding, progress)
-        first = next(blocks, "") + next(blocks, "")  # a last line with no line end is a block of its own
-        if not first.strip():
-            raise InputError("it is empty")
-        read = read_messages if holds_messages(first) else read_delimited
-        return in_order(read(first, blocks, options))
+        return assemble(_read(read_pieces(path, options.encoding, progress), options), options)
     except InputError as error:
         raise InputError(f"{file_name(path)}: {error}") from None
+
+
+def _read(pieces: Iterator[str], options: Options) -> Recording:
+    start = "".join(islice(pieces, 2))
+    if not start.strip():
+        raise InputError("it is empty")
+    for is_format, read_document in _DOCUMENTS:
+        if is_format(start):
+            document = bytearray()
+            for piece in chain([start], pieces):
+                document += piece.encode(errors="replace")
+            return read_document(document, options)
+    blocks = whole_lines(chain([start], pieces))
+    first = next(blocks, "") + next(blocks, "")  # a last line with no line end is a block of its own
+    read = next((read for is_format, read in _LINES if is_format(first)), read_delimited)
+    return read(first, blocks, options)

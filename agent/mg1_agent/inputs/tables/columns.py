@@ -1,4 +1,4 @@
-"""Which columns hold the time and the workload. Where two could, the user is asked."""
+"""Which columns hold the time and the fields. Where two could, the user is asked."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,11 +6,17 @@ from itertools import pairwise
 
 from mg1_agent.errors import InputError
 from mg1_agent.inputs import names
+from mg1_agent.inputs.scalars import UNLIMITED
+from mg1_agent.inputs.selection import NAME_THE_COUNTS
 from mg1_agent.inputs.tables.dates import is_date, is_day, is_time_of_day
-from mg1_agent.inputs.tables.layout import Layout
+from mg1_agent.inputs.tables.dialect import Dialect, is_data
 from mg1_agent.inputs.tables.numbers import NumberColumn, decimal_mark, is_number
+from mg1_agent.inputs.tables.options import NO_TIME, Options
 from mg1_agent.inputs.tables.rows import SPACES
-from mg1_agent.inputs.tables.table import NO_TIME, Options, excerpt
+from mg1_agent.inputs.tables.skipped import excerpt
+from mg1_agent.samples import WORKLOAD
+
+CHOOSE = "choose with --value, or name counts of jobs with --field"
 
 
 @dataclass(frozen=True)
@@ -21,17 +27,28 @@ class Columns:
     time: tuple[int, ...]
     """None, one, or a date and a time of day."""
     has_dates: bool
-    value: int
+    fields: dict[str, int]
+    is_long: bool
+    """Whether the one column of values may hold several fields, which another column names."""
     where: dict[int, str]
-    series: list[int]
-    """The columns in which a second value would mean that the file mixes queues."""
+    others: list[int]
+    """Any of these may turn out to tell series apart."""
+    sure: set[int]
+    """Those of them that do so by their names."""
+    passed_over: list[int]
+    """Numbers under a name such as `queue`. If they are no labels, they may be the workload."""
+
+    def name(self, column: int) -> str:
+        """As `--where` takes it."""
+        name = self.names[column]
+        return name if name and self.names.count(name) == 1 else str(column + 1)
 
     def label(self, column: int) -> str:
         return _label(self.names, column)
 
 
-def choose_columns(layout: Layout, options: Options) -> Columns:
-    return _Chooser(layout, options).choose()
+def choose_columns(dialect: Dialect, options: Options) -> Columns:
+    return _Chooser(dialect, options).choose()
 
 
 def _label(header: list[str], column: int) -> str:
@@ -41,11 +58,11 @@ def _label(header: list[str], column: int) -> str:
 
 
 class _Chooser:
-    def __init__(self, layout: Layout, options: Options) -> None:
-        self._layout, self._options = layout, options
-        self._names = list(layout.names)
+    def __init__(self, dialect: Dialect, options: Options) -> None:
+        self._dialect, self._options, self._selection = dialect, options, options.selection()
+        self._names = list(dialect.names)
         for column in range(len(self._names)):
-            if layout.delimiter == SPACES and self._is_split_time(column) and self._header_is_short():
+            if dialect.delimiter == SPACES and self._is_split_time(column) and self._header_is_short():
                 self._names.insert(column + 1, "")  # one name stands over `2026-12-21 12:16:22`
         if self._header_is_short():
             raise InputError(
@@ -55,24 +72,65 @@ class _Chooser:
         self._all = range(len(self._names))
 
     def choose(self) -> Columns:
-        options = self._options
+        options, selection = self._options, self._selection
         where = {self._named(name, "--where"): value for name, value in options.where.items()}
-        value = None if options.value is None else self._named(options.value, "--value")
-        free = [column for column in self._all if column != value and column not in where]
+        free = [column for column in self._all if column not in where]
+        is_long = self._is_long(free)
+        fields = {} if is_long else self._fields_by_name(free)
+        free = [column for column in free if column not in fields.values()]
         time = self._time(free)
+        if not set(time).isdisjoint(fields.values()):
+            raise InputError(f"--time and {selection.flag} name the same column")
         free = [column for column in free if column not in time]
-        if value is None:
-            value = self._value(free)
-        elif value in time:
-            raise InputError("--time and --value name the same column")
+        passed_over = []
+        if not fields:
+            value = fields[WORKLOAD] = self._value(free)
+            free.remove(value)
+            if not names.is_workload_name(self._names[value]):
+                passed_over = [c for c in free if self._is_series(c) and self._mostly(c, is_number)]
         if not time and options.interval is None:
             raise InputError(
                 "found no column of times that advance: name one with --time, or give the seconds "
                 f"between rows with --interval ({self._listing()})"
             )
-        series = [c for c in free if c != value and self._tells_series_apart(c, time, filtered=bool(where))]
         has_dates = bool(time) and self._mostly(time[0], is_date)
-        return Columns(self._names, time, has_dates, value, where, series)
+        sure = {c for c in free if self._is_series(c) and not self._mostly(c, is_number)}
+        return Columns(self._names, time, has_dates, fields, is_long, where, free, sure, passed_over)
+
+    def _is_long(self, free: list[int]) -> bool:
+        """Whether the names of the fields can only stand in the rows, beside one column of values."""
+        selection = self._selection
+        texts = [c for c in free if self._dialect.cells(c) and not self._mostly(c, is_data)]
+        if selection.sources:
+            named = any(self._called(source) or source.isdecimal() for source in selection.sources.values())
+            values = [c for c in free if names.is_workload_name(self._names[c])]
+            return bool(texts) and not named and (bool(values) or len(free) - len(texts) <= 2)
+        return bool(texts) and not self._fields_by_name(free, insist=False)
+
+    def _fields_by_name(self, free: list[int], insist: bool = True) -> dict[str, int]:
+        """The fields that a flag names, and counts under their own names."""
+        selection = self._selection
+        fields = {name: self._named(source, selection.flag) for name, source in selection.sources.items()}
+        headings = {c: names.folded(self._names[c]) for c in free if c not in fields.values()}
+        if not fields and any(map(names.is_workload_name, headings.values())) and not selection.counts:
+            return {}
+        numeric = {
+            column: name
+            for column, name in headings.items()
+            if name != names.folded(self._options.time or "")
+            and self._mostly(column, lambda cell: is_number(cell) or cell == UNLIMITED)
+        }
+        fields |= {
+            name: self._named(name, "--field") for name in sorted(selection.counts_among(numeric.values()))
+        }
+        if (
+            insist
+            and selection.counts
+            and not fields
+            and set(selection.workload_names).isdisjoint(headings.values())
+        ):
+            raise InputError(f"{NAME_THE_COUNTS} ({self._listing()})")
+        return fields
 
     def _time(self, free: list[int]) -> tuple[int, ...]:
         if self._options.time == NO_TIME:
@@ -93,7 +151,7 @@ class _Chooser:
         free = [c for c in free if not names.is_workload_name(self._names[c])]
         dated = [c for c in free if self._mostly(c, is_date) and not self._is_split_time(c - 1)]
         named = [c for c in free if names.is_time_name(self._names[c])]
-        advancing = [c for c in free if not self._is_counter(c) and self._advances(c)]
+        advancing = [c for c in free if not self._numbers_rows(c) and self._advances(c)]
         for candidates in (
             [c for c in named if names.is_plain_time_name(self._names[c]) and not self._mostly(c, is_day)],
             dated,
@@ -111,23 +169,22 @@ class _Chooser:
         numeric = [
             column
             for column in free
-            if (self._mostly(column, is_number) or (self._names[column] and not self._layout.cells(column)))
-            and not self._is_counter(column)
-            and not names.is_series_name(self._names[column])
+            if (self._mostly(column, is_number) or (self._names[column] and not self._dialect.cells(column)))
+            and not self._numbers_rows(column)
+            and not self._is_series(column)
         ]
         if self._options.time == NO_TIME:
             numeric = [column for column in numeric if not names.is_time_name(self._names[column])]
         named = [column for column in free if names.is_workload_name(self._names[column])]
         candidates = named or numeric or [column for column in free if self._mostly(column, is_number)]
         if len(candidates) > 1:
-            raise InputError(f"{self._either(candidates)} could be the workload: choose with --value")
+            raise InputError(f"{self._either(candidates)} could be the workload: {CHOOSE}")
         if not candidates:
             raise InputError(f"found no column of numbers for the workload ({self._listing()})")
         return candidates[0]
 
     def _named(self, name: str, flag: str) -> int:
-        found = [c for c in self._all if self._names[c] == name]
-        found = found or [c for c in self._all if names.folded(self._names[c]) == names.folded(name)]
+        found = self._called(name)
         if len(found) > 1:
             raise InputError(f"{self._either(found)} could be {excerpt(name)}: give {flag} the number")
         if found:
@@ -137,23 +194,20 @@ class _Chooser:
         garbled = "" if "".join(self._names).isascii() else "; if they look wrong, give --encoding"
         raise InputError(f"{flag}: there is no column {excerpt(name)} ({self._listing()}{garbled})")
 
-    def _tells_series_apart(self, column: int, time: tuple[int, ...], filtered: bool) -> bool:
-        """By its name, or because it is a label that changes whenever a time is repeated."""
-        if names.is_series_name(self._names[column]):
-            return True
-        if filtered or not time or self._mostly(column, is_number):
-            return False
-        rows = self._layout.sample
-        repeats = [(a, b) for a, b in pairwise(rows) if all(a.cell(c) == b.cell(c) for c in time)]
-        return len(repeats) > len(rows) / 4 and all(a.cell(column) != b.cell(column) for a, b in repeats)
+    def _called(self, name: str) -> list[int]:
+        found = [c for c in self._all if self._names[c] == name]
+        return found or [c for c in self._all if names.folded(self._names[c]) == names.folded(name)]
 
-    def _is_counter(self, column: int) -> bool:
+    def _is_series(self, column: int) -> bool:
+        return names.is_series_name(self._names[column])
+
+    def _numbers_rows(self, column: int) -> bool:
         """Row numbers are not seconds; but with no header and no --interval they pass for them."""
         name = self._names[column]
         if names.is_time_name(name) or set(self._steps(column)) != {1.0}:
             return False
         if name:
-            return names.is_counter_name(name)
+            return names.is_row_number_name(name)
         return any(self._names) or (self._options.interval is not None and len(self._names) > 1)
 
     def _advances(self, column: int) -> bool:
@@ -165,7 +219,7 @@ class _Chooser:
         return rises > 9 * falls or (falls > 9 * rises and column == 0)
 
     def _steps(self, column: int) -> list[float]:
-        cells = [cell for cell in self._layout.cells(column) if is_number(cell)]
+        cells = [cell for cell in self._dialect.cells(column) if is_number(cell)]
         values = NumberColumn(decimal_mark(cells) or "point").read(cells, range(len(cells))).tolist()
         return [later - earlier for earlier, later in pairwise(values)]
 
@@ -173,14 +227,14 @@ class _Chooser:
         return column >= 0 and self._mostly(column, is_day) and self._mostly(column + 1, is_time_of_day)
 
     def _mostly(self, column: int, test: Callable[[str], bool]) -> bool:
-        cells = self._layout.cells(column)[:50]
+        cells = self._dialect.cells(column)[:50]
         return sum(map(test, cells)) > len(cells) / 2
 
     def _long_rows(self) -> list[int]:
-        return [row.line for row in self._layout.sample if len(row.cells) > len(self._names)]
+        return [row.line for row in self._dialect.sample if len(row.cells) > len(self._names)]
 
     def _header_is_short(self) -> bool:
-        return any(self._names) and len(self._long_rows()) > len(self._layout.sample) / 2
+        return any(self._names) and len(self._long_rows()) > len(self._dialect.sample) / 2
 
     def _either(self, columns: list[int]) -> str:
         return "column " + " or ".join(_label(self._names, column) for column in columns[:12])

@@ -5,7 +5,7 @@ Only differences of times enter an estimate, so a wrong zone shifts nothing but 
 
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import UTC, date, datetime
 from functools import lru_cache
 from math import isnan, nan
@@ -15,8 +15,8 @@ from dateutil import parser
 
 from mg1_agent.arrays import Floats
 from mg1_agent.errors import InputError
-from mg1_agent.inputs.tables.table import excerpt
-from mg1_agent.inputs.values import iso_moment
+from mg1_agent.inputs.scalars import iso_moment
+from mg1_agent.inputs.tables.skipped import excerpt
 
 ORDERS = ("dmy", "mdy", "ymd")
 
@@ -29,6 +29,11 @@ _CLOCK = re.compile(
     (?:\s*(?:Z|UTC|GMT|utc|z)?\s*(?:(?P<sign>[-+])(?P<hours>[0-9]{1,2}):?(?P<minutes>[0-9]{2})?)?)
     (?:\s*(?:[A-Z]{1,4}T\b|UTC|\([\w ]+\)))?""",
     re.VERBOSE,
+)
+_PAST_THE_HOUR = re.compile(
+    r"""^((?![0-9]{8}T)[^:\n]++(?::[0-9]{2})??) :([0-5][0-9]) (?::([0-6][0-9](?:[.,][0-9]+)?))?
+    (?![0-9:]|[.,][0-9]) (.*)$ | ^(.*)$""",
+    re.MULTILINE | re.VERBOSE,
 )
 _MINUTES = re.compile(r"([0-5]?[0-9]):([0-5][0-9][.,][0-9]+)")  # as spreadsheets show fractions of a second
 _NUMERIC = re.compile(r"([0-9]{1,4})([-/.]|年) ?([0-9]{1,2})(?:\2|月) ?([0-9]{1,4})[.日]?")
@@ -57,14 +62,24 @@ class DateColumn:
 
     def read(self, cells: Sequence[str], lines: Sequence[int]) -> Floats:
         """Epoch seconds, and NaN for each cell that is not a date."""
-        order = self._order or self._likeliest_order(cells, lines)
-        return np.array([_moment(cell, order) for cell in cells], dtype=np.float64)
+        if not cells:
+            return np.empty(0)
+        # The slow rules run once for each hour. Minutes and seconds are spelled alike everywhere.
+        parts = _PAST_THE_HOUR.findall("\n".join(cell.replace("\n", " ") for cell in cells))
+        hours = [
+            f"{h}:00{':00' if second else ''}{rest}" if h else other for h, _, second, rest, other in parts
+        ]
+        first_lines = dict(zip(hours[::-1], lines[::-1], strict=True))
+        order = self._order or self._likeliest_order(first_lines)
+        known = {hour: _moment(hour, order) for hour in first_lines}
+        past = [60 * int(part[1] or 0) + float(part[2].replace(",", ".") or 0) for part in parts]
+        return np.array([known[hour] for hour in hours]) + np.array(past)
 
-    def _likeliest_order(self, cells: Sequence[str], lines: Sequence[int]) -> str:
+    def _likeliest_order(self, lines: Mapping[str, int]) -> str:
         """The order that makes sense of the most dates. If it alone does, it holds from here on."""
         days = {
             _split(cell)[0]: line
-            for cell, line in zip(cells[::-1], lines[::-1], strict=True)
+            for cell, line in sorted(lines.items(), key=lambda item: -item[1])
             if not _ISO.match(cell)
         }
         known = {order: [day for day in days if not isnan(_midnight(day, order))] for order in ORDERS}

@@ -1,34 +1,41 @@
 """A file of delimited columns, to samples.
 
-Blocks of plain numbers go through numpy's parser. Any other block is read cell by cell, which gives
-the same numbers and can say what is wrong on which line.
+There are three ways through a block of lines, and they give the same numbers. Plain numbers go
+through numpy's parser. Rows of equal length go through the `csv` module. Any other block is split
+line by line, which copes with comments, stray quotes and short rows.
 """
 
+import csv
 import warnings
-from collections.abc import Iterable
-from itertools import chain
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from itertools import chain, compress, zip_longest
 
 import numpy as np
 
-from mg1_agent.arrays import Floats
+from mg1_agent.arrays import Bools, Floats
 from mg1_agent.errors import InputError
 from mg1_agent.inputs.names import folded
-from mg1_agent.inputs.tables.columns import choose_columns
+from mg1_agent.inputs.scalars import UNLIMITED
+from mg1_agent.inputs.selection import Selection
+from mg1_agent.inputs.tables.columns import CHOOSE, choose_columns
 from mg1_agent.inputs.tables.dates import DateColumn
-from mg1_agent.inputs.tables.layout import find_layout
-from mg1_agent.inputs.tables.numbers import NumberColumn, decimal_mark, is_missing
-from mg1_agent.inputs.tables.rows import NO_DELIMITER, SPACES, Row, split_rows
-from mg1_agent.inputs.tables.table import Options, Skipped, Table, excerpt
-from mg1_agent.inputs.tables.timeline import in_seconds, spaced
+from mg1_agent.inputs.tables.dialect import find_dialect
+from mg1_agent.inputs.tables.numbers import EXPORT_RAW, NumberColumn, decimal_mark, is_missing
+from mg1_agent.inputs.tables.options import Options
+from mg1_agent.inputs.tables.recording import Recorder, Recording
+from mg1_agent.inputs.tables.rows import NO_DELIMITER, PADDING, SPACES, Row, split_rows
+from mg1_agent.inputs.tables.skipped import Skipped
+from mg1_agent.inputs.tables.times import in_seconds
+from mg1_agent.samples import WORKERS, WORKLOAD
 
 _BLANK = "an empty line may stand for a lost sample"
-_EMPTY = "the workload is missing"
-_BAD_VALUE = "the workload is not a number"
 _BAD_TIME = "the time cannot be read"
 _TOO_LONG = "there are more cells than columns"
+_NOT_WHOLE = "a count is not a whole number"
 
 
-def read_delimited(first: str, rest: Iterable[str], options: Options) -> Table:
+def read_delimited(first: str, rest: Iterable[str], options: Options) -> Recording:
     """Takes a file's first block of lines, and the others."""
     lines = first.split("\n")
     reader = _Reader(lines, options)
@@ -39,147 +46,188 @@ def read_delimited(first: str, rest: Iterable[str], options: Options) -> Table:
 
 class _Reader:
     def __init__(self, head: list[str], options: Options) -> None:
-        layout = find_layout(head, options)
-        columns = choose_columns(layout, options)
-        self.line = layout.first_line
-        self._options, self._columns, self._delimiter = options, columns, layout.delimiter
-        self._numeric = [columns.value] if columns.has_dates else [*columns.time, columns.value]
-
-        def numbers(column: int) -> NumberColumn:
-            everywhere = decimal_mark([cell for row in layout.sample for cell in row.cells])
-            likely = everywhere or ("point" if layout.delimiter == "," else None)
-            return NumberColumn(options.decimal or decimal_mark(layout.cells(column)), likely)
-
-        self._numbers = {column: numbers(column) for column in self._numeric}
+        dialect = find_dialect(head, options)
+        columns = choose_columns(dialect, options)
+        self.line = dialect.first_line
+        self._options, self._columns, self._delimiter = options, columns, dialect.delimiter
+        everywhere = decimal_mark([cell for row in dialect.sample for cell in row.cells])
+        likely = everywhere or ("point" if dialect.delimiter == "," else None)
+        self._numbers = {
+            column: NumberColumn(options.decimal or decimal_mark(dialect.cells(column)), likely)
+            for column in (*(() if columns.has_dates else columns.time), *columns.fields.values())
+        }
         self._dates = DateColumn(options.date_order)
-        self._series: dict[int, str] = {}
+        self._labels = {column: columns.name(column) for column in columns.others}
+        self._recorder = Recorder(sure={columns.name(column) for column in columns.sure})
         self._skipped = Skipped()
-        self._times: list[Floats] = []
-        self._values: list[Floats] = []
-        self._rows = 0
+        self._taken = 0
+        subject = "the workload" if WORKLOAD in columns.fields else "a count"
+        self._empty, self._bad_value = f"{subject} is missing", f"{subject} is not a number"
 
     def read(self, block: str) -> None:
         lines = block.removesuffix("\n").split("\n")
-        times, values = self._read_plain(block, len(lines)) or self._read_cells(lines)
-        self._times.append(times)
-        self._values.append(values)
+        if not self._read_plain(block, lines):
+            self._read_cells(lines, *(self._even_cells(block, lines) or self._uneven_cells(lines)))
         self.line += len(lines)
 
-    def finish(self) -> Table:
-        times, values = np.concatenate(self._times), np.concatenate(self._values)
-        self._refuse_if_misread(len(values))
-        if set(self._skipped.counts) == {_BLANK} and len(np.unique(np.diff(times))) <= 1:
-            # Empty lines at the end, or after every row, are only layout.
-            times, self._skipped = np.arange(len(times), dtype=np.float64), Skipped()
-        columns, notes = self._columns, self._skipped.notes()
-        if self._numbers[columns.value].has_units:
-            notes.append(
-                "read the workloads' units as seconds or bytes; formatted values are rounded, so export raw "
-                "ones if you can (in Grafana, turn off Formatted data)"
-            )
-        if not columns.time:
-            times = spaced(times, self._options)
-        elif not columns.has_dates:
+    def finish(self) -> Recording:
+        self._refuse_if_misread()
+        columns, recording = self._columns, self._recorder.finish()
+        if set(self._skipped.counts) == {_BLANK}:
+            rows = np.flatnonzero(recording.has_values())
+            if len(np.unique(np.diff(rows))) <= 1:  # empty lines at the end, or after every row, lose nothing
+                recording, self._skipped = recording.subset(rows), Skipped()
+        recording.notes += self._skipped.notes()
+        if any(self._numbers[column].has_units for column in columns.fields.values()):
+            if WORKLOAD not in columns.fields:
+                raise InputError(f"counts of jobs must be exact: {EXPORT_RAW}")
+            recording.notes.append(f"read the workloads' units as seconds or bytes; {EXPORT_RAW}")
+        if columns.time and not columns.has_dates:
             name = "" if self._numbers[columns.time[0]].has_units else columns.names[columns.time[0]]
-            times = in_seconds(times, name, self._options)
-        return Table(times, values, notes)
+            recording.times = in_seconds(recording.times, name, self._options)
+        if columns.is_long:
+            named = folded(columns.names[columns.fields[WORKLOAD]]) in Selection(counts=True).workload_names
+            if not named or self._options.selection().sources:
+                recording.wanted = self._options.selection()
+        recording.must_be_labels = {
+            columns.name(
+                column
+            ): f"column {columns.label(column)} or {columns.label(columns.fields[WORKLOAD])} "
+            f"could be the workload: {CHOOSE}"
+            for column in columns.passed_over
+        }
+        return recording
 
-    def _read_plain(self, block: str, lines: int) -> tuple[Floats, Floats] | None:
-        """None unless every line is a full row of plain, finite numbers."""
+    def _read_plain(self, block: str, lines: list[str]) -> bool:
+        """False unless every line is a full row of plain, finite numbers."""
         columns, delimiter = self._columns, self._delimiter
-        if columns.has_dates or columns.where or columns.series or '"' in block or "#" in block:
-            return None
+        if columns.has_dates or columns.where or columns.sure or '"' in block or "#" in block:
+            return False
         marks = {column.mark or column.likely for column in self._numbers.values()}
         if "comma" in marks or None in marks:
             if "." in block or (marks != {"comma"} and delimiter != "," and "," in block):
-                return None
-            block = block if delimiter == "," else block.replace(",", ".")
-        spaces = delimiter in (SPACES, NO_DELIMITER)
-        cells = len(block.split()) if spaces else block.count(delimiter) + lines
-        if cells != lines * len(columns.names):
-            return None
+                return False
+            lines = lines if delimiter == "," else [line.replace(",", ".") for line in lines]
         try:
             with warnings.catch_warnings(action="error"):
-                table = np.loadtxt(
-                    block.split("\n"),
-                    delimiter=None if spaces else delimiter,
-                    comments=None,
-                    usecols=[*self._numeric, len(columns.names) - 1],  # the last, so that no row is short
-                    ndmin=2,
-                )
+                separator = None if delimiter in (SPACES, NO_DELIMITER) else delimiter
+                table = np.loadtxt(lines, delimiter=separator, comments=None, ndmin=2)
         except (ValueError, UserWarning):
-            return None
-        if len(table) != lines or not np.isfinite(table).all():
-            return None
-        return table[:, 0].copy() if columns.time else self._row_numbers(lines), table[:, -2].copy()
+            return False
+        if table.shape != (len(lines), len(columns.names)) or not np.isfinite(table).all():
+            return False
+        fields = {name: table[:, column].copy() for name, column in columns.fields.items()}
+        if not _are_whole(fields).all():
+            return False
+        times = table[:, columns.time[0]].copy() if columns.time else np.full(len(lines), np.nan)
+        self._recorder.append(times, fields, {name: table[:, c].tolist() for c, name in self._live_labels()})
+        self._taken += len(lines)
+        return True
 
-    def _read_cells(self, lines: list[str]) -> tuple[Floats, Floats]:
+    def _even_cells(self, block: str, lines: list[str]) -> tuple[Sequence[int], list[Sequence[str]]] | None:
+        """The rows' line numbers and the columns, if each line is one full row."""
+        if self._delimiter in (SPACES, NO_DELIMITER) or "#" in block:
+            return None
+        with suppress(csv.Error, ValueError):
+            rows = csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True, strict=True)
+            cells: list[Sequence[str]] = list(zip(*rows, strict=True))
+            if len(cells) == len(self._columns.names) and len(cells[0]) == len(lines):
+                needed = {
+                    *self._columns.time,
+                    *self._columns.where,
+                    *self._numbers,
+                    *dict(self._live_labels()),
+                }
+                for column in needed:
+                    cells[column] = [cell.strip(PADDING) for cell in cells[column]]
+                if all("" not in cells[column] for column in self._columns.time):  # else a row may be empty
+                    return range(self.line, self.line + len(lines)), cells
+        return None
+
+    def _uneven_cells(self, lines: list[str]) -> tuple[Sequence[int], list[Sequence[str]]]:
+        """Without times, an empty row keeps its place: it may be a sample that was lost."""
+        timed = bool(self._columns.time)
+        rows = split_rows(lines, self._delimiter, self.line)
+        kept = [row for row in rows if not row.is_comment and (row.cells or not timed)]
+        width = len(self._columns.names)
+        # One more column than the header has shows which rows are too long.
+        trimmed = (row.cells if len(row.cells) <= width else [*row.cells[:width], "+"] for row in kept)
+        cells: list[Sequence[str]] = list(zip_longest(*trimmed, fillvalue=""))
+        return [row.line for row in kept], cells + [[""] * len(kept)] * (width - len(cells))
+
+    def _read_cells(self, lines: list[str], numbers: Sequence[int], cells: list[Sequence[str]]) -> None:
         columns = self._columns
-        rows = [row for row in split_rows(lines, self._delimiter, self.line) if self._is_wanted(row)]
-        self._refuse_mixed_series(rows)
-        numbers = [row.line for row in rows]
-        cells = [row.cell(columns.value) for row in rows]
-        values = self._numbers[columns.value].read(cells, numbers)
-        if columns.time:
-            reader = self._dates if columns.has_dates else self._numbers[columns.time[0]]
-            times = reader.read([" ".join(map(row.cell, columns.time)) for row in rows], numbers)
-        else:
-            times = self._row_numbers(len(rows))
-        too_long = np.array([len(row.cells) > len(columns.names) for row in rows], dtype=np.bool_)
-        good = np.isfinite(times) & np.isfinite(values) & ~too_long
+        for column, wanted in columns.where.items():
+            matches = [folded(cell) == folded(wanted) for cell in cells[column]]
+            numbers, cells = list(compress(numbers, matches)), [list(compress(c, matches)) for c in cells]
+        fields = {name: self._numbers[c].read(cells[c], numbers) for name, c in columns.fields.items()}
+        has_values = np.isfinite(list(fields.values()))
+        if WORKERS in fields:
+            unlimited = np.array(
+                [cell == UNLIMITED for cell in cells[columns.fields[WORKERS]]], dtype=np.bool_
+            )
+            fields[WORKERS][unlimited] = np.inf
+            has_values[list(fields).index(WORKERS)] |= unlimited
+        times = self._times(numbers, cells)
+        too_long = np.array([bool(cell) for cell in cells[-1]], dtype=np.bool_) & (
+            len(cells) > len(columns.names)
+        )
+        timed = np.isfinite(times) | (not columns.time)
+        good = timed & has_values.all(axis=0) & _are_whole(fields) & ~too_long
         for at in np.flatnonzero(~good):
-            self._refuse_other_header(rows[at])
-            if not rows[at].cells:
+            row = Row(numbers[at], [column[at] for column in cells])
+            self._refuse_other_header(row)
+            bad = [
+                row.cells[c]
+                for c, ok in zip(columns.fields.values(), has_values[:, at], strict=True)
+                if not ok
+            ]
+            if not any(row.cells):
                 reason = _BLANK
             elif too_long[at]:
                 reason = _TOO_LONG
-            elif np.isfinite(times[at]):
-                reason = _EMPTY if is_missing(cells[at]) else _BAD_VALUE
-            else:
+            elif not timed[at]:
                 reason = _BAD_TIME
-            self._skipped.add(reason, numbers[at], lines[numbers[at] - self.line])
-        return times[good], values[good]
+            else:
+                reason = _NOT_WHOLE if not bad else self._empty if is_missing(bad[0]) else self._bad_value
+            self._skipped.count(reason, row.line, lines[row.line - self.line])
+        self._taken += int(good.sum())
+        kept = good | (not columns.time)
+        labels = {name: list(compress(cells[column], kept.tolist())) for column, name in self._live_labels()}
+        self._recorder.append(
+            times[kept], {n: np.where(good, fields[n], np.nan)[kept] for n in fields}, labels
+        )
 
-    def _row_numbers(self, rows: int) -> Floats:
-        self._rows += rows
-        return np.arange(self._rows - rows, self._rows, dtype=np.float64)
+    def _times(self, numbers: Sequence[int], cells: list[Sequence[str]]) -> Floats:
+        time = self._columns.time
+        if not time:
+            return np.full(len(numbers), np.nan)
+        reader = self._dates if self._columns.has_dates else self._numbers[time[0]]
+        return reader.read(
+            list(map(" ".join, zip(*(cells[column] for column in time), strict=True))), numbers
+        )
 
-    def _is_wanted(self, row: Row) -> bool:
-        """Without times, an empty row keeps its place: it may be a sample that was lost."""
-        columns = self._columns
-        if row.is_comment or (columns.time and not row.cells):
-            return False
-        return all(folded(row.cell(column)) == folded(value) for column, value in columns.where.items())
-
-    def _refuse_mixed_series(self, rows: list[Row]) -> None:
-        for column in self._columns.series:
-            name = self._columns.names[column]
-            for row in rows:
-                label = row.cell(column)
-                if label not in ("", name) and label != (first := self._series.setdefault(column, label)):
-                    raise InputError(
-                        f"column {self._columns.label(column)} holds both {excerpt(first)} and, on line "
-                        f"{row.line}, {excerpt(label)}: choose one series, as in "
-                        f"--where {excerpt(f'{name or column + 1}={first}')}"
-                    )
+    def _live_labels(self) -> list[tuple[int, str]]:
+        return [(column, name) for column, name in self._labels.items() if self._recorder.may_be_label(name)]
 
     def _refuse_other_header(self, row: Row) -> None:
         """Files that were joined may repeat the header, but not with the columns in other places."""
         columns = self._columns
-        for column in (*columns.time, columns.value):
+        for column in (*columns.time, *columns.fields.values()):
             name = columns.names[column]
             if name and name in row.cells and row.cell(column) != name:
                 raise InputError(
                     f"line {row.line} is a second header, with other columns: split the file there"
                 )
 
-    def _refuse_if_misread(self, taken: int) -> None:
+    def _refuse_if_misread(self) -> None:
         """So many bad rows mean that the good ones are a biased few, or that we misjudged the file."""
-        counts = self._skipped.counts
+        counts, taken = self._skipped.counts, self._taken
         for reason, limit, remedy in (
             (_TOO_LONG, max(taken / 10, 3), "if commas set off decimals too, save the file with semicolons"),
             (_BAD_TIME, taken, "check --time and --date-order"),
-            (_BAD_VALUE, taken, "check --value and --decimal"),
+            (self._bad_value, taken, f"check {self._options.selection().flag} and --decimal"),
+            (_NOT_WHOLE, taken / 10, "export raw samples, not averages; or name a workload with --value"),
         ):
             if counts.get(reason, 0) > limit:
                 raise InputError(f"it has {self._skipped.describe(reason)}: {remedy}")
@@ -188,3 +236,9 @@ class _Reader:
                 f"it has {self._skipped.describe(next(iter(counts)))}" if counts else "none matches --where"
             )
             raise InputError(f"no row gives a sample: {empty}")
+
+
+def _are_whole(fields: dict[str, Floats]) -> Bools:
+    """For each row, whether its counts are whole. A workload need not be."""
+    whole = [(np.floor(column) == column) | (name == WORKLOAD) for name, column in fields.items()]
+    return np.all(whole, axis=0)

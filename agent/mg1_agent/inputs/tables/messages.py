@@ -1,117 +1,257 @@
-"""A file of messages, one a line (JSON Lines, line protocol), or of one JSON document, to samples."""
+"""A file of messages, to samples: one a line, perhaps after a topic and a time.
 
-import json
+They are read as the daemon reads them; but a file has no limit on its size, and its samples need no times.
+"""
+
 import re
-from array import array
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from itertools import chain
-from math import inf, isnan, nan
+from math import inf
+from typing import NamedTuple
 
+import msgspec
 import numpy as np
 
+from mg1_agent.arrays import Floats, Ints
 from mg1_agent.errors import InputError
-from mg1_agent.inputs.payloads import DROP_REASONS, Decoded, native, read_payload
-from mg1_agent.inputs.payloads.message import Message
-from mg1_agent.inputs.tables.table import NO_TIME, Options, Skipped, Table, excerpt
-from mg1_agent.inputs.tables.timeline import in_seconds, spaced
+from mg1_agent.inputs import names, scalars
+from mg1_agent.inputs.payloads import DROP_REASONS, native, read_payload
+from mg1_agent.inputs.payloads.message import Batch, Labels, Message
+from mg1_agent.inputs.selection import Selection
+from mg1_agent.inputs.tables.dates import DateColumn, is_date
+from mg1_agent.inputs.tables.options import NO_TIME, Options
+from mg1_agent.inputs.tables.recording import Recorder, Recording
+from mg1_agent.inputs.tables.records import Alike, sort_by_shape
+from mg1_agent.inputs.tables.skipped import Skipped
+from mg1_agent.inputs.tables.times import in_seconds
+from mg1_agent.inputs.units import UNITS, scaled
+from mg1_agent.samples import WORKERS, WORKLOAD
 
-_JSON = re.compile(r'\{\s*"|\[\s*[\[{]|\[\s*[-0-9][-+.eE0-9]*\s*,')
-_LINE_PROTOCOL = re.compile(r"(?:\\.|[^ \n])++ [^ =\n]++=[^\n]* [0-9]{10,19}$", re.MULTILINE)
+JSON_START = r'\{\s*"|\[\s*[\[{]|\[\s*[-0-9][-+.eE0-9]*\s*,'
+_LINE_PROTOCOL = r"(?:\\.|[^ \n])++ [^ =\n]++=[^\n]* [0-9]{10,19}$"
+_RECEIVED = r"[0-9]{10}(?:\.[0-9]++)?|[0-9]{4}-[0-9]{2}-[0-9]{2}T[-+:.0-9Z]++"
+_PAYLOAD = rf"{JSON_START}|{_LINE_PROTOCOL}|[-+.:0-9eE]++\x00?$"
+# `mosquitto_sub -v` puts the topic before each message, and with `-F '%U %t %p'` the time before that.
+_TOPIC = r"[^\W\d][^\n/,;\t{=]*+/[^\n,;\t{=]*?|[$/][^\n,;\t{=]*?|[\w-]++(?= \{)"
+_PREFIX = re.compile(rf"(?:({_RECEIVED}) )?({_TOPIC}) (?={_PAYLOAD})", re.MULTILINE)
+_MESSAGE = re.compile(f"{JSON_START}|{_LINE_PROTOCOL}", re.MULTILINE)
+_JOBS_TOPIC = re.compile("mg1/[^/]+/jobs")
 _COMMENTS = re.compile(r"(?:\s++|#.*+)*+")
 _UNTIMED = "the time is missing"
+_HEAD_LINES = 10
+_HOPELESS = 10_000
+"""After so many messages without one sample, the rest of a file is not read."""
 
 
 def holds_messages(first: str) -> bool:
     """Whether a file that begins so is for `read_messages`. The first line may have been cut."""
     comments = _COMMENTS.match(first)
     start = comments.end() if comments else 0
-    starts = (start, first.find("\n", start) + 1)
-    return any(form.match(first, at) for form in (_JSON, _LINE_PROTOCOL) for at in starts)
+    return any(_MESSAGE.match(first, at) for at in (start, first.find("\n", start) + 1)) or _is_log(first)
 
 
-def read_messages(first: str, rest: Iterable[str], options: Options) -> Table:
+def read_messages(first: str, rest: Iterable[str], options: Options) -> Recording:
     """Takes a file's first block of lines, and the others."""
-    if options.where:
-        raise InputError("--where chooses among the rows of a table, and this is a file of messages")
-    times, values, skipped = array("d"), array("d"), Skipped()
-    untimed: tuple[int, str] | None = None
-    for line, text, decoded in _decoded(_messages(first, rest), options):
-        times.extend(decoded.times)
-        values.extend(decoded.workloads)
-        if untimed is None and any(map(isnan, decoded.times)):
-            untimed = line, text
-        for reason, count in decoded.dropped.items():
-            skipped.add(_explained(reason), line, text, count)
-            times.extend([nan] * count)  # so that rows without times keep their places
-            values.extend([nan] * count)
-    kept, timed = ~np.isnan(values), ~np.isnan(times)
-    if sum(skipped.counts.values()) > kept.sum():
-        raise InputError(f"it has {skipped.describe(max(skipped.counts, key=skipped.counts.__getitem__))}")
-    if not kept.any():
-        raise InputError("it holds no samples")
-    if options.time == NO_TIME or not timed.any():
-        rows = np.flatnonzero(kept).astype(np.float64)
-        return Table(spaced(rows, options), np.asarray(values)[kept], skipped.notes())
-    if untimed:
-        skipped.add(_UNTIMED, *untimed, rows=int(np.count_nonzero(kept & ~timed)))
-    seconds = np.asarray(times)[timed]
-    if seconds.max() < 1e9:  # the decoder has already made seconds of epoch times
-        seconds = in_seconds(seconds, options.time or "", options)
-    return Table(seconds, np.asarray(values)[timed], skipped.notes())
+    reader, line, is_log = MessageReader(options, Skipped()), 1, _is_log(first)
+    for block in chain([first], rest):
+        texts = [text.strip().removesuffix(",") for text in block.removesuffix("\n").split("\n")]
+        numbers = [number for number, text in enumerate(texts, line) if text and text[0] != "#"]
+        (reader.read_log if is_log else reader.read)([texts[number - line] for number in numbers], numbers)
+        line += len(texts)
+    return reader.finish()
 
 
-def _decoded(messages: Iterable[tuple[int, str]], options: Options) -> Iterator[tuple[int, str, Decoded]]:
-    """As the daemon reads them; but a file has no limit on its size, and its samples need no times."""
-    time = None if options.time == NO_TIME else options.time
-    series: set[str] = set()
-    for line, text in messages:
-        payload = text.encode()
-        if options.value is None and time is None and (samples := native.read(payload)):
-            decoded = Decoded(*samples, {})
-        else:
-            message = Message(options.value, time, received=0.0, max_samples=inf, series=series)
-            read_payload(payload, message)
-            decoded = Decoded(message.times, message.workloads, message.dropped)
-        if len(series) > 1:
-            both = " and ".join(map(excerpt, sorted(series)[:2]))
-            raise InputError(
-                f"by line {line} it holds both {both}: keep one, with grep or jq, or use --value"
-            )
-        yield line, text, decoded
+def _is_log(first: str) -> bool:
+    lines = [line.strip() for line in first.split("\n", _HEAD_LINES)[:_HEAD_LINES] if line.strip()]
+    return (
+        sum(bool(_PREFIX.match(line[:1000])) and not _MESSAGE.match(line) for line in lines) > len(lines) / 3
+    )
+
+
+class MessageReader:
+    def __init__(self, options: Options, skipped: Skipped) -> None:
+        self._options, self._selection, self._skipped = options, options.selection(), skipped
+        self._recorder = Recorder(where=options.where)
+        self._dates = DateColumn(options.date_order)
+        self._untimed = Skipped()
+        self._taken = self._timed = 0
+        self._last_labels: Labels = ()
+
+    def read_log(self, lines: Sequence[str], numbers: Sequence[int]) -> None:
+        topics: dict[str, list[tuple[str, int, str]]] = defaultdict(list)
+        for line, number in zip(lines, numbers, strict=True):
+            if prefix := _PREFIX.match(line):
+                topics[prefix[2]].append((line[prefix.end() :], number, prefix[1]))
+            else:
+                self._skipped.count(_explained("unreadable"), number, line)
+        for topic, messages in topics.items():
+            texts, numbers, received = zip(*messages, strict=True)
+            self.read(texts, numbers, topic, self._moments(received, "", numbers))
+
+    def read(
+        self, texts: Sequence[str], numbers: Sequence[int], topic: str = "", received: Floats | None = None
+    ) -> None:
+        if not self._taken and self._selection.time is None and self._options.interval is None:
+            self._selection = replace(self._selection, time=_advancing_key(texts[:_HEAD_LINES]))
+        selection = replace(self._selection, counts=True) if _JOBS_TOPIC.fullmatch(topic) else self._selection
+        block = _Block(
+            texts, np.array(numbers, dtype=np.int64), (("topic", topic),) if topic else (), received
+        )
+        shapes, others = sort_by_shape(texts, selection)
+        for alike in shapes:
+            self._read_alike(alike, block)
+        self._read_each(others, block, selection)
+        if not self._taken and sum(self._skipped.counts.values()) > _HOPELESS:
+            self.finish()
+
+    def finish(self) -> Recording:
+        counts = self._skipped.counts
+        if sum(counts.values()) > self._taken:
+            raise InputError(f"it has {self._skipped.describe(max(counts, key=counts.__getitem__))}")
+        recording = self._recorder.finish()
+        recording.notes = self._skipped.notes()
+        if self._timed and self._options.time != NO_TIME:
+            recording.notes += self._untimed.notes()
+        if not self._selection.sources and not self._selection.counts:
+            recording.wanted = self._selection
+        return recording
+
+    def _read_alike(self, alike: Alike, block: "_Block") -> None:
+        rows = np.array(alike.rows)
+        fields = {name: _numbers(column, name) for name, column in alike.fields.items()}
+        labels, sure = dict(alike.labels), alike.sure
+        if WORKLOAD in fields and alike.units:
+            units = [unit.strip() if isinstance(unit, str) else "" for unit in alike.units]
+            if self._options.drain_rate != 1:
+                labels["unit"], sure = (
+                    [unit if UNITS.get(unit, 1) != 1 else "" for unit in units],
+                    sure | {"unit"},
+                )
+            elif any(UNITS.get(unit, 1) != 1 for unit in set(units)):
+                sizes = np.broadcast_to([UNITS.get(unit, 1) for unit in units], len(rows))
+                fields[WORKLOAD] = np.array(list(map(scaled, fields[WORKLOAD].tolist(), sizes.tolist())))
+        stamps = alike.times or [None] * len(rows)
+        times = self._moments(stamps, alike.time_name, block.numbers[rows].tolist())
+        bad_value = np.isnan(list(fields.values())).any(axis=0)
+        bad_time = np.isnan(times) & ~bad_value
+        bad_time[bad_time] = [stamps[at] is not None for at in np.flatnonzero(bad_time)]
+        for reason, bad in ("bad_value", bad_value), ("bad_time", bad_time):
+            block.skip(self._skipped, _explained(reason), rows[bad])
+        self._recorder.sure |= sure
+        fields = {name: np.where(bad_value | bad_time, np.nan, column) for name, column in fields.items()}
+        self._append(block, rows, times, fields, labels)
+
+    def _read_each(self, rows: list[int], block: "_Block", selection: Selection) -> None:
+        read_native = native.reader(selection)
+        found: dict[tuple[Labels, tuple[str, ...]], tuple[list[int], Batch]] = {}
+        hints: set[str] = set()
+        for row in rows:
+            message = Message(selection, received=0.0, max_samples=inf, hints=hints)
+            payload = block.texts[row].encode(errors="replace")
+            if samples := read_native(payload):
+                message.batches[(), tuple(samples[1])] = Batch(*samples)
+            else:
+                read_payload(payload, message)
+            for reason, count in message.dropped.items():
+                self._skipped.count(_explained(reason), block.numbers[row], block.texts[row], count)
+            if lost := sum(message.dropped.values()):  # so that rows without times keep their places
+                message.batches[self._last_labels, ()] = Batch([np.nan] * lost, {})
+            for key, batch in message.batches.items():
+                self._last_labels = key[0]
+                places, whole = found.setdefault(key, ([], Batch([], {name: [] for name in batch.fields})))
+                places += [row] * len(batch.times)
+                whole.times.extend(batch.times)
+                for name, column in batch.fields.items():
+                    whole.fields[name] += column
+        for (labels, _), (places, (times, fields)) in found.items():
+            self._recorder.sure |= dict(labels).keys() - hints
+            columns = {name: np.array(column) for name, column in fields.items()}
+            self._append(block, np.array(places), np.array(times), columns, {k: [v] for k, v in labels})
+
+    def _append(
+        self,
+        block: "_Block",
+        rows: Ints,
+        times: Floats,
+        fields: dict[str, Floats],
+        labels: dict[str, Sequence[object]],
+    ) -> None:
+        if block.received is not None:
+            times = np.where(np.isnan(times), block.received[rows], times)
+        taken = ~np.isnan(next(iter(fields.values()))) if fields else np.zeros(len(rows), dtype=np.bool_)
+        block.skip(self._untimed, _UNTIMED, rows[taken & np.isnan(times)])
+        self._taken += int(taken.sum())
+        self._timed += int(np.count_nonzero(taken & ~np.isnan(times)))
+        self._recorder.sure.add("topic")
+        self._recorder.append(times, fields, labels | {k: [v] for k, v in block.labels}, block.numbers[rows])
+
+    def _moments(self, stamps: Sequence[object], name: str, numbers: Sequence[int]) -> Floats:
+        """As `scalars.moment`, and dates in any spelling too."""
+        times = _numbers(stamps, "")
+        if (given := ~np.isnan(times)).any():
+            times[times >= scalars.EPOCH_UNITS[-1][0]] = np.nan
+            given = ~np.isnan(times)
+            times[given] = in_seconds(times[given], name, self._options) if given.any() else []
+        dated = [at for at in np.flatnonzero(~given).tolist() if isinstance(stamps[at], str)]
+        times[dated] = self._dates.read(
+            [str(stamps[at]).strip() for at in dated], [numbers[at] for at in dated]
+        )
+        return times
+
+
+class _Block(NamedTuple):
+    """Messages of one topic, with their line numbers, and the times of receipt if the file has them."""
+
+    texts: Sequence[str]
+    numbers: Ints
+    labels: Labels
+    received: Floats | None
+
+    def skip(self, skipped: Skipped, reason: str, rows: Ints) -> None:
+        if len(rows):
+            skipped.count(reason, self.numbers[rows[0]], self.texts[rows[0]], len(rows))
+
+
+def _numbers(values: Sequence[object], field: str) -> Floats:
+    """As `scalars` reads each: NaN for all that is not a finite number, or for a count not a whole one."""
+    if field == WORKERS:
+        return np.array(list(map(scalars.pool_size, values)))
+    types = set(map(type, values))
+    numbers = None
+    if types <= {int, float, type(None)} or (types == {str} and "_" not in "".join(map(str, values))):
+        with suppress(ValueError, OverflowError):
+            numbers = np.array(values, dtype=np.float64)
+    if numbers is None:
+        is_dated = (
+            isinstance(values[0], str) and not field and types == {str} and all(":" in str(v) for v in values)
+        )
+        numbers = np.full(len(values), np.nan) if is_dated else np.array(list(map(scalars.number, values)))
+    is_good = np.isfinite(numbers) & ((field in ("", WORKLOAD)) | (np.floor(numbers) == numbers))
+    return np.where(is_good, numbers, np.nan)
+
+
+def _advancing_key(texts: Sequence[str]) -> str | None:
+    """A file, unlike one message, can show that a field with an unusual name is the time."""
+    records = []
+    for text in texts:
+        with suppress(ValueError, RecursionError):
+            records.append(msgspec.json.decode(text, type=dict))
+    if len(records) < 2 or any(key.lower() in names.TIME_NAMES for key in records[0]):
+        return None
+    for key in records[0]:
+        values = [record.get(key) for record in records]
+        if all(isinstance(value, str) and is_date(value) for value in values):
+            if len(set(values)) > 1:
+                return str(key)
+        elif names.is_time_name(key):
+            steps = np.diff(list(map(scalars.number, values)))
+            if steps.any() and (steps >= 0).all():
+                return str(key)
+    return None
 
 
 def _explained(reason: str) -> str:
-    return re.sub("`(value|time)`", r"--\1", DROP_REASONS[reason])
-
-
-def _messages(first: str, rest: Iterable[str]) -> Iterator[tuple[int, str]]:
-    """Each message, with the number of its line."""
-    if _is_one_document(first):
-        yield 1, _valid_json(first + "".join(rest))
-        return
-    lines = (line for block in chain([first], rest) for line in block.removesuffix("\n").split("\n"))
-    for number, line in enumerate(lines, 1):
-        if (text := line.strip().removesuffix(",")) and not text.startswith("#"):
-            yield number, text
-
-
-def _valid_json(text: str) -> str:
-    try:
-        json.loads(text, parse_int=float)
-    except json.JSONDecodeError as error:
-        raise InputError(f"line {error.lineno}: this is not JSON: {error.msg.lower()}") from None
-    except RecursionError:
-        raise InputError(DROP_REASONS["too_deep"]) from None
-    return text
-
-
-def _is_one_document(first: str) -> bool:
-    """Whether a document opens on the first line and goes on past the second."""
-    opening = "\n".join(first.lstrip().split("\n", 2)[:2])
-    try:
-        json.loads(opening)
-    except json.JSONDecodeError as error:
-        return opening[0] in "[{" and error.pos == len(opening)
-    except (ValueError, RecursionError):
-        return False
-    return "\n" in opening.strip()
+    return re.sub("`(value|time|field)s?`", r"--\1", DROP_REASONS[reason])

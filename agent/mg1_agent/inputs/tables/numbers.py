@@ -2,23 +2,23 @@
 
 import re
 from collections.abc import Sequence
+from itertools import islice
 from math import nan
 
 import numpy as np
 
 from mg1_agent.arrays import Floats
 from mg1_agent.errors import InputError
-from mg1_agent.inputs.tables.table import excerpt
-from mg1_agent.inputs.values import NUMBER
+from mg1_agent.inputs.scalars import NUMBER
+from mg1_agent.inputs.tables.skipped import excerpt
+from mg1_agent.inputs.units import UNITS, scaled
 
-MISSING = frozenset(("", "-", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none", "undefined", "\\n"))
+MISSING = frozenset(
+    ("", "-", "–", "—", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "undefined", "\\n")
+)
 
-SECONDS_IN = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+EXPORT_RAW = "formatted values are rounded, so export raw ones (in Grafana, turn off Formatted data)"
 
-# The units of Grafana's formatted exports, as seconds, bytes or plain numbers.
-_DURATIONS = {"µs": 1e-6, "μs": 1e-6, "mins": 60, "hour": 3600, "hours": 3600, "day": 86400, "days": 86400}
-_BYTES = {"B": 1, "kB": 1e3, "MB": 1e6, "GB": 1e9, "KiB": 2**10, "MiB": 2**20, "GiB": 2**30}
-_UNITS = SECONDS_IN | _DURATIONS | _BYTES | {"K": 1e3, "Mil": 1e6, "Bil": 1e9}
 _SPACES = " \u00a0\u202f\u2009"
 
 
@@ -27,11 +27,14 @@ def _grammar(decimal: str, group: str) -> re.Pattern[str]:
     whole = rf"[1-9][0-9]{{0,2}}(?:{groups}[0-9]{{3}})+|[1-9][0-9]?(?:,[0-9]{{2}})+,[0-9]{{3}}|[0-9]*+"
     return re.compile(
         rf"(?P<sign>[-+−]?)(?=[{decimal}]?[0-9])(?P<whole>{whole})(?:[{decimal}](?P<fraction>[0-9]++))?"
-        rf"(?P<exponent>[eE][-+]?[0-9]++)?(?:[{_SPACES}]?(?P<unit>{'|'.join(_UNITS)}))?"
+        rf"(?P<exponent>[eE][-+]?[0-9]++)?(?:[{_SPACES}]?(?P<unit>{'|'.join(UNITS)}))?"
     )
 
 
 _GRAMMARS = {"point": _grammar(".", ","), "comma": _grammar(",", ".")}
+_NOT_PLAIN = re.compile(r"[^-+.0-9eE\n]")
+_WITH_UNIT = re.compile(rf"[0-9.,]+[{_SPACES}]?[^\W\d_]+")
+_VOTES = 1000
 _NOT_DIGITS = re.compile(r"[^0-9]")
 
 
@@ -46,7 +49,8 @@ def is_missing(cell: str) -> bool:
 def decimal_mark(cells: Sequence[str]) -> str | None:
     """`point` or `comma`, by the cells that can be read in only one way; None if they do not tell."""
     point, comma = _GRAMMARS["point"].fullmatch, _GRAMMARS["comma"].fullmatch
-    votes = sum(bool(point(cell)) - bool(comma(cell)) for cell in cells if "." in cell or "," in cell)
+    telling = (bool(point(cell)) - bool(comma(cell)) for cell in cells if "." in cell or "," in cell)
+    votes = sum(islice(filter(None, telling), _VOTES))
     return None if votes == 0 else "point" if votes > 0 else "comma"
 
 
@@ -65,7 +69,27 @@ class NumberColumn:
     def read(self, cells: Sequence[str], lines: Sequence[int]) -> Floats:
         """NaN for each cell that is not a number."""
         self.mark = self.mark or decimal_mark(cells) or self._mark_if_needed(cells, lines)
-        return np.array([self._number(cell) for cell in cells], dtype=np.float64)
+        if (numbers := self._read_plain(cells)) is not None:
+            return numbers
+        known = {cell: self._number(cell) for cell in set(cells)}
+        numbers = np.array([known[cell] for cell in cells], dtype=np.float64)
+        for at in np.flatnonzero(np.isnan(numbers)) if self.has_units else ():
+            if _WITH_UNIT.fullmatch(cells[at]):  # to skip these would be to skip the largest values
+                raise InputError(
+                    f"line {lines[at]}: {excerpt(cells[at])} is in an unknown unit: {EXPORT_RAW}"
+                )
+        return numbers
+
+    def _read_plain(self, cells: Sequence[str]) -> Floats | None:
+        text = "\n".join(cells)
+        if self.mark == "comma":
+            text = text.replace(".", "?").replace(",", ".")
+        if not cells or _NOT_PLAIN.search(text):
+            return None
+        try:
+            return np.array([float(cell or "nan") for cell in text.split("\n")]).reshape(len(cells))
+        except ValueError:
+            return None
 
     def _mark_if_needed(self, cells: Sequence[str], lines: Sequence[int]) -> str | None:
         for line, cell in zip(lines, cells, strict=True):
@@ -88,5 +112,5 @@ class NumberColumn:
         value = float(f"{sign.replace('−', '-')}{_NOT_DIGITS.sub('', whole)}.{fraction}{exponent}")
         if unit:
             self.has_units = True
-            return value * _UNITS[unit]
+            return scaled(value, UNITS[unit])
         return value

@@ -9,6 +9,9 @@ SPACES = " "
 NO_DELIMITER = "\n"
 """As a delimiter: each line is one cell."""
 
+PADDING = " \t\n\0\u00a0\u200b\"'="
+"""What is trimmed off a cell. `="1"` and `'1` are how spreadsheets mark text."""
+
 _LINES_IN_A_ROW = 10
 """A quoted cell may hold line breaks; but a stray quote must not swallow the file."""
 
@@ -34,7 +37,7 @@ def split_rows(lines: Sequence[str], delimiter: str, first_line: int = 1) -> Ite
         cells, taken = _quoted(lines, at, delimiter) if '"' in lines[at] else (None, 1)
         if cells is None:
             cells = lines[at].split(None if delimiter == SPACES else delimiter)
-        cells = [cell.strip(" \t\n\0\u00a0\u200b\"'=") for cell in cells]  # ="1" and '1 are spreadsheet text
+        cells = [cell.strip(PADDING) for cell in cells]
         while cells and not cells[-1]:
             cells.pop()
         yield Row(first_line + at, cells)

@@ -5,10 +5,14 @@ import gzip
 import pytest
 
 from mg1_agent.errors import InputError
-from mg1_agent.inputs import text
-from mg1_agent.inputs.text import read_blocks, read_text
+from mg1_agent.inputs import textfile
+from mg1_agent.inputs.textfile import read_pieces, read_text, whole_lines
 
 TEXT = "name: Büro\nrate: 5 µs\n"
+
+
+def read_blocks(*arguments, **keywords):
+    return whole_lines(read_pieces(*arguments, **keywords))
 
 
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
@@ -23,7 +27,7 @@ def test_unicode_in_any_form_is_the_same_text(tmp_path, encoding, line_end):
 @pytest.mark.parametrize("size", range(4, 9))
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "cp1252"])
 def test_blocks_are_whole_lines_wherever_the_bytes_are_cut(tmp_path, monkeypatch, encoding, size):
-    monkeypatch.setattr(text, "BLOCK_BYTES", size)
+    monkeypatch.setattr(textfile, "BLOCK_BYTES", size)
     (tmp_path / "file").write_bytes(TEXT.replace("\n", "\r\n").encode(encoding))
     assert list(read_blocks(tmp_path / "file")) == TEXT.splitlines(keepends=True)
 

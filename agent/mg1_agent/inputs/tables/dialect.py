@@ -14,8 +14,9 @@ from mg1_agent.errors import InputError
 from mg1_agent.inputs.names import is_time_name
 from mg1_agent.inputs.tables.dates import is_date
 from mg1_agent.inputs.tables.numbers import is_missing, is_number
+from mg1_agent.inputs.tables.options import Options
 from mg1_agent.inputs.tables.rows import NO_DELIMITER, SPACES, Row, split_rows
-from mg1_agent.inputs.tables.table import Options, excerpt
+from mg1_agent.inputs.tables.skipped import excerpt
 
 HEAD_LINES = 300
 _TITLE_LINES = 30
@@ -24,7 +25,7 @@ _DECLARATION = re.compile(r'"?sep=(.)"?', re.IGNORECASE)
 
 
 @dataclass(frozen=True)
-class Layout:
+class Dialect:
     """`names` has an entry for each column, which is empty where there is no header."""
 
     delimiter: str
@@ -38,12 +39,12 @@ class Layout:
         return [row.cell(column) for row in self.sample if not is_missing(row.cell(column))]
 
 
-def find_layout(lines: Sequence[str], options: Options) -> Layout:
+def find_dialect(lines: Sequence[str], options: Options) -> Dialect:
     declared = _DECLARATION.fullmatch(lines[0].strip(" "))
     head = ["" if declared else lines[0], *lines[1:HEAD_LINES]]
     delimiter = options.delimiter or (declared[1] if declared else _delimiter(head))
     rows = [row for row in split_rows(head, delimiter) if row.cells]
-    with_data = [row for row in rows if not row.is_comment and any(map(_is_data, row.cells))]
+    with_data = [row for row in rows if not row.is_comment and any(map(is_data, row.cells))]
     sample = _full_rows(with_data)
     if not sample:
         begins = f": it begins with {excerpt(lines[rows[0].line - 1])}" if rows else ""
@@ -51,12 +52,12 @@ def find_layout(lines: Sequence[str], options: Options) -> Layout:
     width = _commonest([len(row.cells) for row in sample])
     header = _header([row for row in rows if row.line < sample[0].line], width)
     if header is None:
-        return Layout(delimiter, [""] * width, with_data[0].line, sample)
+        return Dialect(delimiter, [""] * width, with_data[0].line, sample)
     first_line = next(row.line for row in with_data if row.line > header.line)
-    return Layout(delimiter, header.cells, first_line, sample)
+    return Dialect(delimiter, header.cells, first_line, sample)
 
 
-def _is_data(cell: str) -> bool:
+def is_data(cell: str) -> bool:
     return is_number(cell) or is_date(cell)
 
 
@@ -68,7 +69,7 @@ def _delimiter(head: list[str]) -> str:
     some = head if len(head) < 100 else head[len(head) // 2 :: 3]  # well past any title
     present = [d for d in _DELIMITERS if d == NO_DELIMITER or any(d in line.strip(" ") for line in head)]
     coverage = {
-        delimiter: sum(len(c) + 1 for row in split_rows(some, delimiter) for c in row.cells if _is_data(c))
+        delimiter: sum(len(c) + 1 for row in split_rows(some, delimiter) for c in row.cells if is_data(c))
         for delimiter in present
     }
     named = [delimiter for delimiter in present if coverage[delimiter] and _names_a_time(head, delimiter)]
@@ -99,9 +100,9 @@ def _has_columns(head: list[str], delimiter: str) -> bool:
 
 def _full_rows(rows: list[Row]) -> list[Row]:
     """The rows with no words where most rows have data: not `Interval, 0.5` in a title block."""
-    filled = Counter(column for row in rows for column, cell in enumerate(row.cells) if _is_data(cell))
+    filled = Counter(column for row in rows for column, cell in enumerate(row.cells) if is_data(cell))
     columns = [column for column, count in filled.items() if count > len(rows) / 2]
-    return [row for row in rows if all(_is_data(row.cell(c)) or is_missing(row.cell(c)) for c in columns)]
+    return [row for row in rows if all(is_data(row.cell(c)) or is_missing(row.cell(c)) for c in columns)]
 
 
 def _header(above: list[Row], width: int) -> Row | None:
@@ -112,7 +113,7 @@ def _header(above: list[Row], width: int) -> Row | None:
         if row.is_comment and (cells[0] != "#" or len(cells) > width):
             cells[0] = cells[0].lstrip("# ")
             cells = cells if cells[0] else cells[1:]
-        words = sum(bool(cell) and not _is_data(cell) for cell in cells)
+        words = sum(bool(cell) and not is_data(cell) for cell in cells)
         timed = len(cells) > 1 and any(map(is_time_name, cells))
         all_words = words == sum(map(bool, cells)) > 0
         if timed or (all_words and len(cells) >= width):

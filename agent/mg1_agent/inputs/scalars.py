@@ -4,7 +4,11 @@ import re
 from datetime import UTC, datetime
 from math import inf, nan
 
+from mg1_agent.inputs.units import SECONDS_IN, scaled
+
 NUMBER = re.compile(r"[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?")
+
+UNLIMITED = "unlimited"
 
 SECONDS_END = 1e11
 """The year 5138 in epoch seconds, but 1973 in milliseconds: from here on, a time is in a finer unit."""
@@ -12,6 +16,7 @@ MILLISECONDS_END = 1000 * SECONDS_END
 
 EPOCH_UNITS = ((SECONDS_END, 1), (MILLISECONDS_END, 10**3), (1e17, 10**6), (1e20, 10**9))
 """Where the times of each unit end, and how many of that unit make a second."""
+_CENTURY = (946_684_800, 4_102_444_800)
 
 
 def number(value: object) -> float:
@@ -21,20 +26,38 @@ def number(value: object) -> float:
     return value if isinstance(value, float) and -inf < value < inf else nan
 
 
+def count(value: object) -> float:
+    """A whole number."""
+    found = number(value)
+    return found if found.is_integer() else nan
+
+
+def pool_size(value: object) -> float:
+    """A number of workers, which is infinite for `unlimited`."""
+    return inf if value == UNLIMITED else count(value)
+
+
 def integer(text: str) -> float:
     """An `int` where a float would round it, as it would a time in nanoseconds."""
     return int(text) if 15 < len(text) < 25 else float(text)
 
 
-def moment(value: object) -> float:
-    """Seconds, from epoch s, ms, µs or ns, seconds from any origin, or ISO 8601."""
+def moment(value: object, unit: str | None = None) -> float:
+    """Seconds, from epoch s, ms, µs or ns, ISO 8601, or a count of `unit` (or seconds) from any origin."""
     if isinstance(value, str) and value.isdecimal() and value.isascii():
         value = integer(value)
     ticks = value if type(value) is int else number(value)
+    if unit and ticks < (SECONDS_END if unit == "s" else EPOCH_UNITS[-1][0]):
+        return scaled(ticks, SECONDS_IN[unit])
     for end, per_second in EPOCH_UNITS:
         if ticks < end:
             return ticks / per_second
     return iso_moment(value.strip()) if isinstance(value, str) else nan
+
+
+def is_calendar_time(value: object) -> bool:
+    """Whether it is a moment of this century, as opposed to a span of time."""
+    return _CENTURY[0] < moment(value) < _CENTURY[1]
 
 
 def iso_moment(text: str) -> float:

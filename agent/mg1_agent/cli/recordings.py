@@ -1,0 +1,47 @@
+"""Reading a file for a command: under a progress bar, with what the user should know on stderr."""
+
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from mg1_agent.arrays import Floats
+from mg1_agent.cli import tell
+from mg1_agent.cli.progress import progress_bar
+from mg1_agent.errors import InputError
+from mg1_agent.inputs.tables import Options, Table, read_tables
+from mg1_agent.inputs.textfile import file_name
+from mg1_agent.monitor import in_time_order
+from mg1_agent.samples import WORKLOAD, Samples
+
+
+def read_all(path: str, options: Options) -> list[Table]:
+    """Each queue of the file, in order of time."""
+    size = None
+    with suppress(OSError):  # the reader will say what is wrong
+        size = Path(path).stat().st_size
+    with progress_bar(f"reading {file_name(path)}", size) as advance:
+        tables = read_tables(path, options, advance)
+    for at, table in enumerate(tables):
+        samples, turned = in_time_order(table.samples)
+        tables[at] = table._replace(samples=samples)
+        for note in filter(None, [*table.notes, turned]):
+            tell(f"{file_name(path)}: {note}")
+    return tables
+
+
+def read_one(path: str, options: Options) -> Samples:
+    first, *others = read_all(path, options)
+    if others:
+        raise InputError(
+            f"{file_name(path)}: it holds {len(others) + 1:,} series, such as {first.name!r} and "
+            f"{others[0].name!r}: choose one, with a --where for each label"
+        )
+    return first.samples
+
+
+def read_trace(path: str, options: Options) -> tuple[Floats, Floats]:
+    """The arrival times and the sizes of jobs."""
+    times, fields = read_one(path, replace(options, interval=None, counts=False, periodic=False))
+    if WORKLOAD not in fields:
+        raise InputError(f"{file_name(path)}: a trace needs each job's size: name that column with --value")
+    return times, fields[WORKLOAD]

@@ -1,0 +1,1 @@
+"""Past samples, from the HTTP API of a Prometheus."""

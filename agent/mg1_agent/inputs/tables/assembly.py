@@ -1,0 +1,186 @@
+"""A recording, to a table for each queue in it.
+
+First the rows are sorted into series. In a long table, several of those are the fields of one queue,
+and a label names the field: they are joined on their other labels and their times.
+"""
+
+import re
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from mg1_agent.arrays import Floats, Ints
+from mg1_agent.errors import InputError
+from mg1_agent.inputs.joining import Series, join
+from mg1_agent.inputs.names import folded
+from mg1_agent.inputs.payloads.message import series_name
+from mg1_agent.inputs.selection import NAME_THE_COUNTS, Selection
+from mg1_agent.inputs.tables.options import NO_TIME, Options
+from mg1_agent.inputs.tables.promql import matches
+from mg1_agent.inputs.tables.recording import MOST_SERIES, Recording
+from mg1_agent.inputs.tables.separation import separate, stretches
+from mg1_agent.inputs.tables.skipped import excerpt
+from mg1_agent.inputs.tables.times import spread
+from mg1_agent.samples import WORKERS, WORKLOAD, Samples
+
+_DUPLICATES = 0.999
+"""If this share of the rows that repeat a time repeat the values too, they were written twice."""
+
+
+class Table(NamedTuple):
+    """One queue's samples, in the file's order."""
+
+    name: str
+    """Its labels, as in `host=a`; empty if the file has no other."""
+    samples: Samples
+    notes: list[str]
+    """Every row that was skipped and every liberty taken. The first table has the file's notes too."""
+
+
+class _Queue(NamedTuple):
+    labels: dict[str, str]
+    fields: dict[str, Series]
+
+
+def assemble(recording: Recording, options: Options) -> list[Table]:
+    timed = options.time != NO_TIME and not np.isnan(recording.times).all()
+    if not timed and options.interval is None:
+        raise InputError("the samples have no times: give the seconds between them with --interval")
+    if timed and not (usable := recording.has_values() & ~np.isnan(recording.times)).all():
+        recording = recording.subset(np.flatnonzero(usable))
+    if not recording.has_values().any():
+        raise InputError("it holds no samples")
+    notes = recording.notes
+    if not options.periodic:
+        recording.labels = {name: label for name, label in recording.labels.items() if label.sure}
+        recording.must_be_labels = {}
+    series, keys = _series(recording, timed)
+    queues = [
+        queue
+        for rows in series
+        if (queue := _queue(recording, rows, None if timed else options.interval)).fields
+    ]
+    if recording.wanted:
+        queues = _pivoted(queues, keys, recording.wanted, notes)
+    keys = [key for key in keys if len({queue.labels.get(key) for queue in queues}) > 1]
+    tables = [_table(queue, keys, options) for queue in queues]
+    tables[0].notes[:0] = notes
+    return tables
+
+
+def _series(recording: Recording, timed: bool) -> tuple[list[Ints | slice], list[str]]:
+    labels = recording.labels
+    if not labels and not recording.must_be_labels:
+        return [slice(None)], []
+    if not timed:  # nothing shows that one stretch goes on from the last
+        labels = {
+            name: label._replace(sure=label.sure or stretches(label) > 1) for name, label in labels.items()
+        }
+    series, keys = separate(
+        recording.times if timed else np.arange(len(recording.times), dtype=np.float64), labels
+    )
+    if len(series) > MOST_SERIES:
+        raise InputError(f"it holds over {MOST_SERIES:,} series: choose among them with --where")
+    for name, error in recording.must_be_labels.items():
+        if name not in keys and (
+            name not in labels or np.ptp(labels[name].codes) or _is_zero(recording, name)
+        ):
+            raise InputError(error)
+    for name, label in labels.items():
+        if not keys and 1 < stretches(label) <= len(label.codes) / 2:
+            first, last = (label.texts[code] for code in label.codes[[0, -1]])
+            recording.notes.append(
+                f"{excerpt(name)} goes from {excerpt(first)} to {excerpt(last)} with no break in time, "
+                f"so all is read as one queue; if it is not, give --where {excerpt(f'{name}={first}')}"
+            )
+    return list(series), keys
+
+
+def _is_zero(recording: Recording, name: str) -> bool:
+    """A queue that is always idle, as likely as queue number 0."""
+    label = recording.labels[name]
+    return label.texts[label.codes[0]] == "0"
+
+
+def _queue(recording: Recording, rows: Ints | slice, interval: float | None) -> _Queue:
+    times = recording.times[rows]
+    if interval is not None:
+        times = np.arange(len(times)) * interval
+    fields = {}
+    for name, column in recording.fields.items():
+        values = column[rows]
+        if (given := ~np.isnan(values)).any():
+            fields[name] = Series(times, values) if given.all() else Series(times[given], values[given])
+    codes = {name: label.codes[rows] for name, label in recording.labels.items()}
+    labels = {name: recording.labels[name].texts[own[0]] for name, own in codes.items() if not np.ptp(own)}
+    return _Queue(labels, fields)
+
+
+def _pivoted(queues: list[_Queue], keys: list[str], wanted: Selection, notes: list[str]) -> list[_Queue]:
+    """Joins the series that are fields of one queue. If there are none, each is a queue."""
+    plain = [queue for queue in queues if WORKLOAD in queue.fields]
+    whole = [queue for queue in plain if not np.any(queue.fields[WORKLOAD].values % 1)]
+    own_names = wanted.counts_among(name for queue in whole for name in _names(queue))
+    found = {
+        field: [queue for queue in plain if folded(source) in _names(queue) or matches(source, queue.labels)]
+        for field, source in wanted.sources.items()
+    } | {field: [queue for queue in whole if field in _names(queue)] for field in sorted(own_names)}
+    for field, source in wanted.sources.items():
+        if not found[field]:
+            known = ", ".join(excerpt(series_name(queue.labels.items())) for queue in queues[:6])
+            raise InputError(
+                f"{wanted.flag}: there is no column or series {excerpt(source)} (there are {known})"
+            )
+    if not found:
+        if wanted.counts:
+            raise InputError(NAME_THE_COUNTS)
+        return queues
+    # A label that has one value for each field, such as the metric's name, does not name a queue.
+    keys = [key for key in keys if any(len({q.labels[key] for q in some}) > 1 for some in found.values())]
+    joined: dict[tuple[str, ...], dict[str, Series]] = defaultdict(dict)
+    for field, some in found.items():
+        for queue in some:
+            owner = tuple(re.sub(rf"[./]{field}$", "", queue.labels[key]) for key in keys)
+            joined[owner][field] = queue.fields[WORKLOAD]
+    used = {id(queue) for some in found.values() for queue in some}
+    if others := [queue for queue in plain if id(queue) not in used and not wanted.sources]:
+        example = excerpt(series_name(others[0].labels.items()))
+        notes.append(f"passed over {len(others):,} series that are not counts of jobs, such as {example}")
+    pivoted = [_Queue(dict(zip(keys, owner, strict=True)), fields) for owner, fields in joined.items()]
+    return pivoted + [queue for queue in queues if WORKLOAD not in queue.fields]
+
+
+def _names(queue: _Queue) -> set[str]:
+    """What a series may be called: any of its labels, or the last part of a topic or of a dotted name."""
+    return {folded(name) for text in queue.labels.values() for name in (text, re.split("[./]", text)[-1])}
+
+
+def _table(queue: _Queue, keys: list[str], options: Options) -> Table:
+    name = series_name((key, queue.labels[key]) for key in keys if queue.labels.get(key))
+    of = f"{excerpt(name)}: " if name else ""
+    if WORKLOAD in queue.fields and len(queue.fields) > 1:
+        raise InputError(f"{of}it has both workloads and counts of jobs: choose with --value or --field")
+    if list(queue.fields) == [WORKERS]:
+        raise InputError(f"{of}it has a number of workers, and no count of jobs")
+    notes = []
+    times, fields = join(queue.fields)
+    if not len(times):
+        raise InputError(f"{of}{', '.join(queue.fields)} were never read at the same time")
+    if lost := max(len(series.times) for field, series in queue.fields.items() if field != WORKERS) - len(
+        times
+    ):
+        notes.append(f"{of}skipped {lost:,} times at which not all of {', '.join(fields)} were read")
+    if options.periodic and not _repeats_rows(times, list(fields.values())):
+        try:
+            times, note = spread(times, options.interval)
+        except InputError as error:
+            raise InputError(f"{of}{error}") from None
+        notes += [of + note] if note else []
+    return Table(name, Samples(times, fields), notes)
+
+
+def _repeats_rows(times: Floats, columns: list[Floats]) -> bool:
+    again = np.flatnonzero(times[1:] == times[:-1])
+    same = np.all([column[again] == column[again + 1] for column in columns], axis=0)
+    return bool(same.sum() >= _DUPLICATES * len(again))

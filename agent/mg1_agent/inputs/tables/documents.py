@@ -1,0 +1,91 @@
+"""A file that is one JSON document, to samples."""
+
+import json
+import re
+from contextlib import suppress
+
+import msgspec
+
+from mg1_agent.errors import InputError
+from mg1_agent.inputs.payloads import DROP_REASONS
+from mg1_agent.inputs.payloads.plain_json import envelope_fields
+from mg1_agent.inputs.payloads.senml import is_senml
+from mg1_agent.inputs.tables.messages import JSON_START, MessageReader, read_messages
+from mg1_agent.inputs.tables.options import Options
+from mg1_agent.inputs.tables.recording import Recording
+from mg1_agent.inputs.tables.skipped import Skipped
+
+_NOT_JSON = re.compile(rb"(?<=[\s:,\[])(?:NaN|-?Infinity)(?=\s*[,\]}])")
+_RECORDS_A_BLOCK = 20_000
+
+
+def is_one_document(first: str) -> bool:
+    """Whether JSON opens on the first line, and the next line is not a document of its own."""
+    opening = first.lstrip().split("\n", 2)[:2]
+    if not re.match(JSON_START, first.lstrip()):
+        return False
+    if len(opening) < 2 or not opening[1].strip():
+        return len(first.split("\n", 2)) < 3
+    try:
+        json.loads("\n".join(opening), parse_int=float)
+    except json.JSONDecodeError as error:
+        return error.pos == len("\n".join(opening))
+    except RecursionError:
+        return False
+    return True
+
+
+def read_document(document: bytes | bytearray, options: Options) -> Recording:
+    """A list of samples is read a block at a time, since as Python objects it is ten times its size."""
+    records, shared = _listed_records(document, options)
+    reader = MessageReader(options, Skipped("record" if records else "line"))
+    if not records:
+        text = document.decode()
+        if "\n" in text.strip() and not is_one_document(text):  # its first line was too long to tell
+            return read_messages(text, (), options)
+        reader.read([_valid_json(text)], [1])
+    for start in range(0, len(records), _RECORDS_A_BLOCK):
+        texts = [shared + str(record, "utf-8")[1:] for record in records[start : start + _RECORDS_A_BLOCK]]
+        reader.read(texts, range(start + 1, start + 1 + len(texts)))
+    return reader.finish()
+
+
+def _listed_records(document: bytes | bytearray, options: Options) -> tuple[list[msgspec.Raw], str]:
+    """The objects of a long list, perhaps in an envelope; and the envelope's fields, to open each."""
+    for repaired in (False, True):  # Python writes NaN, which is not JSON
+        with suppress(ValueError, RecursionError):
+            text = _NOT_JSON.sub(b"null", document) if repaired else document
+            outer = msgspec.json.Decoder(list[msgspec.Raw] | dict[str, msgspec.Raw]).decode(text)
+            shared: dict[str, object] = {}
+            if isinstance(outer, dict):
+                key = max(outer, key=lambda key: len(outer[key]))
+                paths = [options.time or "", *options.selection().sources.values()]
+                if any(path.startswith(f"{key}.") for path in paths) or bytes(
+                    memoryview(outer[key])[:99]
+                ).split()[0][:2] not in (b"[", b"[{"):
+                    return [], ""
+                listed = msgspec.json.decode(outer.pop(key), type=list[msgspec.Raw])
+                shared = envelope_fields({name: msgspec.json.decode(raw) for name, raw in outer.items()})
+                outer = listed
+            first = msgspec.json.decode(outer[0]) if len(outer) > 1 else None
+            if (
+                not isinstance(first, dict) or is_senml([first]) or "dsnames" in first
+            ):  # these are read as a whole
+                return [], ""
+            if all(len(record) > 2 and memoryview(record)[0] == ord("{") for record in outer):
+                return outer, json.dumps(shared)[:-1] + ("," if shared else "")
+            break
+    return [], ""
+
+
+def _valid_json(text: str) -> str:
+    with suppress(ValueError, RecursionError):
+        msgspec.json.decode(text, type=msgspec.Raw)
+        return text
+    try:
+        json.loads(text, parse_int=float)
+    except json.JSONDecodeError as error:
+        raise InputError(f"line {error.lineno}: this is not JSON: {error.msg.lower()}") from None
+    except RecursionError:
+        raise InputError(DROP_REASONS["too_deep"]) from None
+    return text

@@ -1,0 +1,106 @@
+"""What Prometheus's API, `promtool` and `rrdtool fetch` print."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain
+
+import msgspec
+import numpy as np
+
+from mg1_agent.arrays import Floats
+from mg1_agent.errors import InputError
+from mg1_agent.inputs.joining import Series
+from mg1_agent.inputs.prometheus.responses import read_matrix
+from mg1_agent.inputs.tables.delimited import read_delimited
+from mg1_agent.inputs.tables.options import Options
+from mg1_agent.inputs.tables.promql import SERIES, labels_of
+from mg1_agent.inputs.tables.recording import Recorder, Recording
+from mg1_agent.inputs.tables.skipped import Skipped
+from mg1_agent.samples import WORKLOAD
+
+_VALUE = r"[-+]?(?:[0-9]+\.?[0-9]*(?:[eE][-+]?[0-9]+)?|Inf|NaN)"
+_PROMTOOL = re.compile(
+    rf"""^[ \t]*+(?:
+        ({_VALUE})[ ]@\[([0-9]++\.?[0-9]*+)\]           # a sample of `query`
+        | ({SERIES})[ ]=>(?:[ ]({_VALUE})[ ]@\[([0-9]++\.?[0-9]*+)\])?
+        | ({SERIES})(?<=\}})[ ]({_VALUE})[ ]([0-9]{{13}})  # a sample of `tsdb dump`
+        | (.*)
+    )[ \t]*+$""",
+    re.VERBOSE | re.MULTILINE,
+)
+_PROMTOOL_START = re.compile(
+    rf"^{SERIES} =>\s++{_VALUE} @\[|^\{{__name__=.*\}} {_VALUE} [0-9]{{13}}$", re.MULTILINE
+)
+_PROMETHEUS_JSON = re.compile(
+    r'"resultType"\s*:|"errorType"\s*:|\A\s*\[\s*\{\s*"metric"\s*:\s*\{[^\[]*"values"'
+)
+_RRD = re.compile(r"\s*+([\w \t-]++)\n\s*?(?=^ *[0-9]{9,10}: )", re.MULTILINE)
+_RRD_TIME = re.compile(r"^ *([0-9]+):", re.MULTILINE)
+_HEAD = 10_000
+
+
+def is_prometheus_json(first: str) -> bool:
+    return first.lstrip()[:1] in "[{" and bool(
+        _PROMETHEUS_JSON.search(first[:_HEAD]) or '"result":[{"metric"' in first[:_HEAD]
+    )
+
+
+def read_prometheus_json(document: bytes | bytearray, options: Options) -> Recording:
+    try:
+        return _recording(read_matrix(document), options, Skipped())
+    except msgspec.DecodeError as error:
+        raise InputError(f"this is not a whole answer of Prometheus: {error}") from None
+
+
+def is_promtool(first: str) -> bool:
+    return bool(_PROMTOOL_START.search(first[:_HEAD]))
+
+
+def read_promtool(first: str, rest: Iterable[str], options: Options) -> Recording:
+    skipped = Skipped()
+    return _recording(_promtool_series(chain([first], rest), skipped), options, skipped)
+
+
+def is_rrd(first: str) -> bool:
+    return bool(_RRD.match(first[:_HEAD]))
+
+
+def read_rrd(first: str, rest: Iterable[str], options: Options) -> Recording:
+    """A table whose times have no heading, and end in a colon."""
+    first = _RRD_TIME.sub(r"\1", re.sub(r"\w", r"time \g<0>", first, count=1))
+    return read_delimited(first, (_RRD_TIME.sub(r"\1", block) for block in rest), options)
+
+
+def _promtool_series(blocks: Iterable[str], skipped: Skipped) -> Iterator[tuple[dict[str, str], Series]]:
+    line, series = 0, ""
+    for block in blocks:
+        found: dict[str, list[tuple[float, float]]] = {}
+        for value, time, heading, *instant, dumped, raw, ms, other in _PROMTOOL.findall(
+            block.removesuffix("\n")
+        ):
+            line += 1
+            series = heading or dumped or series
+            value, time = (raw, ms + "e-3") if dumped else instant if heading else (value, time)
+            if value:
+                found.setdefault(series, []).append((float(time), float(value)))
+            elif other.strip():
+                skipped.count("the line is not a sample", line, other)
+        for name, samples in found.items():
+            times, values = np.array(samples).T
+            yield labels_of(name), Series(times, values)
+
+
+def _recording(
+    found: Iterable[tuple[Mapping[str, str], Series]], options: Options, skipped: Skipped
+) -> Recording:
+    recorder, lost = Recorder(where=options.where), 0
+    for labels, (times, values) in found:
+        finite: Floats = np.where(np.isfinite(values), values, np.nan)
+        lost += int(np.isnan(finite).sum())
+        recorder.sure.update(labels)
+        recorder.append(times, {WORKLOAD: finite}, {name: [text] for name, text in labels.items()})
+    recording = recorder.finish()
+    recording.wanted, recording.notes = options.selection(), skipped.notes()
+    if lost:
+        recording.notes.append(f"skipped {lost:,} samples that are NaN or infinite")
+    return recording

@@ -1,0 +1,155 @@
+"""The quick way through a file of messages: those of one shape are read as the columns of a table.
+
+The first message of each shape shows, by the rules for any message, where the time and the fields
+are. Messages that hold batches, or that are odd in any way, are left to the general way.
+"""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import msgspec
+
+from mg1_agent.inputs.names import UNIT_NAMES, folded
+from mg1_agent.inputs.payloads import line_protocol, plain_json, senml, telegraf
+from mg1_agent.inputs.payloads.message import MAX_NESTING, NoSampleError, choose_sources
+from mg1_agent.inputs.payloads.telegraf_json import is_metric
+from mg1_agent.inputs.selection import Selection
+from mg1_agent.samples import WORKLOAD
+
+_parse = msgspec.json.Decoder().decode
+
+
+class Alike(NamedTuple):
+    """Messages of one shape, as they were written."""
+
+    rows: list[int]
+    times: Sequence[object] | None
+    time_name: str
+    fields: dict[str, Sequence[object]]
+    units: Sequence[object] | None
+    labels: dict[str, Sequence[object]]
+    """A value for each message, or one for all."""
+    sure: set[str]
+
+
+def sort_by_shape(texts: Sequence[str], selection: Selection) -> tuple[list[Alike], list[int]]:
+    """The messages that can be read as columns, and the positions of the others."""
+    records: dict[int, Any] = {}
+    shapes: dict[Hashable, list[int]] = defaultdict(list)
+    for row, text in enumerate(texts):
+        shape, records[row] = _shape(text)
+        shapes[shape].append(row)
+    alike, others = [], shapes.pop(None, [])
+    for shape, rows in shapes.items():
+        try:
+            read = _lines if isinstance(shape, str) else _documents
+            alike.append(read(rows, [records[row] for row in rows], texts[rows[0]], selection))
+        except NoSampleError:
+            others += rows
+    return alike, sorted(others)
+
+
+def _shape(text: str) -> tuple[Hashable, object]:
+    if text.startswith("{"):
+        with suppress(ValueError, RecursionError):
+            record = _parse(text)
+            if type(fields := record.get("fields")) is dict:  # Telegraf's
+                return (*record, str(record.get("name")), str(record.get("tags")), *fields), record
+            return tuple(record), record
+    elif text.count(" ") == 2 and '"' not in text and "\\" not in text:
+        series, fields, time = text.split(" ")
+        parts = fields.replace("=", ",").split(",")
+        if len(parts) == 2 * fields.count("="):
+            return " ".join((series, *parts[::2])), (time, *parts[1::2])
+    return None, None
+
+
+def _lines(rows: list[int], records: list[Any], example: str, selection: Selection) -> Alike:
+    metrics, _ = line_protocol.parse(example)
+    times, *values = zip(*records, strict=True)
+    if len(metrics) != 1 or len(metrics[0].fields) != len(values):
+        raise NoSampleError("unreadable")
+    columns = {
+        key: [text.rstrip("iu") for text in column]
+        for key, column in zip(metrics[0].fields, values, strict=True)
+    }
+    return _metrics(rows, metrics[0], times, columns, selection)
+
+
+def _documents(rows: list[int], records: list[Any], _: str, selection: Selection) -> Alike:
+    first = records[0]
+    if is_metric(first):
+        metric = telegraf.Metric(first["name"], first.get("tags") or {}, first["fields"], None)
+        values = {key: [record["fields"][key] for record in records] for key in first["fields"]}
+        return _metrics(rows, metric, [record.get("timestamp") for record in records], values, selection)
+    columns = dict(_columns(records))
+    if senml.is_senml([first]):
+        raise NoSampleError("unreadable")
+    place = plain_json.locate(first, selection)
+    spelled = {folded(path): path for path in columns} | {path: path for path in columns}
+
+    def column(path: str) -> list[object]:
+        found = columns.get(spelled.get(path) or spelled.get(folded(path), ""))
+        if found is None:
+            raise NoSampleError("missing_field")
+        return found
+
+    times = column(place.time) if place.time else None
+    fields: dict[str, Sequence[object]] = {name: column(path) for name, path in place.fields.items()}
+    taken = [id(found) for found in (times, *fields.values())]
+    labels: dict[str, Sequence[object]] = {
+        path: found for path, found in columns.items() if id(found) not in taken
+    }
+    sure = {path for path, found in labels.items() if plain_json.is_label(path, found[0])}
+    labels |= {name: [text] for name, text in place.labels}
+    units = column(place.unit) if place.unit else None
+    return Alike(rows, times, place.time or "", fields, units, labels, sure | dict(place.labels).keys())
+
+
+def _columns(records: list[Any], prefix: str = "", depth: int = 0) -> Iterator[tuple[str, list[object]]]:
+    """By path. Raises `NoSampleError` unless all records have the same objects within, and no lists."""
+    if depth >= MAX_NESTING or (depth and len(set(map(tuple, records))) > 1):
+        raise NoSampleError("unreadable")
+    for key in records[0]:
+        column = [record[key] for record in records]
+        types = set(map(type, column))
+        if types == {dict}:
+            yield from _columns(column, f"{prefix}{key}.", depth + 1)
+        elif dict in types or list in types:
+            raise NoSampleError("unreadable")
+        else:
+            yield prefix + key, column
+
+
+def _metrics(
+    rows: list[int],
+    first: telegraf.Metric,
+    times: Iterable[object],
+    columns: dict[str, Any],
+    selection: Selection,
+) -> Alike:
+    readings = {reading.names[0]: reading for reading in telegraf.readings(first, selection)}
+    if not readings or not columns.keys().isdisjoint(UNIT_NAMES):
+        raise NoSampleError("missing_field")
+    offered = {key: reading.names for key, reading in readings.items()}
+    try:
+        chosen, _ = choose_sources(offered, selection)
+    except NoSampleError:  # InfluxDB exports a line for each field: they are joined later, by their times
+        chosen = {
+            name: key
+            for name, source in selection.sources.items()
+            for key in offered
+            if source in offered[key]
+        }
+        if not chosen or WORKLOAD in chosen:
+            raise
+    if time_field := telegraf.time_field_of(selection):
+        times = columns.get(time_field, [""] * len(rows))
+    example = readings[next(iter(chosen.values()))]
+    labels = dict(example.labels) | ({"field": example.source} if WORKLOAD in chosen else {})
+    fields = {name: columns[key] for name, key in chosen.items()}
+    return Alike(
+        rows, list(times), "", fields, [example.unit], {k: [v] for k, v in labels.items()}, set(labels)
+    )

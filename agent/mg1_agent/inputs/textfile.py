@@ -1,0 +1,140 @@
+"""Text files as people save them: compressed, with a byte-order mark, in UTF-16 or a legacy code page."""
+
+import codecs
+import gzip
+import io
+import sys
+import zlib
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import IO, cast
+
+from mg1_agent.errors import InputError
+
+BLOCK_BYTES = 1 << 20
+LONGEST_LINE = 1 << 26
+
+# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_NOT_TEXT = {
+    b"PK\x03\x04": "a zip archive or a spreadsheet: unpack it, or save it as CSV",
+    b"\xd0\xcf\x11\xe0": "a spreadsheet: save it as CSV",
+    b"PAR1": "a Parquet file: export it as CSV",
+    b"\xfd7zXZ\x00": "compressed with xz: unpack it first",
+    b"\x28\xb5\x2f\xfd": "compressed with zstd: unpack it first",
+    b"BZh91AY": "compressed with bzip2: unpack it first",
+}
+_AS_WESTERN = "mg1-as-windows-1252"
+
+
+def _as_western(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_AS_WESTERN, _as_western)
+
+
+def read_text(path: str | Path) -> str:
+    """All of a small file, with `\\n` for line ends. Raises `InputError`, which names the file.
+
+    Bytes that are not Unicode come out as U+FFFD, since no code page can be told from a few letters.
+    That is harmless in a comment; a caller must refuse a value that holds one.
+    """
+    try:
+        return "".join(whole_lines(read_pieces(path, strays="replace")))
+    except InputError as error:
+        raise InputError(f"{file_name(path)}: {error}") from None
+
+
+def file_name(path: str | Path) -> str:
+    """The file as a message names it."""
+    name = "stdin" if path == "-" else str(path)
+    return name if name.isprintable() else repr(name)
+
+
+def read_pieces(
+    path: str | Path,
+    encoding: str | None = None,
+    progress: Callable[[int], None] | None = None,
+    strays: str = _AS_WESTERN,
+) -> Iterator[str]:
+    """A file (`-` is stdin) in pieces, cut anywhere. `progress` hears how many bytes have been read.
+
+    Bytes that are not Unicode are by default read as Windows-1252. The other code pages agree with
+    it on all that a number or a date is made of, so at worst a column's name comes out wrong.
+    """
+    with _opened(path) as (stored, content):
+        data = content.read(BLOCK_BYTES)
+        decoder = _decoder(encoding or _encoding(data), strays)
+        while data:
+            yield _unmarked(decoder.decode(data))
+            if progress and stored.seekable():
+                progress(stored.tell())
+            data = content.read(BLOCK_BYTES)
+        yield _unmarked(decoder.decode(b"", final=True))
+
+
+def whole_lines(pieces: Iterable[str]) -> Iterator[str]:
+    """The same text, in blocks that end with a line."""
+    rest = ""
+    for piece in pieces:
+        lines, end, rest = (rest + piece).rpartition("\n")
+        if len(rest) > LONGEST_LINE:
+            raise InputError(f"a line is longer than {LONGEST_LINE:,} characters")
+        if end:
+            yield lines + end
+    if rest := rest.rstrip("\x1a"):  # DOS ends with ^Z
+        yield rest
+
+
+def _unmarked(text: str) -> str:
+    """Files that were joined have byte-order marks in the middle too."""
+    return text.replace("\ufeff", "")
+
+
+@contextmanager
+def _opened(path: str | Path) -> Iterator[tuple[IO[bytes], IO[bytes] | gzip.GzipFile]]:
+    """The file as it is stored, and its content."""
+    try:
+        with ExitStack() as stack:
+            stored = sys.stdin.buffer if path == "-" else stack.enter_context(Path(path).open("rb"))
+            packed = cast(io.BufferedReader, stored).peek(2).startswith(b"\x1f\x8b")
+            yield stored, stack.enter_context(gzip.GzipFile(fileobj=stored)) if packed else stored
+    except (EOFError, zlib.error, gzip.BadGzipFile):
+        raise InputError("the gzip data are damaged or cut short") from None
+    except UnicodeError:
+        raise InputError("the text is not in the encoding that was named") from None
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror or error}") from None
+
+
+def _encoding(start: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    for signature, kind in _NOT_TEXT.items():
+        if start.startswith(signature):
+            raise InputError(f"this is {kind}")
+    head = start[:1024]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 > 8 * min(even, odd):  # in UTF-16, ASCII has a zero beside it
+        return "utf-16-be" if even > odd else "utf-16-le"
+    if sum(0 < byte < 9 or 13 < byte < 26 for byte in head) > len(head) / 50:
+        raise InputError("this is not a text file")
+    return "utf-8"
+
+
+def _decoder(encoding: str, strays: str) -> io.IncrementalNewlineDecoder:
+    try:
+        "a".encode(encoding)  # refuses the codecs that are not for text, such as `hex`
+    except (LookupError, ValueError):
+        raise InputError(f"{encoding!r} is not a known encoding") from None
+    return io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(strays), translate=True)
