@@ -10,6 +10,8 @@ TOLERANCE = 0.01
 """A configured interval that is further than this from the measured one gives way to it."""
 LEAST_REGULAR = 0.1
 """Where a smaller share of the steps is near an interval, the samples do not keep that interval."""
+LAST_DIGITS = 1e-12
+"""Relative. A mean of many floats is no more exact than this."""
 _AVERAGED = 0.4
 """Steps within this share of the interval are averaged. It stays clear of half steps and of gaps."""
 _ALIKE = 0.2
@@ -37,7 +39,7 @@ def find_interval(elapsed: Floats, configured: float | None, time_error: float) 
     error = 2 * float(regular.std()) / len(regular) ** 0.5 + time_error / len(regular) ** 0.5
     if configured and abs(interval - configured) <= TOLERANCE * configured + 2 * error:
         return configured
-    return roundest(interval, min(max(error, 1e-12 * interval), _MOST_ROUNDING * interval))
+    return roundest(interval, min(max(error, LAST_DIGITS * interval), _MOST_ROUNDING * interval))
 
 
 def is_regular(elapsed: Floats, interval: float) -> Bools:

@@ -7,6 +7,15 @@ from mg1_agent.kinds.workload.calibration.diagnosis import STANDS_STILL
 from mg1_agent.kinds.workload.estimators.counts import Counts
 from mg1_agent.kinds.workload.pairs import BURSTY, MARKS, PAIR_CLASSES, STALLING, PairClass
 
+_FEW_GLITCHES, _FEW_AT_CEILING, _SOME, _MANY = 3, 5, 10, 20
+"""Numbers of pairs under which a finding may be an accident."""
+_NO_WORKLOAD, _GLITCHY = 0.1, 2e-4
+"""Shares of glitches: that cost a third of the pairs, and that are more than a stray bad reading."""
+_GAPPY, _PAUSING = 0.05, 0.002
+"""Lost pairs cost only precision, but each pause passes for two short jobs, so far fewer matter."""
+_OFTEN = 0.25
+"""What earlier calibrations found stands while they account for this share of the window."""
+
 
 def check(tally: Ints, counts: Counts, calibration: Calibration) -> tuple[Refusal | None, list[Caveat]]:
     """The reason to withhold every estimate, if there is one; or else the warnings.
@@ -23,26 +32,26 @@ class _Tally:
         self._numbers: list[int] = tally.tolist()
         self.pairs = sum(self._numbers) - self.number(PairClass.REFUSED)
 
-    def number(self, *kinds: PairClass) -> int:
-        return sum(sum(self._numbers[kind::PAIR_CLASSES]) for kind in kinds)
+    def number(self, *classes: PairClass) -> int:
+        return sum(sum(self._numbers[each::PAIR_CLASSES]) for each in classes)
 
-    def share(self, *kinds: PairClass, least: int) -> float:
-        """The share of pairs of these kinds; 0 while there are fewer than `least`."""
-        number = self.number(*kinds)
+    def share(self, *classes: PairClass, least: int) -> float:
+        """The share of pairs of these classes; 0 while there are fewer than `least`."""
+        number = self.number(*classes)
         return number / self.pairs if number >= least else 0.0
 
     def often(self, flag: int) -> bool:
-        return 4 * sum(self._numbers[mark] for mark in range(MARKS) if mark & flag) > self.pairs > 0
+        return sum(self._numbers[mark] for mark in range(MARKS) if mark & flag) > _OFTEN * self.pairs > 0
 
 
 def _refusal(window: _Tally, counts: Counts) -> Refusal | None:
-    if (share := window.share(PairClass.GLITCH, least=20)) > 0.1:
+    if (share := window.share(PairClass.GLITCH, least=_MANY)) > _NO_WORKLOAD:
         return Refusal(
             Status.NOT_A_WORKLOAD,
             f"In {_percent(share)} of the intervals the backlog falls faster than the server drains it: "
             "check that one sender reports one queue on this topic, and that no work leaves unserved.",
         )
-    if window.number(PairClass.FROZEN) > max(counts.total, 20):
+    if window.number(PairClass.FROZEN) > max(counts.total, _MANY):
         return STANDS_STILL
     return None
 
@@ -54,30 +63,30 @@ def _caveats(window: _Tally, calibration: Calibration) -> list[Caveat]:
             "Jobs come in bursts or on a schedule, not at random, so several may be taken for one long job: "
             "sample faster than the jobs of a burst follow each other."
         )
-    if share := window.share(PairClass.CEILING, least=5):
+    if share := window.share(PairClass.CEILING, least=_FEW_AT_CEILING):
         advice[Doubt.CEILING] = (
             f"The backlog is at a ceiling in {_percent(share)} of the samples, so long jobs are cut short or "
             "turned away and the estimate is too low: raise the buffer's limit or the gauge's range."
         )
-    if window.share(PairClass.GLITCH, least=3) > 2e-4:
+    if window.share(PairClass.GLITCH, least=_FEW_GLITCHES) > _GLITCHY:
         times = window.number(PairClass.GLITCH)
         advice[Doubt.GLITCHES] = (
             f"The backlog fell faster than the server drains it {times:,} times, and "
             "those readings were left out: look for a sender that reports 0 or a huge value when a read "
             "fails, or for work that is dropped unserved."
         )
-    if (share := window.share(PairClass.GAP, PairClass.EARLY, least=10)) > 0.05:
+    if (share := window.share(PairClass.GAP, PairClass.EARLY, least=_SOME)) > _GAPPY:
         advice[Doubt.GAPS] = (
-            f"In {_percent(share)} of the intervals a sample is missing or far off the beat of "
+            f"In {_percent(share)} of the intervals a sample is missing or far off the interval of "
             f"{spoken(calibration.interval)}, and those were left out: sample on a steady timer, also when "
             "the queue is empty, and publish with QoS 1."
         )
-    if (share := window.share(PairClass.COARSE, least=10)) > 0.05:
+    if (share := window.share(PairClass.COARSE, least=_SOME)) > _GAPPY:
         advice[Doubt.GAPS] = (
             f"In {_percent(share)} of the intervals the backlog is so high that its rounding to a few "
             "significant digits hides the jobs, and those were left out: export the values with all digits."
         )
-    if (share := window.share(PairClass.FROZEN, least=10)) > 0.002:
+    if (share := window.share(PairClass.FROZEN, least=_SOME)) > _PAUSING:
         advice[Doubt.PAUSES] = (
             f"The backlog stood still above zero in {_percent(share)} of the intervals, which were left out, "
             "and shorter pauses pass for jobs: look for a server that pauses or a gauge that is not updated."

@@ -1,4 +1,4 @@
-"""Ordered samples to log entries, under a calibration that is chosen again as the data move.
+"""Ordered samples to entries of the pair log, under a calibration that is chosen again as the data move.
 
 Everything happens at positions in the stream, never at the end of a batch:
 
@@ -11,7 +11,7 @@ Everything happens at positions in the stream, never at the end of a batch:
 Older entries stay in their windows. They are in seconds of service as the server then ran, and each
 carries its own resolution, so they remain true under another drain rate or resolution. They do not
 under another sampling interval, and then the windows start again. While a calibration refuses the
-samples they are left out, so that windows go on from where they were once the sender is mended.
+samples they are left out, so that windows go on from where they were once the sender is fixed.
 """
 
 import msgspec
@@ -22,8 +22,8 @@ from mg1_agent.kinds.workload.calibration import Calibration, calibrate
 from mg1_agent.kinds.workload.pair_log import Entries
 from mg1_agent.kinds.workload.pairs import Carry, pair_up
 from mg1_agent.kinds.workload.suspect_blocks import (
-    BEAT_CHANGE,
     BLOCK,
+    INTERVAL_CHANGE,
     LOOK_BACK,
     blocks_before_rate,
     suspect_blocks,
@@ -32,17 +32,21 @@ from mg1_agent.settings import Settings
 from mg1_agent.stream.packed_tape import PackedTape
 
 SPAN = 80 * BLOCK
+"""The most samples that a calibration rests on: just over the default window."""
 HISTORY = SPAN + BLOCK
 """How far back samples may be read again, with the block that leads up to them."""
 
 _SETTLING = 2 * BLOCK
 """An epoch's first checkpoint."""
 _LEAST_BUSY, _ENOUGH_BUSY = 16, 500
+"""Numbers of samples with a backlog: that are worth a new calibration, and that make it firm."""
+_NOISIER = 4
+"""A single block's resolution may be off by less than this factor."""
 _UNSURE_SPACING = 16 * BLOCK
 """Between checkpoints, while the calibration refuses or rests on too few samples of a busy queue."""
 _FIRM_REFUSAL = 8 * BLOCK
 """Samples that were refused among so many are not taken later for being a minority."""
-_NEGLIGIBLE, _SAME_BEAT = 0.002, 0.03
+_NEGLIGIBLE, _SAME_INTERVAL = 0.002, 0.03
 """Shares by which the interval may move while entries stay comparable."""
 _UNDECIDED = {Status.TOO_FEW_SAMPLES, Status.TOO_FEW_JOBS, Status.DRAIN_RATE_UNKNOWN, Status.TOO_NOISY}
 
@@ -88,7 +92,7 @@ class Recalibrator:
     def advance(self, end: int) -> list[Entries]:
         """Entries for the samples up to `end`. Each in turn replaces all from its start on."""
         while (checkpoint := self._next_checkpoint(end)) <= end or self.state.watched + BLOCK <= end:
-            change = self._watch(min(checkpoint, end))
+            change = self._check_blocks(min(checkpoint, end))
             if change is not None:
                 self._leave_out(change - 2 * BLOCK, change)
                 self._restart_epoch(change)
@@ -107,7 +111,7 @@ class Recalibrator:
             return
         fresh = self._calibrate(recent, end, held)
         comparable = state.interval and not fresh.refusal and _in_units_of(state.interval, fresh)
-        if held.refusal:  # a mistake may have been mended
+        if held.refusal:  # a mistake may have been corrected
             self._restart_epoch(max(state.epoch, recent))
             state.calibration = comparable or held
         elif fresh.refusal:  # or made, which must not cost the windows their history
@@ -140,7 +144,7 @@ class Recalibrator:
                 return state.calibrated + (int(busy[enough]) // BLOCK + 1) * BLOCK
         return due
 
-    def _watch(self, end: int) -> int | None:
+    def _check_blocks(self, end: int) -> int | None:
         """The end of the first block before `end` that contradicts the calibration."""
         state = self.state
         start = max(state.watched - (LOOK_BACK - 1) * BLOCK, state.epoch)
@@ -170,7 +174,7 @@ class Recalibrator:
         state.calibrated = checkpoint
 
     def _missed_change(self, held: Calibration, fresh: Calibration, start: int, end: int) -> int | None:
-        """Where a change that the watch did not see has ended, if `fresh` is true only from there on."""
+        """Where a change that no block showed has ended, if `fresh` is true only from there on."""
         state = self.state
         finer = fresh.resolution < held.resolution / 2
         if fresh.refusal or not (held.refusal or finer or _drains_differently(fresh, held)):
@@ -242,11 +246,11 @@ def _decided(calibration: Calibration | None) -> bool:
 
 def _contradicts(block: Calibration, held: Calibration) -> bool:
     """Whether one block's calibration, rough as it is, rules out the one in force."""
-    if abs(block.interval / held.interval - 1) > BEAT_CHANGE:
+    if abs(block.interval / held.interval - 1) > INTERVAL_CHANGE:
         return True
     if block.refusal or held.refusal:
         return (_decided(block) and not held.refusal) or (_decided(held) and not block.refusal)
-    return _drains_differently(block, held) or block.resolution > 4 * held.resolution
+    return _drains_differently(block, held) or block.resolution > _NOISIER * held.resolution
 
 
 def _drains_differently(one: Calibration, other: Calibration) -> bool:
@@ -258,6 +262,8 @@ def _in_units_of(interval: float, calibration: Calibration) -> Calibration | Non
     difference = abs(calibration.interval / interval - 1)
     if difference <= _NEGLIGIBLE:
         return calibration
-    if difference <= _SAME_BEAT and not calibration.on_beat:  # each pair is still read with its true length
+    if (
+        difference <= _SAME_INTERVAL and not calibration.on_beat
+    ):  # each pair is still read with its true length
         return msgspec.structs.replace(calibration, interval=interval)
     return None

@@ -19,7 +19,9 @@ from mg1_agent.kinds.workload.running_sum import RunningCounts, RunningSum
 EXACT_SAMPLES = 1 << 20
 """A growing window has exact stages up to this size."""
 _BLOCKS = 8
+"""Beyond that it has at least so many blocks, which keeps the split between 3/8 and 1/2 of it."""
 _MANY_INCREMENTS = 8192
+"""Among more, wider bins change nothing that shows, and make the inversion cheaper."""
 
 
 def split_of(start: int, end: int) -> int:

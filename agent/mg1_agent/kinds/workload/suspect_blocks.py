@@ -13,17 +13,22 @@ from mg1_agent.kinds.workload.calibration.noise import precision_at
 from mg1_agent.stream.interval import LONGEST
 
 BLOCK = 256
+"""Enough pairs to calibrate roughly, and few enough that a change spoils little."""
 LOOK_BACK = 4
 """A block is compared with the two that end a block before it, since a change may lie in that one."""
-BEAT_CHANGE = 0.08
+INTERVAL_CHANGE = 0.08
+"""A block's usual step moves by less than this share through jitter alone."""
 _SURE = 5.0
+"""In standard errors, since every block of every queue is tested."""
+_FACTOR = 3
+"""Traffic seldom moves a share so far from one block to the next."""
 
 
 def suspect_blocks(times: Floats, work: Floats, calibration: Calibration) -> Bools:
     """For each of these whole blocks after the first `LOOK_BACK - 1`, whether it is unlike those before."""
     steps, busy, quiet, too_fast = _classify(times, work, calibration)
-    beat = np.partition(steps, BLOCK // 2)[:, BLOCK // 2]
-    suspect = np.abs(beat[3:] - beat[1:-2]) > BEAT_CHANGE * calibration.interval
+    usual = np.partition(steps, BLOCK // 2)[:, BLOCK // 2]
+    suspect = np.abs(usual[3:] - usual[1:-2]) > INTERVAL_CHANGE * calibration.interval
     for hits in (quiet, too_fast):
         suspect |= _share_moved(hits, busy)
     return np.asarray(suspect)
@@ -34,7 +39,7 @@ def blocks_before_rate(times: Floats, work: Floats, calibration: Calibration) ->
     _, busy, quiet, _ = _classify(times, work, calibration)
     later_busy, later_quiet = (np.cumsum(numbers[::-1])[::-1] for numbers in (busy, quiet))
     usual = np.max(later_quiet / (later_busy + BLOCK / 8))
-    shortfall = np.cumsum(busy * usual / 3 - quiet)
+    shortfall = np.cumsum(busy * usual / _FACTOR - quiet)
     last = int(np.argmax(shortfall))
     # The block after the last one that falls short may hold the change itself.
     return min(last + 2, len(busy) - 1) if shortfall[last] > _SURE else 0
@@ -55,11 +60,13 @@ def _classify(times: Floats, work: Floats, calibration: Calibration) -> tuple[Fl
 
 
 def _share_moved(hits: Ints, trials: Ints) -> Bools:
-    """Whether a block's share of hits is beyond chance, and over three times or under a third of before."""
+    """Whether a block's share of hits differs from that before, by more than chance and by `_FACTOR`."""
     hits_before, trials_before = hits[:-3] + hits[1:-2], trials[:-3] + trials[1:-2]
     hits, trials = hits[3:], trials[3:]
     with np.errstate(divide="ignore", invalid="ignore"):
         now, before = hits / trials, hits_before / trials_before
         pooled = (hits + hits_before) / (trials + trials_before)
         error = np.sqrt(pooled * (1 - pooled) * (1 / trials + 1 / trials_before))
-        return np.asarray((np.abs(now - before) > _SURE * error) & ((now > 3 * before) | (before > 3 * now)))
+        return np.asarray(
+            (np.abs(now - before) > _SURE * error) & ((now > _FACTOR * before) | (before > _FACTOR * now))
+        )

@@ -1,4 +1,9 @@
-"""What is wrong with samples that support no estimate, in words that say what to change."""
+"""What is wrong with samples that support no estimate, in words that say what to change.
+
+The times are checked first, then the values; each check looks for the mark that one common mistake leaves.
+A count of jobs moves by small whole numbers, a gauge that is seldom updated stands still, a running total
+never falls, and an average spreads each jump over several steps.
+"""
 
 import numpy as np
 
@@ -7,14 +12,37 @@ from mg1_agent.findings import Refusal, Status, spoken
 from mg1_agent.kinds.workload.calibration.drain_rate import Blur, Peak, find_peak
 from mg1_agent.kinds.workload.calibration.limits import MOST_STILL
 from mg1_agent.kinds.workload.calibration.noise import MOST_UNPROVEN_NOISE
-from mg1_agent.kinds.workload.calibration.steps import Steps, rank_value
-from mg1_agent.stream.interval import SHORTEST, find_interval
+from mg1_agent.kinds.workload.calibration.steps import SURE, Steps, rank_value
+from mg1_agent.stream.interval import LEAST_REGULAR, SHORTEST, find_interval
 
 RATE_TOLERANCE = 0.01
 """A configured drain rate that is further than this from the measured one is refused."""
 _FEWEST_STEPS = 30
 """Fewer prove nothing."""
 _MOST_SATURATED = 0.15
+"""Of the busy steps. With fewer at the top, an estimate with a warning is still of use."""
+_NEARLY_ALL, _STRAY = 0.95, 0.02
+"""Shares that leave room for glitches and late samples."""
+_MOST_TIES, _FEW_TIES = 0.05, 5
+"""A share and a number of steps without elapsed time. Fewer may be messages that were received together."""
+_MOST_EARLY = 0.2
+"""Of the steps. Jitter makes none so short, and samples taken at random events make two in five."""
+_TWO_TICKS, _TICK_APART = 2.5, 1.3
+"""A coarse clock gives steps of k and k + 1 ticks. From k = 4 on they are regular, and harm no check."""
+_SAME_LENGTH, _SAME_FALL = 1e-3, 0.1
+"""Shares. A clock's ticks are exact, and falls that lasted as they seem would differ by 30% or more."""
+_STILL_SPREAD = 2.5
+"""Five standard errors of a count of steps, each of which has a deviation of at most a half."""
+_OFTEN_STILL = 0.1
+"""Of the busy steps. Jobs of varied sizes balance the drain far more seldom."""
+_COUNT_RISE, _BATCH_RISE, _POOL_RISE = 2, 12, 50
+"""The largest usual rise of a count: where a steady fall shows, where none does, and where none can."""
+_CANNOT_EMPTY = 3.5
+"""In intervals: a backlog that outlasts three steps."""
+_MOST_OF_IT, _MOST_GLITCHES = 0.9, 0.01
+"""A fall that undoes so much of a rise is a wild reading's. More than that share cannot all be glitches."""
+_UPPER_QUARTILE, _SMOOTH = 0.75, 0.15
+"""Neighbouring steps of a workload differ as much as any two; those of an average, by this share or less."""
 
 _AS_COUNTS = (
     "add `--field present=COLUMN --workers N`, where N jobs can be served at once (in a configuration, "
@@ -70,8 +98,8 @@ UNKNOWN_RATE = Refusal(
 )
 UNEVEN = Refusal(
     Status.IRREGULAR_SAMPLING,
-    "The samples keep no steady beat: read the backlog on a timer, not when jobs come or go, and send the "
-    "time of each reading with it.",
+    "The samples keep no steady interval: read the backlog on a timer, not when jobs come or go, and send "
+    "the time of each reading with it.",
 )
 
 
@@ -92,9 +120,9 @@ def with_count_advice(refusal: Refusal, quantum: float) -> Refusal:
 
 def check_times(steps: Steps, regular: int, configured: float | None) -> Refusal | None:
     """Whether the timestamps are unusable. `regular` of the steps last about one interval."""
-    if np.count_nonzero(steps.elapsed == 0) >= max(0.05 * len(steps), 5):
+    if np.count_nonzero(steps.elapsed == 0) >= max(_MOST_TIES * len(steps), _FEW_TIES):
         return COARSE_TIMESTAMPS
-    if len(steps) < _FEWEST_STEPS // 3 or regular >= 0.1 * len(steps):
+    if len(steps) < _FEWEST_STEPS // 3 or regular >= LEAST_REGULAR * len(steps):
         return None
     if configured is None:
         return UNEVEN
@@ -106,26 +134,26 @@ def check_times(steps: Steps, regular: int, configured: float | None) -> Refusal
     )
 
 
-def check_beat(steps: Steps, interval: float, blur: Blur, peak: Peak | None) -> Refusal | None:
+def check_timing(steps: Steps, interval: float, blur: Blur, peak: Peak | None) -> Refusal | None:
     """Faults of the timestamps that only the readings reveal."""
-    if _stamps_hide_the_beat(steps, interval, blur):
+    if _stamps_hide_the_interval(steps, interval, blur):
         return COARSE_TIMESTAMPS
     # Uneven times do no harm unless arrivals trigger the samples, which leaves no step without one.
-    is_uneven = len(steps) >= _FEWEST_STEPS and np.mean(steps.elapsed < SHORTEST * interval) > 0.2
+    is_uneven = len(steps) >= _FEWEST_STEPS and np.mean(steps.elapsed < SHORTEST * interval) > _MOST_EARLY
     return UNEVEN if is_uneven and peak is None else None
 
 
-def _stamps_hide_the_beat(steps: Steps, interval: float, blur: Blur) -> bool:
+def _stamps_hide_the_interval(steps: Steps, interval: float, blur: Blur) -> bool:
     """Whether steps of two lengths, one tick of a coarse clock apart, drain the same amount."""
-    near = steps[(steps.elapsed > 0) & (steps.elapsed < 2.5 * interval)]
+    near = steps[(steps.elapsed > 0) & (steps.elapsed < _TWO_TICKS * interval)]
     if len(near) < _FEWEST_STEPS:
         return False
-    short, long = rank_value(near.elapsed, 0.02), rank_value(near.elapsed, 0.98)
-    kinds = [abs(near.elapsed - length) < 1e-3 * length for length in (short, long)]
-    if long < 1.3 * short or np.count_nonzero(kinds[0] | kinds[1]) < 0.95 * len(near):
+    short, long = rank_value(near.elapsed, _STRAY), rank_value(near.elapsed, 1 - _STRAY)
+    kinds = [abs(near.elapsed - length) < _SAME_LENGTH * length for length in (short, long)]
+    if long < _TICK_APART * short or np.count_nonzero(kinds[0] | kinds[1]) < _NEARLY_ALL * len(near):
         return False
     first, second = (find_peak(near[kind].lasting(interval), blur) for kind in kinds)
-    return first is not None and second is not None and abs(second.rate / first.rate - 1) < 0.1
+    return first is not None and second is not None and abs(second.rate / first.rate - 1) < _SAME_FALL
 
 
 def check_values(
@@ -135,13 +163,13 @@ def check_values(
     busy = steps.busy
     held = busy.end[busy.fall == 0]
     still = len(held)
-    frozen = len(busy) >= _FEWEST_STEPS and still > MOST_STILL * len(busy) + 2.5 * len(busy) ** 0.5
+    frozen = len(busy) >= _FEWEST_STEPS and still > MOST_STILL * len(busy) + _STILL_SPREAD * len(busy) ** 0.5
     at_limit = _check_limits(steps, held)
     if exact and not frozen:
         return at_limit
     too_fast = peak is None and configured is not None and _falls_faster(steps, configured)
     if quantum == 1:
-        largest_rise = 2 if peak else 50 if too_fast or configured is None else 12
+        largest_rise = _COUNT_RISE if peak else _POOL_RISE if too_fast or configured is None else _BATCH_RISE
         if _median_rise(steps) <= largest_rise:
             return JOB_COUNT
     if at_limit:
@@ -149,7 +177,7 @@ def check_values(
     # Readings in steps as large as one interval's drain must stand still at times.
     if frozen and (peak is None or quantum < peak.rate * float(steps.elapsed.mean())):
         return STANDS_STILL
-    if still >= max(0.1 * len(busy), _FEWEST_STEPS) and (too_fast or _falls_vary(busy)):
+    if still >= max(_OFTEN_STILL * len(busy), _FEWEST_STEPS) and (too_fast or _falls_vary(busy)):
         return STANDS_STILL
     if peak is not None:
         return _check_rate(peak, configured)
@@ -165,10 +193,10 @@ def check_jumps(active: Bools, level: Floats) -> Refusal | None:
     arrival rate, the one active step of three is as likely to be the second as the third. Only steps in
     which the queue cannot empty count, because an average also rounds the corner at zero.
     """
-    quiet_first = (level[:-2] > 3.5) & ~active[:-2]
+    quiet_first = (level[:-2] > _CANNOT_EMPTY) & ~active[:-2]
     second = np.count_nonzero(quiet_first & active[1:-1] & ~active[2:])
     third = np.count_nonzero(quiet_first & ~active[1:-1] & active[2:])
-    return AVERAGED if third - second > max(second, 5 * (third + second) ** 0.5) else None
+    return AVERAGED if third - second > max(second, (SURE + 1) * (third + second) ** 0.5) else None
 
 
 def _check_limits(steps: Steps, held: Floats) -> Refusal | None:
@@ -178,7 +206,7 @@ def _check_limits(steps: Steps, held: Floats) -> Refusal | None:
     favourite = rank_value(held, 0.5)
     stuck = np.count_nonzero(held == favourite)
     above, below = np.count_nonzero(steps.end > favourite), np.count_nonzero(steps.end < favourite)
-    if stuck > 0.95 * len(steps):
+    if stuck > _NEARLY_ALL * len(steps):
         return Refusal(
             Status.STANDS_STILL,
             f"The backlog stays at {_plain(favourite)}, but a workload falls all the time: look for a gauge "
@@ -186,9 +214,9 @@ def _check_limits(steps: Steps, held: Floats) -> Refusal | None:
         )
     if not np.any(steps.fall > 0):
         return NEVER_FALLS
-    if below >= _FEWEST_STEPS and above < stuck / 50 and stuck > _MOST_SATURATED * len(steps.busy):
+    if below >= _FEWEST_STEPS and above < _STRAY * stuck and stuck > _MOST_SATURATED * len(steps.busy):
         return SATURATED
-    if above >= _FEWEST_STEPS and below < stuck / 50 and stuck >= _FEWEST_STEPS:
+    if above >= _FEWEST_STEPS and below < _STRAY * stuck and stuck >= _FEWEST_STEPS:
         return Refusal(
             Status.STANDS_STILL,
             f"The backlog comes to rest at {_plain(favourite)}, but an empty queue has none: subtract that "
@@ -198,7 +226,7 @@ def _check_limits(steps: Steps, held: Floats) -> Refusal | None:
 
 
 def _check_rate(peak: Peak, configured: float | None) -> Refusal | None:
-    if configured is None or abs(peak.rate - configured) <= RATE_TOLERANCE * configured + 4 * peak.error:
+    if configured is None or abs(peak.rate - configured) <= RATE_TOLERANCE * configured + SURE * peak.error:
         return None
     return Refusal(
         Status.DRAIN_RATE_MISMATCH,
@@ -210,8 +238,10 @@ def _check_rate(peak: Peak, configured: float | None) -> Refusal | None:
 def _falls_faster(steps: Steps, rate: float) -> bool:
     """Whether too many steps for glitches fall faster than `rate`, by more than a little noise."""
     faster = steps.fall > (1 + MOST_UNPROVEN_NOISE) * rate * steps.elapsed
-    faster[1:] &= steps.fall[:-1] > -0.9 * steps.fall[1:]  # not merely back from a wild reading
-    return bool(np.count_nonzero(faster) >= max(_FEWEST_STEPS, 0.01 * np.count_nonzero(steps.start)))
+    faster[1:] &= steps.fall[:-1] > -_MOST_OF_IT * steps.fall[1:]  # not merely back from a wild reading
+    return bool(
+        np.count_nonzero(faster) >= max(_FEWEST_STEPS, _MOST_GLITCHES * np.count_nonzero(steps.start))
+    )
 
 
 def _falls_vary(busy: Steps) -> bool:
@@ -229,8 +259,8 @@ def _is_smooth(busy: Steps) -> bool:
     """Whether each step nearly repeats the one before, although steps differ."""
     if len(busy) < _FEWEST_STEPS:
         return False
-    spread = rank_value(abs(busy.fall - rank_value(busy.fall, 0.5)), 0.75)
-    return rank_value(abs(np.diff(busy.fall)), 0.75) < 0.15 * spread
+    spread = rank_value(abs(busy.fall - rank_value(busy.fall, 0.5)), _UPPER_QUARTILE)
+    return rank_value(abs(np.diff(busy.fall)), _UPPER_QUARTILE) < _SMOOTH * spread
 
 
 def _plain(number: float) -> str:

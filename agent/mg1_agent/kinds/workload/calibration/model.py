@@ -8,12 +8,22 @@ from mg1_agent.findings import Refusal
 
 ROUNDING_REACH = 1.5
 """In quanta: one for the rounding of two readings, and a half for spreading them over their quantum."""
+STILL_BY_CHANCE = 8
+"""Arrivals balance the drain in so many intervals in a row with a chance of at most 1 in 3,000."""
 _SAME = 0.01
 """Intervals and rates within this share of each other are the same to every estimate."""
+_BEYOND_NOISE = 1.5
+"""Noise reaches a little further than any record has shown."""
+_UNSEEN_SLIP = 1 / 8
+"""Of the resolution: what another drain rate may add to an increment, and leave it hidden."""
+_FINER, _COARSER = 1 / 1.5, 1.2
+"""A resolution that is too coarse only hides jobs, but one that is too fine invents them."""
+_SAME_QUANTUM, _SAME_CEILING, _SAME_MEMORY, _SAME_LEVEL = 1.1, 1.05, 3, 1.1
+"""Factors by which these differ between calibrations of one unchanged queue."""
 
 
 class Traffic(msgspec.Struct, frozen=True):
-    """How to tell busy spells from quiet ones; `traffic.py` explains the terms."""
+    """How to tell busy spells from quiet ones; `rate_classes.py` explains the terms."""
 
     level: float = 1.0
     """The mean activity of a pair."""
@@ -39,12 +49,12 @@ class Calibration(msgspec.Struct, frozen=True):
     refusal: Refusal | None = None
     """Why these samples support no estimate at all."""
     on_beat: bool = False
-    """Readings keep the beat better than their timestamps do, so a pair lasts exactly `interval`."""
+    """Readings are more evenly spaced than their timestamps, so a pair lasts exactly `interval`."""
     quantum: float = 0.0
     """Readings are multiples of this much work; 0 if they are not rounded."""
     noise: float = 0.0
     """How many seconds noise and rounding can take off an increment."""
-    longest_still: int = 8
+    longest_still: int = STILL_BY_CHANCE
     """How many pairs in a row may keep one positive value by chance."""
     ceiling: float | None = None
     """The work that the backlog runs into and never passes."""
@@ -57,7 +67,7 @@ class Calibration(msgspec.Struct, frozen=True):
     @property
     def glitch(self) -> float:
         """An increment further below zero than this many seconds comes from a wrong reading."""
-        return 1.5 * (self.noise or self.resolution)
+        return _BEYOND_NOISE * (self.noise or self.resolution)
 
     @property
     def only_rounded(self) -> bool:
@@ -70,15 +80,15 @@ class Calibration(msgspec.Struct, frozen=True):
         steady = self.traffic.band > 0
         return (
             self._findings() == fresh._findings()
-            and _within(self.interval, fresh.interval, 1.01)
-            and slip < 0.01
-            and slip * self.interval <= self.resolution / 8
-            and 1 / 1.5 <= fresh.resolution / self.resolution <= 1.2
-            and _within(self.quantum, fresh.quantum, 1.1)
-            and _within(self.ceiling or 0, fresh.ceiling or 0, 1.05)
+            and _within(self.interval, fresh.interval, 1 + _SAME)
+            and slip < _SAME
+            and slip * self.interval <= _UNSEEN_SLIP * self.resolution
+            and _FINER <= fresh.resolution / self.resolution <= _COARSER
+            and _within(self.quantum, fresh.quantum, _SAME_QUANTUM)
+            and _within(self.ceiling or 0, fresh.ceiling or 0, _SAME_CEILING)
             and steady == (fresh.traffic.band > 0)
-            and _within(self.traffic.memory, fresh.traffic.memory, 3)
-            and (not steady or _within(self.traffic.level, fresh.traffic.level, 1.1))
+            and _within(self.traffic.memory, fresh.traffic.memory, _SAME_MEMORY)
+            and (not steady or _within(self.traffic.level, fresh.traffic.level, _SAME_LEVEL))
         )
 
     def _findings(self) -> tuple[object, ...]:

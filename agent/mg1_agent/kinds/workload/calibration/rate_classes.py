@@ -14,21 +14,29 @@ from scipy.linalg import blas
 
 from mg1_agent.arrays import Floats, Ints
 from mg1_agent.kinds.workload.calibration.model import Traffic
-from mg1_agent.kinds.workload.calibration.steps import rank_value
+from mg1_agent.kinds.workload.calibration.steps import SURE, rank_value
 from mg1_agent.kinds.workload.estimators.counts import RATE_CLASSES
 
-CLASSES_PER_OCTAVE = 4
-_CLASS_OF_ONE_JOB = 48
-_MEMORIES = 4 * 2.5 ** np.arange(9)
-_SIGNIFICANT = 4.0
-"""In standard errors."""
+CLASSES_PER_OCTAVE, _CLASS_OF_ONE_JOB = 4, 48
+"""Rates within a class differ by a fifth, and the classes span 1/4,000 to 13 jobs an interval."""
+_MEMORIES, _NEIGHBOURS = 4 * 2.5 ** np.arange(9), 7
+"""In pairs, from a burst to a third of a calibration; and a factor that spans two of them each way."""
 _LAGS = 4
-_MATERIAL_CORRELATION = 0.035
-_MATERIAL_RESTLESSNESS = 0.06
+"""Dependence that lasts longer is within reach of the shortest memory."""
+_MATERIAL_CORRELATION, _MATERIAL_RESTLESSNESS = 0.035, 0.06
+"""Long records prove any dependence, but under these it moves an estimate too little for a warning."""
 _START_GROUPS = 8
-_STEADY_BAND = 0.55
+"""Pairs that may empty are grouped by eighths of an interval, within which their activity hardly differs."""
+_STEADY_BAND, _STEADY_PAIRS = 0.55, 200
+"""In octaves: seven standard errors of an average that is good to 5%, which takes so many pairs' worth."""
+_FEWEST_PAIRS = 20
+"""Fewer, or fewer active ones, show no pattern."""
+_JITTER = 0.01
+"""In intervals. Less moves no pair's activity."""
+_TINY = 1e-12
+"""Keeps a divisor or a logarithm from zero."""
 _SINGLY, _CROWDED, _SATURATED = 0.5, 1.3, 1.8
-"""In jobs an interval."""
+"""In jobs an interval: few pairs hold two; most active ones do; and five in six are active."""
 _MOST_TYPICAL = 4
 """One long job is not many jobs: a pair's work counts for at most so many typical ones."""
 
@@ -58,7 +66,7 @@ def moving_average(activity: Floats, memory: float, first: float) -> Floats:
 def rate_classes(average: Floats, elapsed: Floats, traffic: Traffic) -> Ints:
     """The class of each pair. One that lasts longer expects more jobs, as one in a busier spell does."""
     usual = math.log2(traffic.level)
-    octaves = np.log2(np.maximum(average, 1e-9))
+    octaves = np.log2(np.maximum(average, _TINY))
     octaves[abs(octaves - usual) < traffic.band] = round(usual * CLASSES_PER_OCTAVE) / CLASSES_PER_OCTAVE
     classes = np.rint((octaves + np.log2(elapsed)) * CLASSES_PER_OCTAVE) + _CLASS_OF_ONE_JOB
     return np.asarray(np.minimum(np.maximum(classes, 0), RATE_CLASSES - 1), np.int64)
@@ -68,7 +76,7 @@ def study_traffic(start: Floats, gain: Floats, lasts: Floats) -> Traffic:
     """From where consecutive pairs start, what they gain and how long they last, in sampling intervals."""
     active = gain > 0
     count = np.count_nonzero(active)
-    if count < 20:
+    if count < _FEWEST_PAIRS:
         return Traffic(level=(count + 1) / (len(gain) + 1))
     again = np.count_nonzero(active[:-1] & active[1:])
     crowding, typical_gain = abs(math.log1p(-again / count)), rank_value(_arrived(start, gain)[active], 0.5)
@@ -76,14 +84,14 @@ def study_traffic(start: Floats, gain: Floats, lasts: Floats) -> Traffic:
     level, groups = float(activity.mean()), _Groups(start)
     # A memory must span an arrival or so, and be short enough to follow anything.
     memories = [float(m) for m in _MEMORIES if len(gain) / count / 2 <= m <= len(gain) / 8]
-    memory, bursty = _pace(activity, lasts, groups, memories)
+    memory, bursty = _memory_and_bursts(activity, lasts, groups, memories)
     if _SINGLY < crowding < _SATURATED and not bursty:
         # Jobs of very unequal sizes blur the activity, but not whether any came.
-        _, bursty = _pace(active.astype(np.float64), lasts, groups, memories)
+        _, bursty = _memory_and_bursts(active.astype(np.float64), lasts, groups, memories)
     if memory is not None:
         return Traffic(level, memory, 0.0, crowding, typical_gain, bursty)
-    # Steady traffic keeps one class. An average that is good to 5% notices when that ends.
-    memory = max(200 * float(activity.var()) / level**2, 20)
+    # Steady traffic keeps one class. The average is there to notice when that ends.
+    memory = max(_STEADY_PAIRS * float(activity.var()) / level**2, _FEWEST_PAIRS)
     return Traffic(level, memory, _STEADY_BAND, crowding, typical_gain, bursty)
 
 
@@ -98,23 +106,23 @@ class _Groups:
         return np.asarray(values - (np.bincount(self._group, values) / self._sizes)[self._group])
 
 
-def _pace(
+def _memory_and_bursts(
     activity: Floats, lasts: Floats, groups: _Groups, memories: list[float]
 ) -> tuple[float | None, bool]:
     """The best memory, or None for steady traffic; and whether there are bursts that it cannot follow."""
-    if (jitter := lasts - lasts.mean()).std() > 0.01:
+    if (jitter := lasts - lasts.mean()).std() > _JITTER:
         # A late sample makes one pair long and the next short, which is not the traffic's doing.
         activity = activity - jitter * (activity @ jitter) / (jitter @ jitter)
     surprise = groups.centred(activity)
     memory, forecast = _best_forecast(activity, surprise, groups, memories)
-    if _significance(surprise, forecast) <= _SIGNIFICANT:
+    if _significance(surprise, forecast) <= SURE:
         return None, _depends_on_the_past(surprise, activity, groups)
 
     weight = float(surprise @ forecast / (forecast @ forecast))
     unexplained, previous = surprise - weight * forecast, groups.centred(np.roll(activity, 1))
     # The weight that a forecast gives, or should give, to the last pair says how unsure the rate is.
     restlessness = weight / memory
-    if _significance(unexplained, previous) > _SIGNIFICANT - 1:
+    if _significance(unexplained, previous) > SURE - 1:
         restlessness += _correlation(unexplained, previous)
     return memory, restlessness > _MATERIAL_RESTLESSNESS or _depends_on_the_past(
         unexplained, activity, groups
@@ -137,8 +145,10 @@ def _best_forecast(
         return _correlation(surprise, forecast(memory))
 
     best = max(memories[len(memories) > 2 :: 3], key=skill)
-    if skill(best) * len(activity) ** 0.5 > _SIGNIFICANT / 2:
-        best = max((memory for memory in memories if best / 7 < memory < best * 7), key=skill)
+    if skill(best) * len(activity) ** 0.5 > SURE / 2:
+        best = max(
+            (memory for memory in memories if best / _NEIGHBOURS < memory < best * _NEIGHBOURS), key=skill
+        )
     return best, forecast(best)
 
 
@@ -149,13 +159,13 @@ def _depends_on_the_past(unexplained: Floats, activity: Floats, groups: _Groups)
         if abs(_correlation(unexplained[lag:], deviation[:-lag])) > _MATERIAL_CORRELATION / 2:
             earlier = groups.centred(np.r_[np.zeros(lag), deviation[:-lag]])
             matters = abs(_correlation(unexplained, earlier)) > _MATERIAL_CORRELATION
-            if matters and abs(_significance(unexplained, earlier)) > _SIGNIFICANT + 0.5:
+            if matters and abs(_significance(unexplained, earlier)) > SURE + 0.5:
                 return True
     return False
 
 
 def _correlation(a: Floats, b: Floats) -> float:
-    return float(a @ b) / (math.sqrt(float(a @ a) * float(b @ b)) + 1e-12)
+    return float(a @ b) / (math.sqrt(float(a @ a) * float(b @ b)) + _TINY)
 
 
 def _significance(surprise: Floats, forecast: Floats) -> float:
@@ -164,4 +174,4 @@ def _significance(surprise: Floats, forecast: Floats) -> float:
     spread = max(
         float(products @ products), float(surprise @ surprise * (forecast @ forecast)) / len(products)
     )
-    return float(products.sum()) / (math.sqrt(spread) + 1e-12)
+    return float(products.sum()) / (math.sqrt(spread) + _TINY)
