@@ -127,7 +127,7 @@ def test_a_slowdown_gives_the_load_of_the_slower_jobs_while_the_windows_is_still
         'change{change="slower"}': 1,
         'change{change="faster"}': 0,
         'change{change="shape"}': 0,
-        'summary_info{summary="median up 50%"}': 1,
+        'info{summary="median up 50%"}': 1,
         "onset_timestamp_seconds": 1.8e9,
         "mean_ratio": 1.5,
         "load_ratio": pytest.approx(1.2),
