@@ -58,6 +58,12 @@ def test_version(command):
         ("probe qdisc no-such-device", "no network device"),
         ("probe qdisc lo --handle root", "--handle"),
         ("probe gauge 127.0.0.1:1 x", "URL"),
+        ("probe beanstalkd 127.0.0.1:1 --topic mg1/all", "{queue}"),
+        ("probe metrics http://127.0.0.1:1 --field busy", "NAME="),
+        ("watch redis 127.0.0.1:1", "redis://"),
+        ("watch rabbitmq amqp://127.0.0.1:1", "--queue"),
+        ("watch nginx http://127.0.0.1:1 --workers some", "unlimited"),
+        ("watch nginx http://127.0.0.1:1 --listen 80", "HOST:PORT"),
     ],
 )
 def test_a_mistake_gets_one_line_that_names_it(command, arguments, cause):
@@ -113,4 +119,6 @@ def test_the_manual_has_every_command_and_flag(name):
     import_module(f"mg1_agent.cli.{name}").configure(parser)
     manual = (ROOT / "docs/commands.md").read_text()
     assert f"## {name}\n" in manual
+    if name in ("probe", "watch"):
+        manual += (ROOT / "docs/servers/README.md").read_text()
     assert set(flags(parser)) - {"-h"} <= set(re.findall(r"--?[a-z][a-z-]*", manual))

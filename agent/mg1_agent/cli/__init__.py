@@ -15,7 +15,8 @@ from typing import NoReturn
 from mg1_agent.errors import InputError
 
 COMMANDS = {
-    "demo": "watch a few simulated queues, with nothing to set up",
+    "demo": "show a few simulated queues, with nothing to set up",
+    "watch": "poll a server's queues and show their service times, with no broker",
     "run": "take samples from an MQTT broker or from probes, and export estimates to Prometheus",
     "check": "validate a configuration",
     "accept": "make a queue's present service times its new normal",

@@ -19,8 +19,6 @@ from mg1_agent.probes.polling import Poller, Take
 from mg1_agent.probes.reader import NoQueue
 from mg1_agent.probes.recording import Recording
 
-_OF_WORKLOAD = ("qdisc", "gauge")
-
 
 def configure(parser: argparse.ArgumentParser) -> None:
     for kind, child in probe_flags.add_kinds(parser):
@@ -29,7 +27,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         add("--csv", metavar="FILE", help="write to a new file, or to stdout with -, and not to a broker")
         outage = "samples to hold while the broker is away (default: %(default)s)"
         add("--buffer", metavar="N", type=flags.count, default=100_000, help=outage)
-        topic = "mg1/{queue}/workload" if kind in _OF_WORKLOAD else "mg1/{queue}/jobs"
+        topic = "mg1/{queue}/workload" if kind in probe_flags.OF_WORKLOAD else "mg1/{queue}/jobs"
         flags.add_broker_flags(child, topic=topic, queue=probe_flags.queue_help(kind))
 
 
@@ -53,7 +51,7 @@ async def _run(probe: Probe, args: argparse.Namespace) -> None:
     poller = Poller(probe, _Terminal())
     try:
         if (
-            probe.kind in _OF_WORKLOAD
+            probe.kind in probe_flags.OF_WORKLOAD
         ):  # a mistaken device or URL ends the command, but an idle queue does not
             with contextlib.suppress(NoQueue):
                 await poller.read()
@@ -76,9 +74,7 @@ async def _publish(probe: Probe, poller: Poller, args: argparse.Namespace) -> No
         filled = flags.destination(argparse.Namespace(**vars(args) | {"queue": queue_name(queue)}), queue)[1]
         if owners.setdefault(filled, queue) == queue:
             return filled
-        tell(
-            f"leaving out {queue!r}, since {owners[filled]!r} has the topic {filled}; probe it with another --topic"
-        )
+        tell(f"leaving out {queue!r}: {owners[filled]!r} has {filled}, so probe it with another --topic")
         return None
 
     def put(queue: str, time: float, fields: Mapping[str, float]) -> None:

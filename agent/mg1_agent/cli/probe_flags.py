@@ -9,6 +9,9 @@ from mg1_agent.errors import InputError
 from mg1_agent.probes import KINDS, Probe
 from mg1_agent.samples import WORKLOAD
 
+OF_WORKLOAD = ("qdisc", "gauge")
+"""The kinds that read unfinished work, and not counts of jobs."""
+
 _FILES = {
     "password_file": "holds the password; or set MG1_PROBE_PASSWORD",
     "token_file": "holds a page's bearer token; or set MG1_PROBE_TOKEN",

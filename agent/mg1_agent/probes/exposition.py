@@ -1,7 +1,8 @@
 """Chosen metrics of a page in Prometheus's text format or in OpenMetrics.
 
-prometheus-client's parser is too slow for a whole page at every poll, so it gets only the lines of the metric
-that is asked for. Without their exemplars, sample lines of the two formats differ only in the timestamp's unit.
+prometheus-client's parser is too slow for a whole page at every poll, so it gets only the lines of the
+metric that is asked for. Without their exemplars, sample lines of the two formats differ only in the unit
+of the timestamp.
 """
 
 import re

@@ -89,8 +89,8 @@ class Poller:
             reason = str(error)
         except (OSError, EOFError) as error:
             reason = cause(error)
-        except (ValueError, LookupError, TypeError):
-            reason = f"its answer is not what a {self._probe.kind} probe expects"
+        except Exception as error:  # whatever one server sends, a daemon must go on with the others
+            reason = f"its answer is not what a {self._probe.kind} probe expects ({type(error).__name__})"
         finally:
             self._pass_on_notes()
         await self.reader.close()

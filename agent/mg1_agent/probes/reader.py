@@ -84,7 +84,7 @@ def cause(error: BaseException) -> str:
         if isinstance(link, ssl.SSLCertVerificationError):
             detail = getattr(link, "verify_message", None)
             if detail:
-                return f"its certificate is not trusted ({detail}); --ca-file or `ca_file:` names the authority's"
+                return f"its certificate is not trusted ({detail}); give its authority's with --ca-file"
         elif isinstance(link, socket.gaierror):
             return "its name does not resolve"
         inner = link.__cause__ or link.__context__

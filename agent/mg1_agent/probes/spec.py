@@ -118,7 +118,7 @@ class Probe:
         return self.target if self.kind == "qdisc" else self.kind
 
     def check(self) -> None:
-        """Raises InputError for a bad target, a missing extra or an unreadable secret. Connects to nothing."""
+        """Raises InputError for a bad target, a missing extra or an unreadable secret. Sends nothing."""
         self.reader()
 
     def reader(self) -> "BaseReader":

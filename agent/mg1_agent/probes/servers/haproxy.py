@@ -1,7 +1,8 @@
 """HAProxy's backends, from the CSV of the stats socket or the stats page.
 
 A job is in service while it holds a server, so `busy` and `completed` come from the servers' rows. The
-backend's own `scur` includes those that wait, and its `hrsp_*` counts the 503 of one that timed out in the queue.
+backend's own `scur` includes those that wait, and its `hrsp_*` counts the 503 of one that timed out in
+the queue.
 """
 
 import csv

@@ -1,6 +1,8 @@
 """Fields picked by selector from a Prometheus page: the kinds `metrics` and `gauge`.
 
 Series belong to one queue if they agree in the labels that all the fields share and no selector fixes.
+`sum(...)` adds up a field's series within each queue.
+
 Many exporters drop a series while its queue is idle. So once a series has been seen, its absence means 0 for
 a gauge, and no change for a counter or for `workers`.
 """
@@ -44,8 +46,8 @@ class Reader(BaseReader):
             if operator == "="
         }
         self._labels: dict[str, set[str]] = {}
-        self._parts: dict[str, dict[str, float]] = {}
-        self._chosen: dict[str, Series] = {}
+        self._known: dict[str, dict[str, dict[frozenset[tuple[str, str]], Series]]] = {}
+        """By queue, field and labels."""
         self._seen: dict[str, _Seen] = {}
         if WORKLOAD in self._selectors:
             self.fixed_interval = WORKLOAD_INTERVAL
@@ -55,6 +57,7 @@ class Reader(BaseReader):
         found = {field: self._matching(field, page) for field in self._selectors}
         queues = self._by_queue(found)
         self._seen = {name: seen for name, seen in self._seen.items() if page.end - seen.at < FORGET_AFTER}
+        self._known = {name: self._known[name] for name in queues | self._seen}
         readings = {
             name: reading
             for name in queues | self._seen
@@ -76,7 +79,7 @@ class Reader(BaseReader):
         if found and field not in self._labels:
             self._introduce(field, selector.name, type_of(selector.name, page))
             self._labels[field] = {label for series in found for label in series.labels}
-        return [self._total(field, found)] if found and selector.summed else found
+        return found
 
     def _introduce(self, field: str, metric: str, declared: str | None) -> None:
         if field not in COUNTERS and declared not in (None, "gauge", "unknown", "untyped"):
@@ -91,40 +94,38 @@ class Reader(BaseReader):
                 "or drain_rate: auto"
             )
 
-    def _total(self, field: str, found: list[Series]) -> Series:
-        """A counter that has left the page stays in the sum, which would otherwise seem to be reset."""
-        parts = self._parts.setdefault(field, {}) if field in COUNTERS else {}
-        parts.update((str(sorted(series.labels.items())), series.value) for series in found)
-        return Series({}, sum(parts.values()), found[0].time)
-
     def _by_queue(self, found: Mapping[str, list[Series]]) -> dict[str, dict[str, Series]]:
-        queues: dict[str, dict[str, Series]] = {}
-        naming = [set() if self._selectors[f].summed else labels for f, labels in self._labels.items()]
-        shared = sorted(set.intersection(*naming) - self._fixed) if naming else []
+        single = [labels for field, labels in self._labels.items() if not self._selectors[field].summed]
+        naming = sorted(set.intersection(*self._labels.values()) - self._fixed) if single else []
         metric = next(iter(self._selectors.values())).name
+        grouped: dict[str, dict[str, list[Series]]] = {}
         for field, several in found.items():
             for series in several:
-                values = [value for label in shared if (value := series.labels.get(label))]
-                fields = queues.setdefault(self.probe.name or "/".join(values) or metric, {})
-                if field in fields:
-                    name = self._selectors[field].name
-                    raise ReadingError(
-                        f"{len(several)} series of {name} match: add them up with sum(...), "
-                        f"or choose one, such as  {_examples(name, several)}"
-                    )
-                fields[field] = series
-                if self.probe.name:
-                    self._hold_to(field, series)
-        return queues
+                values = [value for label in naming if (value := series.labels.get(label))]
+                queue = self.probe.name or "/".join(values) or metric
+                grouped.setdefault(queue, {}).setdefault(field, []).append(series)
+        return {
+            queue: {field: self._one(queue, field, several) for field, several in fields.items()}
+            for queue, fields in grouped.items()
+        }
 
-    def _hold_to(self, field: str, series: Series) -> None:
-        """Two series that are never on the page together must not pass for one queue."""
-        first = self._chosen.setdefault(field, series)
-        if first.labels != series.labels:
-            name = self._selectors[field].name
+    def _one(self, queue: str, field: str, several: list[Series]) -> Series:
+        metric, _, summed = self._selectors[field]
+        known = self._known.setdefault(queue, {}).setdefault(field, {})
+        present = {frozenset(series.labels.items()): series for series in several}
+        if summed:
+            if field in COUNTERS:  # one that has left the page stays in the sum, which would seem to be reset
+                known.update(present)
+            return several[0]._replace(value=sum(series.value for series in (known or present).values()))
+        # One series may replace another, as at a restart. Two that take turns must not pass for one.
+        if len(present) > 1 or present.keys() & list(known)[:-1]:
+            rivals = list((present if len(present) > 1 else known).values())
             raise ReadingError(
-                f"2 series of {name} match in turn: choose one of  {_examples(name, [first, series])}"
+                f"{len(rivals)} series of {metric} match: add them up with sum(...), "
+                f"or choose one, such as  {_examples(metric, rivals)}"
             )
+        known.update(present)
+        return several[0]
 
     def _reading(self, name: str, present: Mapping[str, Series], page: Answer) -> Reading | None:
         """None until each counter, and some series or other, has been seen."""

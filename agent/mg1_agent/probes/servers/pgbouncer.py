@@ -7,6 +7,9 @@ The gauges and the counter take two commands. So the counter is read before and 
 stood still, the three are of one instant.
 """
 
+import asyncio
+import contextlib
+import socket
 from collections import Counter
 from typing import Any
 
@@ -20,7 +23,7 @@ from mg1_agent.probes.spec import Probe
 
 _CONSOLE = "pgbouncer"
 _ATTEMPTS = 3
-"""Where jobs come faster than this allows, they are far shorter than the interval, and one more does no harm."""
+"""Jobs that come too fast for this are far shorter than the interval, and give only a mean anyway."""
 
 
 class Reader(BaseReader):
@@ -35,7 +38,7 @@ class Reader(BaseReader):
                 self._connection = await psycopg.AsyncConnection.connect(
                     **self._options(), autocommit=True, prepare_threshold=None, row_factory=dict_row
                 )
-            return await self._read_at_one_instant()
+            return await self._read_or_hang_up(self._connection.fileno())
         except psycopg.Error as error:
             reason = str(error).strip().splitlines()[0].rpartition("failed: ")[2]
             hint = f"; {login.PASSWORD_HINT}" if "password" in str(error) or "authentic" in str(error) else ""
@@ -64,6 +67,18 @@ class Reader(BaseReader):
         if self.probe.ca_file:
             options.setdefault("sslmode", "verify-full")
         return options
+
+    async def _read_or_hang_up(self, descriptor: int) -> dict[str, Reading]:
+        """If cancelled, psycopg would ask the server to stop the query, and wait for a hung one."""
+        reading = asyncio.create_task(self._read_at_one_instant())
+        try:
+            return await asyncio.shield(reading)
+        except asyncio.CancelledError:
+            if not reading.done():
+                with contextlib.suppress(OSError), socket.socket(fileno=socket.dup(descriptor)) as link:
+                    link.shutdown(socket.SHUT_RDWR)
+            await asyncio.gather(reading, return_exceptions=True)
+            raise
 
     async def _read_at_one_instant(self) -> dict[str, Reading]:
         readings: dict[str, Reading] = {}
@@ -95,8 +110,8 @@ class Reader(BaseReader):
         )
         if by_session:
             why = (
-                f"{', '.join(map(repr, sorted(by_session)))} has pool_mode = session, in which a server stays "
-                "busy between transactions; only `transaction` and `statement` can be followed"
+                f"{', '.join(map(repr, sorted(by_session)))} has pool_mode = session, in which a server "
+                "stays busy between transactions; only `transaction` and `statement` can be followed"
             )
             if len(by_session) == len(names):
                 raise NoQueue(why)

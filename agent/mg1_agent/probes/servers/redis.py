@@ -1,7 +1,7 @@
 """The consumer groups of Redis streams, and the length of a list.
 
-A stream and its groups are read in one transaction, and so at one instant. Streams are found with SCAN, a step
-at each poll, so that a large keyspace never holds up the server or a sample.
+A stream and its groups are read in one transaction, and so at one instant. Streams are found with SCAN,
+a step at each poll, so that a large keyspace never holds up the server or a sample.
 """
 
 import math
@@ -35,7 +35,7 @@ class Reader(BaseReader):
         try:
             if self._connection is None:
                 self._connection = self._new_connection()
-                await self._connection.connect()
+                await self._connection.connect()  # type: ignore[no-untyped-call]
             await (self._scan() if self.probe.queue is None else self._look_up(self.probe.queue))
             readings: dict[str, Reading | None] = {}
             for key, kind in list(self._keys.items()):
@@ -43,6 +43,7 @@ class Reader(BaseReader):
         except exceptions.AuthenticationError:
             raise ReadingError(f"it refuses the login; {login.PASSWORD_HINT}") from None
         except exceptions.ResponseError as error:
+            self._keys.clear()  # one may have changed its type
             raise ReadingError(f"it refuses: {error}") from None
         except exceptions.BusyLoadingError:
             raise ReadingError("it is loading its data") from None

@@ -29,7 +29,7 @@ def in_namespace():
 
 
 def test_the_exported_median_is_within_15_percent_of_the_truth(in_namespace):
-    done = in_namespace(f"{shlex.quote(sys.executable)} -m tests.probes.shaped_link")
+    done = in_namespace(f"{shlex.quote(sys.executable)} -m tests.probes.servers.shaped_link")
     assert done.returncode == 0, done.stderr
     medians = json.loads(done.stdout)
     assert medians["exported"] == pytest.approx(medians["true"], rel=0.15)
@@ -58,3 +58,33 @@ def test_a_device_without_the_queue_is_refused(in_namespace, flags, cause):
     done = in_namespace(f"{PROBE} {flags}")
     assert (done.returncode, done.stdout) == (2, "")
     assert cause in done.stderr
+
+
+BROADCASTS = """
+import asyncio, socket, subprocess
+from mg1_agent.probes import Probe
+
+async def main():
+    reader = Probe(kind="qdisc", target="lo").reader()
+    await reader.read()
+    listener = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW | socket.SOCK_NONBLOCK)
+    for link in listener, reader._socket:
+        link.bind((link.getsockname()[0], 8))  # RTMGRP_TC: every change of a qdisc
+    await reader.read()
+    try:
+        print("a poll was broadcast", listener.recv(4096))
+    except BlockingIOError:
+        pass
+    for rate in 2000, 3000:
+        subprocess.run(f"tc qdisc change dev lo root tbf rate {rate}bps burst 2000 limit 1mb".split())
+        await reader.read()
+        print(reader.notes[-1].split()[-1])
+
+asyncio.run(main())
+"""
+
+
+def test_it_causes_no_broadcast_and_takes_none_for_its_answer(in_namespace):
+    shape = "tc qdisc add dev lo root tbf rate 1000bps burst 2000 limit 1mb"
+    done = in_namespace(f"{shape}; {shlex.join([sys.executable, '-c', BROADCASTS])}")
+    assert done.stdout.split() == ["2000", "3000"], done.stderr

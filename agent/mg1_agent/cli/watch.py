@@ -1,0 +1,84 @@
+"""`mg1-agent watch`: a probe and the daemon in one process, with a live table."""
+
+import argparse
+import asyncio
+import contextlib
+import logging
+import signal
+from typing import TYPE_CHECKING
+
+from mg1_agent.addresses import Address
+from mg1_agent.cli import flags, probe_flags
+
+if TYPE_CHECKING:
+    from mg1_agent.outputs.live_table import LiveTable
+    from mg1_agent.service.daemon import Daemon
+
+REFRESH = 2.0
+"""Seconds between estimates: someone is waiting for them."""
+REDRAW = 1.0
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    for kind, child in probe_flags.add_kinds(parser):
+        add = child.add_argument
+        add("--queue", metavar="NAME", help=probe_flags.queue_help(kind))
+        if kind in probe_flags.OF_WORKLOAD:
+            rate = "the work that the server clears in a second, or auto (default: %(default)s)"
+            default = "auto" if kind == "qdisc" else "1"
+            add("--drain-rate", metavar="R", type=flags.positive_or_auto, default=default, help=rate)
+        else:
+            flags.add_workers_flag(child)
+        listen = "for the status page and /metrics (default: %(default)s)"
+        add("--listen", metavar="HOST:PORT", default="127.0.0.1:29464", help=listen)
+        add("--duration", metavar="S", type=flags.positive, help="stop after this long")
+
+
+def execute(args: argparse.Namespace) -> int:
+    probe = probe_flags.probe_of(args)
+    probe.check()
+    listen = Address.parse(args.listen)
+
+    from mg1_agent.outputs.live_table import LiveTable
+    from mg1_agent.service import process
+    from mg1_agent.service.config import Config, HttpConfig, QueueConfig
+    from mg1_agent.shards import ALONE
+
+    given = {key: value for key, value in vars(args).items() if key in ("workers", "drain_rate")}
+    config = Config(
+        queues=(QueueConfig(probe=probe, **given),), http=HttpConfig(listen=listen), refresh=REFRESH
+    )
+    survives_hangup = signal.getsignal(signal.SIGHUP) == signal.SIG_IGN  # as under nohup
+
+    async def show(daemon: "Daemon") -> None:
+        if not survives_hangup:  # the daemon would take the closing of the terminal for a reload
+            asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, signal.raise_signal, signal.SIGTERM)
+        table.tell(f"Watching {probe}. The status page is http://{daemon.address}/ and Ctrl-C stops.")
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(args.duration):
+                while True:
+                    table.show(daemon.reports())
+                    await asyncio.sleep(REDRAW)
+
+    with LiveTable() as table:
+        log, handler = logging.getLogger("mg1_agent"), _AboveTable(table)
+        log.setLevel(logging.INFO)
+        log.addHandler(handler)
+        try:
+            return asyncio.run(process.serve(lambda: config, ALONE, beside=show))
+        finally:
+            log.removeHandler(handler)
+
+
+class _AboveTable(logging.Handler):
+    """The probe's news and the daemon's faults. The rest of the log would repeat the table."""
+
+    def __init__(self, table: "LiveTable") -> None:
+        super().__init__()
+        self._table = table
+
+    def emit(self, record: logging.LogRecord) -> None:
+        fault = record.levelno >= logging.WARNING
+        if fault or record.name.endswith(".probing"):
+            with contextlib.suppress(OSError):  # the next drawing meets the same closed pipe, and ends us
+                self._table.tell(record.getMessage(), "yellow" if fault else "")

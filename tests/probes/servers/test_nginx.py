@@ -1,0 +1,16 @@
+"""What is peculiar to nginx."""
+
+from tests.support.polls import Polls, poll_once
+from tests.support.servers import Nginx
+
+
+async def test_polls_are_no_jobs_across_new_connections_and_redirects():
+    with Nginx("keepalive_requests 3; location = /old { return 302 /status; }") as server:
+        async with Polls(server.probe(target=server.target.replace("status", "old"))) as polls:
+            assert [await polls.fields() for _ in range(5)] == [{"nginx": {"busy": 0, "arrived": 0}}] * 5
+
+
+async def test_another_page_is_named_as_such():
+    with Nginx("location = /other { return 200 hello; }") as server:
+        said = await poll_once(server.probe(target=server.target.replace("status", "other")))
+    assert said.endswith("the page is not that of nginx's stub_status")

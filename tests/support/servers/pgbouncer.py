@@ -1,0 +1,106 @@
+"""A PgBouncer pool in front of a PostgreSQL. A job is a transaction."""
+
+import os
+import queue
+import shutil
+import signal
+import subprocess
+from pathlib import Path
+
+import psycopg
+
+from tests.support.machine import free_port, need
+from tests.support.process import Process
+from tests.support.servers.base import HOST, JobServer
+
+PASSWORD = "p@ss word"
+
+
+def _unprivileged(folder):
+    """Neither program runs as root. Gives the folder away, and returns the words to put before a command."""
+    if os.geteuid():
+        return []
+    shutil.chown(folder, 65534)
+    return [need("setpriv"), "--reuid=65534", "--regid=65534", "--clear-groups"]
+
+
+class Postgres(Process):
+    def __init__(self):
+        debian = sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb"))
+        self._initdb = debian[-1] if debian else Path(need("initdb"))
+        super().__init__()
+        self.port = free_port()
+
+    def command(self):
+        prefix = _unprivileged(self.directory)
+        create = [*prefix, self._initdb, "--no-sync", "--auth=trust", "--username=app", "data"]
+        subprocess.run(create, cwd=self.directory, check=True, capture_output=True)
+        return [
+            *prefix,
+            self._initdb.with_name("postgres"),
+            "-D",
+            "data",
+            "-h",
+            HOST,
+            "-p",
+            self.port,
+            "-k",
+            "",
+        ]
+
+    def is_ready(self):
+        return "ready to accept connections" in self.log
+
+    def stop(self, sig=signal.SIGINT):  # at SIGTERM it would wait for its clients
+        return super().stop(sig)
+
+
+class PgBouncer(JobServer):
+    """The database `shop` is pooled by transaction, and `legacy` by session. `more` is more settings."""
+
+    kind, queue = "pgbouncer", "shop"
+
+    def __init__(self, more=""):
+        self.program = need("pgbouncer")
+        self._postgres = Postgres()
+        super().__init__()
+        self.port, self._more = free_port(), more
+        self.target = f"postgresql://watcher:p%40ss%20word@{HOST}:{self.port}/pgbouncer"
+
+    def command(self):
+        if not self._postgres.running:
+            self._postgres.start()
+        upstream = f"host={HOST} port={self._postgres.port} dbname=postgres"
+        (self.directory / "users").write_text(f'"app" "{PASSWORD}"\n"watcher" "{PASSWORD}"\n')
+        (self.directory / "pgbouncer.ini").write_text(
+            f"[databases]\nshop = {upstream}\nlegacy = {upstream} pool_mode=session\n"
+            f"[pgbouncer]\nlisten_addr = {HOST}\nlisten_port = {self.port}\n"
+            f"unix_socket_dir = {self.directory}\n"
+            "auth_type = md5\nauth_file = users\nstats_users = watcher\nmax_client_conn = 500\n"
+            f"pool_mode = transaction\ndefault_pool_size = {self.workers}\n{self._more}\n"
+        )
+        return [*_unprivileged(self.directory), self.program, "pgbouncer.ini"]
+
+    def client(self, database="shop"):
+        return psycopg.connect(
+            host=HOST, port=self.port, user="app", password=PASSWORD, dbname=database, autocommit=True
+        )
+
+    def employ(self, serve):
+        def transact(job):
+            try:
+                client = idle.get_nowait()
+            except queue.Empty:
+                client = self.client()
+            with client.transaction():
+                serve(job)
+            idle.put(client)
+
+        idle = queue.SimpleQueue()
+        for _ in range(20):
+            idle.put(self.client())
+        self.submit = lambda job: self.spawn(transact, job)
+
+    def close(self):
+        super().close()
+        self._postgres.close()
