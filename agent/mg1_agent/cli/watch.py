@@ -42,6 +42,7 @@ def execute(args: argparse.Namespace) -> int:
     from mg1_agent.outputs.live_table import LiveTable
     from mg1_agent.service import process
     from mg1_agent.service.config import Config, HttpConfig, QueueConfig
+    from mg1_agent.service.intake import probing
     from mg1_agent.shards import ALONE
 
     given = {key: value for key, value in vars(args).items() if key in ("workers", "drain_rate")}
@@ -62,7 +63,7 @@ def execute(args: argparse.Namespace) -> int:
 
     with LiveTable() as table:
         log, handler = logging.getLogger("mg1_agent"), _AboveTable(table)
-        log.setLevel(logging.INFO)
+        probing.log.setLevel(logging.INFO)  # the rest of the daemon's news would repeat the table
         log.addHandler(handler)
         try:
             return asyncio.run(process.serve(lambda: config, ALONE, beside=show))
@@ -71,14 +72,10 @@ def execute(args: argparse.Namespace) -> int:
 
 
 class _AboveTable(logging.Handler):
-    """The probe's news and the daemon's faults. The rest of the log would repeat the table."""
-
     def __init__(self, table: "LiveTable") -> None:
         super().__init__()
         self._table = table
 
     def emit(self, record: logging.LogRecord) -> None:
-        fault = record.levelno >= logging.WARNING
-        if fault or record.name.endswith(".probing"):
-            with contextlib.suppress(OSError):  # the next drawing meets the same closed pipe, and ends us
-                self._table.tell(record.getMessage(), "yellow" if fault else "")
+        with contextlib.suppress(OSError):  # the next drawing meets the same closed pipe, and ends us
+            self._table.tell(record.getMessage(), "yellow" if record.levelno >= logging.WARNING else "")

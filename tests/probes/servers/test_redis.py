@@ -43,14 +43,18 @@ async def test_workers_that_delete_their_entries_are_counted_in_any_order(server
     client.xack("jobs", "pool", keys[2])
     client.xdel("jobs", keys[2])
     assert await poll_once(server.probe()) == {"jobs/pool": counts(2, 2, 5, 1)}
+    client.xreadgroup("pool", "worker", {"jobs": ">"}, count=1)
+    assert await poll_once(server.probe()) == {"jobs/pool": counts(1, 3, 5, 1)}
 
 
-async def test_an_unknown_lag_gives_no_sample_and_says_why(server):
+async def test_an_unknown_lag_is_counted_or_if_too_long_gives_no_sample_and_says_why(server, monkeypatch):
     keys = [server.client.xadd("jobs", {"job": job}) for job in range(5)]
     server.client.xgroup_setid("jobs", "pool", keys[2])
     async with Polls(server.probe()) as polls:
+        assert await polls.fields() == {"jobs/pool": counts(2, 0, 5, 3)}
+        monkeypatch.setattr(module, "MOST_COUNTED", 1)
         assert await polls.fields() == {}
-    assert "does not know its lag" in polls.told[0]
+    assert "does not know how many" in polls.told[0]
 
 
 async def test_a_list_is_waiting_jobs_and_is_empty_when_it_is_gone(server):
@@ -63,7 +67,7 @@ async def test_a_list_is_waiting_jobs_and_is_empty_when_it_is_gone(server):
 
 
 async def test_the_manual_s_read_only_user_is_enough(server, monkeypatch):
-    rules = "on >hunter2 %R~* +scan +type +llen +xinfo +multi +exec +select"
+    rules = "on >hunter2 %R~* +scan +type +llen +xinfo +xrange +multi +exec +select"
     server.client.execute_command("ACL", "SETUSER", "mg1", *rules.split())
     probe = server.probe(target=server.target.replace("//", "//mg1@"), queue=None)
     monkeypatch.setenv("MG1_PROBE_PASSWORD", "wrong")

@@ -35,7 +35,7 @@ class RabbitQueue(RabbitMQ, JobServer):
                 publish(aio_pika.Message(str(job).encode()), self.queue), loop
             )
             ready.set()
-            await connection.closed()
+            await asyncio.Event().wait()
 
         ready = threading.Event()
         self.spawn(asyncio.run, run())

@@ -10,8 +10,9 @@ from typing import Any
 
 import aio_pika
 from aio_pika.abc import AbstractChannel, AbstractConnection
-from aio_pika.exceptions import AMQPError, ChannelInvalidStateError, ChannelNotFoundEntity
+from aio_pika.exceptions import AMQPError, ChannelNotFoundEntity
 
+from mg1_agent.errors import InputError
 from mg1_agent.probes import login
 from mg1_agent.probes.reader import BaseReader, Reading, ReadingError, cause, now
 from mg1_agent.probes.spec import Probe
@@ -41,7 +42,9 @@ class Reader(BaseReader):
             answer = (await self._channel.declare_queue(queue, passive=True)).declaration_result
         except ChannelNotFoundEntity:  # the broker logs each such request, so this is paced as a fault
             raise ReadingError(str(self.lacks("queue"))) from None
-        except (AMQPError, ChannelInvalidStateError) as error:
+        except InputError:
+            raise
+        except Exception as error:  # the library's own have no common base
             raise ReadingError(_reason(error)) from None
         except asyncio.CancelledError:  # the library cancels its callers when the connection breaks
             if (task := asyncio.current_task()) and task.cancelling():

@@ -18,6 +18,8 @@ from mg1_agent.probes.spec import Probe
 
 KEYS_PER_STEP = 1000
 """About a millisecond of the server's time."""
+MOST_COUNTED = 200
+"""To count entries is to fetch them. This many cost about as much as ten polls."""
 SCAN_REST = 10
 """After a scan, wait this many times as long as it took."""
 
@@ -110,7 +112,7 @@ class Reader(BaseReader):
         return {_text(key): Reading(start, now(), {"waiting": waiting})}
 
     async def _groups(self, key: bytes) -> dict[str, Reading | None]:
-        """None for a group whose place in the stream Redis does not know."""
+        """None for a group whose lag is unknown."""
         start = now()
         stream, groups = await self._ask(
             ("MULTI",), ("XINFO", "STREAM", key), ("XINFO", "GROUPS", key), ("EXEC",)
@@ -119,24 +121,36 @@ class Reader(BaseReader):
         if isinstance(stream, exceptions.ResponseError):  # deleted, or made anew as another type
             del self._keys[key]
             return {}
-        added = _pairs(stream).get(b"entries-added")
+        stream = _pairs(stream)
+        added = stream.get(b"entries-added")
         if added is None:
             raise ReadingError("streams count their entries only in Redis 7 and later")
         readings: dict[str, Reading | None] = {}
         for group in map(_pairs, groups):
             name, busy = f"{_text(key)}/{_text(group[b'name'])}", group[b"pending"]
-            # `lag` is nil while a deleted entry lies at or after the group's place.
-            started = group[b"entries-read"] if group[b"lag"] is None else added - group[b"lag"]
             readings[name] = None
-            if started is not None:
+            if (waiting := await self._lag(key, stream, group)) is not None:
                 fields = {
-                    "waiting": added - started,
+                    "waiting": waiting,
                     "busy": busy,
                     "arrived": added,
-                    "completed": started - busy,
+                    "completed": added - waiting - busy,
                 }
                 readings[name] = Reading(start, end, fields)
         return readings
+
+    async def _lag(self, key: bytes, stream: dict[bytes, Any], group: dict[bytes, Any]) -> int | None:
+        """Redis loses track where workers delete their entries out of order. Then we count those that wait.
+
+        The two IDs are of the transaction's instant, and so the count is too.
+        """
+        if group[b"lag"] is not None:
+            return int(group[b"lag"])
+        if group[b"entries-read"] is not None:
+            return int(stream[b"entries-added"] - group[b"entries-read"])
+        span = b"(" + group[b"last-delivered-id"], stream[b"last-generated-id"]
+        entries = await self._ask(("XRANGE", key, *span, "COUNT", MOST_COUNTED + 1))
+        return len(entries) if len(entries) <= MOST_COUNTED else None
 
     def _select(self, readings: dict[str, Reading | None]) -> dict[str, Reading]:
         queue = self.probe.queue
@@ -148,8 +162,8 @@ class Reader(BaseReader):
         for name in names:
             if readings[name] is None:
                 self.notes.append(
-                    f"{self.probe}: no samples of {name!r} while Redis does not know its lag, as after XDEL "
-                    "or XGROUP SETID; they resume when the group reaches the end of the stream"
+                    f"{self.probe}: no samples of {name!r} while over {MOST_COUNTED} entries wait and Redis "
+                    "does not know how many, as after XDEL or XGROUP SETID"
                 )
         return {name: reading for name in names if (reading := readings[name])}
 
