@@ -12,6 +12,7 @@ that the run settled on.
 
 import argparse
 import json
+import logging
 import sys
 import tempfile
 import time
@@ -67,6 +68,7 @@ def probing(server, path, *flags):
 def record(kind, seconds, folder):
     workers, rate, sizes = CASES[kind]
     polls = folder / f"{kind}.csv"
+    logging.disable()  # the workers' libraries complain when their server stops
     SERVERS[kind].workers = workers
     with SERVERS[kind]() as server:
         traffic = Traffic(server, sizes(np.random.default_rng(1), round(rate * seconds)), rate, seed=2)

@@ -70,11 +70,11 @@ def test_the_shortest_jobs_decide_and_an_idle_queue_does_not():
 
 def test_a_stall_changes_nothing_but_lasting_slowness_does_until_it_ends():
     auto, seen = AutoInterval(), []
-    for durations in ([0.001] * 60 + [3] * 10, [0.15] * 60, [0.001] * 60):
+    for durations in ([0.001] * 60 + [3] * 40, [0.15] * 100, [0.001] * 50, [0.001] * 50):
         for duration in durations:
             auto.observe({}, duration)
         seen.append(auto.interval)
-    assert seen == [FIRST, 1, FIRST]
+    assert seen == [FIRST, 1, 1, FIRST]
 
 
 @given(st.lists(st.tuples(st.floats(0, 100), st.integers(0, 10**9), st.integers(0, 10**9)), max_size=20))

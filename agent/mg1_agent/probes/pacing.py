@@ -12,7 +12,6 @@ The queue with the shortest jobs sets the interval of the whole probe, unless th
 for it. The interval moves between a few fixed steps, and only when it is well off.
 """
 
-import statistics
 from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -36,8 +35,10 @@ MEMORY_JOBS = 300
 """Older jobs fade, so that a lasting change is followed."""
 REST = 5
 """The interval is at least this many times a poll's duration: the server is left alone 80% of the time."""
-TIMED_POLLS, FEWEST_TIMED = 51, 5
-"""A poll's duration is the median of the latest so many, so that a short stall changes nothing."""
+TIMED_POLLS, FEWEST_TIMED = 100, 5
+"""A poll's duration is the lower quartile of the latest so many: stalls, ours or the server's, only add."""
+HOLD = 60.0
+"""Seconds for which the server must answer twice as fast as need be, before the polls speed up again."""
 
 
 @dataclass
@@ -89,6 +90,7 @@ class AutoInterval:
         self._durations: deque[float] = deque(maxlen=TIMED_POLLS)
         self._for_jobs = FIRST
         self._for_server = STEPS[0]
+        self._quick_for = 0.0
 
     def observe(self, samples: Mapping[str, tuple[float, Mapping[str, float]]], duration: float) -> None:
         """Takes one poll: each queue's time and fields, and how long it all took."""
@@ -118,9 +120,14 @@ class AutoInterval:
             self._for_jobs = max(self._for_jobs, _step_below(min(ideals)))
 
     def _suit_server(self) -> None:
-        if len(self._durations) >= FEWEST_TIMED:
-            least = REST * statistics.median(self._durations)
-            self._for_server = min(max(self._for_server, _step_above(least)), _step_above(2 * least))
+        if len(self._durations) < FEWEST_TIMED:
+            return
+        least = REST * sorted(self._durations)[len(self._durations) // 4]
+        self._for_server = max(self._for_server, _step_above(least))
+        roomy = _step_above(2 * least)
+        self._quick_for = self._quick_for + self.interval if roomy < self._for_server else 0.0
+        if self._quick_for >= HOLD:
+            self._for_server, self._quick_for = roomy, 0.0
 
 
 def _step_below(seconds: float) -> float:
