@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from mg1_agent.cli import flags
-from mg1_agent.errors import InputError
 from mg1_agent.probes import KINDS, Probe
 from mg1_agent.samples import WORKLOAD
 
@@ -35,8 +34,7 @@ def add_kinds(parser: argparse.ArgumentParser) -> Iterator[tuple[str, argparse.A
         elif kind == "gauge":
             add("metric", metavar="METRIC", help="""a name and labels: 'backlog_bytes{link="a"}'""")
         elif kind == "metrics":
-            field = """once for each field, as in busy='jobs_running{pool="a"}'"""
-            add("--field", metavar="NAME=SELECTOR", type=_field, action="append", help=field)
+            flags.add_field_flag(child, """a selector such as 'jobs_running{pool="a"}'""")
         add(
             "--interval",
             metavar="S",
@@ -57,21 +55,11 @@ def queue_help(kind: str) -> str:
 
 def probe_of(args: argparse.Namespace) -> Probe:
     given = vars(args)
-    pairs = [(WORKLOAD, args.metric)] if "metric" in given else given.get("field") or []
-    if len(dict(pairs)) < len(pairs):
-        raise InputError("--field names a field twice")
     return Probe(
         kind=args.kind,
         target=args.target,
         queue=args.queue,
         interval=args.interval,
-        fields=dict(pairs),
+        fields={WORKLOAD: args.metric} if "metric" in given else given.get("fields", {}),
         **{setting: given.get(setting) for setting in ("handle", *_FILES)},
     )
-
-
-def _field(text: str) -> tuple[str, str]:
-    name, equals, selector = text.partition("=")
-    if not equals:
-        raise argparse.ArgumentTypeError(f"{text!r} is not NAME=SELECTOR")
-    return name, selector
