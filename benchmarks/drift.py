@@ -1,18 +1,25 @@
-"""The drift detector's false alarms, delays and cost: python -m benchmarks.drift [alarms] [delays] [cost]"""
+"""The drift detector's false alarms, delays and cost: python -m benchmarks.drift [alarms] [delays] [cost]
+
+False alarms at the default are too rare to count. So `alarms` asks for far more of them, at several rates,
+and counts how many of those allowed come. `--traces` does the same with the arrival times of real traces:
+CSV files with a header and the columns `arrival, size`.
+"""
 
 import argparse
 import time
 import tracemalloc
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
+from pathlib import Path
 
 import numpy as np
 from scipy import stats
 
 from mg1_agent.arrays import Floats, pack
 from mg1_agent.kinds.workload.drift import DriftDetector
-from mg1_agent.kinds.workload.drift.log_ratios import THRESHOLD
+from mg1_agent.kinds.workload.drift.changes import Sensitivity
 from mg1_agent.settings import DriftSettings
 from mg1_agent.sources.simulator import workload_at
 
@@ -85,6 +92,9 @@ TRAFFIC: dict[str, Callable[[Floats, Random], Floats]] = {
 }
 INTERVALS = (0.2, 0.5, 1.0, 2.0)
 """In mean service times."""
+RATES = {1e5: 8e6, 1e6: 25e6, 1e7: 100e6}
+"""The samples for each false alarm that are asked for, and the samples that are then watched."""
+TRACE_LOADS = (0.4, 0.8) * 4
 
 
 def arrivals_under(loads: Floats, interval: float, random: Random) -> Floats:
@@ -93,44 +103,71 @@ def arrivals_under(loads: Floats, interval: float, random: Random) -> Floats:
     return np.sort(intervals + random.random(len(intervals))) * interval
 
 
-def new_detector() -> DriftDetector:
-    return DriftDetector(DriftSettings(), interval=None, drain_rate=1.0)
+def new_detector(**settings: float) -> DriftDetector:
+    return DriftDetector(DriftSettings(**settings), interval=None, drain_rate=1.0)
 
 
-def false_alarms(total: int, seed: int) -> bool:
-    """Each combination of law, traffic and interval gets a reference of its own, and an equal share."""
-    cases = list(product(TRAFFIC, QUIET_LAWS, INTERVALS))
-    samples = np.arange(REFERENCE + -(-total // len(cases)), dtype=float)
-    watched, alarms = dict.fromkeys(TRAFFIC, 0), dict.fromkeys(TRAFFIC, 0)
-    for number, (traffic, law, interval) in enumerate(cases):
-        random = np.random.default_rng([seed, number])
-        arrivals = arrivals_under(TRAFFIC[traffic](samples, random), interval, random)
-        times = samples * interval
-        work = workload_at(times, arrivals, QUIET_LAWS[law].draw(random, len(arrivals)))
-        detector = new_detector()
-        for start in range(0, len(times), 10_000):
-            part = slice(start, start + 10_000)
-            watched[traffic] += len(times[part]) * (detector.report().state != "learning")
-            detector.extend(times[part], work[part])
-        for event in detector.report().events:
-            if event.state == "firing":
-                alarms[traffic] += 1
-                print(f"false alarm: {law}; {traffic}; interval {interval}: {event.summary}", flush=True)
-
-    print(f"\n{len(cases)} references\n\n| Traffic | Quiet samples watched | Alarms |\n|---|---|---|")
-    for traffic in TRAFFIC:
-        print(f"| {traffic} | {watched[traffic]:,} | {alarms[traffic]} |")
-    count, quiet = sum(alarms.values()), sum(watched.values())
-    bound = stats.chi2.ppf(0.95, 2 * count + 2) / 2 / quiet * 1e7
-    rate = count / quiet * 1e7
-    print(f"\n{count} in {quiet:,}: {rate:.2f} in 10 million (95% sure under {bound:.2f}); the bar is 1")
-    return bool(count <= quiet / 1e7)
+Jobs = Callable[[int, float, Random], tuple[Floats, Floats]]
+"""Arrival times and sizes of mean 1, for so many samples at an interval."""
 
 
-def timed_cusum(before: Law, after: Law, arrivals: Floats, sizes: Floats, change: float) -> float:
+def simulated_jobs(
+    traffic: str, law: str, samples: int, interval: float, random: Random
+) -> tuple[Floats, Floats]:
+    arrivals = arrivals_under(TRAFFIC[traffic](np.arange(samples, dtype=float), random), interval, random)
+    return arrivals, QUIET_LAWS[law].draw(random, len(arrivals))
+
+
+def traced_jobs(
+    trace: Floats, load: float, samples: int, interval: float, random: Random
+) -> tuple[Floats, Floats]:
+    """The trace's gaps in their order, again and again, with its sizes at random, so none drift."""
+    gaps, sizes = np.diff(trace[:, 0]), trace[:, 1]
+    gaps = np.roll(gaps / gaps.mean() / load, random.integers(len(gaps)))
+    arrivals = np.cumsum(np.resize(gaps, round(samples * interval * load) + len(gaps)))
+    return arrivals, random.choice(sizes / sizes.mean(), len(arrivals))
+
+
+def count_alarms(jobs: Jobs, interval: float, samples: int, one_in: float, random: Random) -> tuple[int, int]:
+    """The alarms, and the samples during which one could have fired, when one in `one_in` is allowed."""
+    times = np.arange(REFERENCE + samples) * interval
+    work = workload_at(times, *jobs(len(times), interval, random))
+    detector, quiet, fired = new_detector(false_alarms=one_in * interval), 0, set()
+    for start in range(0, len(times), 5_000):
+        part = slice(start, start + 5_000)
+        report = detector.report()
+        quiet += len(times[part]) * (report.state == "quiet" and not report.summary.startswith("Paused"))
+        detector.extend(times[part], work[part])
+        fired |= {event.time for event in detector.report().events if event.state == "firing"}
+    return len(fired), quiet
+
+
+def false_alarms(traffic: dict[str, list[Jobs]], scale: float, seed: int) -> bool:
+    """Each kind of traffic has several queues, each with a reference of its own and the next interval."""
+    columns = " | ".join(f"One in {one_in:,.0f}" for one_in in RATES)
+    print(f"\nAlarms, of those allowed\n\n| Traffic | {columns} |\n" + "|---" * (len(RATES) + 1) + "|")
+    totals, queues = np.zeros((len(RATES), 2)), sum(map(len, traffic.values()))
+    for row, (name, all_jobs) in enumerate(traffic.items()):
+        counts = np.zeros_like(totals)
+        for (column, one_in), (number, jobs) in product(enumerate(RATES), enumerate(all_jobs)):
+            random = np.random.default_rng([seed, row, column, number])
+            interval = INTERVALS[(row + column + number) % len(INTERVALS)]
+            alarms, quiet = count_alarms(
+                jobs, interval, round(scale * RATES[one_in] / queues), one_in, random
+            )
+            counts[column] += alarms, quiet / one_in
+        totals += counts
+        print(f"| {name} |", *(f"{alarms:.0f} of {allowed:.1f} |" for alarms, allowed in counts), flush=True)
+    print("| **All** |", *(f"**{alarms:.0f} of {allowed:.1f}** |" for alarms, allowed in totals))
+    return bool((stats.poisson.sf(totals[:, 0] - 1, totals[:, 1]) > 0.05).all())
+
+
+def timed_cusum(
+    before: Law, after: Law, arrivals: Floats, sizes: Floats, change: float, threshold: float
+) -> float:
     """When a CUSUM fires that sees each job's size as it arrives, and knows both laws exactly."""
     walk = np.cumsum(after.log_density(sizes) - before.log_density(sizes))
-    over = (walk - np.minimum.accumulate(np.minimum(walk, 0)) >= THRESHOLD) & (arrivals > change)
+    over = (walk - np.minimum.accumulate(np.minimum(walk, 0)) >= threshold) & (arrivals > change)
     return float(arrivals[over][0]) if over.any() else np.inf
 
 
@@ -157,7 +194,8 @@ def one_episode(before: Law, after: Law, random: Random) -> tuple[float, float, 
     resolved = np.nan
     if detector.report().state == "firing":
         resolved, _ = next_event(detector, times[ends:], work[ends:])
-    timed = timed_cusum(before, after, arrivals, sizes, times[begins])
+    threshold = Sensitivity.of(DriftSettings()).thresholds(interval).min()
+    timed = timed_cusum(before, after, arrivals, sizes, times[begins], threshold)
     return fired / interval - begins, timed / interval - begins, resolved / interval - ends
 
 
@@ -213,12 +251,21 @@ def cost(seed: int) -> bool:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help="alarms, delays or cost (default: all)")
-    parser.add_argument("--samples", type=int, default=100_000_000, help="quiet samples in all")
+    parser.add_argument(
+        "--traces", nargs="+", type=Path, help="count alarms on these, not on simulated traffic"
+    )
+    parser.add_argument("--scale", type=float, default=1.0, help="a factor on the samples that are watched")
     parser.add_argument("--runs", type=int, default=9, help="for each change and law")
     parser.add_argument("--seed", type=int, default=1)
     args = parser.parse_args()
+    traffic = {name: [partial(simulated_jobs, name, law) for law in QUIET_LAWS] for name in TRAFFIC}
+    if args.traces:
+        traces = {path.stem: np.loadtxt(path, delimiter=",", skiprows=1) for path in args.traces}
+        traffic = {
+            name: [partial(traced_jobs, t, load) for load in TRACE_LOADS] for name, t in traces.items()
+        }
     parts = {
-        "alarms": lambda: false_alarms(args.samples, args.seed),
+        "alarms": lambda: false_alarms(traffic, args.scale, args.seed),
         "delays": lambda: delays(args.runs, args.seed),
         "cost": lambda: cost(args.seed),
     }

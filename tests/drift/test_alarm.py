@@ -5,7 +5,7 @@ from mg1_agent.drift.summary import Description
 from mg1_agent.report import Drift, DriftEvent
 from mg1_agent.settings import DriftSettings
 
-SLOWER = Description("median up", "slower", 5.0, 1.2, measured=True, nearly_slower=True)
+SLOWER = Description("median up", "slower", 5.0, 1.2, 0.06, measured=True, nearly_slower=True)
 
 
 def after(descriptions, alarm=None):
@@ -20,7 +20,7 @@ def after(descriptions, alarm=None):
 def test_it_fires_once_and_resolves():
     alarm = after([SLOWER, SLOWER._replace(summary="mean up", ratio=1.3)])
     fired = DriftEvent(10.0, "firing", "median up")
-    assert alarm.report(0.8) == Drift("firing", 1.0, "mean up", [fired], "slower", 5.0, 1.3)
+    assert alarm.report(0.8) == Drift("firing", 1.0, "mean up", [fired], "slower", 5.0, 1.3, 0.06)
     alarm.follow(False, 20.0, 1.0, None)
     resolved = DriftEvent(20.0, "resolved", "service times are back to normal")
     assert alarm.report(0.1, "a note") == Drift("quiet", 0.1, "a note", [fired, resolved])

@@ -47,6 +47,7 @@ def test_figures_that_clearly_moved_are_named_and_classed(factors, change, words
     description = described(factors)
     assert description.summary == f"{words}, since about 100 s on the samples' clock"
     assert (description.change, description.ratio) == (change, pytest.approx(factors[1]))
+    assert description.mean == pytest.approx(0.05 * factors[1])
 
 
 def test_the_evidence_classes_what_few_jobs_leave_open():

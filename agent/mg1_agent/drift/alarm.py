@@ -18,7 +18,7 @@ ACCEPTED = "accepted as the new normal"
 
 
 class Episode(msgspec.Struct, frozen=True):
-    """The alarm while it fires. State of format 1 has no `change`, `onset` or `ratio`."""
+    """The alarm while it fires. State of format 1 has only the first three fields."""
 
     summary: str
     steps: int = msgspec.field(default=0, name="strides")
@@ -26,6 +26,7 @@ class Episode(msgspec.Struct, frozen=True):
     change: Direction = "slower"
     onset: float | None = None
     ratio: float | None = None
+    mean: float | None = None
 
 
 class Alarm:
@@ -83,7 +84,7 @@ class Alarm:
             return Drift("learning", None, note, self.events)
         if not (e := self.episode):
             return Drift("quiet", score, note, self.events)
-        return Drift("firing", max(score, 1.0), e.summary, self.events, e.change, e.onset, e.ratio)
+        return Drift("firing", max(score, 1.0), e.summary, self.events, e.change, e.onset, e.ratio, e.mean)
 
 
 def _described(episode: Episode, new: Description) -> Episode:
@@ -92,4 +93,6 @@ def _described(episode: Episode, new: Description) -> Episode:
         return episode
     stays_slower = episode.onset is not None and episode.change == "slower" and new.nearly_slower
     change = "slower" if stays_slower else new.change
-    return replace(episode, summary=new.summary, change=change, onset=new.onset, ratio=new.ratio)
+    return replace(
+        episode, summary=new.summary, change=change, onset=new.onset, ratio=new.ratio, mean=new.mean
+    )

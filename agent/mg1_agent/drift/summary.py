@@ -48,6 +48,8 @@ class Description(NamedTuple):
     onset: float
     ratio: float | None
     """The mean after over the mean before."""
+    mean: float | None
+    """The mean after."""
     measured: bool
     """False where the summary is only a guess."""
     nearly_slower: bool
@@ -67,6 +69,7 @@ def describe(
         change=_direction(moves, suspect, least),
         onset=onset,
         ratio=math.exp(moves[MEAN].size) if MEAN in moves else None,
+        mean=after[MEAN].seconds if MEAN in after else None,
         measured=bool(facts),
         nearly_slower=any(moves[name].size >= least / 2 for name in WORTH_A_PAGE if name in moves),
     )

@@ -1,9 +1,10 @@
-"""Whether service times have moved away from a reference, whatever the traffic does.
+"""Whether a workload queue's service times have moved away from a reference, whatever the traffic does.
 
-    samples → learning → reference → baseline: (changes, cells) → chances → evidence
-    samples → watch: drain → keys → (traffic, bursts) → evidence → alarm → summary
+    once:   samples → reference → baseline: (changes, cells) → chances → log_ratios
+    after:  samples → comparison: drain_tracking → keys → (arrival_rates, burst_correction) → log_ratios
 
-`detector` runs the first line once and the second ever after. docs/drift.md explains the method.
+`detector` runs both lines, and hands the result to the alarm in `mg1_agent.drift`. docs/drift.md explains
+the method.
 """
 
 from mg1_agent.kinds.workload.drift.detector import DriftDetector, DriftState

@@ -1,46 +1,58 @@
 """The part of the evidence that bursts explain.
 
-A rate that flickers faster than `traffic` can follow puts more jobs into fewer intervals, which looks
-like longer jobs. But it also makes neighbouring pairs busy together, which no law of sizes does. If u
-is a pair's unbiased guess of how far the rate is from the assumed one, the product of two neighbours'
+A rate that flickers faster than `arrival_rates` can follow puts more jobs into fewer intervals, which looks
+like longer jobs. But it also makes neighbouring pairs busy together, which no distribution of sizes does.
+If u is a pair's unbiased guess of how far the rate is from the assumed one, the product of two neighbours'
 guesses estimates the square of that distance. Times the curvature of the mean log ratio in the rate, it
 is what the flicker adds to the evidence, and is taken off again.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mg1_agent.arrays import Floats, Ints
+from mg1_agent.kinds.workload.drift.cells import totals_by
 from mg1_agent.kinds.workload.drift.chances import Chances
 
 STRENGTH = 0.8
-"""The full correction would overshoot for slow flicker, part of which `traffic` has followed already."""
+"""The full correction would overshoot for slow flicker, part of which the posterior has followed already."""
+LEAST_INFORMATION = 0.25
+"""Of a screened pair's. Pairs that show less of the rate would guess wildly, so their guesses are shrunk."""
 
 
 class BurstCorrection:
     def __init__(self, chances: Chances, log_ratios: Floats) -> None:
-        """`log_ratios` are [rate, cell, law]."""
-        cells, weights = chances.cells, chances.reference
-        information = cells.by_group(weights * chances.rate_scores**2)
-        # Pairs that show little of the rate would guess wildly, and are made to guess less than they should.
-        trusted = np.maximum(information, information[:, -1:] / 4)
-        guesses = chances.rates[:, None] * chances.rate_scores / trusted
-        curvature = cells.by_group(_second_derivative(weights, chances.rates)[..., None] * log_ratios)
-        effect = curvature / 2 * STRENGTH
+        """`log_ratios` are [rate, cell, distribution]."""
+        effect = _effect(chances, log_ratios)
+        self._effect = effect.swapaxes(0, 1).reshape(-1, effect.shape[-1]).astype(np.float32)
+        self._guesses = np.pad(_guesses(chances).T, ((0, 1), (0, 0))).astype(np.float32, order="C")
+        self._groups = len(chances.cells.firsts)
+        self._group = np.r_[chances.cells.group, self._groups]
 
-        spread = cells.by_group(weights * guesses**2)
-        self.variance: Floats = (effect**2 * (spread**2)[..., None])[:, cells.firsts]
-        """[rate, group, law]: what the correction adds to the variance of a pair's evidence."""
-        self._guesses = np.pad(guesses.T, ((0, 1), (0, 0))).astype(np.float32, order="C")
-        self._effect = np.concatenate([effect[:, first] for first in cells.firsts]).astype(np.float32)
-        self._groups = np.eye(len(cells.firsts), dtype=np.float32)[np.r_[cells.group, 0]]
-
-    def explained(self, cells: Ints, posterior: NDArray[np.float32]) -> Floats:
-        """[block, law] from `cells`, [block, pair], and the posterior of their rates."""
+    def explained(self, cells: Ints, posterior: Floats) -> Floats:
+        """[block, distribution] from `cells`, [block, pair], and the posterior of their rates."""
         guesses = self._guesses.take(cells, axis=0)
         products = guesses[:, :-1] * guesses[:, 1:] * posterior[:, :-1]
-        by_group = self._groups.take(cells[:, :-1], axis=0).swapaxes(1, 2) @ products
+        by_group = totals_by(self._group[cells[:, :-1]], products, self._groups)
         return np.asarray(by_group.reshape(len(cells), 1, -1) @ self._effect, np.float64)[:, 0]
+
+
+def burst_variance(chances: Chances, log_ratios: Floats) -> Floats:
+    """[rate, group, distribution]: what the correction adds to the variance of a pair's log ratio."""
+    spread = np.add.reduceat(chances.reference * _guesses(chances) ** 2, chances.cells.firsts, axis=1)
+    return np.asarray((_effect(chances, log_ratios) * spread[..., None]) ** 2)
+
+
+def _guesses(chances: Chances) -> Floats:
+    """[rate, cell]: how far a pair puts the true rate from the assumed one."""
+    information = chances.cells.by_group(chances.reference * chances.rate_scores**2)
+    trusted = np.maximum(information, LEAST_INFORMATION * information[:, -1:])
+    return np.asarray(chances.rates[:, None] * chances.rate_scores / trusted)
+
+
+def _effect(chances: Chances, log_ratios: Floats) -> Floats:
+    """[rate, group, distribution]: what a unit of variance of the rate adds to a pair's log ratio."""
+    curvature = _second_derivative(chances.reference, chances.rates)[..., None] * log_ratios
+    return np.asarray(np.add.reduceat(curvature, chances.cells.firsts, axis=1) / 2 * STRENGTH)
 
 
 def _second_derivative(values: Floats, rates: Floats) -> Floats:

@@ -6,6 +6,7 @@ a change too small to matter cannot carry all jobs of one size over the edge of 
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mg1_agent.arrays import Floats, Ints
 from mg1_agent.kinds.workload.drift.blocks import BLOCK, Keys
@@ -88,6 +89,15 @@ class Cells:
         matrix = np.bincount(flat.ravel(), weights, shape[0] * shape[1]).astype(np.float64).reshape(shape)
         matrix[0, 0] = 1
         return matrix
+
+
+def totals_by(labels: Ints, values: Floats, count: int) -> NDArray[np.float32]:
+    """[block, label, rate] from values that are [block, pair, rate]. The label `count` is left out."""
+    blocks, _, rates = values.shape
+    rows = labels + np.arange(0, blocks * (count + 1), count + 1)[:, None]
+    index = rows[..., None] * rates + np.arange(rates)
+    totals = np.bincount(index.ravel(), values.ravel(), blocks * (count + 1) * rates)
+    return totals.reshape(blocks, count + 1, rates)[:, :count].astype(np.float32)
 
 
 def _model_cells(model: Transitions, group: int) -> tuple[Ints, Floats]:

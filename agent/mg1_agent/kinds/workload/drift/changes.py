@@ -6,13 +6,22 @@ Each is a function from the reference law to the CDF of the changed law at the s
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
+from typing import Self
 
 import numpy as np
 
 from mg1_agent.arrays import Floats
+from mg1_agent.drift.cusum import threshold_for
 from mg1_agent.drift.summary import Direction
+from mg1_agent.kinds.workload.drift.blocks import BLOCK
+from mg1_agent.settings import DriftSettings
 
+FINEST_CHANGE = 0.01
+"""A smaller `min_change` counts as this: sizes are known only to a cell, which is wider."""
+DEGREES = {"a little": (1,), "clearly": (2,), "much": range(3, 10)}
+"""How many times `min_change` all jobs grow or shrink by."""
+RARE_SHARE = 0.01
 LARGEST_FACTOR = 4.0
 """No change puts many jobs further than this beyond the reference's."""
 
@@ -46,8 +55,8 @@ class Change:
     apply: Callable[[Law], Floats]
     factor: float | None = None
     """Where the change only multiplies every service time: by about how much."""
-    caution: float = 0.0
-    """Added to the threshold. The commonest changes get the larger part of the false alarms allowed."""
+    share: float = RARE_SHARE
+    """Its part of the false alarms allowed. The commonest changes get the most, and so fire soonest."""
     lengthens: bool = False
     """Whether it is a change that cutting off long jobs, as a full buffer does, cannot mimic."""
 
@@ -56,43 +65,64 @@ class Change:
         return "slower" if self.lengthens else "faster" if self.factor else "shape"
 
 
-def changes(min_change: float) -> list[Change]:
+@dataclass(frozen=True)
+class Sensitivity:
+    """What the settings ask of the changes."""
+
+    min_change: float
+    false_alarms: float
+
+    @classmethod
+    def of(cls, settings: DriftSettings) -> Self:
+        return cls(max(settings.min_change, FINEST_CHANGE), settings.false_alarms)
+
+    @property
+    def changes(self) -> tuple[Change, ...]:
+        return changes(self.min_change)
+
+    def thresholds(self, interval: float) -> Floats:
+        """For each change, at a sample every `interval` seconds."""
+        total = sum(change.share for change in self.changes)
+        return np.array(
+            [threshold_for(self.false_alarms, BLOCK * interval, total / c.share) for c in self.changes]
+        )
+
+
+@lru_cache(maxsize=16)
+def changes(min_change: float) -> tuple[Change, ...]:
     """The same names in the same order, whatever `min_change` is."""
-    step, share = 1 + min_change, min(min_change / 2, 0.4)
+    step, part = 1 + min_change, min(min_change / 2, 0.4)
     scales = []
-    for word, factor in (("longer", step), ("shorter", 1 / step)):
-        for name, powers, caution in (
-            ("a little", [1], 2.0),
-            ("clearly", [2], 0.5),
-            ("much", range(3, 10), 2.5),
-        ):
+    for word, factor, shares in (
+        ("longer", step, (0.06, 0.4, 0.02)),
+        ("shorter", 1 / step, (0.03, 0.25, 0.01)),
+    ):
+        for (name, powers), share in zip(DEGREES.items(), shares, strict=True):
             apply = partial(_some_scaled, share=1.0, factors=[factor**power for power in powers])
             typical = factor ** float(np.mean(powers))
-            scales.append(Change(f"{name} {word}", f"jobs seem {word}", apply, typical, caution, factor > 1))
+            scales.append(Change(f"{name} {word}", f"jobs seem {word}", apply, typical, share, factor > 1))
     shapes = [
         Change(
             f"wave {order}",
             "service times have another shape",
             partial(_waved, order=order, size=min(4 * min_change, 1)),
-            caution=3.5,
         )
         for order in (1, -1, 2, -2, 3, -3, 4, -4)
     ]
-    heavier = partial(_some_scaled, share=share, factors=np.geomspace(2.5, 8, 12).tolist())
-    quick = partial(_some_scaled, share=2 * share, factors=[1 / 5, 1 / 8, 1 / 12])
-    return [
+    heavier = partial(_some_scaled, share=part, factors=np.geomspace(2.5, 8, 12).tolist())
+    quick = partial(_some_scaled, share=2 * part, factors=[1 / 5, 1 / 8, 1 / 12])
+    return (
         *scales,
-        Change("heavier tail", "more jobs seem to take very long", heavier, lengthens=True),
+        Change("heavier tail", "more jobs seem to take very long", heavier, share=0.12, lengthens=True),
         Change(
             "lighter tail",
             "fewer jobs seem to take very long",
-            partial(_thinned, share=2 * share),
-            caution=2.5,
+            partial(_thinned, share=2 * part),
         ),
-        Change("quick jobs", "more jobs seem to end very soon", quick, caution=2.5),
-        Change("strays", "some jobs take unusual times", partial(_with_strays, share=share), caution=2.5),
+        Change("quick jobs", "more jobs seem to end very soon", quick),
+        Change("strays", "some jobs take unusual times", partial(_with_strays, share=part)),
         *shapes,
-    ]
+    )
 
 
 def scaled(law: Law, factor: float) -> Floats:

@@ -1,4 +1,10 @@
-"""One reference's watch over the blocks that follow it."""
+"""The blocks that follow a reference, compared with it.
+
+Theory of operation. Each block first shows how fast the server drains. Its pairs are read at that rate, so
+a slower server gives longer service times and not a stream of tiny jobs. A block in which the rate or the
+noise is in doubt is left out. The others give a log-likelihood ratio to each change's CUSUM, and the drain
+rate has a CUSUM of its own. The keys since the earliest likely onset are kept, to say what has changed.
+"""
 
 import math
 from collections import deque
@@ -13,26 +19,34 @@ from mg1_agent.drift.cusum import Cusums, CusumsState
 from mg1_agent.drift.summary import Description, Suspect, describe
 from mg1_agent.findings import Refusal
 from mg1_agent.kinds.workload.calibration import Calibration
-from mg1_agent.kinds.workload.drift.baseline import Baseline
+from mg1_agent.kinds.workload.drift.baseline import Baseline, figures_of
 from mg1_agent.kinds.workload.drift.blocks import BLOCK, Keys, RecentKeys, counts_of
-from mg1_agent.kinds.workload.drift.changes import changes
+from mg1_agent.kinds.workload.drift.changes import Sensitivity
 from mg1_agent.kinds.workload.drift.drain_tracking import Drain, Sign
-from mg1_agent.kinds.workload.drift.figures import figures_of
-from mg1_agent.kinds.workload.drift.log_ratios import RIVALS, THRESHOLD
+from mg1_agent.kinds.workload.drift.log_ratios import RIVALS
 from mg1_agent.kinds.workload.estimators.likelihood import fit_counts
 from mg1_agent.kinds.workload.pairs import Carry, pair_up
 
 RECORD_MEMORY = 64
 """The blocks among which a ceiling is looked for."""
-DRAIN_EVIDENCE = 0.3 * THRESHOLD
-"""Of a block that shows the drain rate, for or against a change of it."""
+DRAIN_EVIDENCE = 0.3
+"""Of the threshold: what a block that shows the drain rate says for or against a change of it. The rate is
+measured and not inferred, so four such blocks fire whatever the threshold is."""
+DRAIN_JUMP = 0.02
+"""A drain rate that moves by this share within a block has made jobs of that block's quiet pairs."""
+LEAST_READABLE = BLOCK / 10
+"""A block with fewer usable pairs counts as unread."""
+NOISY_FADING = 0.98
+"""Noisy blocks are counted among the last 50 or so."""
+NEARLY_AS_STRONG = 0.8
+"""A CUSUM with this share of the leader's evidence may as well be the right one."""
 _MISREAD = (Sign.DOUBTFUL, Sign.NOISY, Sign.STALLED)
 
 
 class ComparisonState(msgspec.Struct, frozen=True):
     drain: Drain
     carry: Carry = msgspec.field(default_factory=Carry)
-    alarm: CusumsState = msgspec.field(default_factory=CusumsState)
+    cusums: CusumsState = msgspec.field(default_factory=CusumsState, name="alarm")
     recent: list[bytes] = []
     """The keys of the blocks since the earliest likely onset, compressed."""
     tops: list[float] = []
@@ -44,50 +58,49 @@ class ComparisonState(msgspec.Struct, frozen=True):
 
 
 class Checkpoint(msgspec.Struct, frozen=True):
-    """What a watch has concluded so far."""
+    """What a comparison has concluded so far."""
 
     drain_rate: float
-    alarm: CusumsState
+    cusums: CusumsState = msgspec.field(name="alarm")
 
 
 class Comparison:
     def __init__(
-        self, calibration: Calibration, min_change: float, state: ComparisonState | None = None
+        self, calibration: Calibration, sensitivity: Sensitivity, state: ComparisonState | None = None
     ) -> None:
         state = state or ComparisonState(Drain(calibration.drain_rate))
-        self.calibration, self._min_change = calibration, min_change
+        self.calibration, self._sensitivity = calibration, sensitivity
         self._drain, self._carry = state.drain, state.carry
         self._recent = RecentKeys(state.recent)
         self._tops = deque(state.tops, RECORD_MEMORY)
         self._record = max(self._tops, default=0.0)
         self.stalled = False
-        bank = changes(min_change)
-        self._lengthens = np.array([change.lengthens for change in bank])
-        self.alarm = Cusums(
-            [*(change.name for change in bank), "drain rate"], THRESHOLD, state.alarm, rivals=RIVALS
-        )
+        self._lengthens = np.array([change.lengthens for change in sensitivity.changes])
+        names = [*(change.name for change in sensitivity.changes), "drain rate"]
+        threshold = float(sensitivity.thresholds(calibration.interval).min())
+        self.cusums = Cusums(names, threshold, state.cusums, rivals=RIVALS)
         self.unread, self.noisy = state.unread, state.noisy
 
     def state(self) -> ComparisonState:
-        alarm, recent, tops = self.alarm.state(), self._recent.blocks(), list(self._tops)
-        return ComparisonState(self._drain, self._carry, alarm, recent, tops, self.unread, self.noisy)
+        cusums, recent, tops = self.cusums.state(), self._recent.blocks(), list(self._tops)
+        return ComparisonState(self._drain, self._carry, cusums, recent, tops, self.unread, self.noisy)
 
     def recalibrated(self, calibration: Calibration) -> "Comparison":
-        """This watch, to go on under another calibration. It may be called between the yields of `weigh`."""
+        """This comparison, to go on under another calibration. `weigh` may be under way."""
         state = msgspec.structs.replace(self.state(), drain=Drain(self._drain.rate), carry=Carry(), noisy=0.0)
-        return Comparison(calibration, self._min_change, state)
+        return Comparison(calibration, self._sensitivity, state)
 
     def checkpoint(self) -> Checkpoint:
-        return Checkpoint(self._drain.rate, self.alarm.state())
+        return Checkpoint(self._drain.rate, self.cusums.state())
 
     def set_back(self, checkpoint: Checkpoint | None) -> "Comparison":
-        """This watch without what it has seen since then, or with None since the reference."""
+        """This comparison without what it has seen since then, or with None since the reference."""
         checkpoint = checkpoint or Checkpoint(self.calibration.drain_rate, CusumsState())
-        state = ComparisonState(Drain(checkpoint.drain_rate), alarm=checkpoint.alarm)
-        return Comparison(self.calibration, self._min_change, state)
+        state = ComparisonState(Drain(checkpoint.drain_rate), cusums=checkpoint.cusums)
+        return Comparison(self.calibration, self._sensitivity, state)
 
     def weigh(self, times: Floats, work: Floats, baseline: Baseline) -> Iterator[Floats]:
-        """Weigh samples that are [block, sample], and yield each block's times once the alarm has it.
+        """Weigh samples that are [block, sample], and yield each block's times once the CUSUMs have it.
 
         Blocks that share a drain rate are read together, which saves time and changes no result.
         """
@@ -96,37 +109,42 @@ class Comparison:
         keys[[sign in _MISREAD for sign in signs]] = -1
         evidence = np.zeros((len(keys), RIVALS, len(self._lengthens) + 1))
         evidence[..., :-1] = baseline.log_ratios.weigh(keys)
-        readable = (np.count_nonzero(keys >= 0, axis=1) >= BLOCK / 10).tolist()
+        readable = (np.count_nonzero(keys >= 0, axis=1) >= LEAST_READABLE).tolist()
         starts = times[:, 0].tolist()
         tops = np.partition(work, -3, axis=1)[:, -3].tolist()  # past a wild reading or two
 
         for i, sign in enumerate(signs):
-            if sign is Sign.DOUBTFUL or abs(drains[i].rate / self._drain.rate - 1) > 0.02:
+            if sign is Sign.DOUBTFUL or abs(drains[i].rate / self._drain.rate - 1) > DRAIN_JUMP:
                 self._recent.keep(0)  # the block in which the rate moved was misread
             self._drain, self.stalled = drains[i], sign is Sign.STALLED
             if self._at_ceiling(tops[i], baseline):
-                evidence[i, :, :-1] *= self._lengthens & (not self.alarm.firing)
-            evidence[i, :, -1] = self._drain_evidence(sign)
-            self.alarm.update(evidence[i], starts[i])
+                evidence[i, :, :-1] *= self._lengthens & (not self.cusums.firing)
+            evidence[i, :, -1] = self._drain_evidence(sign) * self.cusums.threshold
+            self.cusums.update(evidence[i], starts[i])
             self.unread = 0 if readable[i] else self.unread + BLOCK
-            self.noisy = 0.98 * self.noisy + (sign is Sign.NOISY)
+            self.noisy = NOISY_FADING * self.noisy + (sign is Sign.NOISY)
             self._recent.append(keys[i])
-            self._recent.keep(self.alarm.longest_age)
+            self._recent.keep(self.cusums.longest_age)
             yield times[i]
 
     def describe(self, baseline: Baseline, now: float) -> Description:
         """What has changed since the likeliest onset. It costs a fit."""
-        index, leader = self.alarm.leader()
+        index, leader = self.cusums.leader()
         # The change began within the first of these blocks, so that one is left out.
         keys = self._recent.latest(max(leader.age - 1, 1))
         fit = fit_counts(counts_of(keys), self.calibration.interval)
         after = {} if isinstance(fit, Refusal) else figures_of(fit, self._drain.reading(self.calibration))
-        suspect = self._suspect(baseline, index)
+        suspect = self._suspect(index)
         return describe(
-            baseline.figures, after, suspect, min_change=self._min_change, onset=leader.onset, now=now
+            baseline.figures,
+            after,
+            suspect,
+            min_change=self._sensitivity.min_change,
+            onset=leader.onset,
+            now=now,
         )
 
-    def _suspect(self, baseline: Baseline, leader: int) -> Suspect:
+    def _suspect(self, leader: int) -> Suspect:
         """The server, or else the leading change. That is named if no other kind has nearly its evidence."""
         if self.stalled:
             return Suspect("slower", "the server has stopped draining", measured=True)
@@ -135,8 +153,8 @@ class Comparison:
             if moved < 0:
                 return Suspect("slower", f"the server drains {-moved:,.0%} more slowly", measured=True)
             return Suspect("faster", f"the server drains {moved:,.0%} faster", measured=True)
-        bank = baseline.log_ratios.changes
-        near = self.alarm.levels >= 0.8 * self.alarm.levels[leader]
+        bank = self._sensitivity.changes
+        near = self.cusums.levels >= NEARLY_AS_STRONG * self.cusums.levels[leader]
         kinds = {change.words for change, is_near in zip(bank, near, strict=False) if is_near}
         direction = bank[leader].direction if leader < len(bank) else "shape"
         return Suspect(direction, kinds.pop() if len(kinds) == 1 else "")
@@ -164,7 +182,7 @@ class Comparison:
         return DRAIN_EVIDENCE if sign is Sign.STALLED else 0.0
 
     def _drain_has_moved(self) -> bool:
-        least = max(
-            0.9 * math.log1p(self._min_change), self.calibration.noise / self.calibration.interval / 3
-        )
+        """By nearly `min_change`, so that a move of just that size counts, and by more than noise."""
+        noise = self.calibration.noise / self.calibration.interval
+        least = max(0.9 * math.log1p(self._sensitivity.min_change), noise / 3)
         return abs(math.log(self._drain.rate / self.calibration.drain_rate)) > least

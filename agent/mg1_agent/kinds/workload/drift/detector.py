@@ -1,4 +1,9 @@
-"""One queue's drift detector: it learns, watches, fires, resolves and learns again."""
+"""One queue's drift detector: it learns, compares, fires, resolves and learns again.
+
+Theory of operation. Samples wait until they fill a *part* while the reference is learned, or a *block* once
+it is complete. Both are counted from fixed places in the stream, so batching changes nothing. Before the
+alarm acts on a block, the latest samples get the input checks; if they fail, their evidence is taken back.
+"""
 
 from functools import partial
 from typing import Self
@@ -12,6 +17,7 @@ from mg1_agent.findings import Refusal, spoken
 from mg1_agent.kinds.workload.drift import input_checks
 from mg1_agent.kinds.workload.drift.baseline import Baseline, baseline_of
 from mg1_agent.kinds.workload.drift.blocks import BLOCK, SampleBuffer
+from mg1_agent.kinds.workload.drift.changes import Sensitivity
 from mg1_agent.kinds.workload.drift.comparison import Checkpoint, Comparison, ComparisonState
 from mg1_agent.kinds.workload.drift.reference import Reference, coarsened, extend, jobs_needed, part_size
 from mg1_agent.report import CdfPoint, Drift, DriftEvent
@@ -19,8 +25,12 @@ from mg1_agent.settings import DriftSettings
 
 MOST_WAITING = 64 * BLOCK
 """So many samples may wait for a report, which keeps `extend` cheap and lets blocks share their overhead."""
-FINEST_CHANGE, COARSEST_CHANGE = 0.01, 1.0
-"""`min_change` is taken to lie between these."""
+SAME_SETTING, SAME_INTERVAL = 0.05, 0.2
+"""The shares by which a new setting, and the interval of one block, may differ from the reference's."""
+HOPELESS = 3
+"""With so many jobs for each sample that was asked for and still no estimate, more will not help."""
+TOO_COARSE = 1.5
+"""A reference that cannot show so many times `min_change` says so."""
 NOISY_BLOCKS = 16
 """So many noisy blocks in quick succession show that the noise has come to stay."""
 PAUSED_AFTER = 8 * BLOCK
@@ -44,7 +54,7 @@ class DriftState(msgspec.Struct, frozen=True, kw_only=True):
     """Why learning goes on for longer than was set."""
     least_change: float = 0.0
     """About the smallest change that the reference can show."""
-    watch: ComparisonState | None = None
+    comparison: ComparisonState | None = msgspec.field(default=None, name="watch")
     """None while learning."""
     episode: StoredEpisode | None = None
     events: list[DriftEvent] = []
@@ -53,7 +63,7 @@ class DriftState(msgspec.Struct, frozen=True, kw_only=True):
     weighed: tuple[Floats, Floats] | None = None
     """The times and the work of the latest samples that were weighed."""
     fault: str = ""
-    """What is wrong with the sender. No sample is weighed until it is mended."""
+    """What is wrong with the sender. No sample is weighed until it is put right."""
 
 
 class DriftDetector:
@@ -61,7 +71,7 @@ class DriftDetector:
 
     def __init__(self, settings: DriftSettings, *, interval: float | None, drain_rate: float | None) -> None:
         self._settings, self._interval, self._drain_rate = settings, interval, drain_rate
-        self._min_change = min(max(settings.min_change, FINEST_CHANGE), COARSEST_CHANGE)
+        self._sensitivity = Sensitivity.of(settings)
         self._part = part_size(settings.reference)
         self._waiting = SampleBuffer()
         self._alarm = Alarm(settings)
@@ -72,7 +82,7 @@ class DriftDetector:
         self._reference: Reference | None = None
         self._obstacle, self._least_change = "", 0.0
         self._baseline: Baseline | None = None
-        self._watch: Comparison | None = None
+        self._comparison: Comparison | None = None
         self._checkpoint: Checkpoint | None = None
         self._weighed, self._fault = SampleBuffer(), ""
 
@@ -80,19 +90,20 @@ class DriftDetector:
         """Take raw samples, ordered and without duplicates. How they are batched changes nothing."""
         for start in range(0, len(times), MOST_WAITING):
             self._waiting.append(times[start : start + MOST_WAITING], work[start : start + MOST_WAITING])
-            if len(self._waiting) >= MOST_WAITING + (0 if self._watch else self._part):
+            if len(self._waiting) >= MOST_WAITING + (0 if self._comparison else self._part):
                 self._catch_up()
 
     def report(self) -> Drift:
         self._catch_up()
-        if not self._watch:
+        if not self._comparison:
             return self._alarm.report(None, self._progress())
-        return self._alarm.report(self._watch.alarm.score, self._blind_spot(self._watch))
+        return self._alarm.report(self._comparison.cusums.score, self._blind_spot(self._comparison))
 
     def reference_curve(self) -> list[CdfPoint]:
         """The CDF that counts as normal; empty while learning."""
         self._catch_up()
-        return list(baseline.curve) if self._watch and (baseline := self._derive()) else []
+        baseline = self._derive() if self._comparison else None
+        return [CdfPoint(*row) for row in baseline.curve.tolist()] if baseline else []
 
     def accept(self) -> None:
         """Make the present normal: the samples from now on are the new reference."""
@@ -113,7 +124,7 @@ class DriftDetector:
             reference=self._reference,
             obstacle=self._obstacle,
             least_change=self._least_change,
-            watch=self._watch.state() if self._watch else None,
+            comparison=self._comparison.state() if self._comparison else None,
             episode=StoredEpisode(**msgspec.structs.asdict(episode), checkpoint=self._checkpoint)
             if episode
             else None,
@@ -139,7 +150,9 @@ class DriftDetector:
         self._checkpoint = state.episode.checkpoint if state.episode else None
         if state.reference:
             known = state.reference.calibration
-            self._watch = Comparison(known, self._min_change, state.watch) if state.watch else None
+            self._comparison = (
+                Comparison(known, self._sensitivity, state.comparison) if state.comparison else None
+            )
             if _contradicts(interval, state.interval, known.interval):
                 self._learn_again("the configured interval has changed")
             if _contradicts(drain_rate, state.drain_rate, known.drain_rate):
@@ -156,19 +169,21 @@ class DriftDetector:
 
     @property
     def _step_size(self) -> int:
-        return self._part if not self._watch else input_checks.CHECKED if self._fault else BLOCK
+        return self._part if not self._comparison else input_checks.CHECKED if self._fault else BLOCK
 
     @np.errstate(all="ignore")  # readings may be anything up to the largest float
     def _step(self) -> None:
-        if not self._watch:
+        if not self._comparison:
             self._learn(*self._waiting.peek(self._part))
             self._waiting.drop(self._part)
         elif self._fault:
-            fault = input_checks.fault(*self._waiting.peek(input_checks.CHECKED), self._watch.calibration)
+            fault = input_checks.fault(
+                *self._waiting.peek(input_checks.CHECKED), self._comparison.calibration
+            )
             self._fault = fault.advice if fault else ""
             self._waiting.drop(input_checks.CHECKED)
         elif baseline := self._derive():
-            self._weigh_waiting(self._watch, baseline)
+            self._weigh_waiting(self._comparison, baseline)
 
     def _learn(self, times: Floats, work: Floats) -> None:
         reference = extend(self._reference, times, work, interval=self._interval, drain_rate=self._drain_rate)
@@ -181,68 +196,73 @@ class DriftDetector:
         if reference.jobs < (needed := jobs_needed(self._settings.reference)):
             self._obstacle = f"The samples show {reference.jobs:,} jobs so far, and {needed:,} are needed."
         elif self._derive():
-            self._watch = Comparison(reference.calibration, self._min_change)
+            self._comparison = Comparison(reference.calibration, self._sensitivity)
 
     def _derive(self) -> Baseline | None:
         """The baseline, made when it is first needed. If the reference gives none, learning goes on."""
         if self._baseline or not self._reference:
             return self._baseline
-        result = baseline_of(self._reference, self._min_change)
+        result = baseline_of(self._reference, self._sensitivity)
         if isinstance(result, Baseline):
             self._baseline, self._least_change = result, result.log_ratios.smallest_change
             return result
-        hopeless = self._reference.jobs > 3 * self._settings.reference  # more of the same will not help
-        if self._watch or hopeless:
+        hopeless = self._reference.jobs > HOPELESS * self._settings.reference
+        if self._comparison or hopeless:
             self._learn_again("the reference no longer gives an estimate")
         self._obstacle = result.advice
         return None
 
-    def _weigh_waiting(self, watch: Comparison, baseline: Baseline) -> None:
+    def _weigh_waiting(self, comparison: Comparison, baseline: Baseline) -> None:
         samples = self._waiting.peek(min(len(self._waiting) // BLOCK * BLOCK, MOST_WAITING))
         times, work = (values.reshape(-1, BLOCK) for values in samples)
-        for block in watch.weigh(times, work, baseline):
+        for block in comparison.weigh(times, work, baseline):
             self._waiting.move(BLOCK, self._weighed, keep=input_checks.CHECKED)
             self._last_time = float(block[-1])
-            acts = self._alarm.would_act(watch.alarm.firing)
-            if (acts or self._has_become_noisier(watch)) and self._pause_for_sender(watch):
+            acts = self._alarm.would_act(comparison.cusums.firing)
+            if (acts or self._has_become_noisier(comparison)) and self._pause_for_sender(comparison):
                 return
             if acts:
-                self._checkpoint = watch.checkpoint() if watch.alarm.firing else None
+                self._checkpoint = comparison.checkpoint() if comparison.cusums.firing else None
             # Neither gaps nor jumps of the clock count as time spent firing.
-            seconds = BLOCK * max(_beat(block), 0.0) if self._alarm.episode else 0.0
-            describe = partial(watch.describe, baseline, self._last_time)
-            if self._alarm.follow(watch.alarm.firing, self._last_time, seconds, describe):
+            seconds = BLOCK * max(_interval_of(block), 0.0) if self._alarm.episode else 0.0
+            describe = partial(comparison.describe, baseline, self._last_time)
+            if self._alarm.follow(comparison.cusums.firing, self._last_time, seconds, describe):
                 self._forget()
-            self._keep_up_with_sender(block, watch)
-            if self._watch is not watch:
+            self._follow_sampling(block, comparison)
+            if self._comparison is not comparison:
                 return
 
-    def _pause_for_sender(self, watch: Comparison) -> bool:
-        """If the latest samples are no workload, undo what they did to the watch."""
+    def _pause_for_sender(self, comparison: Comparison) -> bool:
+        """If the latest samples are no workload, undo what they did to the comparison."""
         latest = self._weighed.peek(input_checks.CHECKED)
-        if watch.stalled or not (fault := input_checks.recent_fault(*latest, watch.calibration)):
+        if comparison.stalled or not (fault := input_checks.recent_fault(*latest, comparison.calibration)):
             return False
         self._weighed, self._fault = SampleBuffer(), fault.advice
-        self._watch = watch.set_back(self._checkpoint)
+        self._comparison = comparison.set_back(self._checkpoint)
         return True
 
-    def _keep_up_with_sender(self, times: Floats, watch: Comparison) -> None:
-        """Samples that have become noisier are compared more coarsely; another beat needs a new reference."""
+    def _follow_sampling(self, times: Floats, comparison: Comparison) -> None:
+        """Noisier samples are compared more coarsely; another interval needs a new reference."""
         if not self._reference:
             return
         known = self._reference.calibration
-        if self._has_become_noisier(watch):
+        if self._has_become_noisier(comparison):
             now = input_checks.calibrated(*self._weighed.peek(input_checks.CHECKED), known)
             self._reference, self._baseline = coarsened(self._reference, now), None
-            self._watch = watch.recalibrated(self._reference.calibration)
-        elif watch.unread >= self._part and self._interval is None:
-            beat = _beat(times)
-            if abs(beat / known.interval - 1) > 0.2:
-                self._learn_again(f"samples now come every {spoken(beat)}, so the reference is learned again")
+            self._comparison = comparison.recalibrated(self._reference.calibration)
+        elif comparison.unread >= self._part and self._interval is None:
+            interval = _interval_of(times)
+            if abs(interval / known.interval - 1) > SAME_INTERVAL:
+                self._learn_again(
+                    f"samples now come every {spoken(interval)}, so the reference is learned again"
+                )
 
     @staticmethod
-    def _has_become_noisier(watch: Comparison) -> bool:
-        return watch.noisy >= NOISY_BLOCKS and watch.calibration.noise < watch.calibration.interval
+    def _has_become_noisier(comparison: Comparison) -> bool:
+        return (
+            comparison.noisy >= NOISY_BLOCKS
+            and comparison.calibration.noise < comparison.calibration.interval
+        )
 
     def _learn_again(self, why: str) -> None:
         self._alarm.resolve(self._last_time, why)
@@ -254,16 +274,16 @@ class DriftDetector:
         seen = len(self._waiting) + (self._reference.samples if self._reference else 0)
         return f"Learning what is normal: {seen:,} of {self._settings.reference:,} samples."
 
-    def _blind_spot(self, watch: Comparison) -> str:
+    def _blind_spot(self, comparison: Comparison) -> str:
         """What the silence of the alarm does not cover."""
         if self._fault:
             return f"Paused: the samples are no workload. {self._fault}"
-        if watch.unread >= PAUSED_AFTER:
+        if comparison.unread >= PAUSED_AFTER:
             return (
-                f"Paused: the last {watch.unread:,} samples cannot be compared with the reference. "
+                f"Paused: the last {comparison.unread:,} samples cannot be compared with the reference. "
                 "Check the sender; if it has changed for good, accept a new normal."
             )
-        if (least := self._least_change) > 1.5 * self._min_change:
+        if (least := self._least_change) > TOO_COARSE * self._sensitivity.min_change:
             return (
                 f"The reference is too short to show changes under about {least:.0%}: raise drift.reference."
             )
@@ -271,8 +291,8 @@ class DriftDetector:
 
 
 def _contradicts(configured: float | None, before: float | None, learned: float) -> bool:
-    return configured is not None and configured != before and abs(configured / learned - 1) > 0.05
+    return configured is not None and configured != before and abs(configured / learned - 1) > SAME_SETTING
 
 
-def _beat(times: Floats) -> float:
+def _interval_of(times: Floats) -> float:
     return float(np.median(np.diff(times)))

@@ -9,7 +9,10 @@ that true of a real reference:
 - **Handicap.** If the mean ratio is uncertain by σ, a sum over n pairs has the variance nv + n²σ², and
   the two-sample test needs h·(1 + nσ²/v). That is the same threshold with h·σ²/v taken off each pair.
 - **Tempering.** Where the reference's sums vary D times as much as the model says, because jobs come in
-  bursts or their sizes in runs, all evidence is divided by D.
+  bursts or their sizes in runs, all ratios are divided by D.
+
+Every queue holds its own table of log ratios, so they are rounded to one byte. That comes first, and the
+corrections are those of the rounded values. They are alike for all cells of a group, and are kept apart.
 """
 
 from typing import NamedTuple
@@ -17,127 +20,157 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mg1_agent.arrays import Floats, Ints
+from mg1_agent.arrays import Floats
 from mg1_agent.kinds.workload.drift.arrival_rates import rate_posterior
 from mg1_agent.kinds.workload.drift.blocks import Keys
-from mg1_agent.kinds.workload.drift.burst_correction import BurstCorrection
+from mg1_agent.kinds.workload.drift.burst_correction import BurstCorrection, burst_variance
+from mg1_agent.kinds.workload.drift.cells import totals_by
 from mg1_agent.kinds.workload.drift.chances import Chances, ReferenceModel
-from mg1_agent.kinds.workload.drift.changes import changes, scaled
+from mg1_agent.kinds.workload.drift.changes import Sensitivity, scaled
 from mg1_agent.kinds.workload.estimators.likelihood import LikelihoodEstimate
 
-THRESHOLD = 12.0
 RIVALS = 3
+"""The reference, and the reference with all service times a little shorter or a little longer."""
 LEAST_CHANCE = 1e-6
 """No pair rules a rate out."""
 BATCHES = (1, 3, 8)
 """The numbers of blocks over which the reference's sums are compared with the model's variance."""
 MOST_HANDICAP = 10.0
+"""In units of v. A change with this much can never fire, and more would only risk overflow."""
+CHANCE_BIAS = 2.0
+"""In standard errors. A bias beyond this is a fault of the model."""
+SHAPE_MATTERS = 0.7
+"""A change of shape is looked for if it moves some quantile by this share of `min_change`."""
+BLOCKS_AT_ONCE = 64
+"""Bounds the memory that a long reference needs."""
 
 
 class _ReferenceMoments(NamedTuple):
-    """What the reference's own blocks show, for each law."""
+    """What the reference's own blocks show, for each distribution."""
 
     bias: Floats
     """The mean of the log ratio less the model's, in units of v."""
     dispersion: Floats
     temper: Floats
-    """The variance of the evidence in units of v: the dispersion, and the noise of the burst correction."""
-    knowledge: Floats
+    """The variance of the sums in units of v: the dispersion, and the noise of the burst correction."""
+    information: Floats
     """The inverse of the variance of `bias`."""
 
 
 class LogRatios:
-    """Weighs blocks against one reference."""
+    """Weighs blocks against one reference. Its *distributions* are the changes, then the two rivals."""
 
-    def __init__(self, keys: Keys, fit: LikelihoodEstimate, min_change: float) -> None:
-        self.changes = changes(min_change)
+    def __init__(self, keys: Keys, fit: LikelihoodEstimate, sensitivity: Sensitivity) -> None:
+        changes, min_change = sensitivity.changes, sensitivity.min_change
         model = ReferenceModel(keys, fit)
+        changed = [change.apply(model.law) for change in changes]
         tolerated = [scaled(model.law, (1 + min_change) ** power) for power in (-0.5, 0.5)]
-        changed = [change.apply(model.law) for change in self.changes]
-        chances = model.chances(changed + tolerated, min_change)
-        log_ratios, weights = np.log(chances.ratios), chances.reference[..., None]
-        centred = log_ratios - chances.cells.by_group(weights * log_ratios)
-        variance = chances.cells.by_group(weights * centred**2) + 1e-12
+        chances = model.chances(changed + tolerated, blur=min_change)
         self._cells, self._chances = chances.cells, _by_rate(chances)
+        self._table, self._unit, log_ratios = _rounded(chances)
         self._bursts = BurstCorrection(chances, log_ratios)
 
-        bias, dispersion, temper, knowledge = self._moments(keys, centred, variance)
-        uncertainty = np.maximum(_fit_error(chances, log_ratios) / variance**2 * dispersion, 1 / knowledge)
-        # A bias beyond chance is a fault of the model, and under other traffic it may be half as large.
-        misfit = np.maximum(abs(bias) - 2 / np.sqrt(knowledge), 0) / 2
-        handicap = np.minimum(THRESHOLD * uncertainty + misfit, MOST_HANDICAP)
-        handicap[..., len(self.changes) :] = 0
-        self._table = _by_cell(log_ratios - (bias + handicap) * variance)
-        self._weights = np.array([THRESHOLD / (THRESHOLD + c.caution) for c in self.changes])
-        self._weights /= temper[: len(self.changes)]
-        # Of a narrow law, some changes of shape move no quantile enough to matter.
-        self._weights *= [model.law.distance(cdf) > 0.7 * np.log1p(min_change) for cdf in changed]
-        self._tolerates = np.array([not (change.factor or change.lengthens) for change in self.changes])
+        firsts, weights = chances.cells.firsts, chances.reference[..., None]
+        mean = chances.cells.by_group(weights * log_ratios)
+        variance = chances.cells.by_group(weights * (log_ratios - mean) ** 2)[:, firsts] + 1e-12
+        noise = variance + burst_variance(chances, log_ratios)
+        moments = self._moments(keys, (log_ratios - mean)[:, firsts], variance, noise)
+        thresholds = sensitivity.thresholds(fit.interval)
+        handicap, least_handicap = _handicaps(
+            moments, _fit_error(chances, log_ratios) / variance**2, thresholds
+        )
+        self._offsets = _by_group(log_ratios[:, firsts] - (moments.bias + handicap) * variance)
 
-        break_even = 0.5 + np.minimum(THRESHOLD / knowledge + misfit, MOST_HANDICAP)
-        factors = zip((change.factor or 0 for change in self.changes), break_even.tolist(), strict=False)
-        self.smallest_change: float = min(factor**share - 1 for factor, share in factors if factor > 1)
+        # A change with a higher threshold than the CUSUMs' own counts for less.
+        self._weights = thresholds.min() / thresholds / moments.temper[: len(changes)]
+        self._weights *= [model.law.distance(cdf) > SHAPE_MATTERS * np.log1p(min_change) for cdf in changed]
+        self._tolerates = np.array([change.direction == "shape" for change in changes])
+        # A log ratio gains once a real change is more than halfway to its own, and past its handicap.
+        factors = zip((change.factor or 0 for change in changes), 0.5 + least_handicap, strict=True)
+        self.smallest_change = float(min(factor**part - 1 for factor, part in factors if factor > 1))
         """About the least growth of all service times that is ever noticed under the reference's traffic."""
 
     def weigh(self, keys: Keys) -> Floats:
         """[block, rival, change]
 
-        A change of shape must beat three rivals: the reference, and the reference with all service
-        times a little shorter or a little longer, which is no reason for an alert. Changes of scale and
-        a heavier tail are too far from those to need them.
+        A change of shape must beat all the rivals, because slightly other service times are no reason for
+        an alert. Changes of scale and a heavier tail are too far from those to need more than the first.
         """
-        cells, posterior = self._placed(keys)
-        sums = _sums(cells, posterior, self._table) - self._bursts.explained(cells, posterior)
-        own, rivals = sums[:, None, : len(self.changes)], sums[:, len(self.changes) :, None]
+        sums, by_group = self._sums(keys)
+        sums += (by_group @ self._offsets)[:, 0]
+        own, rivals = sums[:, None, : len(self._weights)], sums[:, len(self._weights) :, None]
         return np.asarray(np.concatenate([own, own - rivals * self._tolerates], axis=1) * self._weights)
 
-    def _moments(self, keys: Keys, centred: Floats, variance: Floats) -> _ReferenceMoments:
-        table = _by_cell(
-            np.dstack([centred, variance, variance + self._bursts.variance[:, self._cells.group]])
+    def _sums(self, keys: Keys) -> tuple[Floats, NDArray[np.float32]]:
+        """The sums of the table, [block, distribution], and the pairs, [block, 1, group × rate].
+
+        Each block has its own product, so that its sums do not depend on the blocks beside it.
+        """
+        cells = self._cells.of(keys)
+        chances = self._chances.take(cells.ravel(), axis=0).astype(np.float64)
+        posterior = rate_posterior(chances)[:, :-1].reshape(*cells.shape, -1)
+        pairs = totals_by(cells, posterior, len(self._cells))
+        sums = (pairs.reshape(len(keys), 1, -1) @ self._table.astype(np.float32))[:, 0] * self._unit
+        by_group = np.add.reduceat(pairs, self._cells.firsts, axis=1).reshape(len(keys), 1, -1)
+        return sums - self._bursts.explained(cells, posterior), by_group
+
+    def _moments(self, keys: Keys, centring: Floats, variance: Floats, noise: Floats) -> _ReferenceMoments:
+        """The last three are of one pair, [rate, group, distribution]."""
+        parts = [self._sums(some) for some in np.array_split(keys, len(keys) // BLOCKS_AT_ONCE + 1)]
+        sums, pairs = (np.concatenate(part) for part in zip(*parts, strict=True))
+        centring, variance, noise = (
+            pairs[:, 0].astype(np.float64) @ _by_group(values) for values in (centring, variance, noise)
         )
-        sums = []
-        for some in np.array_split(keys, len(keys) // 64 + 1):  # which bounds the memory
-            cells, posterior = self._placed(some)
-            sums.append(_sums(cells, posterior, table))
-            sums[-1][:, : centred.shape[-1]] -= self._bursts.explained(cells, posterior)
-        surplus, signal, noise = np.split(np.vstack(sums), 3, axis=1)
-        total = signal.sum(axis=0) + 1e-9
+        surplus, total = sums + centring, variance.sum(axis=0) + 1e-9
         bias = surplus.sum(axis=0) / total
-        dispersion = _dispersion(surplus - bias * signal, noise)
+        dispersion = _dispersion(surplus - bias * variance, noise)
         temper = dispersion * (noise.sum(axis=0) + 1e-9) / total
         return _ReferenceMoments(bias, dispersion, temper, total / temper)
 
-    def _placed(self, keys: Keys) -> tuple[Ints, NDArray[np.float32]]:
-        """Each pair's cell, [block, pair], and the posterior of its rate, [block, pair, rate]."""
-        cells = self._cells.of(keys)
-        posterior = rate_posterior(self._chances.take(cells.ravel(), axis=0))[:, :-1].astype(np.float32)
-        return cells, posterior.reshape(*cells.shape, -1)
+
+def _rounded(chances: Chances) -> tuple[NDArray[np.int8], Floats, Floats]:
+    """The table, [cell × rate, distribution]; its unit; and the log ratios that it stands for.
+
+    The table holds how far each cell is from the first of its group, which most pairs fall in.
+    """
+    cells, exact = chances.cells, np.log(chances.ratios)
+    distances = exact - exact[:, cells.firsts[cells.group]]
+    unit = abs(distances).max(axis=(0, 1)) / np.iinfo(np.int8).max + 1e-12
+    steps = np.rint(distances / unit)
+    log_ratios = steps * unit - np.log(cells.by_group(chances.reference[..., None] * np.exp(steps * unit)))
+    return steps.swapaxes(0, 1).reshape(-1, len(unit)).astype(np.int8), unit, log_ratios
 
 
-def _sums(cells: Ints, posterior: NDArray[np.float32], table: NDArray[np.float32]) -> Floats:
-    """[block, law] from a table that is [cell, rate, law]."""
-    by_block = zip(posterior.reshape(len(cells), -1), cells, strict=True)
-    return np.array([p @ table.take(c, axis=0).reshape(len(p), -1) for p, c in by_block], np.float64)
+def _by_group(values: Floats) -> NDArray[np.float32]:
+    """[group × rate, distribution] from [rate, group, distribution]."""
+    return values.swapaxes(0, 1).reshape(-1, values.shape[-1]).astype(np.float32)
 
 
-def _by_cell(values: Floats) -> NDArray[np.float32]:
-    """[cell, rate, column], with a last cell of zeros for pairs that count for nothing."""
-    return np.ascontiguousarray(np.pad(values, ((0, 0), (0, 1), (0, 0))).swapaxes(0, 1), np.float32)
-
-
-def _by_rate(chances: Chances) -> Floats:
-    """[cell, rate]. One more rate stands for a flood beyond the grid, which says nothing."""
-    highest = np.cumsum(chances.reference[-1]) - chances.cells.group
-    flood = highest[None] ** 4
+def _by_rate(chances: Chances) -> NDArray[np.float32]:
+    """[cell, rate]. One more rate stands for a flood beyond the grid, and one more cell for no pair."""
+    rank = np.cumsum(chances.reference[-1]) - chances.cells.group
+    flood = rank[None] ** 4  # outcomes that are high even for the highest rate
     table = np.vstack([chances.reference, flood / chances.cells.by_group(flood)]).T + LEAST_CHANCE
-    return np.pad(table, ((0, 1), (0, 0)), constant_values=1).copy()
+    return np.pad(table, ((0, 1), (0, 0)), constant_values=1).astype(np.float32, order="C")
+
+
+def _handicaps(moments: _ReferenceMoments, fit_error: Floats, thresholds: Floats) -> tuple[Floats, Floats]:
+    """In units of v: [rate, group, distribution], and for each change under the reference's own traffic."""
+    changes = len(thresholds)
+    information = moments.information[:changes]
+    # Under other traffic, a fault of the model may be half as large as the one that centring takes off.
+    misfit = np.maximum(abs(moments.bias[:changes]) - CHANCE_BIAS / np.sqrt(information), 0) / 2
+    uncertainty = np.maximum((fit_error * moments.dispersion)[..., :changes], 1 / information)
+    handicap = np.zeros_like(fit_error)
+    handicap[..., :changes] = np.minimum(thresholds * uncertainty + misfit, MOST_HANDICAP)
+    return handicap, np.minimum(thresholds / information + misfit, MOST_HANDICAP)
 
 
 def _fit_error(chances: Chances, log_ratios: Floats) -> Floats:
-    """[rate, cell, law]: the variance that the fit's errors give the mean log ratio of the cell's group."""
-    groups = [chances.cells.group == group for group in np.unique(chances.cells.group)]
+    """[rate, group, distribution]: the variance that the fit's errors give the mean log ratio."""
+    groups = [chances.cells.group == group for group in range(len(chances.cells.firsts))]
     moves = [chances.errors[:, g].swapaxes(1, 2) @ log_ratios[:, g] for g in groups]
-    return np.stack([(move**2).sum(axis=1) for move in moves], axis=1)[:, chances.cells.group]
+    return np.stack([(move**2).sum(axis=1) for move in moves], axis=1)
 
 
 def _dispersion(surplus: Floats, variances: Floats) -> Floats:
