@@ -15,6 +15,7 @@ mqtt:
   # ca_file: ca.pem               # by default the system's authorities
   # cert_file: agent.pem          # a client certificate
   # key_file: agent.key           # and its key
+  # alpn: mqtt                    # for hosted brokers that ask for it
 
 http:
   listen: 127.0.0.1:29464         # 0.0.0.0:29464 lets other machines read metrics and the page
@@ -29,11 +30,26 @@ queues:
   #   time: timestamp             # and the one with the time
   #   drain_rate: 1250000
 
+  # Counts of jobs, under the sender's own names.
+  # - topic: app/{queue}/stats
+  #   fields: {busy: pool.active, completed: done}
+
+  # A server that the agent polls itself. With probes alone, it needs no broker.
+  # - name: mail
+  #   probe:                      # in place of a topic
+  #     kind: redis               # `mg1-agent probe --help` lists them
+  #     target: redis://localhost
+  #     queue: mail/senders       # leave it and `name` out to follow every queue found
+  #     password_file: /run/secrets/redis-password
+
   - topic: mg1/{queue}/workload   # {queue} matches one level and names the queue
     interval: auto                # the time between samples, such as 100ms
     drain_rate: 1                 # work per second, or auto; 1 if the workload is in seconds
     points: auto                  # where the CDF is exported, such as [10ms, 50ms, 1s]
     # An entry may also have its own `windows` and `drift`.
+
+  - topic: mg1/{queue}/jobs       # counts of jobs
+    workers: auto                 # or a number, or unlimited
 
 # Each window has its own estimates. The first is the one that the status page opens with.
 windows:
@@ -47,6 +63,7 @@ refresh: 15s                      # how often estimates are computed
 drift:                            # or `drift: off`
   reference: 20000                # the first samples, which define normal
   min_change: 10%                 # a smaller change need not fire
+  false_alarms: 100y              # one in so long, for each queue
   accept_after: never             # or how long it fires before the change is the new normal
 
 stale_after: auto                 # a queue silent for this long loses its estimates; auto is at least 5m

@@ -4,7 +4,7 @@ import time
 
 import pytest
 
-from mg1_agent.service.shards import shard_of
+from mg1_agent.shards import shard_of
 from tests.support import MG1_AGENT, Mosquitto, Process, free_port, wait_for
 from tests.support.subscriber import Subscriber
 

@@ -84,6 +84,17 @@ def test_check_says_what_a_valid_file_means(capsys):
     assert "mg1/{queue}/workload" in capsys.readouterr().out
 
 
+def test_check_can_leave_secrets_to_the_agent_as_a_reload_under_systemd_must(tmp_path, monkeypatch, capsys):
+    """The commands of a reload do not see what `LoadCredential` gave the agent."""
+    monkeypatch.setenv("MG1_MQTT_CERT_FILE", str(tmp_path / "credentials/key"))
+    path = tmp_path / "config.yaml"
+    path.write_text("mqtt: {url: 'mqtts://localhost'}\nhttp: {token_file: credentials/token}")
+    assert main(["check", "-c", str(path)]) == 2
+    assert main(["check", "--skip-secrets", "-c", str(path)]) == 0
+    path.write_text("refesh: 1s")
+    assert main(["check", "--skip-secrets", "-c", str(path)]) == 2
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

@@ -1,16 +1,20 @@
 import codecs
 import contextlib
 import dataclasses
+import math
 import re
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from mg1_agent.addresses import Address
 from mg1_agent.errors import InputError
-from mg1_agent.service.config import Address, BrokerUrl, Config, load, override, parse, secrets, verify
-from mg1_agent.service.config.schema import DRIFT_KEYS
-from mg1_agent.settings import DriftSettings, Settings, Window
+from mg1_agent.mqtt.options import BrokerUrl, login
+from mg1_agent.probes import Probe
+from mg1_agent.service.config import Config, load, override, parse, verify
+from mg1_agent.service.config.schema import DRIFT_KEYS, MQTT_KEYS, PROBE_KEYS
+from mg1_agent.settings import YEAR, DriftSettings, Settings, Window
 from tests.support import ROOT
 
 EXAMPLE = ROOT / "config.example.yaml"
@@ -18,7 +22,7 @@ SECRET = "hunter2-s3cret"
 
 
 def all_keys():
-    keys = set()
+    keys = {f"probe.{key}" for key in PROBE_KEYS}
     for name, default in vars(Config()).items():
         part = default[0] if name == "queues" else default
         if name == "drift":
@@ -35,18 +39,20 @@ def test_the_defaults():
     assert str(config.mqtt.url) == "mqtt://localhost:1883"
     assert (config.mqtt.qos, config.refresh, config.state_dir) == (1, 15, None)
     assert str(config.http.listen) == "127.0.0.1:29464"
-    assert config.queues[0].topic.text == "mg1/{queue}/workload"
+    assert [entry.topic.text for entry in config.queues] == ["mg1/{queue}/workload", "mg1/{queue}/jobs"]
+    assert set(MQTT_KEYS) == set(vars(config.mqtt))
+    assert set(PROBE_KEYS) == {field.name for field in dataclasses.fields(Probe)}
     assert config.settings(config.queues[0]) == Settings()
 
 
-def test_the_example_shows_the_defaults_and_every_key():
+def test_the_example_shows_the_defaults_and_the_usual_keys():
     assert load(EXAMPLE) == Config()
     shown = set(re.findall(r"(\w+):", EXAMPLE.read_text()))
-    assert {key.split(".")[-1] for key in all_keys()} <= shown
+    assert {key.split(".")[-1] for key in all_keys()} - {"handle"} <= shown
 
 
 def test_the_example_is_valid_with_its_commented_keys_in_force():
-    config = parse(re.sub(r"(?m)^  # (?=(- |  )?\w+: )", "  ", EXAMPLE.read_text()))
+    config = parse(re.sub(r"(?m)^  # (?=[- ]*\w+: )", "  ", EXAMPLE.read_text()))
     assert (config.queues[0].name, config.mqtt.username) == ("uplink", "mg1")
 
 
@@ -57,9 +63,15 @@ def test_the_reference_has_every_key_with_its_default():
         if value := re.fullmatch(r"`(.*)`", default):
             *section, name = key.split(".")
             text = f'{name}: "{value[1]}"' if name in ("topic", "name") else f"{name}: {value[1]}"
+            if section == ["probe"]:
+                entry = "queues: [probe: {kind: nginx, target: 'http://localhost', %s}]"
+                assert parse(entry % text) == parse(entry % ""), key
+                continue
             if section:
                 text = f"{section[0]}:\n  {'- ' if section == ['queues'] else ''}{text}"
-            assert parse(text) == Config(), key
+            assert parse(text) == (Config(queues=Config().queues[:1]) if "queues" in section else Config()), (
+                key
+            )
 
 
 def test_the_examples_in_the_reference_are_valid():
@@ -84,7 +96,8 @@ def test_every_kind_of_value():
             name: 007
             drain_rate: auto
             windows: {short: 5_000}
-            drift: {reference: 5000, min_change: 20%, accept_after: 1h30m}
+            drift: {reference: 5000, min_change: 20%, accept_after: 1h30m, false_alarms: 1000y}
+            workers: Unlimited
         windows: {hour: 1h, all: Growing}
         estimators: [one-stage]
         quantiles: [99%, 0.5]
@@ -107,7 +120,8 @@ def test_every_kind_of_value():
         first,
         drain_rate=None,
         windows={"short": Window(samples=5000)},
-        drift=DriftSettings(reference=5000, min_change=0.2, accept_after=5400),
+        drift=DriftSettings(reference=5000, min_change=0.2, accept_after=5400, false_alarms=1000 * YEAR),
+        workers=math.inf,
     )
     assert config.forget_after is None
 
@@ -150,6 +164,38 @@ def test_every_kind_of_value():
         ("quantiles: [50]", "between 0 and 1"),
         ("drift: null", "drift: off"),
         ("drift:\n  reference: 1", "line 2: .*reference"),
+        ("drift: {false_alarms: 3}", "such as 30d or 100y"),
+        (
+            "windows:\n  recent: 20.000",
+            "line 2: .*20.000 can mean 20000, with a mark between the thousands, or 20;",
+        ),
+        ("drift:\n  reference: 20,500", "can mean 20500, .* or 20.5;"),
+        ("limits: {queues: 1.024}", "can mean 1024"),
+        ("queues: [drain_rate: 1.250]", "can mean 1250, .* or 1.25;"),
+        ("stale_after: 3.600s", "can mean 3600, .* or 3.6;"),
+        ("queues: [workers: 1.000]", "can mean 1000"),
+        ("windows: {recent: 20,000}", "line 1: .*without a comma"),
+        ("queues: [points: [1,500]]", "line 1: .*without a comma"),
+        ("queues:\n  - topic: “site/{queue}”", "line 2: .*curly quotes"),
+        ("queues:\n  - topic: „site/{queue}“", "line 2: .*curly quotes"),
+        ("queues: [{topic: ‘site/{queue}’}]", "line 1: .*curly"),
+        ("“refresh”: 5s", "line 1: .*curly quotes"),
+        ("state_dir: «/var/lib/mg1»", "line 1: .*curly quotes"),
+        ("queues: [workers: 2.5]", "whole number above 0, unlimited or auto"),
+        ("queues: [fields: {bussy: a}]", "did you mean 'busy'"),
+        ("queues: [{fields: {busy: a}, value: b}]", "line 1: .*not both"),
+        ("queues:\n  - probe: {kind: redis}", "line 2: .*needs a `kind` .* and a `target`"),
+        ("queues: [probe: {kind: reddis, target: a}]", "did you mean 'redis'"),
+        ("queues: [{topic: a, probe: {kind: redis, target: a}}]", "`topic` is for messages"),
+        ("queues: [{name: a, probe: {kind: redis, target: a}}]", "cannot all be 'a'"),
+        (
+            "queues: [{interval: 1, probe: {kind: redis, target: a, interval: 2}}]",
+            "both in the probe and beside",
+        ),
+        (
+            "queues:\n  - probe: {kind: nginx, target: a}\n  - probe: {kind: nginx, target: b}",
+            "line 3: .*'nginx' too",
+        ),
         ("- a\n- b", "line 1: expected lines of `key: value`"),
         ("a: 1\n---\nb: 2", "line 2: not valid YAML"),
         ("\nrefresh: \x01", "line 2: .*control character"),
@@ -190,6 +236,33 @@ def test_files_as_people_save_them(tmp_path, encode):
     assert load(path) == Config(refresh=5, state_dir=tmp_path / "state")
 
 
+@pytest.mark.parametrize("blank", ["\t", " \t", "\u00a0"])
+def test_a_tab_or_a_hard_space_that_does_not_indent_is_a_space(blank):
+    text = "queues:_# all\n_# sites\n  -_topic:_site/{queue}_# each_one\n_\nrefresh:_5s_\n"
+    assert parse(text.replace("_", blank)) == parse(text.replace("_", " ")) != Config()
+
+
+def test_what_is_not_ambiguous_is_read():
+    text = 'queues: [{topic: "“a”", name: l’eau, drain_rate: 1.125, points: [0.250, 1,2,1e3], interval: 1.5}]'
+    (entry,) = parse(text).queues
+    assert (entry.topic.text, entry.name, entry.drain_rate, entry.interval) == ("“a”", "l’eau", 1.125, 1.5)
+    assert entry.points == (0.25, 1, 2, 1000)
+
+
+def test_a_probe_takes_the_keys_beside_it_and_its_files_are_anchored(tmp_path):
+    text = """
+        queues:
+          - {probe: {kind: metrics, target: "http://a", token_file: t}, fields: {busy: b}, interval: 1s}
+          - {probe: {kind: redis, target: "redis://a", queue: mail/senders}}
+    """
+    page, stream = parse(text).anchored(tmp_path).queues
+    assert page.probe == Probe(
+        kind="metrics", target="http://a", token_file=tmp_path / "t", fields={"busy": "b"}, interval=1
+    )
+    assert (page.only_name, stream.only_name) == (None, "mail.senders")
+    assert [bool(entry.probe) for entry in override(parse(text), topic="x/y").queues] == [False, True, True]
+
+
 def test_a_name_in_a_legacy_code_page_is_not_misread(tmp_path):
     path = tmp_path / "config.yaml"
     path.write_bytes("queues:\n  - topic: büro/{queue}\n".encode("cp1252"))
@@ -212,8 +285,8 @@ def test_a_password_file_loses_only_its_newline(tmp_path, monkeypatch, ending):
     monkeypatch.setenv("MG1_MQTT_PASSWORD", "from the environment")
     (tmp_path / "password").write_bytes(f" pass wörd {ending}".encode())
     config = parse("mqtt: {username: u, password_file: password}").anchored(tmp_path)
-    assert secrets.login(config.mqtt) == ("u", " pass wörd ")
-    assert secrets.login(parse("mqtt: {username: u}").mqtt) == ("u", "from the environment")
+    assert login(config.mqtt) == ("u", " pass wörd ")
+    assert login(parse("mqtt: {username: u}").mqtt) == ("u", "from the environment")
 
 
 @pytest.mark.parametrize(
@@ -228,6 +301,9 @@ def test_a_password_file_loses_only_its_newline(tmp_path, monkeypatch, ending):
         "mqtt:\n  password: '%s",
         "mqtt:\n  password: !%s! a",
         "mqtt: {username: u, password_file: %s}",
+        "queues: [probe: {kind: redis, target: 'http://user:%s@host'}]",
+        "queues: [probe: {kind: redis, target: 'redis://host', password: %s}]",
+        "queues: [probe: {kind: redis, target: 'redis://host', password_file: %s}]",
         "http: {token: %s}",
         "http: {token_file: %s}",
     ],

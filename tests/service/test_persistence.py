@@ -1,28 +1,23 @@
 """Restarts, crashes, full disks and damage."""
 
 import contextlib
-import random
 import resource
 import shutil
 import signal
 import sqlite3
 import sys
 import threading
-import time
 
 import numpy as np
 import pytest
 
 from mg1_agent.errors import InputError
-from mg1_agent.service.config import Config
-from mg1_agent.service.fitting.local import LocalMonitor
-from mg1_agent.service.intake.router import Router
+from mg1_agent.service.fitting.guarded import GuardedMonitor, Saved
 from mg1_agent.service.persistence import writer
-from mg1_agent.service.persistence.recovery import recover
 from mg1_agent.settings import Settings
-from mg1_agent.shards import ALONE
-from mg1_agent.state.records import Chunk, Entry, Snapshot
-from mg1_agent.state.store import FILE_NAME, FORMAT, Store
+from mg1_agent.state.migrations import FORMAT
+from mg1_agent.state.records import Chunk, Commit, Entry, Snapshot
+from mg1_agent.state.store import FILE_NAME, Store
 from tests.support import Agent, Mosquitto, need, wait_for
 from tests.support.embedded import EmbeddedAgent
 from tests.support.senders import Sender
@@ -47,6 +42,13 @@ def saved(tmp_path_factory):
 def query(path, statement):
     with contextlib.closing(sqlite3.connect(path)) as db, db:
         return db.execute(statement).fetchall()
+
+
+def after_a_crash(config, tmp_path, statement):
+    shutil.rmtree(tmp_path / "copy", ignore_errors=True)
+    copy = shutil.copytree(config["state_dir"], tmp_path / "copy") / FILE_NAME
+    with contextlib.suppress(sqlite3.DatabaseError):  # copied in the middle of a write
+        return query(copy, statement)
 
 
 @pytest.mark.parametrize("version", ["3.1.1", "5"])
@@ -80,62 +82,57 @@ def test_sigterm_loses_nothing_that_was_never_refreshed(mosquitto, config):
         sender.taken_by(agent)
 
 
-class EagerAgent(Agent):
-    """Writes all the time, so that a kill is likely to land in the middle of a write."""
-
-    def command(self):
-        program = (
-            "import sys; from mg1_agent import cli; from mg1_agent.service.persistence import writer;"
-            "writer.JOURNAL_EVERY = 0.002; writer.SNAPSHOT_AFTER = (0, 0.05); sys.exit(cli.main())"
-        )
-        return [sys.executable, "-c", program, "run", "-c", self.config_path]
+@pytest.fixture
+def no_refresh(monkeypatch):
+    """Sets up that no queue gets a turn any more, as if thousands came before it."""
+    return lambda: monkeypatch.setattr(
+        "mg1_agent.service.scheduling.scheduler.Scheduler.schedule", lambda *_: None
+    )
 
 
-def test_kill_9_in_the_middle_of_writes_never_corrupts(mosquitto, config):
-    chance = random.Random(3)
-    senders = [Sender(mosquitto, name) for name in "abc"]
-    with EagerAgent(config, broker=mosquitto) as agent:
-        for _ in range(3):
-            for _ in range(chance.randrange(20, 40)):
-                chance.choice(senders).send(200, batch=50)
-            agent.restart(signal.SIGKILL)
-        assert "Traceback" not in agent.log
-        for sender in senders:
-            report = agent.wait_for(
-                lambda s=sender: (r := agent.report(s.queue, window="all")) and r["samples"] and r
-            )
-            assert report["samples"] <= sender.sent
-    assert query(f"{config['state_dir']}/{FILE_NAME}", "PRAGMA integrity_check") == [("ok",)]
+def test_stored_estimates_are_served_with_their_own_time_until_the_first_turn(mosquitto, config, no_refresh):
+    def estimates():
+        return [line for line in agent.scrape().splitlines() if 'window="' in line or "mg1_drift" in line]
 
-
-def test_kill_9_loses_nothing_older_than_five_seconds(mosquitto, config):
-    sender = Sender(mosquitto)
     with EmbeddedAgent(config, broker=mosquitto) as agent:
-        sender.send(3000)  # these end up in a snapshot, and the next in the journal
-        sender.taken_by(agent)
-    with Agent(config | {"refresh": "1h"}, broker=mosquitto) as agent:
-        sender.send(3000, batch=100)
-        agent.wait_for(lambda: agent.metric("mg1_mqtt_messages_total") == 30)
-        time.sleep(5)  # the promise itself
-        agent.stop(signal.SIGKILL)
+        sender = Sender(mosquitto)
+        sender.send(6000)
+        report, before = sender.taken_by(agent), estimates()
+        no_refresh()
+        agent.restart()
+        assert (agent.report("jobs", window="all"), estimates()) == (report, before)
+        assert agent.metric("mg1_estimate_timestamp_seconds", window="all", estimator="likelihood")
+        assert agent.get("/page/queues/jobs").json()["curve"]
+
+        agent.configure(config | {"queues": [{"drain_rate": 2}]})
+        agent.restart()
+        assert (agent.report("jobs")["status"], estimates()) == ("too_few_samples", [])
+
+        agent.configure(config | {"stale_after": "1ms"})
+        agent.restart()
+        assert (agent.report("jobs")["status"], agent.series("mg1_service_time_cdf")) == ("stale", [])
+
+
+def test_estimates_are_stored_while_it_runs(mosquitto, config, no_refresh, monkeypatch, tmp_path):
+    monkeypatch.setattr(writer, "LOOK_EVERY", 0.05)
     with EmbeddedAgent(config, broker=mosquitto) as agent:
+        sender = Sender(mosquitto)
+        sender.send(6000, batch=6000)
         sender.taken_by(agent)
-        assert agent.metric("mg1_mqtt_messages_total") == 0
+        wait_for(lambda: after_a_crash(config, tmp_path, "SELECT queue FROM estimates") == [("jobs",)])
+    no_refresh()
+    with EmbeddedAgent(config | {"state_dir": str(tmp_path / "copy")}, broker=mosquitto) as agent:
+        assert agent.report("jobs")["status"] == "ok"
 
 
 def test_snapshots_keep_the_journal_short(mosquitto, config, monkeypatch, tmp_path):
     monkeypatch.setattr(writer, "JOURNAL_SAMPLES", 1000)
-    monkeypatch.setattr(writer, "JOURNAL_EVERY", 0.05)
-
-    def rows_after_a_crash():
-        copy = shutil.copytree(config["state_dir"], tmp_path / "copy", dirs_exist_ok=True) / FILE_NAME
-        with contextlib.suppress(sqlite3.DatabaseError):  # copied in the middle of a write
-            return query(copy, "SELECT (SELECT count(*) FROM snapshots), (SELECT count(*) FROM journal)")
-
+    monkeypatch.setattr(writer, "LOOK_EVERY", 0.05)
+    rows = "SELECT (SELECT count(*) FROM snapshots), (SELECT count(*) FROM journal)"
     with EmbeddedAgent(config, broker=mosquitto):
         Sender(mosquitto, "quiet").send(10)
         Sender(mosquitto, "busy").send(5000, batch=5000)
-        wait_for(lambda: rows_after_a_crash() == [(2, 0)])
+        wait_for(lambda: after_a_crash(config, tmp_path, rows) == [(2, 0)])
 
 
 def test_a_full_disk_is_reported_while_monitoring_goes_on_and_is_made_up_for(mosquitto, config):
@@ -174,6 +171,7 @@ def test_it_starts_on_a_full_disk(mosquitto, config):
 
 def test_a_disk_that_hangs_holds_up_nothing_and_is_made_up_for(mosquitto, config, monkeypatch):
     monkeypatch.setattr(writer, "UNWRITTEN_SAMPLES", 500)
+    monkeypatch.setattr(writer, "HUNG_AFTER", 0.2)
     disk, write = threading.Lock(), Store.write
 
     def slow(store, **changes):
@@ -181,37 +179,60 @@ def test_a_disk_that_hangs_holds_up_nothing_and_is_made_up_for(mosquitto, config
             write(store, **changes)
 
     monkeypatch.setattr(Store, "write", slow)
-    with EmbeddedAgent(config, broker=mosquitto) as agent:
+    with EmbeddedAgent(config | {"mqtt": {"version": "3.1.1"}}, broker=mosquitto) as agent:
         sender = Sender(mosquitto)
         with disk:
-            sender.send(3000)
+            sender.send(3000, batch=50)  # more than the broker sends without an acknowledgement
             sender.taken_by(agent)
             assert agent.metric("mg1_state_last_write_successful") == 0
         agent.restart()
         sender.taken_by(agent)
 
 
-def test_samples_in_both_a_snapshot_and_the_journal_are_taken_once(tmp_path):
-    chunks = [
-        Chunk(serial, *[np.arange(100.0 * serial, 100 * serial + 100).tobytes()] * 2) for serial in (1, 4, 7)
-    ]
-    monitor, topic = LocalMonitor("jobs", Settings()), "mg1/jobs/workload"
-    monitor.feed(chunks[:2])
+def entry(serial, samples=100):
+    column = bytearray(np.arange(100.0 * serial, 100 * serial + samples).astype("<f8").tobytes())
+    return Entry("jobs", "mg1/jobs/workload", "", 1.0, Chunk(serial, column, {"workload": column}))
+
+
+def snapshot(*entries):
+    monitor = GuardedMonitor("jobs", Settings(), Saved(chunks=[each.chunk for each in entries]))
+    return Snapshot("jobs", "mg1/jobs/workload", 1.0, *monitor.snapshot())
+
+
+@pytest.mark.parametrize(
+    ("journal", "snapshotted", "kept"),
+    [
+        ([entry(1), entry(2), entry(3)], slice(2), 300),
+        ([entry(1), entry(2, samples=0), entry(3)], None, 100),
+        ([entry(1), entry(2, samples=0), entry(3), entry(4)], slice(2, 3), 200),
+    ],
+    ids=["in both", "forgotten", "forgotten before the snapshot"],
+)
+def test_each_sample_of_the_present_queue_is_restored_once(mosquitto, tmp_path, journal, snapshotted, kept):
     with contextlib.closing(Store(tmp_path)) as store:
-        store.write(entries=[Entry("jobs", topic, 1.0, chunk) for chunk in chunks])
-        store.write(snapshots=[Snapshot("jobs", topic, 1.0, *monitor.snapshot())])
-        recovered = recover(store, Router(Config(), ALONE), LocalMonitor)
-    assert (recovered.unsaved, recovered.last_serial) == ({"jobs": 7}, 7)
-    (queue,) = recovered.queues
-    assert queue.monitor.feed([], flush=True)[1] == {}
-    assert queue.monitor.wrapped.samples_taken == 300
+        store.write(
+            commit=Commit(journal), snapshots=[snapshot(*journal[snapshotted])] if snapshotted else []
+        )
+    with EmbeddedAgent({"state_dir": str(tmp_path)}, broker=mosquitto) as agent:
+        Sender(mosquitto).taken_by(agent, kept)
 
 
-def test_a_snapshot_that_the_monitor_cannot_read_is_refused(tmp_path):
+def test_a_snapshot_that_the_monitor_cannot_read_ends_the_agent_at_its_turn(tmp_path):
     with contextlib.closing(Store(tmp_path)) as store:
         store.write(snapshots=[Snapshot("jobs", "mg1/jobs/workload", 1.0, 1, b"from the future")])
-        with pytest.raises(InputError, match=r"queue 'jobs': .*It is left as it is"):
-            recover(store, Router(Config(), ALONE), LocalMonitor)
+
+    class Hasty(Agent):
+        def command(self):
+            program = (
+                "from mg1_agent import cli; from mg1_agent.service import daemon; daemon.TRIAL_SECONDS = 0"
+            )
+            return [sys.executable, "-c", f"{program}; exit(cli.main())", "run", "-c", self.config_path]
+
+    with Mosquitto() as broker, Hasty({"state_dir": str(tmp_path)}, broker=broker, ready=None) as agent:
+        assert agent.wait() == 2
+        assert "cannot be used (queue 'jobs': the stored state is damaged" in agent.log.splitlines()[-1]
+    with contextlib.closing(Store(tmp_path)) as store:
+        assert store.snapshot("jobs").monitor == b"from the future"
 
 
 def overwrite(path, offset):

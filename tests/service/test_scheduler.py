@@ -5,26 +5,30 @@ import time
 from collections import Counter
 
 from mg1_agent.service.config import Config
+from mg1_agent.service.fitting.guarded import GuardedMonitor
 from mg1_agent.service.fitting.views import waiting
 from mg1_agent.service.queues.drops import Drops
 from mg1_agent.service.queues.inbox import CHUNK_SAMPLES
-from mg1_agent.service.queues.registry import Queue, Queues
+from mg1_agent.service.queues.queue import Queue, Source
+from mg1_agent.service.queues.registry import Queues
 from mg1_agent.service.scheduling.scheduler import CROWDED, Scheduler
 from mg1_agent.settings import Settings
 
 
 class SlowMonitor:
     def __init__(self, name, turns):
-        self.name, self.settings, self._turns = name, Settings(), turns
+        self.name, self._turns = name, turns
 
-    def feed(self, chunks, flush):
-        time.sleep(0.002)
-        return sum(map(len, chunks)), Counter()
+    def configure(self, settings):
+        self._settings = settings
 
-    def refresh(self):
+    def call(self, method, chunks=(), flush=False):
+        if method is GuardedMonitor.feed:
+            time.sleep(0.002)
+            return sum(map(len, chunks)), Counter()
         time.sleep(0.005)
         self._turns.append(self.name)
-        return waiting(self.name, self.settings)
+        return waiting(self.name, self._settings, "workload"), 0
 
 
 class Bench:
@@ -32,12 +36,12 @@ class Bench:
         self.queues, self.turns = Queues(), []
         self.scheduler = Scheduler(self.queues, Drops(), Config(refresh=period))
         for name in names:
-            self.queues.by_name[name] = Queue(SlowMonitor(name, self.turns), name, name, time.time())
+            monitor, source = SlowMonitor(name, self.turns), Source(name, "")
+            self.queues.by_name[name] = Queue(monitor, Settings(), name, source, time.time(), "workload")
             self.scheduler.schedule(self.queues.by_name[name])
 
     def send(self, name, samples):
-        self.queues.by_name[name].inbox.append([0.0] * samples, [0.0] * samples)
-        self.queues.backlog += samples
+        self.queues.append(self.queues.by_name[name], [0.0] * samples, {"workload": [0.0] * samples})
         if samples >= CROWDED:
             self.scheduler.hurry(self.queues.by_name[name])
 

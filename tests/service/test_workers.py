@@ -3,14 +3,16 @@
 import gc
 import signal
 import sys
+from collections import deque
 
 import psutil
 import pytest
 
 from mg1_agent.errors import InputError
 from mg1_agent.service.config import Config
-from mg1_agent.service.fitting.local import LocalMonitor
-from mg1_agent.service.fitting.remote import RemoteMonitor, Worker
+from mg1_agent.service.fitting.guarded import GuardedMonitor, Saved
+from mg1_agent.service.fitting.handle import MonitorHandle
+from mg1_agent.service.fitting.worker import Call, Worker
 from mg1_agent.service.queues.drops import Drops
 from mg1_agent.service.queues.registry import Queues
 from mg1_agent.service.scheduling import pool
@@ -85,13 +87,7 @@ def test_a_queue_in_a_worker_is_like_any_other(agent, config):
     assert "ERROR" not in agent.log
 
 
-def test_a_worker_does_not_outlive_a_killed_daemon(agent):
-    worker = agent.worker
-    agent.stop(signal.SIGKILL)
-    wait_for(lambda: has_ended(worker), "the worker to end")
-
-
-def test_a_killed_worker_stops_the_daemon_and_loses_no_sample(agent):
+def test_a_killed_worker_stops_the_daemon_and_a_killed_daemon_its_worker(agent):
     agent.worker.kill()
     agent.senders[1].send(100)
     assert agent.wait() == 1
@@ -100,20 +96,26 @@ def test_a_killed_worker_stops_the_daemon_and_loses_no_sample(agent):
     agent.start()
     for sender in agent.senders:
         sender.taken_by(agent)
+    worker = agent.worker
+    agent.stop(signal.SIGKILL)
+    wait_for(lambda: has_ended(worker), "the worker to end")
 
 
 def test_a_worker_refuses_a_damaged_snapshot_and_lets_go_of_an_abandoned_watch():
     worker = Worker()
     try:
-        abandoned, kept = (RemoteMonitor(worker, name, Settings()) for name in "ab")
-        abandoned.refresh()
+        ended = deque()
+        abandoned, kept = (MonitorHandle(worker, ended, name) for name in "ab")
+        abandoned.configure(Settings())
+        key = abandoned.key
         del abandoned
         gc.collect()
-        assert kept.snapshot() == LocalMonitor("b", Settings()).snapshot()
+        kept.configure(Settings())
+        assert kept.call(GuardedMonitor.snapshot) == GuardedMonitor("b", Settings(), Saved()).snapshot()
         with pytest.raises(KeyError):
-            worker.call(0, "refresh")
+            worker.run(Call(key, GuardedMonitor.refresh, (), {}, []))
         with pytest.raises(InputError, match="damaged"):
-            RemoteMonitor(worker, "c", Settings(), b"nonsense")
+            worker.run(Call(key, GuardedMonitor, ("c", Settings(), Saved(b"nonsense")), {}, []))
     finally:
         worker.close()
 
@@ -122,11 +124,11 @@ def test_a_worker_refuses_a_damaged_snapshot_and_lets_go_of_an_abandoned_watch()
     ("cores", "queues", "shares"),
     [(8, 8, [8]), (8, 9, [8, 1]), (8, 25, [8, 10, 7]), (2, 90, [40, 50]), (1, 90, [90])],
 )
-def test_a_lane_is_used_once_those_before_it_are_full(monkeypatch, cores, queues, shares):
+def test_a_core_is_used_once_those_before_it_are_full(monkeypatch, cores, queues, shares):
     monkeypatch.setattr(pool, "FULL_CORE", 10)
     monkeypatch.setattr(pool, "usable_cores", lambda: cores)
     team = pool.WorkerPool(Queues(), Drops(), Config())
-    monitors = [team.new_monitor(str(number), Settings()) for number in range(queues)]
-    places = [getattr(monitor, "_worker", None) for monitor in monitors]
+    monitors = [team.new_monitor(str(number)) for number in range(queues)]
+    places = [monitor.host for monitor in monitors]
     assert [places.count(place) for place in dict.fromkeys(places)] == shares
     assert team.worker_pids == []

@@ -31,7 +31,9 @@ JOURNALLED_WITHIN = 5.0
 def write(source):
     """`drifted` and `steady` get a snapshot and a journal after it; `new` gets a journal only."""
     with Mosquitto() as broker, Agent(CONFIG, broker=broker, env={"PYTHONPATH": source}) as agent:
-        senders = [Sender(broker, name, load=0.4, seed=seed) for seed, name in enumerate(["drifted", "steady"])]
+        senders = [
+            Sender(broker, name, load=0.4, seed=seed) for seed, name in enumerate(["drifted", "steady"])
+        ]
         for sender in senders:
             sender.send(7000)
         senders[0].simulator.mean = 2.0
@@ -45,7 +47,9 @@ def write(source):
         time.sleep(JOURNALLED_WITHIN)
         said = {
             sender.queue: {
-                "reports": {window: agent.report(sender.queue, window=window) for window in CONFIG["windows"]},
+                "reports": {
+                    window: agent.report(sender.queue, window=window) for window in CONFIG["windows"]
+                },
                 "reference": agent.get(f"/page/queues/{sender.queue}").json()["reference"],
             }
             for sender in senders
@@ -56,7 +60,7 @@ def write(source):
         (state / "said.json").write_text(json.dumps(said))
         with tarfile.open(packed, "w:xz") as archive:
             for file in sorted(state.iterdir()):
-                archive.add(file, file.name, filter=lambda entry: entry.replace(uname="", gname=""))
+                archive.add(file, file.name)
         with contextlib.closing(sqlite3.connect(state / "state.db")) as db:
             (version,) = db.execute("PRAGMA user_version").fetchone()
         with (FIXTURES / f"format-{version}.tar.xz").open("xb") as fixture:

@@ -20,10 +20,11 @@ def execute(args: argparse.Namespace) -> int:
     import json
     from urllib.parse import quote
 
-    from mg1_agent.service.config import Address, load, override, secrets
+    from mg1_agent.addresses import Address
+    from mg1_agent.service.config import load, override
 
     config = override(load(args.config), listen=args.listen).http
-    token = secrets.token(config)
+    token = config.token()
     if token is None:
         raise InputError(
             "accept needs the agent's token: set MG1_HTTP_TOKEN, or give -c a file with http.token_file"

@@ -5,22 +5,28 @@ from pathlib import Path
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = "It reads the secrets and certificates too, but does not contact the broker."
+    parser.epilog = "It reads the secrets and certificates too, but contacts no broker or server."
     parser.add_argument("-c", "--config", type=Path, metavar="FILE", help="the configuration, in YAML")
+    parser.add_argument(
+        "--skip-secrets", action="store_true", help="read no secret or certificate, where only the agent can"
+    )
 
 
 def execute(args: argparse.Namespace) -> int:
-    from mg1_agent.service.config import load, secrets, verify
+    from mg1_agent.service.config import load, verify
 
     config = load(args.config)
-    verify(config)
+    if not args.skip_secrets:
+        verify(config)
     print(
         f"{args.config} is valid." if args.config else "No file was given (-c FILE); the defaults are valid."
     )
-    print(f"  broker  {config.mqtt.url}")
+    print(f"  broker  {config.mqtt.url if config.subscribed else 'none (no topic)'}")
     for entry in config.queues:
-        print(f"  topic   {entry.topic.text} -> {entry.name}")
+        source = f"probe   {entry.probe}" if entry.probe else f"topic   {entry.topic.text}"
+        print(f"  {source} -> {entry.only_name or entry.name}")
     print(f"  listen  http://{config.http.listen}")
-    print(f"  accept  {'on' if secrets.token(config.http) else 'off (no token)'}")
+    if not args.skip_secrets:
+        print(f"  accept  {'on' if config.http.token() else 'off (no token)'}")
     print(f"  state   {config.state_dir or 'not kept (no state_dir)'}")
     return 0

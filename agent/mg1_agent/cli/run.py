@@ -9,7 +9,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "Flags override the file. SIGHUP reloads it; SIGTERM and Ctrl-C stop the agent."
     parser.add_argument("-c", "--config", type=Path, metavar="FILE", help="the configuration, in YAML")
     parser.add_argument("--broker", metavar="URL", help="default: mqtt://localhost:1883")
-    parser.add_argument("--topic", metavar="PATTERN", help="default: mg1/{queue}/workload")
+    parser.add_argument(
+        "--topic", metavar="PATTERN", help="default: mg1/{queue}/workload and mg1/{queue}/jobs"
+    )
     parser.add_argument("--listen", metavar="HOST:PORT", help="default: 127.0.0.1:29464")
     parser.add_argument("--shard", metavar="I/N", default="0/1", help="be agent I of N, counted from 0")
 

@@ -1,42 +1,46 @@
-"""The daemon: its parts, how they start and stop, and what it tells of them.
-
-    broker -> subscriber -> intake -> inbox -> scheduler -> monitor -> view -> HTTP
-                                        '-> writer -> store
-
-The event loop takes messages and answers requests. The pool's threads and workers feed the monitors and
-fit, another thread writes the state, and the loop waits for none of them.
-"""
+"""The daemon's parts, how they start and stop, and what it tells of them."""
 
 import asyncio
 import logging
+import math
 import time
-from contextlib import AsyncExitStack
-from dataclasses import replace
+from contextlib import AsyncExitStack, closing
 from importlib.metadata import version
 from typing import Self
 
 from threadpoolctl import threadpool_limits
 
 from mg1_agent.errors import InputError
-from mg1_agent.mqtt.client import new_client_id
-from mg1_agent.mqtt.subscriber import Subscriber
 from mg1_agent.outputs import metrics
 from mg1_agent.report import Report
-from mg1_agent.service.config import Config, MqttConfig, secrets, verify
+from mg1_agent.samples import Samples
+from mg1_agent.service.config import Config, QueueConfig, verify
+from mg1_agent.service.fitting.guarded import GuardedMonitor
 from mg1_agent.service.fitting.views import Detail
 from mg1_agent.service.http.server import serving
+from mg1_agent.service.intake.admission import Admission
+from mg1_agent.service.intake.broker import BrokerLink
+from mg1_agent.service.intake.probing import Probing
 from mg1_agent.service.intake.receiver import Receiver
-from mg1_agent.service.intake.router import Router
+from mg1_agent.service.intake.router import Route, Router
+from mg1_agent.service.persistence.receipts import Receipts
+from mg1_agent.service.persistence.recovery import Recovery
 from mg1_agent.service.persistence.writer import StateWriter
 from mg1_agent.service.queues.drops import Drops
-from mg1_agent.service.queues.registry import Queue, Queues
+from mg1_agent.service.queues.queue import Queue, Source
+from mg1_agent.service.queues.registry import Queues
 from mg1_agent.service.scheduling.pool import WorkerPool
+from mg1_agent.service.tasks import Tasks
 from mg1_agent.shards import ALONE, Shard
-from mg1_agent.state.records import Session
+from mg1_agent.state.migrations import FORMAT
+from mg1_agent.state.store import Store
 
 log = logging.getLogger(__name__)
 
 TICK = 1.0
+"""Seconds between looks for queues that are stale or crowded."""
+TRIAL_SECONDS = 1.0
+"""Spent on restoring monitors before anything is written, so that unusable state is mostly left untouched."""
 
 
 class Daemon:
@@ -45,41 +49,35 @@ class Daemon:
     def __init__(self, config: Config, shard: Shard = ALONE) -> None:
         verify(config)
         self.config, self.shard = config, shard
-        self.address = config.http.listen
-        self.token = secrets.token(config.http)
+        self.address, self.token = config.http.listen, config.http.token()
         self.queues = Queues()
         self.reloaded = True
         self._version = version("mg1-agent")
-        self._client_id = new_client_id()
-        self._drops = Drops()
-        self._router = Router(config, shard)
+        self._started = asyncio.Event()
+        self._tasks, self._drops, self._router = Tasks(), Drops(), Router(config, shard)
         self._pool = WorkerPool(self.queues, self._drops, config)
-        self._receiver = Receiver(self.queues, self._drops, self._router, config.limits, self._pool)
-        self._subscriber = Subscriber(
-            self._mqtt(),
-            self._router.filters,
-            self._receiver.receive,
-            messages=lambda: self._receiver.messages,
-            persistent=config.state_dir is not None,
-        )
+        self._admission = Admission(self.queues, self._pool, config.limits)
+        self._receipts = Receipts() if config.state_dir else None
+        self._receiver = Receiver(self._admission, self._drops, self._router, self._receipts)
+        self._broker = BrokerLink(self._receiver, self._tasks, shard, stored=bool(config.state_dir))
+        self._probing = Probing(self._admission, self._drops, self._tasks)
         self._writer: StateWriter | None = None
-        self._tasks: list[asyncio.Task[None]] = []
 
     async def __aenter__(self) -> Self:
         async with AsyncExitStack() as stack:
             stack.enter_context(threadpool_limits(1))
+            store = self.config.state_dir and stack.enter_context(closing(Store(self.config.state_dir)))
             stack.callback(self._pool.close)
             self.address = await stack.enter_async_context(serving(self, self.config.http.listen))
-            jobs = [self._subscriber.run, self._tick, *(scheduler.run for scheduler in self._pool.schedulers)]
-            if self.config.state_dir:
-                self._writer = writer = StateWriter(self.config.state_dir, self.queues, self._pool)
-                stack.push_async_callback(writer.close)
-                await self._restore(writer)
-                stack.callback(self._note_session)
-                jobs += [writer.keep_journal, writer.keep_snapshots]
-            self._tasks = [asyncio.create_task(job()) for job in jobs]
-            stack.push_async_callback(self._stop_tasks)
+            if store:
+                self._writer = await self._restore(store)
+                stack.push_async_callback(self._writer.close)
+            stack.push_async_callback(self._tasks.stop)
+            await self._start_intake(stack)
+            for job in (self._tick, *(scheduler.run for scheduler in self._pool.schedulers)):
+                self._tasks.start(job())
             self._stack = stack.pop_all()
+        self._started.set()
         share = f" as shard {self.shard}" if self.shard != ALONE else ""
         log.info("mg1-agent %s is listening on http://%s%s", self._version, self.address, share)
         return self
@@ -89,104 +87,113 @@ class Daemon:
 
     async def failure(self) -> None:
         """Raises what ends any part of the daemon. None is meant to end."""
-        done, _ = await asyncio.wait(self._tasks, return_when=asyncio.FIRST_COMPLETED)
-        done.pop().result()
+        await self._tasks.failure()
 
     @property
     def problem(self) -> str | None:
         """Why it is not ready, if it is not."""
-        return self._subscriber.problem
+        return self._broker.problem if self._started.is_set() else "restoring the state"
 
     @property
     def ready(self) -> bool:
-        return self._subscriber.ready
+        return self.problem is None
+
+    @property
+    def failing_probes(self) -> dict[str, str]:
+        """By queue, what is wrong."""
+        return self._probing.failing
 
     def reports(self) -> dict[str, Report]:
         """Each queue's last report for its first window and estimator."""
         return {queue.name: queue.view.report for queue in self.queues}
+
+    def feed(self, name: str, samples: Samples) -> None:
+        """Samples from this process, for a queue with the default entry's settings."""
+        self._probing.take(Route(name, name, self.config.settings(QueueConfig())), samples)
 
     def reconfigure(self, config: Config) -> None:
         """Raises InputError, and changes nothing, if the configuration cannot be taken on."""
         verify(config)
         if (config.http.listen, config.state_dir) != (self.config.http.listen, self.config.state_dir):
             raise InputError("a change of http.listen or state_dir needs a restart")
-        router, token = Router(config, self.shard), secrets.token(config.http)
-        self.config, self._router, self.token = config, router, token
+        self.config, self._router, self.token = config, Router(config, self.shard), config.http.token()
         for queue in self.queues:
-            if found := router.settings(queue.name, queue.topic):
+            if route := self._router.find(queue.name, queue.origin):
                 queue.changed = True
-                queue.settings, queue.sender = found
+                queue.settings, queue.source = route.settings, Source(route.sender, queue.source.series)
             else:
                 self.queues.forget(queue, "it has left the configuration")
-        self._receiver.configure(router, config.limits)
+        self._admission.limits = config.limits
+        self._receiver.configure(self._router)
         self._pool.configure(config)
-        self._subscriber.configure(self._mqtt(), router.filters)
+        self._probing.configure(self._router)
+        self._broker.configure(config, self._router)
+        self._broker.switch(on=bool(config.subscribed))
 
     async def accept(self, queue: Queue) -> None:
         """Makes the queue's present service times its reference, and stores that."""
-        scheduler = self._pool.of(queue)
+        await self._started.wait()
+        scheduler = self._pool.scheduler_of(queue)
         await scheduler.catch_up(queue)
-        await scheduler.ask(queue, lambda monitor: monitor.accept())
+        await scheduler.ask(queue, GuardedMonitor.accept)
         log.info("queue %r has a new normal, accepted by an operator", queue.name)
         queue.changed = True
         await scheduler.refresh(queue)
         if self._writer:
             await self._writer.save([queue.name])
+            await self._writer.save_estimates(older_than=math.inf)
 
     async def detail(self, queue: Queue, report: Report, window: str) -> Detail:
-        return await self._pool.of(queue).ask(queue, lambda monitor: monitor.detail(report, window))
+        await self._started.wait()
+        scheduler = self._pool.scheduler_of(queue)
+        return await scheduler.ask(queue, GuardedMonitor.detail, report, window, queue.view.gauges)
 
     def exposition(self) -> bytes:
-        sheet = metrics.Sheet()
-        for queue in self.queues:
-            label = metrics.label("queue", queue.name)
-            sheet.add(metrics.SAMPLES, label, queue.taken)
-            sheet.add(metrics.LAST_SAMPLE, label, queue.received)
-        for reason, count in self._drops.counts.items():
-            sheet.add(metrics.DROPPED, metrics.label("reason", reason), count)
-        sheet.add(metrics.BUILD, metrics.label("version", self._version), 1)
-        for name, value in {
-            metrics.CONNECTED: self.ready,
-            metrics.MESSAGES: self._receiver.messages,
-            metrics.DISCONNECTS: self._subscriber.disconnects,
-            metrics.QUEUES: len(self.queues),
-            metrics.BACKLOG: self.queues.backlog,
-            metrics.STRETCH: self._pool.stretch,
-            metrics.RELOADED: self.reloaded,
-            metrics.SAVED: self._writer.healthy if self._writer else None,
-        }.items():
-            sheet.add(name, "", value)
-        parts = [sheet.lines(), *(queue.view.lines for queue in self.queues)]
+        status = metrics.AgentStatus(
+            version=self._version,
+            shard=self.shard,
+            queues=[metrics.QueueCounters(q.name, q.taken, q.missing, q.received) for q in self.queues],
+            polls=self._probing.polls,
+            dropped=self._drops.counts,
+            mqtt=self._broker.status if self.config.subscribed else None,
+            backlog=self.queues.backlog,
+            refresh_stretch=self._pool.stretch,
+            reloaded=self.reloaded,
+            state_saved=self._writer.healthy if self._writer else None,
+        )
+        parts = [metrics.agent_lines(status), *(queue.view.lines for queue in self.queues)]
         return metrics.exposition(parts, self._pool.worker_pids)
 
-    def _mqtt(self) -> MqttConfig:
-        """With this agent's own client ID, though all shards have one configuration."""
-        chosen = self.config.mqtt.client_id
-        if chosen and self.shard != ALONE:
-            chosen = f"{chosen}-{self.shard.number}"
-        return replace(self.config.mqtt, client_id=chosen or self._client_id)
+    async def _restore(self, store: Store) -> StateWriter:
+        assert self._receipts
+        recovery = Recovery(store, self._router, self.queues, self._pool)
+        await recovery.serve_estimates(self.config.stale_after)
+        recovered = await recovery.recover(self._receipts)
+        if session := store.session():
+            self._broker.resume(session)
+        # An older format is tried whole, since the first write leaves no way back to the earlier release.
+        deadline = time.monotonic() + (TRIAL_SECONDS if store.version == FORMAT else math.inf)
+        for queue in self.queues:
+            if time.monotonic() < deadline:
+                await self._pool.scheduler_of(queue).ask(queue, GuardedMonitor.feed, ())
+        return StateWriter(store, recovered, self.queues, self._pool, self._broker, self._receipts)
 
-    async def _restore(self, writer: StateWriter) -> None:
-        await writer.restore(self._router)
-        self._client_id = writer.session.client_id
-        self._subscriber.held |= writer.session.filters
-        self._subscriber.configure(self._mqtt(), self._router.filters)
-        self._note_session()
-        await writer.write_journal()
-
-    def _note_session(self) -> None:
-        if self._writer:
-            self._writer.session = Session(self._client_id, self._subscriber.held)
+    async def _start_intake(self, stack: AsyncExitStack) -> None:
+        """It stops in reverse: no more samples, then the last are stored and acknowledged."""
+        self._broker.configure(self.config, self._router)
+        if writer := self._writer:
+            await writer.commit()  # the client ID, before the broker holds anything under it
+            writing = [self._tasks.start(job()) for job in (writer.keep_journal, writer.keep_snapshots)]
+            stack.push_async_callback(writer.finish_journal)
+            stack.push_async_callback(self._tasks.stop, writing)
+            stack.callback(self._broker.subscriber.pause)
+        stack.push_async_callback(self._probing.stop)
+        self._probing.configure(self._router)
+        self._broker.switch(on=bool(self.config.subscribed))
 
     async def _tick(self) -> None:
         while True:
             start = time.monotonic()
             await asyncio.sleep(TICK)
-            self.queues.age(self.config, time.monotonic() - start if self.ready else 0.0)
+            self.queues.age(self.config, time.monotonic() - start, subscribed=self.ready)
             self._pool.find_crowded()
-            self._note_session()
-
-    async def _stop_tasks(self) -> None:
-        for task in self._tasks:
-            task.cancel()
-        await asyncio.wait(self._tasks)

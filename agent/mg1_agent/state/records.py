@@ -1,17 +1,10 @@
-"""What the state file holds."""
+"""What the state file holds, in the present format.
+
+A record that is stored by name may gain a field with a default. Any other change needs a new format:
+see `migrations`.
+"""
 
 import msgspec
-
-
-class Chunk(msgspec.Struct, frozen=True, gc=False, array_like=True):
-    """Samples as little-endian doubles. Serial numbers rise across all queues, and across restarts."""
-
-    serial: int
-    times: bytes
-    workloads: bytes
-
-    def __len__(self) -> int:
-        return len(self.times) // 8
 
 
 class Session(msgspec.Struct, frozen=True):
@@ -21,18 +14,56 @@ class Session(msgspec.Struct, frozen=True):
     filters: frozenset[str] = frozenset()
 
 
-class Snapshot(msgspec.Struct, frozen=True):
-    """`monitor` has had every chunk of the queue up to `serial`."""
+class Chunk(msgspec.Struct, gc=False, array_like=True):
+    """Samples as little-endian doubles. Serial numbers rise across all queues, and across restarts."""
 
-    queue: str
-    topic: str
-    received: float
     serial: int
-    monitor: bytes
+    times: bytearray
+    fields: dict[str, bytearray]
+
+    def __len__(self) -> int:
+        return len(self.times) // 8
 
 
 class Entry(msgspec.Struct, frozen=True, array_like=True, gc=False):
+    """A chunk in the journal. An empty one says that the queue was forgotten, with all its chunks so far."""
+
     queue: str
-    topic: str
+    origin: str
+    """The topic, or the probe and its name for the queue."""
+    series: str | None
+    """What the payloads said they were of; None if that was not recorded."""
     received: float
     chunk: Chunk
+
+
+class Commit(msgspec.Struct, frozen=True):
+    """One write to the journal."""
+
+    entries: list[Entry]
+    receipts: dict[int, int] = {}
+    """For each message whose samples these are, its MQTT packet ID and its checksum."""
+
+
+class Snapshot(msgspec.Struct, frozen=True, rename={"origin": "topic"}):
+    """`monitor` has had every chunk of the queue up to `serial`."""
+
+    queue: str
+    origin: str
+    received: float
+    serial: int
+    monitor: bytes
+    series: str | None = None
+
+
+class Estimates(msgspec.Struct, frozen=True):
+    """A refresh's result, to be served after a restart until the queue has its first turn."""
+
+    queue: str
+    origin: str
+    received: float
+    settings: str
+    """A digest. Estimates that were made under other settings are not served."""
+    computed: float
+    reports: bytes
+    gauges: dict[str, float]

@@ -1,17 +1,19 @@
 """The state file: SQLite in WAL mode, held by one agent at a time.
 
-Format 1 has three tables, whose blobs are MessagePack behind a CRC-32, since SQLite checks only its
-own structure:
+Its tables hold `records` as MessagePack behind a CRC-32, since SQLite checks only its own structure:
 
 - `session`: one row, a `Session`.
 - `snapshots`: for each queue a `Snapshot` of its monitor.
-- `journal`: lists of `Entry`, the samples received since, under the last serial number in the list.
+- `journal`: a `Commit` for each write of the samples received since, under its last serial number.
+- `estimates`: for each queue its last `Estimates`.
 
-A Store is for one thread at a time.
+An older format is read as it is, and migrated by the first write. So a start that fails leaves a file
+that the earlier release can still open.
 """
 
 import contextlib
 import sqlite3
+import threading
 import zlib
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
@@ -20,31 +22,24 @@ from typing import TypeVar
 import msgspec
 
 from mg1_agent.errors import InputError
-from mg1_agent.state.records import Entry, Session, Snapshot
+from mg1_agent.state import migrations
+from mg1_agent.state.migrations import APPLICATION, FORMAT
+from mg1_agent.state.records import Commit, Estimates, Session, Snapshot
 
 T = TypeVar("T")
 
 FILE_NAME = "state.db"
-FORMAT = 1
-APPLICATION = int.from_bytes(b"mg1a", "big")
-
-_SCHEMA = f"""
-PRAGMA journal_mode = WAL;
-BEGIN;
-PRAGMA application_id = {APPLICATION};
-PRAGMA user_version = {FORMAT};
-CREATE TABLE session (id INTEGER PRIMARY KEY, data BLOB NOT NULL);
-CREATE TABLE snapshots (queue TEXT PRIMARY KEY, data BLOB NOT NULL);
-CREATE TABLE journal (serial INTEGER PRIMARY KEY, data BLOB NOT NULL);
-COMMIT;
-"""
 
 
 class Store:
-    """Opening and reading raise InputError, and leave the file as it was. Writing raises sqlite3.Error."""
+    """Opening and reading raise InputError, and leave the file as it was. Writing raises sqlite3.Error.
+
+    It is for one thread at a time, but any thread may call `snapshot`.
+    """
 
     def __init__(self, directory: Path) -> None:
         self.path = directory / FILE_NAME
+        self._lock = threading.Lock()
         try:
             directory.mkdir(mode=0o700, parents=True, exist_ok=True)
             self._db = sqlite3.connect(self.path, timeout=0.5, check_same_thread=False)
@@ -52,43 +47,63 @@ class Store:
             cause = error.strerror if isinstance(error, OSError) else error
             raise InputError(f"cannot use the state_dir {directory}: {cause}") from None
         try:
-            self._created = self._inspect()
+            self.version = self._inspect()
+            """The file's format; 0 while it is empty."""
         except InputError:
             self.close()
             raise
 
     def session(self) -> Session | None:
-        return next(self._rows("session", Session), None)
+        return next(self._records("session", Session), None)
 
     def snapshots(self) -> Iterator[Snapshot]:
-        return self._rows("snapshots", Snapshot)
+        return self._records("snapshots", Snapshot)
 
-    def journal(self) -> Iterator[Entry]:
+    def snapshot(self, queue: str) -> Snapshot:
+        with self._lock:
+            (found,) = self._records("snapshots", Snapshot, queue)
+        return found
+
+    def estimates(self) -> Iterator[Estimates]:
+        return self._records("estimates", Estimates) if self.version > 1 else iter(())
+
+    def journal(self) -> Iterator[Commit]:
         """Oldest first."""
-        return (entry for entries in self._rows("journal", list[Entry]) for entry in entries)
+        if self.version:
+            with self._reading():
+                written_in = "format" if self.version > 1 else "1"
+                for data, version in self._db.execute(
+                    f"SELECT data, {written_in} FROM journal ORDER BY rowid"
+                ):
+                    yield migrations.read_commit(self._verified(data, "journal"), version)
 
     def write(
         self,
         *,
         session: Session | None = None,
         forgotten: Collection[str] = (),
-        entries: Sequence[Entry] = (),
+        commit: Commit | None = None,
         snapshots: Sequence[Snapshot] = (),
+        estimates: Sequence[Estimates] = (),
         needed: int | None = None,
     ) -> None:
         """All or nothing. Chunks with a serial number under `needed` may leave the journal."""
-        with self._db as db:
-            if not self._created:  # only now, so that an agent can start on a full disk
-                db.executescript(_SCHEMA)
-                self._created = True
+        with self._lock, self._db as db:
+            if self.version < FORMAT:  # only now, so that an agent can start on a full disk
+                db.executescript(f"PRAGMA journal_mode = WAL; {migrations.script(self.version)}")
+                self.version = FORMAT
             if session:
                 db.execute("REPLACE INTO session VALUES (1, ?)", [_sealed(session)])
             for queue in forgotten:
                 db.execute("DELETE FROM snapshots WHERE queue = ?", [queue])
-            if entries:
-                db.execute("INSERT INTO journal VALUES (?, ?)", [entries[-1].chunk.serial, _sealed(entries)])
+                db.execute("DELETE FROM estimates WHERE queue = ?", [queue])
+            if commit and commit.entries:
+                row = commit.entries[-1].chunk.serial, _sealed(commit), FORMAT
+                db.execute("INSERT INTO journal VALUES (?, ?, ?)", row)
             for snapshot in snapshots:
                 db.execute("REPLACE INTO snapshots VALUES (?, ?)", [snapshot.queue, _sealed(snapshot)])
+            for latest in estimates:
+                db.execute("REPLACE INTO estimates VALUES (?, ?)", [latest.queue, _sealed(latest)])
             if needed is not None:
                 db.execute("DELETE FROM journal WHERE serial < ?", [needed])
 
@@ -102,8 +117,8 @@ class Store:
             "restore a backup, or move the directory away to start afresh"
         )
 
-    def _inspect(self) -> bool:
-        """Takes the lock, and tells whether the tables exist."""
+    def _inspect(self) -> int:
+        """Takes the file's lock, and returns its format."""
         with self._reading():
             if not self.path.stat().st_size:  # or locking would write a journal, and fail on a full disk
                 self._db.execute("PRAGMA journal_mode = MEMORY")
@@ -121,26 +136,29 @@ class Store:
                 )
             )
         if (application, version, tables) == (0, 0, 0):
-            return False
+            return 0
         if application != APPLICATION:
             raise self.damaged("it is not mg1-agent's")
         if version > FORMAT:
             raise InputError(
                 f"the state in {self.path} has format {version}, from a newer mg1-agent; this one reads "
-                f"format {FORMAT}. It is left as it is: upgrade, or move the directory away to start afresh"
+                f"up to {FORMAT}. It is left as it is: upgrade, or move the directory away to start afresh"
             )
-        if check != "ok":
+        if check != "ok" or version < 1:
             raise self.damaged("it is damaged")
-        return True
+        return int(version)
 
-    def _rows(self, table: str, kind: type[T]) -> Iterator[T]:
-        if not self._created:
-            return
-        with self._reading():
-            for (data,) in self._db.execute(f"SELECT data FROM {table} ORDER BY rowid"):
-                if not isinstance(data, bytes) or data[:4] != _checksum(memoryview(data)[4:]):
-                    raise self.damaged(f"it is damaged: a checksum in its {table} is wrong")
-                yield msgspec.msgpack.decode(memoryview(data)[4:], type=kind)
+    def _records(self, table: str, kind: type[T], queue: str | None = None) -> Iterator[T]:
+        if self.version:
+            where, values = ("ORDER BY rowid", []) if queue is None else ("WHERE queue = ?", [queue])
+            with self._reading():
+                for (data,) in self._db.execute(f"SELECT data FROM {table} {where}", values):
+                    yield msgspec.msgpack.decode(self._verified(data, table), type=kind)
+
+    def _verified(self, data: object, table: str) -> memoryview:
+        if not isinstance(data, bytes) or data[:4] != _checksum(memoryview(data)[4:]):
+            raise self.damaged(f"it is damaged: a checksum in its {table} is wrong")
+        return memoryview(data)[4:]
 
     @contextlib.contextmanager
     def _reading(self) -> Iterator[None]:

@@ -7,11 +7,11 @@ from yaml import Node
 
 from mg1_agent.addresses import Address
 from mg1_agent.errors import InputError
-from mg1_agent.inputs.text import read_text
+from mg1_agent.inputs.textfile import read_text
+from mg1_agent.mqtt.options import BrokerUrl, login, tls_context
+from mg1_agent.mqtt.options import MqttOptions as MqttConfig
 from mg1_agent.mqtt.topics import QUEUE, Pattern, covers
-from mg1_agent.service.config import secrets
-from mg1_agent.service.config.addresses import BrokerUrl
-from mg1_agent.service.config.schema import Config, HttpConfig, Limits, MqttConfig, QueueConfig
+from mg1_agent.service.config.schema import Config, HttpConfig, Limits, QueueConfig
 from mg1_agent.service.config.yaml_nodes import Fault, blame, compose, entries, section
 from mg1_agent.shards import ALONE
 
@@ -64,20 +64,25 @@ def override(
     if listen is not None:
         config = replace(config, http=replace(config.http, listen=Address.parse(listen)))
     if topic is not None:
-        config = replace(config, queues=(_with_topic(config.queues, Pattern(topic)),))
+        first, probed = [*config.subscribed, QueueConfig()][0], [each for each in config.queues if each.probe]
+        config = replace(config, queues=(_with_topic(first, Pattern(topic)), *probed))
     return config
 
 
 def verify(config: Config) -> None:
-    """Raises InputError unless the secrets and certificates that it names can be used."""
-    secrets.login(config.mqtt)
-    secrets.tls_context(config.mqtt)
-    secrets.token(config.http)
+    """Raises InputError unless its secrets, certificates and probes can be used. It connects to nothing."""
+    if config.subscribed:
+        login(config.mqtt)
+        tls_context(config.mqtt)
+    config.http.token()
+    for entry in config.queues:
+        if entry.probe:
+            entry.probe.check()
 
 
-def _with_topic(queues: tuple[QueueConfig, ...], topic: Pattern) -> QueueConfig:
-    """The first entry on another topic. A single queue without a name is called after its topic."""
-    name = queues[0].name
+def _with_topic(entry: QueueConfig, topic: Pattern) -> QueueConfig:
+    """A single queue without a name is called after its topic."""
+    name = entry.name
     if QUEUE in topic.levels:
         name = name if QUEUE in name else QUEUE
     elif QUEUE in name:
@@ -86,7 +91,7 @@ def _with_topic(queues: tuple[QueueConfig, ...], topic: Pattern) -> QueueConfig:
                 f"--topic needs {QUEUE} at the level that names the queue, as in mg1/{QUEUE}/workload"
             )
         name = topic.text.strip("/").replace("/", ".")
-    return replace(queues[0], topic=topic, name=name)
+    return replace(entry, topic=topic, name=name)
 
 
 def _check_order(queues: tuple[QueueConfig, ...], nodes: list[Node]) -> None:
@@ -94,10 +99,15 @@ def _check_order(queues: tuple[QueueConfig, ...], nodes: list[Node]) -> None:
     names: set[tuple[str, str]] = set()
     patterns: dict[Pattern, str] = {}
     for entry, node in zip(queues, nodes, strict=True):
-        identity = (entry.name, entry.topic.text if QUEUE in entry.name else "")
+        source = str(entry.probe) if entry.probe else entry.topic.text
+        identity = (entry.only_name, "") if entry.only_name else (entry.name, source)
         if identity in names:
-            raise Fault(node.start_mark.line, f"an earlier entry has the name {entry.name!r} too")
+            raise Fault(
+                node.start_mark.line, f"an earlier entry has the name {identity[0]!r} too; set `name`"
+            )
         names.add(identity)
+        if entry.probe:
+            continue
         wanted = entry.topic.filter(ALONE)
         for earlier, taken in patterns.items():
             if earlier != entry.topic and covers(taken, wanted):

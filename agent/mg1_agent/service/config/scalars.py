@@ -38,6 +38,13 @@ def window(value: str) -> Window:
         ) from None
 
 
+def rarity(value: str) -> float:
+    """Seconds between false alarms. A bare number could be meant as a count or a rate, so it needs a unit."""
+    if not value[-1:].isalpha():
+        raise InputError(f"expected the time between false alarms, such as 30d or 100y, not {value!r}")
+    return duration(value)
+
+
 def one_of(choices: Mapping[str, T]) -> Callable[[str], T]:
     def parse(value: str) -> T:
         if value.lower() not in choices:

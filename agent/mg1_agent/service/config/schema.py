@@ -6,16 +6,23 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from enum import Enum
 from pathlib import Path
+from typing import Any, TypeVar
 
 from yaml import Node
 
-from mg1_agent import quantities
+from mg1_agent import probes, quantities
 from mg1_agent.addresses import Address
+from mg1_agent.credentials import read_secret
 from mg1_agent.errors import InputError
+from mg1_agent.inputs.payloads import Decoder
+from mg1_agent.mqtt.options import BrokerUrl, MqttOptions
 from mg1_agent.mqtt.topics import QUEUE, Pattern, name_fault
+from mg1_agent.probes import Probe
+from mg1_agent.probes.names import queue_name
+from mg1_agent.samples import JOB_FIELDS, WORKLOAD
 from mg1_agent.service.config import scalars
-from mg1_agent.service.config.addresses import BrokerUrl
 from mg1_agent.service.config.yaml_nodes import (
+    Reader,
     blame,
     entries,
     is_null,
@@ -23,15 +30,22 @@ from mg1_agent.service.config.yaml_nodes import (
     key,
     listed,
     optional,
+    readers,
     scalar,
     section,
 )
-from mg1_agent.settings import DriftSettings, Settings, Window
+from mg1_agent.settings import ESTIMATOR_NAMES, DriftSettings, Settings, Window
+
+T = TypeVar("T")
+
+WORKLOAD_TOPIC = Pattern("mg1/{queue}/workload")
+JOBS_TOPIC = Pattern("mg1/{queue}/jobs")
 
 DRIFT_KEYS = {
     "reference": scalar(quantities.count),
     "min_change": scalar(quantities.share),
     "accept_after": optional(scalar(quantities.duration), "never"),
+    "false_alarms": scalar(scalars.rarity),
 }
 
 _DEFAULTS = Settings()
@@ -66,9 +80,7 @@ def _drift(node: Node) -> DriftSettings | None:
 
 
 def _estimators(node: Node) -> tuple[str, ...]:
-    from mg1_agent.kinds.workload.estimators import ESTIMATORS  # brings numpy, which a publisher does without
-
-    names = listed(scalar(scalars.one_of({name: name for name in ESTIMATORS})))(node)
+    names = listed(scalar(scalars.one_of({name: name for name in ESTIMATOR_NAMES})))(node)
     return tuple(dict.fromkeys(names))
 
 
@@ -87,28 +99,47 @@ def _keepalive(value: str) -> int:
     return round(seconds)
 
 
-@dataclass(frozen=True, kw_only=True)
-class MqttConfig:
-    """What is None here may come from the environment: see `secrets`."""
+_fields: Reader[Mapping[str, str]] = section(
+    dict, dict.fromkeys((WORKLOAD, *JOB_FIELDS), scalar(scalars.text))
+)
+_interval = optional(_duration, "auto")
+_TLS_KEYS = {"ca_file": _path, "cert_file": _path, "key_file": _path}
 
-    url: BrokerUrl = key(scalar(BrokerUrl.parse), BrokerUrl("mqtt", Address("localhost", 1883)))
-    version: str = key(
-        scalar(scalars.one_of({"auto": "auto", "3.1.1": "3.1.1", "5": "5", "5.0": "5"})), "auto"
-    )
-    qos: int = key(scalar(scalars.one_of({"0": 0, "1": 1})), 1)
-    keepalive: int = key(scalar(_keepalive), 15)
-    client_id: str | None = key(_text, None)
-    username: str | None = key(_text, None)
-    password_file: Path | None = key(_path, None)
-    ca_file: Path | None = key(_path, None)
-    cert_file: Path | None = key(_path, None)
-    key_file: Path | None = key(_path, None)
+MQTT_KEYS = {
+    "url": scalar(BrokerUrl.parse),
+    "version": scalar(scalars.one_of({"auto": "auto", "3.1.1": "3.1.1", "5": "5", "5.0": "5"})),
+    "qos": scalar(scalars.one_of({"0": 0, "1": 1})),
+    "keepalive": scalar(_keepalive),
+    "client_id": _text,
+    "username": _text,
+    "password_file": _path,
+    **_TLS_KEYS,
+    "alpn": _text,
+}
+PROBE_KEYS = {
+    "kind": scalar(scalars.one_of({kind: kind for kind in probes.KINDS})),
+    "target": scalar(scalars.text),
+    "queue": _text,
+    "interval": _interval,
+    "fields": _fields,
+    "handle": _text,
+    "password_file": _path,
+    "token_file": _path,
+    **_TLS_KEYS,
+}
 
 
 @dataclass(frozen=True, kw_only=True)
 class HttpConfig:
     listen: Address = key(scalar(Address.parse), Address("127.0.0.1", 29464))
     token_file: Path | None = key(_path, None)
+
+    def token(self) -> str | None:
+        """What a call to accept a new normal must bear; None turns those calls off."""
+        found = read_secret(self.token_file, "http.token_file", "MG1_HTTP_TOKEN")
+        if found and not (found.isascii() and found.isprintable() and found == found.strip()):
+            raise InputError("the token must be one line of ASCII, with no space at either end")
+        return found
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -119,13 +150,17 @@ class Limits:
 
 @dataclass(frozen=True, kw_only=True)
 class QueueConfig:
-    """One entry of `queues`: a single queue, or all whose topics match a pattern."""
+    """One entry of `queues`: a single queue, all whose topics match a pattern, or all that a probe finds."""
 
-    topic: Pattern = key(scalar(Pattern), Pattern("mg1/{queue}/workload"))
+    topic: Pattern = key(scalar(Pattern), WORKLOAD_TOPIC)
+    """Of no account with a probe."""
+    probe: Probe | None = key(section(dict, PROBE_KEYS), None)
     name: str = key(scalar(scalars.text), QUEUE)
     value: str | None = key(_text, None)
     time: str | None = key(_text, None)
-    interval: float | None = key(optional(_duration, "auto"), _DEFAULTS.interval)
+    fields: Mapping[str, str] = key(_fields, {})
+    workers: float | None = key(optional(scalar(quantities.workers)), _DEFAULTS.workers)
+    interval: float | None = key(_interval, _DEFAULTS.interval)
     drain_rate: float | None = key(
         lambda node: None if is_word(node, "auto") else scalar(quantities.positive)(node),
         _DEFAULTS.drain_rate,
@@ -135,6 +170,34 @@ class QueueConfig:
     drift: DriftSettings | Unset | None = key(_drift, Unset.UNSET)
 
     def __post_init__(self) -> None:
+        if self.probe is None:
+            self._check_topic()
+            self.decoder()
+        elif self.probe.name is None and QUEUE not in self.name:
+            raise InputError(
+                f"the probe follows every queue that it finds, which cannot all be {self.name!r}; "
+                f"give it a `queue`, leave `name` out, or put {QUEUE} in it"
+            )
+        if fault := name_fault(self.only_name or self.name):
+            raise InputError(f"the name {(self.only_name or self.name)[:60]!r} {fault}")
+        Settings(interval=self.interval, drain_rate=self.drain_rate, points=self.points, workers=self.workers)
+
+    @property
+    def only_name(self) -> str | None:
+        """The name of its one queue; None if it may have many."""
+        if self.probe and self.probe.name is not None:
+            return self.name_for(self.probe.name)
+        return None if QUEUE in self.name else self.name
+
+    def name_for(self, found: str) -> str:
+        """The name of the queue that a topic's level, or the probed server, calls `found`."""
+        return self.name.replace(QUEUE, queue_name(found) if self.probe else found)
+
+    def decoder(self) -> Decoder:
+        counts = self.workers is not None or self.topic == JOBS_TOPIC or bool(self.fields.keys() - {WORKLOAD})
+        return Decoder(self.value, self.time, self.fields, counts, drain_rate=self.drain_rate)
+
+    def _check_topic(self) -> None:
         if QUEUE in self.name and QUEUE not in self.topic.levels:
             raise InputError(
                 f"the topic {self.topic.text!r} has no {QUEUE} level, so give the queue a `name`"
@@ -144,16 +207,32 @@ class QueueConfig:
                 f"the topic {self.topic.text!r} matches many queues, which cannot all be {self.name!r}; "
                 f"leave `name` out, or put {QUEUE} in it"
             )
-        if fault := name_fault(self.name):
-            raise InputError(f"the name {self.name[:60]!r} {fault}")
-        Settings(interval=self.interval, drain_rate=self.drain_rate, points=self.points)
+
+
+def _queue(node: Node) -> QueueConfig:
+    """A probe's `interval` and `fields` may stand beside it, where they stand for a topic."""
+    given: dict[str, Any] = section(dict, readers(QueueConfig))(node)
+    with blame(node):
+        if "probe" in given:
+            if clash := given.keys() & {"topic", "value", "time"}:
+                raise InputError(f"`{min(clash)}` is for messages, and cannot go with a `probe`")
+            beside = {name: given.pop(name) for name in ("interval", "fields") if name in given}
+            if twice := beside.keys() & given["probe"].keys():
+                raise InputError(f"`{min(twice)}` is set both in the probe and beside it")
+            if not given["probe"].keys() >= {"kind", "target"}:
+                raise InputError(f"a probe needs a `kind` ({', '.join(probes.KINDS)}) and a `target`")
+            given["probe"] = Probe(**given["probe"], **beside)
+        return QueueConfig(**given)
+
+
+DEFAULT_QUEUES = (QueueConfig(topic=WORKLOAD_TOPIC), QueueConfig(topic=JOBS_TOPIC))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Config:
-    mqtt: MqttConfig = key(section(MqttConfig), MqttConfig())
+    mqtt: MqttOptions = key(section(MqttOptions, MQTT_KEYS), MqttOptions())
     http: HttpConfig = key(section(HttpConfig), HttpConfig())
-    queues: tuple[QueueConfig, ...] = key(listed(section(QueueConfig)), (QueueConfig(),))
+    queues: tuple[QueueConfig, ...] = key(listed(_queue), DEFAULT_QUEUES)
     windows: Mapping[str, Window] = key(_windows, _DEFAULTS.windows)
     estimators: tuple[str, ...] = key(_estimators, _DEFAULTS.estimators)
     quantiles: tuple[float, ...] = key(_quantiles, _DEFAULTS.quantiles)
@@ -164,12 +243,18 @@ class Config:
     limits: Limits = key(section(Limits), Limits())
     state_dir: Path | None = key(_path, None)
 
+    @property
+    def subscribed(self) -> list[QueueConfig]:
+        """The entries that have a topic. With none, no broker is needed."""
+        return [entry for entry in self.queues if entry.probe is None]
+
     def settings(self, entry: QueueConfig) -> Settings:
         """How the queues of this entry are monitored."""
         return Settings(
             interval=entry.interval,
             drain_rate=entry.drain_rate,
             points=entry.points,
+            workers=entry.workers,
             quantiles=self.quantiles,
             windows=self.windows if entry.windows is Unset.UNSET else entry.windows,
             estimators=self.estimators,
@@ -179,12 +264,11 @@ class Config:
     def anchored(self, folder: Path) -> "Config":
         """With each relative path taken from `folder`."""
 
-        def paths(part: object) -> dict[str, Path]:
-            return {name: folder / path for name, path in vars(part).items() if isinstance(path, Path)}
+        def anchor(part: T, **changes: object) -> T:
+            paths = {name: folder / path for name, path in vars(part).items() if isinstance(path, Path)}
+            return replace(part, **paths, **changes)  # type: ignore[type-var]
 
-        return replace(
-            self,
-            mqtt=replace(self.mqtt, **paths(self.mqtt)),  # type: ignore[arg-type]
-            http=replace(self.http, **paths(self.http)),  # type: ignore[arg-type]
-            **paths(self),  # type: ignore[arg-type]
+        queues = tuple(
+            replace(each, probe=anchor(each.probe)) if each.probe else each for each in self.queues
         )
+        return anchor(self, mqtt=anchor(self.mqtt), http=anchor(self.http), queues=queues)

@@ -7,6 +7,8 @@ file, nor the value of an unknown key: either could be a misplaced password.
 
 import dataclasses
 import difflib
+import itertools
+import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar, cast
@@ -21,6 +23,15 @@ Reader = Callable[[Node], T]
 
 _NULL = "tag:yaml.org,2002:null"
 _MERGE = "tag:yaml.org,2002:merge"
+_SPLIT_NUMBER = re.compile(r"[0-9]{1,3},[0-9]{3}")
+_CURLY_QUOTES = "“”„‟‘’‚‛«»‹›"
+_HARD = "\u00a0\u2007\u202f\u3000"
+"""What a web page or a word processor puts for a space."""
+_BLANKS = f"[ \t{_HARD}]+"
+_SEPARATION = re.compile(
+    rf"(?m)(?<![ \t{_HARD}]){_BLANKS}(?=[#\]}}]|\r?$)|^[ {_HARD}]+|(?<=[-:,\[{{]){_BLANKS}"
+)
+"""Blanks before a comment, a bracket or the line's end; indentation without a tab; blanks after a mark."""
 
 
 class Fault(InputError):
@@ -32,17 +43,22 @@ class Fault(InputError):
 
 def compose(text: str) -> Node | None:
     """The document's root, or None if it is empty."""
+    # YAML allows a tab wherever it does not indent, and PyYAML nowhere.
+    text = _SEPARATION.sub(lambda blanks: " " * len(blanks[0]), text)
     try:
         return yaml.compose(text, yaml.SafeLoader)
     except yaml.MarkedYAMLError as error:
-        problem = error.problem or ""
+        problem, line = error.problem or "", error.problem_mark.line if error.problem_mark else 0
+        written = "".join(text.splitlines()[line : line + 1])
         if "'\\t'" in problem:
-            problem = "indent with spaces, not tabs"
+            indents = written.lstrip(" ").startswith("\t")
+            problem = "indent with spaces, not tabs" if indents else "write a space for the tab"
         elif any(word in problem for word in ("alias", "tag", "anchor")):
             problem = "put quotes around a value that starts with *, & or !"
         elif "expected <block end>" in problem:
             problem = "check the indentation, and put quotes around a value that starts with { or ["
-        line = error.problem_mark.line if error.problem_mark else 0
+        if set(_CURLY_QUOTES) & set(written):
+            problem += '; and write straight quotes (") for curly ones'
         raise Fault(line, f"not valid YAML: {problem}") from None
     except yaml.reader.ReaderError as error:
         raise Fault(text.count("\n", 0, error.position), "not valid YAML: a control character") from None
@@ -82,11 +98,13 @@ def entries(node: Node, *, depth: int = 0) -> list[tuple[ScalarNode, Node]]:
         return []
     if not isinstance(node, MappingNode) or depth > 20:
         raise InputError("expected lines of `key: value`")
+    _refuse_split_number([part for pair in node.value for part in pair])
     merged: dict[str, tuple[ScalarNode, Node]] = {}
     own: dict[str, tuple[ScalarNode, Node]] = {}
     for name, value in node.value:
         if not isinstance(name, ScalarNode):
             raise Fault(name.start_mark.line, "a key must be a plain word")
+        _refuse_curly_quotes(name)
         if name.tag == _MERGE:
             for source in reversed(value.value if isinstance(value, SequenceNode) else [value]):
                 merged |= {entry[0].value: entry for entry in entries(source, depth=depth + 1)}
@@ -106,6 +124,7 @@ def scalar(parse: Callable[[str], T]) -> Reader[T]:
             raise InputError("expected one value; put quotes around text that starts with { or [")
         if "\ufffd" in node.value:
             raise InputError("has letters in an unknown encoding; save the file as UTF-8")
+        _refuse_curly_quotes(node)
         return parse(node.value)
 
     return read
@@ -115,6 +134,7 @@ def listed(read_item: Reader[T]) -> Reader[tuple[T, ...]]:
     def read(node: Node) -> tuple[T, ...]:
         if not isinstance(node, SequenceNode) or not node.value:
             raise InputError("expected a list, as [a, b] or as lines that start with `- `")
+        _refuse_split_number(node.value)
         return tuple(read_item(item) for item in node.value)
 
     return read
@@ -146,6 +166,30 @@ def blame(node: Node, prefix: str = "") -> Iterator[None]:
         raise
     except InputError as error:
         raise Fault(node.start_mark.line, f"{prefix}{error}") from None
+
+
+def _refuse_curly_quotes(node: ScalarNode) -> None:
+    """Within straight quotes they are meant, and within a word they are an apostrophe."""
+    if not node.style and node.value and {node.value[0], node.value[-1]} & set(_CURLY_QUOTES):
+        raise Fault(
+            node.start_mark.line, 'YAML does not take curly quotes for quotes: write straight ones (")'
+        )
+
+
+def _refuse_split_number(nodes: list[Node]) -> None:
+    """Within brackets, YAML reads 20,000 as 20 and 000."""
+    for first, second in itertools.pairwise(nodes):
+        if (
+            isinstance(first, ScalarNode)
+            and isinstance(second, ScalarNode)
+            and not (first.style or second.style)
+        ):
+            text = f"{first.value},{second.value}"
+            if second.start_mark.index == first.end_mark.index + 1 and _SPLIT_NUMBER.fullmatch(text):
+                raise Fault(
+                    first.start_mark.line,
+                    f"{text} can be one number or two; write one without a comma, or two with a space",
+                )
 
 
 def _unknown(name: str, known: Iterable[str]) -> str:

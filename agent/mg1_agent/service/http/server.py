@@ -15,12 +15,13 @@ from typing import Protocol
 import msgspec
 from aiohttp import web
 
+from mg1_agent.addresses import Address
 from mg1_agent.errors import InputError
 from mg1_agent.outputs import metrics
 from mg1_agent.report import Report
-from mg1_agent.service.config import Address
 from mg1_agent.service.fitting.views import Detail
-from mg1_agent.service.queues.registry import Queue, Queues
+from mg1_agent.service.queues.queue import Queue
+from mg1_agent.service.queues.registry import Queues
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +35,8 @@ HEADERS = {
     "Server": "mg1-agent",
 }
 _ASSET_TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
-_LISTED = ("status", "warnings", "advice", "samples", "quantiles", "mean", "arrival_rate", "load", "drift")
+_LISTED = ("kind", "status", "warnings", "advice", "samples", "workers", "drift")
+_LISTED_FIGURES = ("quantiles", "mean", "arrival_rate", "load", "wait")
 _quiet = logging.Logger("aiohttp", logging.CRITICAL)  # it would quote a malformed request, token and all
 
 
@@ -46,6 +48,8 @@ class Agent(Protocol):
 
     @property
     def problem(self) -> str | None: ...
+    @property
+    def failing_probes(self) -> dict[str, str]: ...
     def exposition(self) -> bytes: ...
     async def accept(self, queue: Queue) -> None: ...
     async def detail(self, queue: Queue, report: Report, window: str) -> Detail: ...
@@ -124,9 +128,12 @@ class Routes:
         rows = []
         for queue in sorted(self._agent.queues, key=lambda queue: queue.name):
             report = queue.view.report
-            fields = {field: getattr(report, field) for field in _LISTED}
+            fields = {field: getattr(report, field) for field in _LISTED + _LISTED_FIGURES}
             rows.append({"name": queue.name, "last_sample": queue.received, **fields})
-        return _json({"ready": self._agent.problem is None, "queues": rows})
+        problem, failing = self._agent.problem, self._agent.failing_probes
+        return _json(
+            {"ready": problem is None, "problem": problem, "failing_probes": failing, "queues": rows}
+        )
 
     async def report(self, request: web.Request) -> web.Response:
         return _json(_chosen(self._queue(request), request)[1])
@@ -176,8 +183,9 @@ def _chosen(queue: Queue, request: web.Request) -> tuple[str, Report]:
             raise _Refusal(404, f"the queue has no {what} {choice[:200]!r}; it has {', '.join(choices)}")
         return choice
 
-    window = choose("window", list(queue.view.reports))
-    by_estimator = queue.view.reports[window]
+    reports = queue.view.reports
+    window = choose("window", list(reports))
+    by_estimator = reports[window]
     return window, by_estimator[choose("estimator", list(by_estimator))]
 
 

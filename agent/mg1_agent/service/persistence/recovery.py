@@ -1,96 +1,138 @@
-"""From the state file back to queues: each snapshot, then the samples journalled after it."""
+"""From the state file back to queues, in three steps, so that a restart of thousands shows no long silence.
 
+1. `serve_estimates` makes the queues known with their stored estimates. Scrapes have them from then on.
+2. `recover` checks the snapshots, and sorts the journal by queue. The agent can then take messages.
+3. A queue's monitor is restored from its snapshot and its part of the journal when it has its first turn.
+
+All of them only read, and raise InputError if anything in the store cannot be used.
+"""
+
+import asyncio
+import hashlib
 import logging
-from array import array
-from bisect import bisect_right
-from collections import defaultdict
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from mg1_agent.errors import InputError
-from mg1_agent.service.fitting.remote import AnyMonitor
+from mg1_agent.samples import Kind
+from mg1_agent.service.fitting import views
+from mg1_agent.service.fitting.guarded import Saved
 from mg1_agent.service.intake.router import Router
-from mg1_agent.service.queues.registry import Queue
+from mg1_agent.service.persistence.receipts import Receipts
+from mg1_agent.service.queues.inbox import join
+from mg1_agent.service.queues.queue import Queue, Source
+from mg1_agent.service.queues.registry import Queues
+from mg1_agent.service.scheduling.pool import WorkerPool
 from mg1_agent.settings import Settings
-from mg1_agent.state.records import Chunk, Entry, Session, Snapshot
+from mg1_agent.state.records import Chunk, Entry
 from mg1_agent.state.store import Store
 
 log = logging.getLogger(__name__)
 
-NewMonitor = Callable[[str, Settings, bytes | None, int], AnyMonitor]
+
+@dataclass(slots=True)
+class StoredQueue:
+    store: Store
+    name: str
+    origin: str
+    series: str | None
+    received: float
+    snapshot: int | None = None
+    """The serial number of its snapshot, which stays on the disk until it is needed."""
+    first: int = 0
+    """That of the first chunk that the snapshot lacks."""
+    chunks: list[Chunk] = field(default_factory=list)
+
+    def extend(self, entry: Entry) -> None:
+        if entry.chunk.serial <= (self.snapshot or 0):
+            return
+        self.origin, self.series, self.received = entry.origin, entry.series, entry.received
+        self.first = self.first or entry.chunk.serial
+        join(self.chunks, entry.chunk)
+
+    def load(self) -> Saved:
+        if self.snapshot is None:
+            return Saved(None, 0, self.chunks)
+        return Saved(self.store.snapshot(self.name).monitor, self.snapshot, self.chunks)
+
+    def unusable(self, cause: InputError) -> InputError:
+        return self.store.damaged(f"queue {self.name!r}: {cause}")
 
 
 @dataclass
 class Recovered:
-    session: Session | None
-    queues: list[Queue] = field(default_factory=list)
-    unsaved: dict[str, int] = field(default_factory=dict)
-    """For each queue whose snapshot is behind the journal, the first serial number that it lacks."""
+    unsaved: dict[str, tuple[int, int]] = field(default_factory=dict)
+    """For each queue whose snapshot is behind the journal, the first and last serial number that it lacks."""
     gone: set[str] = field(default_factory=set)
     """Queues that the configuration no longer gives to this agent."""
     last_serial: int = 0
 
 
-class _Tail:
-    """One queue's part of the journal. As entries, that of a thousand queues would take 300 MB."""
+def digest(settings: Settings) -> str:
+    return hashlib.sha256(repr(settings).encode()).hexdigest()[:16]
 
-    def __init__(self) -> None:
-        self.latest: Entry | None = None
-        self._serials, self._starts = array("q"), array("q")
-        self._times, self._workloads = bytearray(), bytearray()
 
-    def append(self, entry: Entry) -> None:
-        self.latest = entry
-        self._serials.append(entry.chunk.serial)
-        self._starts.append(len(self._times))
-        self._times += entry.chunk.times
-        self._workloads += entry.chunk.workloads
+class Recovery:
+    def __init__(self, store: Store, router: Router, queues: Queues, pool: WorkerPool) -> None:
+        self._store, self._router, self._queues, self._pool = store, router, queues, pool
+        self._recovered = Recovered()
 
-    def after(self, serial: int) -> tuple[int, Chunk] | None:
-        """The first later serial number, and all later samples as one chunk."""
-        first = bisect_right(self._serials, serial)
-        if first == len(self._serials):
+    async def serve_estimates(self, stale_after: float | None) -> None:
+        for stored in await asyncio.to_thread(lambda: list(self._store.estimates())):
+            queue = self._queue(stored.queue, stored.origin, None, stored.received)
+            if queue and stored.settings == digest(queue.settings):
+                reports = views.unpack(stored.reports)
+                queue.show(views.View.of(queue.name, reports, stored.gauges, stored.computed), stale_after)
+
+    async def recover(self, receipts: Receipts) -> Recovered:
+        for stored in (await asyncio.to_thread(self._read, receipts)).values():
+            if queue := self._queue(stored.name, stored.origin, stored.series, stored.received):
+                queue.monitor.past = stored
+                if stored.chunks:
+                    self._recovered.unsaved[queue.name] = stored.first, stored.chunks[-1].serial
+        if self._queues:
+            log.info("restored the state in %s; queues: %d", self._store.path, len(self._queues))
+        return self._recovered
+
+    def _read(self, receipts: Receipts) -> dict[str, StoredQueue]:
+        store, found, last = self._store, {}, 0
+        for each in store.snapshots():
+            found[each.queue] = StoredQueue(
+                store, each.queue, each.origin, each.series, each.received, each.serial
+            )
+            last = max(last, each.serial)
+        for commit in store.journal():
+            receipts.recall(commit.receipts)
+            last = max(last, commit.entries[-1].chunk.serial)
+            for entry in commit.entries:
+                name, stored = entry.queue, found.get(entry.queue)
+                if entry.chunk.times:
+                    if stored is None:
+                        stored = found[name] = StoredQueue(
+                            store, name, entry.origin, entry.series, entry.received
+                        )
+                    stored.extend(entry)
+                elif stored and (stored.snapshot or 0) < entry.chunk.serial:  # it was forgotten then
+                    del found[name]
+        self._recovered.last_serial = last
+        return found
+
+    def _queue(self, name: str, origin: str, series: str | None, received: float) -> Queue | None:
+        """The queue of this name, made if need be; None if it is no longer this agent's."""
+        route, queue = self._router.find(name, origin), self._queues.by_name.get(name)
+        if route is None:
+            if name not in self._recovered.gone:
+                log.info("queue %r is forgotten: it is no longer this agent's", name)
+                self._recovered.gone.add(name)
+                self._queues.by_name.pop(name, None)
             return None
-        rest = slice(self._starts[first], None)
-        chunk = Chunk(self._serials[-1], bytes(self._times[rest]), bytes(self._workloads[rest]))
-        return self._serials[first], chunk
-
-
-def recover(store: Store, router: Router, new_monitor: NewMonitor) -> Recovered:
-    """Reads and never writes. Raises InputError if anything in the store cannot be used."""
-    recovered = Recovered(store.session())
-    tails: defaultdict[str, _Tail] = defaultdict(_Tail)
-    for entry in store.journal():
-        tails[entry.queue].append(entry)
-        recovered.last_serial = entry.chunk.serial
-    for snapshot in store.snapshots():
-        recovered.last_serial = max(recovered.last_serial, snapshot.serial)
-        try:
-            _revive(recovered, router, new_monitor, snapshot, tails.pop(snapshot.queue, _Tail()))
-        except InputError as error:
-            raise store.damaged(f"queue {snapshot.queue!r}: {error}") from None
-    for name in list(tails):
-        _revive(recovered, router, new_monitor, None, tails.pop(name))
-    if recovered.queues:
-        log.info("restored the state in %s; queues: %d", store.path, len(recovered.queues))
-    return recovered
-
-
-def _revive(
-    recovered: Recovered, router: Router, new_monitor: NewMonitor, snapshot: Snapshot | None, tail: _Tail
-) -> None:
-    stored, serial = (snapshot.monitor, snapshot.serial) if snapshot else (None, 0)
-    lacking = tail.after(serial)
-    latest = tail.latest if lacking else snapshot
-    assert latest is not None
-    found = router.settings(latest.queue, latest.topic)
-    if found is None:
-        log.info("queue %r is forgotten: it is no longer this agent's", latest.queue)
-        recovered.gone.add(latest.queue)
-        return
-    settings, sender = found
-    monitor = new_monitor(latest.queue, settings, stored, serial)
-    if lacking:
-        recovered.unsaved[latest.queue], chunk = lacking
-        monitor.feed([chunk])
-    recovered.queues.append(Queue(monitor, latest.topic, sender, latest.received))
+        self._recovered.gone.discard(name)
+        source = Source(route.sender, series)
+        if queue:
+            queue.origin, queue.source = origin, source
+            queue.recall(max(received, queue.received))
+        else:
+            kind: Kind = "workload" if route.decoder and route.settings.workers is None else "jobs"
+            queue = Queue(self._pool.new_monitor(name), route.settings, origin, source, received, kind)
+            self._pool.enlist(queue)
+        queue.polled = route.decoder is None
+        return queue

@@ -1,8 +1,12 @@
 """Keeps the state file up to date.
 
-Every second, the samples received go into the journal in one small write that waits for no fit. Every
-few minutes each queue's monitor is snapshotted, and the journal that no queue needs any more is cut.
-If a write fails, its samples are not kept for later: fresh snapshots make up for them.
+The samples received go into the journal, many messages in one small write that waits for no fit, and only
+then are the messages acknowledged (see `receipts`). Every few minutes each queue's monitor is snapshotted,
+and the journal that no queue needs any more is cut. Estimates are stored each minute, and as soon as their
+status or alarm changes.
+
+Monitoring matters more than its state. So if a write fails or hangs, the messages are acknowledged all the
+same, or the broker would stop sending. Fresh snapshots make up for their samples later.
 """
 
 import asyncio
@@ -15,28 +19,36 @@ import sqlite3
 import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
-from mg1_agent.mqtt.client import new_client_id
-from mg1_agent.service.fitting.remote import WorkerLost
-from mg1_agent.service.intake.router import Router
-from mg1_agent.service.persistence.recovery import recover
-from mg1_agent.service.queues.registry import Queue, Queues
+from mg1_agent.errors import InputError
+from mg1_agent.service.fitting.guarded import GuardedMonitor
+from mg1_agent.service.fitting.worker import WorkerLost
+from mg1_agent.service.intake.broker import BrokerLink
+from mg1_agent.service.persistence.receipts import Receipts
+from mg1_agent.service.persistence.recovery import Recovered, digest
+from mg1_agent.service.queues.queue import Queue
+from mg1_agent.service.queues.registry import Queues
 from mg1_agent.service.scheduling.pool import WorkerPool
-from mg1_agent.state.records import Chunk, Entry, Session, Snapshot
+from mg1_agent.state.records import Chunk, Commit, Entry, Estimates, Session, Snapshot
 from mg1_agent.state.store import Store
 
 log = logging.getLogger(__name__)
 
-JOURNAL_EVERY = 1.0
+LOOK_EVERY = 3.0
+"""Seconds between looks for snapshots and estimates that are due."""
 SNAPSHOT_AFTER = (300.0, 600.0)
 """Drawn anew each time, so that queues that appeared together are not snapshotted together."""
+ESTIMATES_AFTER = 60.0
+"""After a crash, the estimates served at first are older than the last ones by at most about this."""
 JOURNAL_SAMPLES = 8_000_000
 """A queue is snapshotted sooner when it keeps a journal of this many samples from being cut."""
 UNWRITTEN_SAMPLES = 10_000_000
 """The most that wait for a slow disk."""
+HUNG_AFTER = 5.0
+"""Seconds. A sound disk, even a busy one, takes a small write in far less."""
 SNAPSHOTS_A_WRITE = 10
+"""Few, since the journal waits meanwhile."""
 PARTING_SECONDS = 3.0
 """Spent on snapshots when stopping. They only shorten the next start."""
 
@@ -52,43 +64,42 @@ class _Unsaved:
 
 
 class StateWriter:
-    def __init__(self, directory: Path, queues: Queues, pool: WorkerPool) -> None:
-        self._store = Store(directory)
-        self._queues, self._pool = queues, pool
+    def __init__(
+        self,
+        store: Store,
+        recovered: Recovered,
+        queues: Queues,
+        pool: WorkerPool,
+        broker: BrokerLink,
+        receipts: Receipts,
+    ) -> None:
+        self._store, self._queues, self._pool, self._broker = store, queues, pool, broker
+        self._receipts = receipts
         self._thread = ThreadPoolExecutor(1, "state")
-        self.session = Session(new_client_id())
         self.healthy = True
-        self._stored_session: Session | None = None
+        self._session: Session | None = None
         self._entries: list[Entry] = []
         self._forgotten: set[str] = set()
-        self._unsaved: dict[str, _Unsaved] = {}
+        self._unsaved = {name: _Unsaved(*serials, 0) for name, serials in recovered.unsaved.items()}
         self._unjournalled: dict[str, int] = {}
         """Queues with chunks that are in neither the journal nor a snapshot, and the last of those."""
+        self._estimated = {queue.name: _headline(queue) for queue in queues}
         self._failing: set[str] = set()
-        self._journalled = self._unwritten = 0
-        self._last_serial = self._cut = 0
+        self._journalled = self._unwritten = self._cut = 0
+        self._last_serial = recovered.last_serial
         self._snapshotting = asyncio.Lock()
-
-    async def restore(self, router: Router) -> None:
-        # On the first fitting thread, since malloc keeps what one thread has allocated from the others.
-        pool = self._pool
-        recovered = await pool.schedulers[0].on_thread(lambda: recover(self._store, router, pool.new_monitor))
-        self._stored_session = recovered.session
-        self.session = self._stored_session or self.session
-        self._forgotten, self._last_serial = recovered.gone, recovered.last_serial
-        self._unsaved = {name: _Unsaved(first, first, 0) for name, first in recovered.unsaved.items()}
-        self._queues.serials = itertools.count(recovered.last_serial + 1)
-        self._queues.journal = self
-        for queue in recovered.queues:
-            self._queues.by_name[queue.name] = queue
-            pool.schedule(queue)
+        self._committing: asyncio.Task[None] | None = None
+        queues.serials, queues.journal = itertools.count(recovered.last_serial + 1), self
+        self._find_needed()
+        for name in recovered.gone:
+            self.forget(name)
 
     def record(self, queue: Queue, chunks: list[Chunk]) -> None:
         if queue.name not in self._unsaved:
             self._unsaved[queue.name] = _Unsaved(chunks[0].serial, 0, self._journalled)
         self._unsaved[queue.name].last = self._last_serial = chunks[-1].serial
         for chunk in chunks:
-            self._entries.append(Entry(queue.name, queue.topic, queue.received, chunk))
+            self._entries.append(Entry(queue.name, queue.origin, queue.source.series, queue.received, chunk))
             self._journalled += len(chunk)
             self._unwritten += len(chunk)
         if self._unwritten > UNWRITTEN_SAMPLES:
@@ -98,40 +109,47 @@ class StateWriter:
 
     def forget(self, name: str) -> None:
         self._forgotten.add(name)
-        self._unsaved.pop(name, None)
-        self._unjournalled.pop(name, None)
+        self._last_serial = next(self._queues.serials)
+        self._entries.append(Entry(name, "", None, 0.0, Chunk(self._last_serial, bytearray(), {})))
+        for by_name in (self._unsaved, self._unjournalled, self._estimated):
+            by_name.pop(name, None)
 
     async def keep_journal(self) -> None:
         while True:
-            await asyncio.sleep(JOURNAL_EVERY)
-            await self.write_journal()
+            await self._receipts.due()
+            await self.commit()
 
     async def keep_snapshots(self) -> None:
         while True:
             now, oldest = time.monotonic(), self._journalled - JOURNAL_SAMPLES
             due = [
-                name
-                for name, unsaved in self._unsaved.items()
-                if unsaved.due <= now or unsaved.journalled < oldest
+                name for name, lack in self._unsaved.items() if lack.due <= now or lack.journalled < oldest
             ]
             await self.save([*{*self._unjournalled, *due}])
-            await asyncio.sleep(3 * JOURNAL_EVERY)
+            await self.save_estimates(ESTIMATES_AFTER)
+            await asyncio.sleep(LOOK_EVERY)
 
-    async def write_journal(self) -> None:
-        for queue in self._queues:
-            self._queues.seal(queue)
-        entries, forgotten = self._entries, self._forgotten
-        session = self.session if self.session != self._stored_session else None
-        needed = min((unsaved.first for unsaved in self._unsaved.values()), default=self._last_serial + 1)
-        if not (entries or forgotten or session or needed > self._cut):
-            return
-        self._entries, self._forgotten, self._unwritten = [], set(), 0
-        if await self._write("journal", session=session, forgotten=forgotten, entries=entries, needed=needed):
-            self._cut = needed
-            self._stored_session = session or self._stored_session
-        else:
-            self._give_up(entries)
-            self._forgotten |= forgotten
+    async def commit(self) -> None:
+        """Writes the samples of all messages so far, and acknowledges those."""
+        self._queues.seal_all()
+        mark, receipts = self._broker.subscriber.received(), self._receipts.collect()
+        if self._committing is None or self._committing.done():  # or else it hangs
+            commit, self._entries, self._unwritten = Commit(self._entries, receipts), [], 0
+            forgotten, self._forgotten = self._forgotten, set()
+            self._committing = asyncio.create_task(self._write_journal(commit, forgotten))
+            if (await asyncio.wait([self._committing], timeout=HUNG_AFTER))[0]:
+                self._committing.result()
+            else:
+                self._complain("the disk does not answer.")
+        self._broker.subscriber.acknowledge(mark)
+        self._receipts.acknowledged()
+
+    async def finish_journal(self) -> None:
+        """As `commit`, but however long the disk takes."""
+        for _ in ("the write under way", "the last one"):
+            await self.commit()
+            assert self._committing
+            await self._committing
 
     async def save(self, names: list[str], deadline: float = math.inf) -> None:
         """Snapshots these queues, until a write fails or the deadline passes."""
@@ -141,45 +159,72 @@ class StateWriter:
                 if time.monotonic() > deadline or not await self._save(some):
                     return
 
+    async def save_estimates(self, older_than: float = 0.0) -> None:
+        """Those that are newer than the stored ones by so many seconds, or have another status or alarm."""
+        due = {}
+        for queue in self._queues:
+            now, stored = _headline(queue), self._estimated.get(queue.name)
+            if now and (not stored or now[1:] != stored[1:] or abs(now[0] - stored[0]) > older_than):
+                due[queue] = now
+        if due and await self._write("estimates", estimates=[*map(_estimates, due)]):
+            self._estimated |= {queue.name: now for queue, now in due.items() if queue in self._queues}
+
     async def close(self) -> None:
-        """Writes all that is still to write, if the state was restored."""
-        if self._queues.journal is self:
-            await self.write_journal()
-            with contextlib.suppress(WorkerLost):  # the journal has what its queues' snapshots lack
-                await self.save([*self._unjournalled])
-                await self.save([*self._unsaved], time.monotonic() + PARTING_SECONDS)
-            await self.write_journal()
-        await asyncio.get_running_loop().run_in_executor(self._thread, self._store.close)
+        """Writes all that is still to write."""
+        await self.finish_journal()
+        await self.save_estimates()
+        with contextlib.suppress(WorkerLost, InputError):  # the journal has what these snapshots lack
+            await self.save([*self._unjournalled])
+            await self.save([*self._unsaved], time.monotonic() + PARTING_SECONDS)
+        await self.finish_journal()
         self._thread.shutdown()
+
+    async def _write_journal(self, commit: Commit, forgotten: set[str]) -> None:
+        session = self._broker.session if self._broker.session != self._session else None
+        needed = self._needed
+        if not (commit.entries or forgotten or session or needed > self._cut):
+            return
+        if await self._write("journal", session=session, forgotten=forgotten, commit=commit, needed=needed):
+            self._cut, self._session = needed, session or self._session
+        else:
+            self._give_up(commit.entries)
+            self._forgotten |= forgotten
 
     async def _save(self, names: list[str]) -> bool:
         taken = [await self._snapshot(queue) for name in names if (queue := self._queues.by_name.get(name))]
         snapshots = [snapshot for queue, snapshot in taken if queue in self._queues]
-        if not await self._write("snapshots", snapshots=snapshots):
+        replaced = self._forgotten & {snapshot.queue for snapshot in snapshots}
+        self._forgotten -= replaced  # now, or a commit that is written next would delete the new snapshots
+        if not await self._write("snapshots", forgotten=replaced, snapshots=snapshots):
+            self._forgotten |= replaced
             return False
         for queue, snapshot in taken:
             if queue in self._queues:
                 self._settle(queue.name, snapshot.serial)
+        self._find_needed()
         return True
+
+    def _find_needed(self) -> None:
+        self._needed = min((lack.first for lack in self._unsaved.values()), default=self._last_serial + 1)
+        """The journal before this serial number is in snapshots."""
 
     def _settle(self, name: str, serial: int) -> None:
         """The queue's stored snapshot now has its chunks up to `serial`."""
-        self._forgotten.discard(name)
         if self._unjournalled.get(name, 0) <= serial:
             self._unjournalled.pop(name, None)
-        unsaved = self._unsaved.pop(name, None)
-        if unsaved and unsaved.last > serial:
-            self._unsaved[name] = _Unsaved(serial + 1, unsaved.last, self._journalled)
+        lack = self._unsaved.pop(name, None)
+        if lack and lack.last > serial:
+            self._unsaved[name] = _Unsaved(serial + 1, lack.last, self._journalled)
 
     async def _snapshot(self, queue: Queue) -> tuple[Queue, Snapshot]:
-        scheduler = self._pool.of(queue)
+        scheduler = self._pool.scheduler_of(queue)
         await scheduler.catch_up(queue)
-        serial, monitor = await scheduler.ask(queue, lambda monitor: monitor.snapshot())
-        return queue, Snapshot(queue.name, queue.topic, queue.received, serial, monitor)
+        serial, monitor = await scheduler.ask(queue, GuardedMonitor.snapshot)
+        return queue, Snapshot(queue.name, queue.origin, queue.received, serial, monitor, queue.source.series)
 
     def _give_up(self, entries: list[Entry]) -> None:
         self._unjournalled |= {
-            entry.queue: entry.chunk.serial for entry in entries if entry.queue in self._unsaved
+            each.queue: each.chunk.serial for each in entries if each.queue in self._unsaved
         }
 
     async def _write(self, kind: str, **changes: Any) -> bool:
@@ -199,3 +244,17 @@ class StateWriter:
         if self.healthy:
             log.error("cannot write the state in %s: %s Monitoring goes on", self._store.path, cause)
         self.healthy = False
+
+
+def _headline(queue: Queue) -> tuple[float, str, str] | None:
+    """When its view was computed, its status and its alarm; None before it has one."""
+    view = queue.view
+    return (view.computed, view.report.status, view.report.drift.state) if view.computed else None
+
+
+def _estimates(queue: Queue) -> Estimates:
+    view, settings = queue.view, digest(queue.settings)
+    assert view.computed
+    return Estimates(
+        queue.name, queue.origin, queue.received, settings, view.computed, view.packed, view.gauges
+    )

@@ -13,14 +13,16 @@ import itertools
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from typing import Concatenate, ParamSpec, TypeVar
 
 from mg1_agent.service.config import Config
-from mg1_agent.service.fitting.remote import AnyMonitor
+from mg1_agent.service.fitting.guarded import GuardedMonitor
 from mg1_agent.service.queues.drops import Drops
 from mg1_agent.service.queues.inbox import CHUNK_SAMPLES
-from mg1_agent.service.queues.registry import Queue, Queues
+from mg1_agent.service.queues.queue import Queue
+from mg1_agent.service.queues.registry import Queues
 
+P = ParamSpec("P")
 T = TypeVar("T")
 
 CROWDED = 20_000
@@ -90,7 +92,11 @@ class Scheduler:
         await self.feed(queue, flush=silent)
         if queue.changed:
             queue.changed = False
-            queue.show(await self.ask(queue, lambda monitor: monitor.refresh()), self._config.stale_after)
+            view, missing = await self.ask(queue, GuardedMonitor.refresh)
+            queue.show(view, self._config.stale_after)
+            queue.missing += missing
+            if missing and not queue.polled:  # a probe tells of its own faults
+                self._drops.note_missing(missing, queue.origin)
         else:
             await asyncio.sleep(0)
 
@@ -101,29 +107,31 @@ class Scheduler:
         if chunks or flush:
             queue.holding = not flush
             queue.changed |= bool(chunks)  # at once, or a turn that comes meanwhile would find nothing to do
-            taken, dropped = await self.ask(queue, lambda monitor: monitor.feed(chunks, flush=flush))
+            taken, dropped = await self.ask(queue, GuardedMonitor.feed, chunks, flush=flush)
             queue.note_fed(sum(map(len, chunks)), taken, dropped.total())
             for reason, count in dropped.items():
-                self._drops.count(reason, count, queue.topic)
+                self._drops.count(reason, count, queue.origin)
 
     async def catch_up(self, queue: Queue) -> None:
         """Feeds all that has been received until now, with other queues' turns in between."""
         for _ in range(2 * queue.inbox.size // CHUNK_SAMPLES + 1):  # two turns take at least one full chunk
             await self.feed(queue)
 
-    async def ask(self, queue: Queue, task: Callable[[AnyMonitor], T]) -> T:
-        """Runs the task on the fitting thread. Tasks run in the order of the calls, even if cancelled."""
+    async def ask(
+        self,
+        queue: Queue,
+        method: Callable[Concatenate[GuardedMonitor, P], T],
+        *args: P.args,
+        **kwargs: P.kwargs,
+    ) -> T:
+        """Calls the queue's monitor on the fitting thread. Calls run in their order, even if cancelled."""
         monitor, settings = queue.monitor, queue.settings
 
         def run() -> T:
-            if monitor.settings != settings:
-                monitor.reconfigure(settings)
-            return task(monitor)
+            monitor.configure(settings)
+            return monitor.call(method, *args, **kwargs)
 
-        return await self.on_thread(run)
-
-    async def on_thread(self, task: Callable[[], T]) -> T:
-        return await asyncio.shield(asyncio.wrap_future(self._thread.submit(task)))
+        return await asyncio.shield(asyncio.wrap_future(self._thread.submit(run)))
 
     def close(self) -> None:
         self._thread.shutdown()

@@ -1,0 +1,99 @@
+"""State as earlier releases left it. Every later release must open it whole: see `write_fixture`."""
+
+import contextlib
+import json
+import sqlite3
+import tarfile
+
+import pytest
+
+from mg1_agent.errors import InputError
+from mg1_agent.state import migrations
+from mg1_agent.state.migrations import FORMAT
+from mg1_agent.state.store import FILE_NAME, Store
+from tests.state.write_fixture import CONFIG, FIXTURES
+from tests.support.embedded import EmbeddedAgent
+from tests.support.senders import Sender
+
+INTERVAL = 0.5
+
+
+@pytest.fixture(params=sorted(FIXTURES.glob("format-*.tar.xz")), ids=lambda path: path.name)
+def state(request, tmp_path):
+    with tarfile.open(request.param) as archive:
+        for member in archive:
+            (tmp_path / member.name).write_bytes(archive.extractfile(member).read())
+    return tmp_path
+
+
+def contents(folder):
+    with contextlib.closing(sqlite3.connect(folder / FILE_NAME)) as db:
+        return db.execute("PRAGMA user_version").fetchone()[0], list(db.iterdump())
+
+
+def assert_as_said(agent, said):
+    for queue, then in said.items():
+        Sender(None, queue).taken_by(agent, then["reports"]["all"]["samples"])
+        for window, old in then["reports"].items():
+            new = agent.report(queue, window=window)
+            for field in ("status", "samples", "interval", "screening"):
+                assert new[field] == pytest.approx(old[field]), (queue, window, field)
+            assert old["mean"]["lower"] < new["mean"]["value"] < old["mean"]["upper"]
+            assert new["drift"]["state"] == old["drift"]["state"]
+            assert new["drift"]["events"] == old["drift"]["events"]
+        reference = agent.get(f"/page/queues/{queue}").json()["reference"]
+        assert reference == [pytest.approx(point) for point in then["reference"]]
+
+
+def test_every_earlier_format_has_a_fixture():
+    assert all((FIXTURES / f"format-{version}.tar.xz").exists() for version in range(1, FORMAT))
+
+
+def test_it_is_opened_whole_and_carried_on(mosquitto, state, monkeypatch):
+    said = json.loads((state / "said.json").read_text())
+    with contextlib.closing(Store(state)) as store:
+        client_id = store.session().client_id
+    with EmbeddedAgent(CONFIG | {"state_dir": str(state)}, broker=mosquitto) as agent:
+        assert_as_said(agent, said)
+        assert f"as {client_id}" in mosquitto.log
+        stored = said["drifted"]["reports"]["all"]["samples"]
+        sender = Sender(mosquitto, "drifted", load=0.8, mean=2.0, start=(stored + 10) * INTERVAL)
+        sender.send(1000)
+        sender.taken_by(agent, stored + 1000)
+        with monkeypatch.context() as patch:  # which leaves a journal with rows of both formats
+            patch.setattr("mg1_agent.service.persistence.writer.PARTING_SECONDS", -1)
+            agent.restart()
+        agent.restart()
+        sender.send(10)
+        assert sender.taken_by(agent, stored + 1010)["drift"]["state"] == "firing"
+        assert "Traceback" not in agent.log
+    assert contents(state)[0] == FORMAT
+
+
+def test_a_migration_that_breaks_off_leaves_the_old_format(state, monkeypatch):
+    script = migrations.script
+    with contextlib.closing(Store(state)):
+        pass
+    before = contents(state)
+    with monkeypatch.context() as patch, contextlib.closing(Store(state)) as store:
+        patch.setattr(migrations, "script", lambda version: script(version).replace("COMMIT", "BREAK"))
+        with pytest.raises(sqlite3.Error):
+            store.write()
+    assert contents(state) == before
+    with contextlib.closing(Store(state)) as store:
+        journal = list(store.journal())
+        store.write()
+        assert (store.version, list(store.journal())) == (FORMAT, journal)
+
+
+def test_a_start_that_fails_does_not_migrate(mosquitto, state, monkeypatch):
+    def unreadable(*_):
+        raise InputError("unreadable")
+
+    monkeypatch.setattr("mg1_agent.service.daemon.TRIAL_SECONDS", 0)
+    monkeypatch.setattr("mg1_agent.monitor.Monitor.restore", unreadable)
+    before = contents(state)
+    agent = EmbeddedAgent(CONFIG | {"state_dir": str(state)}, broker=mosquitto)
+    with pytest.raises(InputError, match=r"queue 'drifted': unreadable.*It is left as it is"), agent:
+        pass
+    assert contents(state) == before
