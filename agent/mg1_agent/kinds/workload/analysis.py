@@ -197,4 +197,4 @@ def _open_detector(settings: Settings, state: DriftState | None) -> DriftDetecto
     drift, interval, drain_rate = settings.drift, settings.interval, settings.drain_rate
     if drift and state:
         return DriftDetector.restore(state, drift, interval=interval, drain_rate=drain_rate)
-    return drift and DriftDetector(drift, interval=interval, drain_rate=drain_rate)
+    return DriftDetector(drift, interval=interval, drain_rate=drain_rate) if drift else None
