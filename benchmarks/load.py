@@ -1,11 +1,12 @@
-"""A thousand queues on one agent, and then one queue alone.
+"""Two thousand day-old queues on one agent, and then one queue alone.
 
-    python -m benchmarks.load [--minutes 10] [--queues 1000] [--history 40000]
+    python -m benchmarks.load [--minutes 10] [--queues 2000] [--history 864000]
 
 Each queue has 10 samples a second, sent in one message a second, and the agent has its default windows,
 estimators and drift detection, with stored state. It starts from state in which the windows are full.
 The clock starts after three rounds of fits: the first is cold, and the second catches up on what came
 meanwhile. Mosquitto has its default queue of 1,000 messages, and shares the machine with the publisher.
+At the end the agent is started again, to see how soon it serves its stored estimates.
 """
 
 import argparse
@@ -22,7 +23,8 @@ from pathlib import Path
 from benchmarks.harness import Publisher, cpu_seconds, megabytes, total, values, verdict
 from mg1_agent import Monitor
 from mg1_agent.sources.simulator import Simulator
-from mg1_agent.state.store import Snapshot, Store
+from mg1_agent.state.records import Snapshot
+from mg1_agent.state.store import Store
 from tests.support import Agent, Mosquitto
 
 INTERVAL, SCRAPE_EVERY = 0.1, 15.0
@@ -64,7 +66,7 @@ def messages(number, batch, start):
 
 @contextmanager
 def traffic(broker, queues, batch, start, seen):
-    """Publishes on a steady beat, with the queues spread over it."""
+    """Publishes at a steady rate, with the queues in turn."""
     stop = threading.Event()
 
     def publish():
@@ -92,6 +94,7 @@ class Seen:
     sent: int = 0
     lost: int = 0
     cores: float = 0.0
+    restart: float = 0.0
     scrapes: list = field(default_factory=list)
     ages: list = field(default_factory=list)
     missing: list = field(default_factory=list)
@@ -110,15 +113,15 @@ class Seen:
         return scrape
 
 
-def wait_for_round(agent, queues):
-    """Until both windows of every queue have an estimate from now or later."""
-    now = time.time()
+def wait_for_round(agent, queues, since=None):
+    """Until both windows of every queue have an estimate from a time, by default now, or later."""
+    since = time.time() if since is None else since
 
     def done():
         times = values(agent.scrape(), "mg1_estimate_timestamp_seconds", "likelihood")
-        return len(times) == 2 * queues and min(times) > now
+        return len(times) == 2 * queues and min(times) > since
 
-    agent.wait_for(done, "a round of fits", every=2, timeout=60 + 2 * queues)
+    agent.wait_for(done, "a round of fits", every=2 if since else 0.2, timeout=60 + 2 * queues)
 
 
 def run(queues, batch, minutes, history):
@@ -151,14 +154,18 @@ def run(queues, batch, minutes, history):
         print(f"  {seen.memory[0]:.0f} MB at first and {seen.memory[-1]:.0f} MB at last")
         disk = sum(file.stat().st_size for file in Path(folder).iterdir())
         print(f"  stopped in {time.monotonic() - began:.1f} s, with {disk / 1e6:.1f} MB of state", flush=True)
+        began = time.monotonic()
+        with Agent({"state_dir": folder}, broker=broker) as agent:
+            wait_for_round(agent, queues, since=0)
+            seen.restart = time.monotonic() - began
     return seen
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--minutes", type=float, default=10)
-    parser.add_argument("--queues", type=int, default=1000)
-    parser.add_argument("--history", type=int, default=40_000, help="samples that each queue starts with")
+    parser.add_argument("--queues", type=int, default=2000)
+    parser.add_argument("--history", type=int, default=864_000, help="samples that each queue starts with")
     args = parser.parse_args()
     print(f"{args.queues:,} queues for {args.minutes:g} minutes", flush=True)
     many = run(args.queues, 10, args.minutes, args.history)
@@ -172,7 +179,9 @@ def main():
             ("most likelihood estimates missing from a scrape", max(many.missing), "<=", 0),
             ("oldest estimate, seconds", max(many.ages), "<=", 60),
             ("slowest scrape, seconds", max(many.scrapes), "<=", 2),
-            ("most memory, MB", max(many.memory), "<=", 1500),
+            ("most memory, MB", max(many.memory), "<=", 1000),
+            ("cores", many.cores, "<=", 2),
+            ("seconds from a restart to all stored estimates", many.restart, "<=", 10),
             ("one queue: percent of a core", 100 * one.cores, "<=", 1),
             ("one queue without batches: percent of a core", 100 * single.cores, "<=", 1),
             ("one queue: most memory, MB", max(one.memory + single.memory), "<=", 150),

@@ -3,7 +3,8 @@
     python -m benchmarks.refresh
 
 A refresh is all that is done for one window and estimator: take the new samples, update the window, fit,
-and make the report at 12 points. The daemon spares most of the fits. The cases take turns, so that a busy machine slows all alike.
+and make the report at 12 points. The daemon spares most of the fits. The cases take turns, so that a busy
+machine slows all alike.
 """
 
 import gc
@@ -111,9 +112,7 @@ def main() -> int:
 
     warm = cost["likelihood", SHORT]
     (full, spared), memory = day_old_costs(), memory_by_age()
-    print(
-        f"A day-old queue with the defaults: {full * 1e3:.1f} ms a turn with every fit, {spared * 1e3:.1f} ms as is"
-    )
+    print(f"A turn of a day-old queue: {spared * 1e3:.1f} ms, or {full * 1e3:.1f} ms with every fit")
     rows = [
         ("the daemon's likelihood / fitting every time", cost["daemon's", SHORT] / warm, 0.5),
         ("the daemon's turn of a day-old queue / every fit", spared / full, 0.4),

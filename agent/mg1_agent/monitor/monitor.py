@@ -28,7 +28,7 @@ from mg1_agent.monitor.last_fit import LastFit
 from mg1_agent.monitor.points import curve_points
 from mg1_agent.monitor.snapshot import MonitorState
 from mg1_agent.report import CdfPoint, Drift, Report
-from mg1_agent.samples import WORKLOAD, Kind, Samples
+from mg1_agent.samples import Kind, Samples
 from mg1_agent.settings import Settings, Window
 from mg1_agent.stream import ordering
 from mg1_agent.stream.gaps import Gaps
@@ -160,10 +160,6 @@ class Monitor:
         self._catch_up()
         newest = self._ordering.newest
         return self._analysis.gauges(newest) if newest else {}
-
-    @property
-    def last_workload(self) -> float | None:
-        return self.gauges.get(WORKLOAD)
 
     def curve(self, window: str | None = None, estimator: str | None = None) -> list[CdfPoint]:
         """The CDF at enough points to draw it; empty without an estimate."""
