@@ -1,5 +1,7 @@
 """The status page in Chromium, served by a real agent."""
 
+import json
+import math
 import re
 import shlex
 from urllib.parse import urlencode
@@ -9,7 +11,8 @@ import pytest
 from playwright.sync_api import expect
 
 from mg1_agent.findings import spoken
-from tests.support import Mosquitto
+from mg1_agent.sources.pool import PoolSimulator
+from tests.support import Mosquitto, free_port
 from tests.support.browser import chromium
 from tests.support.embedded import EmbeddedAgent
 from tests.support.senders import Sender, batches
@@ -29,7 +32,7 @@ def browser():
 
 @pytest.fixture(scope="module")
 def busy_agent():
-    """One queue has got slower, one is overloaded but normal, one counts jobs, and one has just begun."""
+    """One queue has got slower, one is overloaded but normal, one sends no workload, and one has just begun."""
     with Mosquitto() as broker, EmbeddedAgent(CONFIG, broker=broker) as agent:
         slower, overloaded, young = (
             Sender(broker, name, law="gamma", mean=0.04, interval=0.02, load=load, start=1.75e9)
@@ -45,6 +48,24 @@ def busy_agent():
         for sender in (slower, overloaded, young):
             sender.taken_by(agent)
         agent.wait_for(lambda: (agent.report("counter") or {}).get("samples") == 3000)
+        yield agent
+
+
+@pytest.fixture(scope="module")
+def pools_agent():
+    """One pool has four workers. One has no limit, and is sampled too seldom for more than its mean."""
+    pools = {
+        "mail": PoolSimulator("gamma", workers=4, mean=0.05, interval=0.0125, seed=1, start=1.75e9),
+        "seldom": PoolSimulator("gamma", workers=math.inf, load=3, mean=0.05, interval=1, seed=2),
+    }
+    with Mosquitto() as broker, EmbeddedAgent(CONFIG, broker=broker) as agent:
+        for name, pool in pools.items():
+            times, fields = pool.run(3000).samples
+            counts = {field: fields[field].tolist() for field in ("waiting", "busy", "completed")}
+            broker.publish(f"mg1/{name}/jobs", json.dumps({"t": times.tolist(), **counts}))
+        agent.wait_for(
+            lambda: all((agent.report(q) or {}).get("samples") == 3000 for q in pools), timeout=200
+        )
         yield agent
 
 
@@ -78,10 +99,10 @@ def colour(locator, property_name):
 
 def test_the_worst_queue_comes_first_and_says_what_changed(visit, busy_agent):
     page = visit(busy_agent)
-    expect(page.locator("h1")).to_have_text("Service times have changed on 1 of 4 queues")
-    expect(page).to_have_title(re.compile("^Service times have changed"))
+    expect(page.locator("h1")).to_have_text("Jobs have got slower on 1 of 4 queues")
+    expect(page).to_have_title(re.compile("^Jobs have got slower"))
     expect(page.locator("tbody th")).to_have_text([MARKUP, "counter", "young", "overloaded"])
-    expect(page.locator("tbody .badge")).to_have_text(["Changed", "No estimate", "Collecting", "Normal"])
+    expect(page.locator("tbody .badge")).to_have_text(["Slower", "No estimate", "Collecting", "Normal"])
     expect(page.locator("tbody tr").last).to_contain_text("overload")
     expect(page.locator(".message").first).to_contain_text("Median up")
 
@@ -127,7 +148,64 @@ def test_a_queue_without_an_estimate_shows_advice_and_no_figure(visit, busy_agen
     report = busy_agent.report("counter")
     expect(page.locator(".message").first).to_have_text(f"{report['advice'][0]} {report['status']}")
     assert page.locator(".tiles, [data-chart=cdf]").count() == 0
-    assert page.locator("tr[aria-current] [data-title]").all_inner_texts() == ["–"] * 5
+    assert page.locator("tr[aria-current] [data-title]").all_inner_texts() == ["–"] * 6
+
+
+def pairs(page, selector):
+    return {
+        item.locator("dt").inner_text(): item.locator("dd").first.inner_text()
+        for item in page.locator(f"{selector} > div").all()
+    }
+
+
+def test_a_pool_shows_its_wait_and_workers_and_no_screening(visit, pools_agent):
+    page = visit(pools_agent, "#queue=mail", **PHONE)
+    expect(page.locator("[data-chart=cdf]")).to_be_visible()
+    assert pairs(page, ".tiles")["Mean wait"] == spoken(pools_agent.report("mail")["wait"]["value"])
+    facts = pairs(page, ".facts")
+    assert (facts["Workers"], list(facts)[-2:]) == ("4", ["In service", "Waiting"])
+    expect(page.locator("tr[aria-current] [data-title=Workers]")).to_have_text("4")
+    assert page.evaluate("document.documentElement.scrollWidth") == PHONE["viewport"]["width"]
+
+
+def test_a_mean_alone_is_shown_and_is_no_fault(visit, pools_agent):
+    page, report = visit(pools_agent, "#queue=seldom"), pools_agent.report("seldom")
+    expect(page.locator(".message.wait")).to_have_text(f"{report['advice'][0]} mean_only")
+    assert pairs(page, ".tiles")["Mean"] == spoken(report["mean"]["value"])
+    assert pairs(page, ".facts")["Workers"] == "no limit"
+    expect(page.locator("[data-chart=history] + figcaption")).to_have_text("Mean")
+    assert page.locator(".detail :is(.warn, .bad, [data-chart=cdf])").count() == 0
+
+
+def test_faster_jobs_a_failed_detector_and_a_hint_each_have_their_own_look(visit, busy_agent):
+    page, changes = visit(busy_agent, "#queue=overloaded"), {}
+
+    def change_report(route):
+        detail = route.fetch().json()
+        route.fulfill(json=detail | {"report": detail["report"] | changes})
+
+    drift = busy_agent.report("overloaded")["drift"]
+    changes |= {"drift": drift | {"state": "firing", "change": "faster"}, "advice": ["Wait."]}
+    page.route("**/page/queues/*", change_report)
+    expect(page.locator(".detail .badge.info")).to_have_text("Faster")
+    expect(page.locator(".hint")).to_have_text("Hint: Wait.")
+    changes["drift"] = drift | {"state": "failed"}
+    expect(page.locator(".detail .badge.warn")).to_have_text("Unwatched")
+    page.unroute_all(behavior="ignoreErrors")
+
+
+def test_a_probe_that_cannot_reach_its_server_is_the_headline(visit):
+    probe = {"kind": "beanstalkd", "target": f"127.0.0.1:{free_port()}", "queue": "mail"}
+    with EmbeddedAgent({"queues": [{"name": "mail", "probe": probe}]}) as agent:
+        page = visit(agent)
+        expect(page.locator("h1")).to_have_text("The agent cannot poll mail")
+        expect(page.locator(".headline p")).to_contain_text("refused")
+
+
+def test_a_link_to_the_runbook_lands_on_its_entry(visit, busy_agent):
+    page = visit(busy_agent, "page/runbook.html#mg1shardmissing", **PHONE)
+    expect(page.get_by_role("heading", name="Mg1ShardMissing")).to_be_in_viewport()
+    assert page.evaluate("document.documentElement.scrollWidth") == PHONE["viewport"]["width"]
 
 
 def test_another_window_can_be_chosen_and_an_unknown_queue_is_named(visit, busy_agent):
@@ -176,7 +254,8 @@ def test_it_follows_the_agent_without_a_reload(visit, mosquitto):
         expect(search).to_have_value("E-29")
 
         mosquitto.stop()
-        expect(headline).to_have_text("The agent is not subscribed at its broker")
+        expect(headline).to_have_text("The agent is not ready")
+        expect(page.locator(".headline p")).to_contain_text(str(mosquitto.port))
     expect(headline).to_have_text("The agent does not answer")
     expect(page.locator(".outdated")).to_be_visible()
 

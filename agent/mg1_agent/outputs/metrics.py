@@ -161,8 +161,6 @@ class Sheet:
             series = f"{name}{{{labels}}}" if labels else name
             self._lines[name].append(f"{series} {float(value)!r}\n")
 
-    add = write
-
     def write_bounded(self, names: Iterable[str], labels: str, figure: Bounded | CdfPoint | Quantile) -> None:
         for name, value in zip(names, (figure.value, figure.lower, figure.upper), strict=True):
             self.write(name, labels, value)
@@ -176,14 +174,7 @@ def label(name: str, value: str) -> str:
     return f'{name}="{escaped}"'
 
 
-def queue_lines(
-    name: str,
-    reports: Reports,
-    *,
-    computed: float,
-    gauges: Mapping[str, float] | None = None,
-    workload: float | None = None,
-) -> Lines:
+def queue_lines(name: str, reports: Reports, *, computed: float, gauges: Mapping[str, float]) -> Lines:
     """All that one refresh of a queue found. `gauges` are the monitor's."""
     sheet, queue = Sheet(), label("queue", name)
     for window, by_estimator in reports.items():
@@ -194,7 +185,7 @@ def queue_lines(
     if first_of(reports).status != Status.STALE:
         _write_drift(sheet, queue, first_of(reports))
         for gauge, metric in GAUGES.items():
-            sheet.write(metric, queue, (gauges or {"workload": workload}).get(gauge))
+            sheet.write(metric, queue, gauges.get(gauge))
     return sheet.lines()
 
 

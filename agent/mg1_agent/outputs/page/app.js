@@ -14,7 +14,8 @@ const TIMEOUT_MS = 10000;
 const main = document.querySelector("main");
 const state = {
   queues: null, // worst first
-  ready: true,
+  problem: null, // why the agent is not ready
+  failingProbes: {}, // the cause, by name
   updated: null,
   unreachable: false,
   shown: null, // {name, window, data} or {name, error}
@@ -53,7 +54,8 @@ async function poll() {
     const list = await get("api/v1/queues");
     const queues = worstFirst(list.queues);
     const shown = await getShown(queues);
-    news = { queues, shown, ready: list.ready, updated: Date.now() / 1000, unreachable: false };
+    const { problem, failing_probes: failingProbes } = list;
+    news = { queues, shown, problem, failingProbes, updated: Date.now() / 1000, unreachable: false };
   } catch {
     news = { unreachable: true };
   }

@@ -40,13 +40,13 @@ function logarithmic(low, high, pixels, most) {
     ]
       .map(within)
       .find(({ length }) => length <= most) ?? within([1]);
-  const stride = Math.ceil(ticks.length / most);
+  const every = Math.ceil(ticks.length / most);
   return scale(
     Math.log,
     low,
     high,
     pixels,
-    ticks.filter((_, index) => index % stride === 0),
+    ticks.filter((_, index) => index % every === 0),
   );
 }
 

@@ -104,42 +104,37 @@ function withoutFlatEnds(curve) {
   return within.length > 1 ? within : curve;
 }
 
+/** A moment's figures by name: its quantiles, or for want of any its mean. */
+function figuresOf({ quantiles, mean }) {
+  if (quantiles.length === 0 && mean.value !== null) return { Mean: mean };
+  return Object.fromEntries(quantiles.map((quantile) => [quantileName(quantile.p), quantile]));
+}
+
 export function historyChart(history, width, pointer) {
-  const all = history.flatMap(({ quantiles }) => quantiles);
-  if (all.length === 0) return null;
+  const all = history.map(figuresOf);
+  const names = [...new Set([...all].reverse().flatMap(Object.keys))];
+  if (names.length === 0) return null;
   const { box, across, up, ticks } = frame(width);
   const end = history.at(-1).time;
   const x = times(Math.min(history[0].time, end - 10), end, across, ticks - 1);
   // The wide bands of a queue's first moments may run off the chart; they must not flatten the rest.
-  const latest = history.at(-1).quantiles.map(({ upper }) => upper);
-  const y = durations([...all.map(({ value }) => value), ...latest], up, 7);
-  const moments = history.map((moment) => ({ ...moment, x: x(moment.time) }));
+  const latest = Object.values(all.at(-1)).map(({ upper }) => upper);
+  const y = durations([...all.flatMap(Object.values).map(({ value }) => value), ...latest], up, 7);
+  const moments = history.map(({ time }, index) => ({ time, x: x(time), figures: all[index] }));
   const at = nearest(moments, pointer);
-  const levels = [...new Set(all.map(({ p }) => p))].sort((a, b) => a - b);
-  const of = (moment, level) => ({ x: moment.x, ...moment.quantiles.find(({ p }) => p === level) });
-  const style = (index) => `series-${index % SERIES_COLOURS}`;
+  const style = (name) => `series-${names.indexOf(name) % SERIES_COLOURS}`;
+  const points = (name) => moments.map((moment) => ({ x: moment.x, ...moment.figures[name] }));
   const layers = [
     grid(box, x, (time) => tickTime(time, x.step), y, y.say),
-    levels.map((level, index) =>
-      series(
-        moments.map((moment) => of(moment, level)),
-        y,
-        style(index),
-      ),
+    names.map((name) => series(points(name), y, style(name))),
+    Object.entries(all.at(-1)).map(([name, { value }]) =>
+      svg("circle", { class: `dot ${style(name)}`, cx: x(end), cy: y(value), r: 3 }),
     ),
-    history
-      .at(-1)
-      .quantiles.map(({ p, value }) =>
-        svg("circle", { class: `dot ${style(levels.indexOf(p))}`, cx: x(end), cy: y(value), r: 3 }),
-      ),
     cursor(at, box),
   ];
-  const reading = (level) => (at ? ` ${duration(of(at, level).value)}` : "");
-  const legend = [
-    levels.map((level, index) => key(style(index), quantileName(level) + reading(level))),
-    at && html("span", {}, clock(at.time)),
-  ];
-  return chart("history", "Quantiles of service time at the recent refreshes", width, layers, legend);
+  const reading = (name) => (at ? ` ${duration(at.figures[name]?.value)}` : "");
+  const legend = [names.map((name) => key(style(name), name + reading(name))), at && html("span", {}, clock(at.time))];
+  return chart("history", "Service times at the recent refreshes", width, layers, legend);
 }
 
 function tickTime(time, step) {

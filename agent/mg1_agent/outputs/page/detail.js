@@ -1,9 +1,9 @@
-// One queue: the verdict and what to do, the figures, the charts, then the evidence behind them.
+// One queue: the verdict and what to do, the figures, the charts, then the samples behind them.
 
 import { cdfChart, historyChart } from "./charts.js";
 import { html, link, meter } from "./dom.js";
 import * as format from "./format.js";
-import { badge, overloaded, verdict } from "./verdict.js";
+import { alarmTone, badge, hasEstimate, isCollecting, overloaded } from "./verdict.js";
 
 // These two follow detail.css.
 const CARD_PADDING = 18;
@@ -13,36 +13,37 @@ const TWO_COLUMNS_FROM = 760;
 const NARROWEST_CHART = 200;
 const MOST_EVENTS = 5;
 
-export function detail({ shown, queues, pointer }, pageWidth) {
+export function detail({ shown, queues, failingProbes, pointer }, pageWidth) {
   const title = html("h2", {}, html("bdi", {}, shown.name));
   if (shown.error) {
     return html("section", { class: "card detail" }, title, html("p", {}, format.sentence(shown.error)));
   }
-  const { report, curve, reference, history } = shown.data;
+  const { report, curve, reference, history, gauges } = shown.data;
   const inner = Math.max(pageWidth - 2 * CARD_PADDING, NARROWEST_CHART);
   const wide = pageWidth >= TWO_COLUMNS_FROM;
   const width = Math.floor(wide ? (inner - GAP) / 2 : inner);
+  const historyWidth = curve.length > 0 ? width : inner;
   const pointerIn = (chart) => (pointer?.chart === chart ? pointer.x : null);
   const lastSample = queues.find(({ name }) => name === shown.name)?.last_sample;
   return html(
     "section",
     { class: "card detail" },
     html("div", { class: "title" }, title, badge(report), windows(shown)),
-    messages(report),
-    report.status === "ok" && tiles(report),
+    messages(report, Object.hasOwn(failingProbes, shown.name) && failingProbes[shown.name]),
+    hasEstimate(report) && tiles(report),
     html(
       "div",
       { class: wide ? "columns two" : "columns" },
       part("Share of jobs done within a time", cdfChart(curve, reference, width, pointerIn("cdf"))),
-      part("Recent quantiles", historyChart(history, width, pointerIn("history"))),
-      part("Drift", drift(report.drift, shown.name)),
-      part("Samples and screening", screening(report, lastSample)),
+      part("Recent estimates", historyChart(history, historyWidth, pointerIn("history")), !curve.length),
+      part("Drift", drift(report, shown.name)),
+      part("Samples", facts(report, lastSample, gauges)),
     ),
   );
 }
 
-function part(title, content) {
-  return content && html("div", {}, html("h3", {}, title), content);
+function part(title, content, fullWidth = false) {
+  return content && html("div", { class: fullWidth && "full" }, html("h3", {}, title), content);
 }
 
 function windows({ name, window, data }) {
@@ -55,22 +56,27 @@ function windows({ name, window, data }) {
   );
 }
 
-function messages(report) {
+/** The advice has a sentence for the status unless it is ok, one for each warning, and then hints. */
+function messages(report, probeFault) {
   const { status, warnings, advice, drift } = report;
   const say = (tone, text, code) =>
     html("p", { class: `message ${tone}` }, text, code && [" ", html("code", {}, code)]);
   const codes = status === "ok" ? warnings : [status, ...warnings];
-  const tone = verdict(report).tone === "wait" ? "wait" : "warn";
+  const toneOf = (code) => (code === "mean_only" || isCollecting({ status: code }) ? "wait" : "warn");
   return html(
     "div",
     { class: "messages" },
-    drift.state === "firing" && say("bad", format.sentence(drift.summary)),
-    advice.map((text, index) => say(tone, text, codes[index])),
-    overloaded(report) && say("warn", "Work arrives faster than it is done, so the backlog grows."),
+    probeFault && say("bad", format.sentence(probeFault)),
+    drift.state === "firing" && say(alarmTone(report), format.sentence(drift.summary)),
+    codes.map((code, index) => say(toneOf(code), advice[index], code)),
+    overloaded(report) && say("warn", "Work arrives faster than it is done, so the queue grows."),
+    advice.slice(codes.length).map((hint) => html("p", { class: "note hint" }, `Hint: ${hint}`)),
   );
 }
 
 function tiles(report) {
+  const pool = report.kind === "jobs";
+  const unlimited = pool && report.workers === null;
   const tile = (name, figure, show) =>
     html(
       "div",
@@ -88,7 +94,8 @@ function tiles(report) {
       report.quantiles.map((quantile) => tile(format.quantileName(quantile.p), quantile, format.duration)),
       tile("Mean", report.mean, format.duration),
       tile("Arrivals", report.arrival_rate, format.rateLike(report.arrival_rate.value)),
-      tile("Load", report.load, format.percent),
+      !unlimited && tile(pool ? "Load per worker" : "Load", report.load, format.percent),
+      pool && tile("Mean wait", report.wait, format.duration),
     ),
     html(
       "p",
@@ -98,10 +105,12 @@ function tiles(report) {
   );
 }
 
-function drift({ state, score, summary, events }, name) {
+function drift(report, name) {
+  const { state, score, summary, events } = report.drift;
   const firing = state === "firing";
   const standing = {
     off: "Drift detection is off for this queue.",
+    failed: "A slowdown would go unnoticed.",
     learning: summary ? "" : "The first samples define what is normal.",
     quiet:
       score === null
@@ -115,31 +124,47 @@ function drift({ state, score, summary, events }, name) {
     html(
       "li",
       {},
-      html("b", { class: state === "firing" ? "bad" : "good" }, state === "firing" ? "Fired" : "Resolved"),
+      html("b", { class: state === "firing" ? "" : "good" }, state === "firing" ? "Fired" : "Resolved"),
       ` at ${format.sampleTime(time)}. ${firing && index === 0 ? "" : format.sentence(summary)}`,
     );
   return html(
     "div",
     { class: "drift" },
-    score !== null && meter(score, firing ? "bad" : ""),
+    score !== null && meter(score, firing ? alarmTone(report) : ""),
     html("p", {}, standing[state], !firing && summary && ` ${format.sentence(summary)}`),
     firing && html("pre", {}, `mg1-agent accept ${format.shellWord(name)}`),
     events.length > 0 && html("ul", {}, events.slice(-MOST_EVENTS).reverse().map(event)),
   );
 }
 
-function screening(report, lastSample) {
-  const { k, l, admissible, screened_ratio, zero_ratio } = report.screening;
-  const facts = [
+function facts(report, lastSample, gauges) {
+  const all = [
     ["Samples", format.count(report.samples), "In this window."],
     ["Last sample", lastSample ? format.clock(lastSample) : format.WITHHELD],
     ["Sampling interval", format.duration(report.interval)],
+    ...(report.kind === "jobs" ? poolFacts(report, gauges) : workloadFacts(report)),
+  ];
+  const fact = ([name, value, title]) => html("div", { title }, html("dt", {}, name), html("dd", {}, value));
+  return html("dl", { class: "facts" }, all.map(fact));
+}
+
+function poolFacts(report, { busy, waiting }) {
+  return [
+    ["Workers", format.workers(report.workers, hasEstimate(report)), "Jobs that can be served at once."],
+    ["In service", format.count(busy), "Jobs, at the last sample."],
+    ["Waiting", format.count(waiting), "Jobs, at the last sample."],
+  ];
+}
+
+function workloadFacts(report) {
+  const { k, l, admissible, screened_ratio, zero_ratio } = report.screening;
+  return [
     ["Drain rate", format.number(report.drain_rate), "The work done in a second."],
     ["Resolution", format.duration(report.resolution), "A shorter job cannot be told from noise."],
     [
       "Screened pairs",
       format.percent(screened_ratio),
-      "Pairs of samples that start with over one interval of backlog.",
+      "Pairs of samples that start with over one interval of work.",
     ],
     ["… with no arrival", format.percent(zero_ratio), "Screened pairs in which no work arrived."],
     [
@@ -154,6 +179,4 @@ function screening(report, lastSample) {
       "It needs 4 ≤ Kₙ < Lₙ. The likelihood estimator does not.",
     ],
   ];
-  const fact = ([name, value, title]) => html("div", { title }, html("dt", {}, name), html("dd", {}, value));
-  return html("dl", { class: "facts" }, facts.map(fact));
 }

@@ -41,6 +41,11 @@ export function interval({ value, lower, upper }, show) {
   return `${unit && from.endsWith(unit) ? from.slice(0, -unit.length) : from} to ${to}`;
 }
 
+/** No number means no limit, but only once there is an estimate. */
+export function workers(number, estimated) {
+  return number === null && estimated ? "no limit" : count(number);
+}
+
 export function quantileName(p) {
   return p === 0.5 ? "Median" : `p${Number((100 * p).toPrecision(8))}`;
 }

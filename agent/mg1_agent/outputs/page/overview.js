@@ -1,8 +1,8 @@
 // All queues at a glance, worst first.
 
 import { html, link, meter } from "./dom.js";
-import { WITHHELD, count, duration, percent, quantileName, rateLike } from "./format.js";
-import { badge, overloaded } from "./verdict.js";
+import { WITHHELD, count, duration, percent, quantileName, rateLike, workers } from "./format.js";
+import { alarmTone, badge, hasEstimate, overloaded } from "./verdict.js";
 
 const MOST_ROWS = 25;
 const FILTER_FROM = 8;
@@ -11,17 +11,9 @@ export function overview({ queues, shown, filter }) {
   const wanted = filter.trim().toLowerCase();
   const matching = queues.filter(({ name }) => name.toLowerCase().includes(wanted));
   const levels = quantileLevels(queues);
-  const titles = [
-    "Queue",
-    "Service times",
-    ...levels.map(quantileName),
-    "Arrivals",
-    "Load",
-    "Evidence of drift",
-  ];
-  const rows = matching
-    .slice(0, MOST_ROWS)
-    .map((queue) => row(queue, levels, titles, queue.name === shown?.name));
+  const shownColumns = columns(levels, queues);
+  const titles = ["Queue", "Service times", ...shownColumns.map(([title]) => title)];
+  const rows = matching.slice(0, MOST_ROWS).map((queue) => row(queue, shownColumns, queue.name === shown?.name));
   const more = matching.length - rows.length;
   return html(
     "section",
@@ -55,31 +47,44 @@ function quantileLevels(queues) {
   return [...new Set([nearest(0.5), nearest(0.95)])];
 }
 
-function row(queue, levels, titles, isShown) {
-  const { name, quantiles, load, drift } = queue;
-  const arrivals = queue.arrival_rate.value;
-  const over = overloaded(queue);
-  const figures = [
-    ...levels.map((level) => duration(quantiles.find(({ p }) => p === level)?.value)),
-    rateLike(arrivals)(arrivals),
-    gauge(
-      load.value,
-      over ? "warn" : "",
-      percent(load.value),
-      over && html("small", { class: "warn" }, "overload"),
-    ),
-    gauge(
-      drift.score,
-      drift.state === "firing" ? "bad" : "",
-      drift.state === "firing" ? "firing" : percent(drift.score),
-    ),
+/** Each column's title, and what it shows of a queue: nothing where it does not apply. */
+function columns(levels, queues) {
+  const quantile = (level) => [
+    quantileName(level),
+    ({ quantiles }) => duration(quantiles.find(({ p }) => p === level)?.value),
   ];
+  const countsJobs = ({ kind }) => kind === "jobs";
+  const ofPools = [
+    ["Wait", (queue) => countsJobs(queue) && duration(queue.wait.value)],
+    ["Workers", (queue) => countsJobs(queue) && workers(queue.workers, hasEstimate(queue))],
+  ];
+  return [
+    ...levels.map(quantile),
+    ["Mean", ({ mean }) => duration(mean.value)],
+    ["Arrivals", ({ arrival_rate: { value } }) => rateLike(value)(value)],
+    ["Load", load],
+    ...(queues.some(countsJobs) ? ofPools : []),
+    ["Evidence of drift", evidence],
+  ];
+}
+
+function load(queue) {
+  const [share, over] = [queue.load.value, overloaded(queue)];
+  return gauge(share, over ? "warn" : "", percent(share), over && html("small", { class: "warn" }, "overload"));
+}
+
+function evidence(queue) {
+  const { state, score } = queue.drift;
+  return state === "firing" ? gauge(score, alarmTone(queue), "firing") : gauge(score, "", percent(score));
+}
+
+function row(queue, shownColumns, isShown) {
   return html(
     "tr",
     { "aria-current": isShown && "true" },
-    html("th", { scope: "row" }, html("a", { href: link(name) }, html("bdi", {}, name))),
+    html("th", { scope: "row" }, html("a", { href: link(queue.name) }, html("bdi", {}, queue.name))),
     html("td", { class: "verdict" }, badge(queue)),
-    figures.map((figure, index) => html("td", { "data-title": titles[index + 2] }, figure)),
+    shownColumns.map(([title, figure]) => html("td", { "data-title": title }, figure(queue))),
   );
 }
 
