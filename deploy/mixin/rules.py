@@ -38,7 +38,7 @@ def drift_alerts(limits: Thresholds) -> dict[str, Alert]:
             consequences,
         ),
         "Mg1DriftDetectorFailed": Alert(
-            'mg1_drift_state{state="failed"} == 1',
+            f'max_over_time(mg1_drift_state{{state="failed"}}[{limits.detector_fails_within}]) == 1',
             "The drift detector of {{ $labels.queue }} has failed, so a slowdown would go unnoticed.",
         ),
     }

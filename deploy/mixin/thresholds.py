@@ -28,6 +28,7 @@ class Thresholds(msgspec.Struct, forbid_unknown_fields=True):
     max_refresh_stretch: float
     drift_outlasts_restart: str
     alerts: dict[str, Urgency]
+    detector_fails_within: str = "10m"
     load_margin: float = 0.1
     max_missing_share: float = 0.05
 

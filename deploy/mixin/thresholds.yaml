@@ -18,12 +18,13 @@ max_missing_share: 0.05
 dropped_share_over: 10m # for both shares
 max_refresh_stretch: 4 # times `refresh`
 drift_outlasts_restart: 5m # a drift alert goes on firing this long while its agent is away
+detector_fails_within: 10m # one that fails this often counts as failed all along
 
 # How long each condition must last, and whom it wakes. Delete a line to do without that alert.
 alerts:
   Mg1ServiceTimeDrift: {for: 0s, severity: critical} # the detector has already waited for evidence
   Mg1ServiceTimeChanged: {for: 0s, severity: info}
-  Mg1DriftDetectorFailed: {for: 5m, severity: warning}
+  Mg1DriftDetectorFailed: {for: 15m, severity: warning}
   Mg1ObjectiveMissed: {for: 5m, severity: critical}
   Mg1ObjectiveUnchecked: {for: 30m, severity: warning}
   Mg1Overload: {for: 10m, severity: warning}

@@ -40,8 +40,8 @@ groups:
         | query }} Unfinished work: {{ first . | value | humanizeDuration }}.{{ end }}'
       runbook_url: http://{{ $labels.instance }}/page/runbook.html#mg1servicetimechanged
   - alert: Mg1DriftDetectorFailed
-    expr: mg1_drift_state{state="failed"} == 1
-    for: 5m
+    expr: max_over_time(mg1_drift_state{state="failed"}[10m]) == 1
+    for: 15m
     labels:
       severity: warning
     annotations:

@@ -94,16 +94,17 @@ tests:
               description: *unknown
               runbook_url: http://one/page/runbook.html#mg1servicetimedrift
 
-  - name: a failed detector, but not one that is off or learning
+  - name: a detector that fails again and again, but not one that failed once, is off or is learning
     interval: 1m
     input_series:
-      - {series: 'mg1_drift_state{instance="one", queue="a", state="failed"}', values: 1x9}
-      - {series: 'mg1_drift_state{instance="one", queue="b", state="off"}', values: 1x9}
-      - {series: 'mg1_drift_state{instance="one", queue="c", state="learning"}', values: 1x9}
+      - {series: 'mg1_drift_state{instance="one", queue="a", state="failed"}', values: 1 stale _x4 1 stale _x4 1 stale}
+      - {series: 'mg1_drift_state{instance="one", queue="once", state="failed"}', values: 1 stale}
+      - {series: 'mg1_drift_state{instance="one", queue="b", state="off"}', values: 1x19}
+      - {series: 'mg1_drift_state{instance="one", queue="c", state="learning"}', values: 1x19}
     alert_rule_test:
-      - {alertname: Mg1DriftDetectorFailed, eval_time: 4m, exp_alerts: []}
+      - {alertname: Mg1DriftDetectorFailed, eval_time: 14m, exp_alerts: []}
       - alertname: Mg1DriftDetectorFailed
-        eval_time: 6m
+        eval_time: 16m
         exp_alerts:
           - exp_labels: {instance: one, queue: a, state: failed, severity: warning}
             exp_annotations:

@@ -1,6 +1,7 @@
 """The image, the Compose stack, the unit and the Kubernetes manifests, by their own validators."""
 
 import json
+import os
 import re
 import shutil
 import tomllib
@@ -9,16 +10,18 @@ from pathlib import PurePosixPath
 import pytest
 import yaml
 
-from tests.support import ROOT, need, run_cli
+from mg1_agent.cli import main
+from tests.support import ROOT, free_port, need
+from tests.support.embedded import EmbeddedAgent
 from tests.support.programs import succeed
 
 DEPLOY = ROOT / "deploy"
 IMAGE = "mg1-agent:" + tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
 
 
-@pytest.fixture(scope="module")
-def services():
-    compose = DEPLOY / "compose/compose.yaml"
+@pytest.fixture(scope="module", params=["compose", "redis"])
+def services(request):
+    compose = DEPLOY / request.param / "compose.yaml"
     return json.loads(succeed("docker-compose", "-f", compose, "config", "--format", "json"))["services"]
 
 
@@ -29,10 +32,11 @@ def kustomize(folder):
     }
 
 
-@pytest.mark.parametrize("name", ["compose/agent.yaml", "systemd/config.yaml", "kubernetes/base/config.yaml"])
+@pytest.mark.parametrize(
+    "name", ["compose/agent.yaml", "redis/agent.yaml", "systemd/config.yaml", "kubernetes/base/config.yaml"]
+)
 def test_the_agent_accepts_its_configuration(name):
-    checked = run_cli("check", "-c", DEPLOY / name)
-    assert checked.returncode == 0, checked.stderr
+    assert main(["check", "-c", str(DEPLOY / name)]) == 0
 
 
 def test_hadolint_finds_nothing():
@@ -44,6 +48,21 @@ def test_the_image_copies_only_what_exists_and_is_let_into_its_context():
     copies = re.findall(r"^COPY (?!--from)(.+) \S+$", (DEPLOY / "Dockerfile").read_text(), re.MULTILINE)
     assert sorted(" ".join(copies).split()) == sorted(let_in)
     assert all((ROOT / name).exists() for name in let_in)
+
+
+@pytest.mark.parametrize("writable", [True, False])
+def test_the_entry_point_puts_the_compiled_code_where_numba_can_write_and_starts_either_way(
+    tmp_path, writable
+):
+    built = re.search(r"NUMBA_CACHE_DIR=(\S+) python -m", (DEPLOY / "Dockerfile").read_text())[1]
+    (tmp_path / "built/jobs").mkdir(parents=True)
+    (tmp_path / "built/jobs/sweep.nbi").touch()
+    script = (DEPLOY / "entrypoint.sh").read_text().replace(built, str(tmp_path / "built"))
+    (tmp_path / "mg1-agent").symlink_to(need("echo"))
+    cache = tmp_path / ("numba" if writable else "mg1-agent/numba")
+    env = {"NUMBA_CACHE_DIR": str(cache), "PATH": f"{tmp_path}:{os.defpath}"}
+    assert succeed("sh", "-c", script, "entrypoint.sh", "run", "a  b", env=env) == "run a  b\n"
+    assert (cache / "jobs/sweep.nbi").exists() == writable
 
 
 def test_compose_pins_its_images_and_keeps_to_loopback(services):
@@ -78,6 +97,28 @@ def test_systemd_accepts_the_unit_and_finds_it_hardened(tmp_path):
 
     state_dir = yaml.safe_load((DEPLOY / "systemd/config.yaml").read_text())["state_dir"]
     assert f"\nStateDirectory={PurePosixPath(state_dir).relative_to('/var/lib')}\n" in shipped
+
+
+def test_the_units_reload_passes_without_the_credentials_that_only_the_daemon_has(tmp_path):
+    config = tmp_path / "config.yaml"
+    unit = (
+        (DEPLOY / "systemd/mg1-agent.service").read_text().replace("/etc/mg1-agent/config.yaml", str(config))
+    )
+    check = re.search(r"(?m)^ExecReload=\S+ (check .*)", unit)[1].split()
+    config.write_text(f"http: {{token_file: {tmp_path}/credentials/token}}")
+    assert (main(["check", "-c", str(config)]), main(check)) == (2, 0)
+    config.write_text("refersh: 5s")
+    assert main(check) == 2
+
+
+def test_a_pod_whose_broker_is_down_passes_every_probe_so_that_a_rollout_goes_on():
+    (container,) = kustomize(DEPLOY / "kubernetes/base")["StatefulSet"]["spec"]["template"]["spec"][
+        "containers"
+    ]
+    paths = [container[f"{probe}Probe"]["httpGet"]["path"] for probe in ("startup", "liveness", "readiness")]
+    with EmbeddedAgent({"mqtt": {"url": f"mqtt://127.0.0.1:{free_port()}"}}, ready="/metrics") as agent:
+        assert agent.metric("mg1_mqtt_connected") == 0
+        assert [agent.get(path).status for path in paths] == [200] * 3
 
 
 def test_the_kubernetes_resources_fit_their_schemas(tmp_path):

@@ -63,7 +63,7 @@ class Prometheus(Server):
 
 
 class Alertmanager(Server):
-    """Keeps the alerts that reach it, and notifies nobody."""
+    """Keeps the alerts that reach it, and notifies nobody unless its `config` says so."""
 
     def __init__(self, *, config=None, port=None):
         default = {"route": {"receiver": "nobody"}, "receivers": [{"name": "nobody"}]}
