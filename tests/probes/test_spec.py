@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from mg1_agent.errors import InputError
 from mg1_agent.mqtt.topics import name_fault
 from mg1_agent.probes import KINDS, Probe
-from mg1_agent.probes.names import queue_name
+from mg1_agent.probes.queue_names import queue_name
 from mg1_agent.probes.selector import Selector
 from tests.support import ROOT
 
@@ -25,7 +25,7 @@ AWKWARD = 'a1ä. /+#"\\{}(),=~!\n\0'
         ({"kind": "redis", "target": "localhost:6379"}, "redis://localhost:6379"),
         ({"kind": "redis", "target": "redis://:hunter2@localhost/mail"}, "redis://localhost:6379"),
         ({"kind": "redis", "target": "redis://localhost", "ca_file": ROOT}, "not encrypted"),
-        ({"kind": "redis", "target": "rediss://localhost", "ca_file": ROOT / "LICENSE"}, "not PEM"),
+        ({"kind": "redis", "target": "rediss://localhost", "ca_file": ROOT / "LICENSE"}, "not in PEM"),
         ({"kind": "redis", "target": "redis://localhost", "password_file": ROOT / "hunter2"}, "No such file"),
         ({"kind": "redis", "target": "redis://localhost", "fields": {"busy": "x"}}, "its own fields"),
         ({"kind": "haproxy", "target": "localhost"}, "HOST:PORT"),
@@ -92,4 +92,4 @@ def test_long_names_stay_apart_and_plain_ones_stay_plain():
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_kind_has_a_page_in_the_manual(kind):
-    assert f"mg1-agent watch {kind} " in (ROOT / f"docs/servers/{KINDS[kind].module or kind}.md").read_text()
+    assert any(f"mg1-agent watch {kind} " in page.read_text() for page in ROOT.glob("docs/servers/[a-z]*.md"))

@@ -15,9 +15,9 @@ from mg1_agent.cli import flags, probe_flags, tell
 from mg1_agent.errors import InputError
 from mg1_agent.findings import spoken
 from mg1_agent.probes import Probe
+from mg1_agent.probes.csv_writer import CsvWriter
 from mg1_agent.probes.polling import Poller, Take
 from mg1_agent.probes.reader import NoQueue
-from mg1_agent.probes.recording import Recording
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -63,8 +63,8 @@ async def _run(probe: Probe, args: argparse.Namespace) -> None:
 async def _publish(probe: Probe, poller: Poller, args: argparse.Namespace) -> None:
     from mg1_agent.mqtt.publisher import Publisher
     from mg1_agent.mqtt.topics import QUEUE
-    from mg1_agent.probes.names import queue_name
     from mg1_agent.probes.outbox import Outbox
+    from mg1_agent.probes.queue_names import queue_name
 
     owners: dict[str, str] = {}
 
@@ -105,7 +105,7 @@ async def _record(probe: Probe, poller: Poller, args: argparse.Namespace) -> Non
             f"{path} exists, and a recording cannot be made again: move it, or give another name"
         )
     with contextlib.nullcontext(sys.stdout) if args.csv == "-" else path.open("w", encoding="utf-8") as file:  # noqa: ASYNC230
-        async with _polling(poller, Recording(file, named=probe.name is None).write, args.duration) as task:
+        async with _polling(poller, CsvWriter(file, named=probe.name is None).write, args.duration) as task:
             await asyncio.wait([task])
     summary = f"wrote {poller.taken:,} samples; missed {poller.missed:,} polls"
     if not poller.taken and poller.missed:

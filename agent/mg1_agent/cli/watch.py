@@ -78,4 +78,5 @@ class _AboveTable(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         with contextlib.suppress(OSError):  # the next drawing meets the same closed pipe, and ends us
-            self._table.tell(record.getMessage(), "yellow" if record.levelno >= logging.WARNING else "")
+            for line in self.format(record).splitlines():
+                self._table.tell(line, "yellow" if record.levelno >= logging.WARNING else "")

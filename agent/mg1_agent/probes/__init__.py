@@ -2,7 +2,7 @@
 
 A `Probe` says what to poll. Its kind names a module in `servers`, whose `Reader` asks the server;
 `polling` keeps the interval and deals with faults; `follow` hands the samples to a daemon,
-`outbox` to a broker and `recording` to a file. Importing this package loads no client library.
+`outbox` to a broker and `csv_writer` to a file. Importing this package loads no client library.
 """
 
 from mg1_agent.probes.embedded import Sink, follow

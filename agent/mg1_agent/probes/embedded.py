@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Callable, Mapping
 from typing import Protocol
 
-from mg1_agent.probes.columns import Row, in_columns
+from mg1_agent.probes.batching import Row, in_columns
 from mg1_agent.probes.polling import Listener, Poller
 from mg1_agent.probes.spec import Probe
 from mg1_agent.samples import Samples

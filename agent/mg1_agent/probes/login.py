@@ -13,6 +13,7 @@ from mg1_agent.addresses import is_host
 from mg1_agent.credentials import read_secret
 from mg1_agent.errors import InputError
 from mg1_agent.probes.spec import KINDS, Probe
+from mg1_agent.tls import client_context
 
 PASSWORD_HINT = "the password comes from --password-file, `password_file:` or MG1_PROBE_PASSWORD"
 
@@ -59,17 +60,4 @@ def tls_context(probe: Probe, encrypted: bool) -> ssl.SSLContext | None:
         if probe.ca_file or probe.cert_file or probe.key_file:
             raise InputError(f"certificates are set, but {probe} is not encrypted")
         return None
-    authority, certificate, key = (file(probe, name) for name in ("ca_file", "cert_file", "key_file"))
-    if key and not certificate:
-        raise InputError("key_file needs cert_file")
-    try:
-        context = ssl.create_default_context(cafile=authority)
-        if certificate:
-            context.load_cert_chain(certificate, key, password=b"")  # or OpenSSL would prompt for one
-    except OSError as error:
-        names = ", ".join(str(path) for path in (authority, certificate, key) if path)
-        fault = "not PEM, or a key with a passphrase or of another certificate"
-        raise InputError(
-            f"cannot use {names}: {fault if isinstance(error, ssl.SSLError) else error.strerror}"
-        ) from None
-    return context
+    return client_context(file(probe, "ca_file"), file(probe, "cert_file"), file(probe, "key_file"))

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 from mg1_agent.mqtt.batches import BATCH
 from mg1_agent.mqtt.errors import Refused
 from mg1_agent.mqtt.publisher import Publisher
-from mg1_agent.probes.columns import Row, in_columns
+from mg1_agent.probes.batching import Row, in_columns
 from mg1_agent.samples import Samples
 
 SEND_EVERY = 1.0

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from mg1_agent.errors import InputError
 from mg1_agent.probes.spec import Probe
+from mg1_agent.tls import why_untrusted
 
 DISCOVER_EVERY = 2.0
 """Seconds between looks for new queues, where that takes a request of its own."""
@@ -81,11 +82,9 @@ def cause(error: BaseException) -> str:
     """Why a connection failed, in our own words: a library's may quote a URL with its password."""
     link: BaseException | None = error
     while link is not None:
-        if isinstance(link, ssl.SSLCertVerificationError):
-            detail = getattr(link, "verify_message", None)
-            if detail:
-                return f"its certificate is not trusted ({detail}); give its authority's with --ca-file"
-        elif isinstance(link, socket.gaierror):
+        if isinstance(link, ssl.SSLCertVerificationError) and hasattr(link, "verify_code"):  # not a wrapper
+            return why_untrusted(link, "--ca-file or `ca_file:`")
+        if isinstance(link, socket.gaierror):
             return "its name does not resolve"
         inner = link.__cause__ or link.__context__
         if inner is None and isinstance(link, ssl.SSLError):

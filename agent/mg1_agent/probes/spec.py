@@ -21,7 +21,7 @@ class Server(NamedTuple):
 
     reads: str
     target: str
-    queue: str
+    queue: str = "a name for the queue"
     discovers: bool = False
     """Whether, without a `queue`, it follows all that the server has."""
     extra: str | None = None
@@ -30,26 +30,34 @@ class Server(NamedTuple):
     """Its module in `servers`, where that is not named after it."""
 
 
-_LABEL = "a name for the queue"
+_PAGE = "http://localhost:8000/metrics"
 
 KINDS = {
     "redis": Server(
-        "a Redis stream's consumer groups, or a list", "redis://localhost:6379", "STREAM/GROUP or LIST", True
+        "a Redis stream's consumer groups, or a list",
+        "redis://localhost:6379",
+        "STREAM/GROUP, or a list",
+        discovers=True,
     ),
     "haproxy": Server(
-        "HAProxy's backends", "/run/haproxy/admin.sock, HOST:PORT or the stats page's URL", "a backend", True
+        "HAProxy's backends",
+        "/run/haproxy/admin.sock, HOST:PORT or the stats page's URL",
+        "a backend",
+        discovers=True,
     ),
-    "beanstalkd": Server("beanstalkd's tubes", "localhost:11300", "a tube", True),
-    "nginx": Server("the requests of an nginx", "http://localhost/stub_status", _LABEL),
+    "beanstalkd": Server("beanstalkd's tubes", "localhost:11300", "a tube", discovers=True),
+    "nginx": Server("the requests of an nginx", "http://localhost/stub_status"),
     "pgbouncer": Server(
-        "PgBouncer's pools", "postgresql://USER@localhost:6432/pgbouncer", "a database", True, "pgbouncer"
+        "PgBouncer's pools",
+        "postgresql://USER@localhost:6432/pgbouncer",
+        "a database",
+        discovers=True,
+        extra="pgbouncer",
     ),
     "rabbitmq": Server("a RabbitMQ queue", "amqp://USER@localhost:5672/VHOST", "the queue", extra="rabbitmq"),
-    "metrics": Server("counts of jobs on a Prometheus page", "http://localhost:8000/metrics", _LABEL, True),
-    "gauge": Server(
-        "unfinished work on a Prometheus page", "http://localhost:8000/metrics", _LABEL, module="metrics"
-    ),
-    "qdisc": Server("the queued bytes of a Linux network device", "eth0", _LABEL),
+    "metrics": Server("counts of jobs on a Prometheus page", _PAGE, discovers=True, module="metrics_page"),
+    "gauge": Server("unfinished work on a Prometheus page", _PAGE, module="metrics_page"),
+    "qdisc": Server("the queued bytes of a Linux network device", "eth0"),
 }
 
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import TextIO
 
 
-class Recording:
+class CsvWriter:
     """With `named`, a column says which queue each row is of."""
 
     def __init__(self, file: TextIO, named: bool) -> None:
