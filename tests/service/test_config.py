@@ -196,6 +196,7 @@ def test_every_kind_of_value():
             "queues:\n  - probe: {kind: nginx, target: a}\n  - probe: {kind: nginx, target: b}",
             "line 3: .*'nginx' too",
         ),
+        ("```yaml\nrefresh: 1s\n```", "line 1: .*remove the lines of ```"),
         ("- a\n- b", "line 1: expected lines of `key: value`"),
         ("a: 1\n---\nb: 2", "line 2: not valid YAML"),
         ("\nrefresh: \x01", "line 2: .*control character"),
@@ -247,6 +248,7 @@ def test_what_is_not_ambiguous_is_read():
     (entry,) = parse(text).queues
     assert (entry.topic.text, entry.name, entry.drain_rate, entry.interval) == ("“a”", "l’eau", 1.125, 1.5)
     assert entry.points == (0.25, 1, 2, 1000)
+    assert parse("mqtt: {username: a\u200cb}").mqtt.username == "a\u200cb"
 
 
 def test_a_probe_takes_the_keys_beside_it_and_its_files_are_anchored(tmp_path):

@@ -11,9 +11,12 @@ from mg1_agent.settings import Window
 
 T = TypeVar("T")
 
+_JOINERS = dict.fromkeys((0x200C, 0x200D))
+"""Unprintable by themselves, but part of Persian words and of emoji."""
+
 
 def text(value: str) -> str:
-    if not value or not value.isprintable() or "\ufffd" in value:
+    if not value or not value.translate(_JOINERS).isprintable() or "\ufffd" in value:
         raise InputError("expected some text, in UTF-8 and with no control characters")
     return value
 

@@ -53,6 +53,8 @@ def compose(text: str) -> Node | None:
         if "'\\t'" in problem:
             indents = written.lstrip(" ").startswith("\t")
             problem = "indent with spaces, not tabs" if indents else "write a space for the tab"
+        elif written.startswith("```"):
+            problem = "remove the lines of ``` that came with the text"
         elif any(word in problem for word in ("alias", "tag", "anchor")):
             problem = "put quotes around a value that starts with *, & or !"
         elif "expected <block end>" in problem:
