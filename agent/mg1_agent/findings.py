@@ -22,6 +22,10 @@ class Status(StrEnum):
     IRREGULAR_SAMPLING = "irregular_sampling"
     SAMPLE_FASTER = "sample_faster"
     TOO_NOISY = "too_noisy"
+    NO_GAUGE = "no_gauge"
+    WORKERS_UNKNOWN = "workers_unknown"
+    IMPOSSIBLE_COUNTS = "impossible_counts"
+    WEAK_SIGNAL = "weak_signal"
     NOT_ADMISSIBLE = "not_admissible"
     FIT_FAILED = "fit_failed"
     STALE = "stale"
@@ -38,6 +42,9 @@ class Doubt(StrEnum):
     GAPS = "gaps"
     PAUSES = "pauses"
     STALLS = "stalls"
+    UNSERVED = "unserved"
+    UNSTEADY = "unsteady"
+    WORKERS = "workers"
 
 
 class Refusal(msgspec.Struct, frozen=True):

@@ -1,0 +1,21 @@
+"""Fills numba's cache, so that an image with a read-only file system need not compile at every start.
+
+Run `python -m mg1_agent.kinds.jobs.compile` as the image is built.
+"""
+
+import numpy as np
+
+from mg1_agent.kinds.jobs.counts import Counts
+from mg1_agent.kinds.jobs.imputation import impute
+from mg1_agent.kinds.jobs.learner import FIRST_SHAPE, with_floor
+from mg1_agent.kinds.jobs.signals import Signal
+
+
+def compile_sampler() -> None:
+    ones = np.ones(10, np.int64)
+    counts = Counts(Signal("present", "arrived"), np.arange(10.0), 0, ones, ones, ones[1:])
+    impute(counts, with_floor(FIRST_SHAPE), 1.0, 1)
+
+
+if __name__ == "__main__":
+    compile_sampler()

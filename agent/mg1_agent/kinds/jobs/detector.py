@@ -1,0 +1,200 @@
+"""One queue's drift detector for counts of jobs: it learns a reference, and weighs each stretch against it."""
+
+import math
+from collections.abc import Callable
+
+import msgspec
+import numpy as np
+
+from mg1_agent.arrays import Floats
+from mg1_agent.drift import summary
+from mg1_agent.drift.alarm import Alarm, Episode
+from mg1_agent.drift.cusum import Cusums, CusumsState, threshold_for
+from mg1_agent.drift.summary import Description, Figure
+from mg1_agent.findings import Refusal, Status
+from mg1_agent.kinds.jobs import checks, evidence, grid
+from mg1_agent.kinds.jobs.estimate import JobsEstimate
+from mg1_agent.kinds.jobs.evidence import SUSPECTS, Scores, Sums
+from mg1_agent.kinds.jobs.imputation import DRAWS, impute
+from mg1_agent.kinds.jobs.learner import Tidied, with_floor
+from mg1_agent.kinds.jobs.little import SECONDS, Z95
+from mg1_agent.report import CdfPoint, Drift, DriftEvent
+from mg1_agent.settings import DriftSettings, Window
+
+LEAST_JOBS = 1_000
+"""A reference of fewer could show hardly any change, so learning goes on."""
+FINEST_CHANGE, COARSEST_CHANGE = 0.01, 0.5
+"""`min_change` is taken to lie between these."""
+NEW_VARIANCE = 1 / 4
+"""The newest stretch's weight in the variances: they follow the traffic within a thousand jobs."""
+CURVE_LEVELS = np.linspace(0.005, 0.995, 60).tolist()
+
+
+class Reference(msgspec.Struct, frozen=True):
+    figures: dict[str, Figure]
+    jobs: float
+    shape: Floats | None
+    """None where the polls showed the mean alone."""
+    shift: int
+    curve: list[CdfPoint]
+
+
+class DetectorState(msgspec.Struct):
+    samples: int = 0
+    """Since learning began."""
+    obstacle: str = ""
+    reference: Reference | None = None
+    cusums: CusumsState | None = None
+    threshold: float = 1.0
+    variance: Floats | None = None
+    mean_variance: float = 0.0
+    workers: float | None = None
+    events: list[DriftEvent] = []
+    episode: Episode | None = None
+
+
+class Detector:
+    """`estimate_of` gives the estimate for a window that ends with the stretch being weighed."""
+
+    def __init__(
+        self,
+        settings: DriftSettings,
+        estimate_of: Callable[[Window], JobsEstimate | Refusal],
+        state: DetectorState | None,
+    ) -> None:
+        self._settings, self._estimate_of = settings, estimate_of
+        self._min_change = min(max(settings.min_change, FINEST_CHANGE), COARSEST_CHANGE)
+        self._resume(state or DetectorState())
+        self._alarm = Alarm(settings, self._state.events, self._state.episode)
+
+    def _resume(self, state: DetectorState) -> None:
+        self._state = state
+        self._cusums = Cusums(list(SUSPECTS), state.threshold, state.cusums)
+        shape = state.reference.shape if state.reference else None
+        self._scores = None if shape is None else Scores(shape, self._min_change)
+
+    def state(self) -> DetectorState:
+        return msgspec.structs.replace(
+            self._state, cusums=self._cusums.state(), events=self._alarm.events, episode=self._alarm.episode
+        )
+
+    def report(self, waiting_samples: int) -> Drift:
+        state, wanted = self._state, self._settings.reference
+        if not state.reference:
+            seen = min(max(state.samples + waiting_samples, 0), wanted)
+            progress = f"Learning what is normal: {seen:,} of {wanted:,} samples."
+            return self._alarm.report(
+                None, f"There is no reference yet. {state.obstacle}" if state.obstacle else progress
+            )
+        note = f"Paused. {state.obstacle}" if state.obstacle else self._blind_spot(state.reference)
+        return self._alarm.report(self._cusums.score, note)
+
+    def reference_curve(self) -> list[CdfPoint]:
+        return self._state.reference.curve if self._state.reference else []
+
+    def accept(self, now: float, waiting_samples: int) -> None:
+        self._alarm.resolve(now)
+        self._resume(DetectorState(samples=-waiting_samples))
+
+    def weigh(self, tidied: Tidied, now: float) -> None:
+        state, span = self._state, tidied.span
+        if not state.reference:
+            state.samples += span.samples
+            if state.samples >= self._settings.reference:
+                self._learn(state)
+            return
+        refusal = checks.refusal(span, workers_guessed=False)
+        if refusal and refusal.status not in (Status.TOO_FEW_JOBS, Status.STANDS_STILL, Status.SAMPLE_FASTER):
+            state.obstacle = refusal.advice
+            return
+        if not (steps := self._log_ratios(tidied, state.reference, now)):
+            state.obstacle = "The latest samples are too few or too slow to compare with the reference."
+            return
+        state.obstacle = ""
+        log_ratios, times = steps
+        step = float(times[-1] - times[0]) / len(log_ratios)
+        self._cusums.threshold = state.threshold = threshold_for(
+            self._settings.false_alarms, step, len(SUSPECTS)
+        )
+        for ratios, began in zip(log_ratios, times.tolist(), strict=False):
+            self._cusums.update(ratios, began)
+        if self._alarm.follow(self._cusums.firing, now, span.seconds, lambda: self._describe(now)):
+            self._resume(DetectorState())
+
+    def _learn(self, state: DetectorState) -> None:
+        estimate = self._estimate_of(Window(samples=min(state.samples, 10 * self._settings.reference, 10**7)))
+        if isinstance(estimate, Refusal):
+            state.obstacle = estimate.advice
+        elif estimate.jobs < LEAST_JOBS:
+            state.obstacle = (
+                f"The samples show {estimate.jobs:,.0f} jobs so far, and {LEAST_JOBS:,} are needed."
+            )
+        else:
+            mean = estimate.mean_ratio
+            self._resume(
+                DetectorState(reference=_reference(estimate), mean_variance=mean.error**2 * estimate.jobs)
+            )
+
+    def _log_ratios(self, tidied: Tidied, reference: Reference, now: float) -> tuple[Floats, Floats] | None:
+        """[step, change], and the times at which the steps begin and the last one ends."""
+        state, span = self._state, tidied.span
+        sums: Sums | None = None
+        if tidied.counts and self._scores and reference.shape is not None and not checks.slow_refresh(span):
+            imputation = impute(
+                tidied.counts, reference.shape, grid.scale_of(reference.shift), tidied.effort, DRAWS // 2
+            )
+            if imputation.histogram.sum() >= checks.LEAST_JOBS:
+                sums, times = self._scores.sums(imputation), imputation.block_times
+                before = sums.variance if state.variance is None else state.variance
+                state.variance = before + NEW_VARIANCE * (sums.variance - before)
+                log_ratios = self._scores.log_ratios(sums, state.variance)
+        if not sums:
+            if not (span.signal and span.signal.shows_mean and len(span.totals) > 1):
+                return None
+            sums = evidence.mean_sums(span.totals, reference.figures[summary.MEAN].seconds)
+            times = now - np.r_[np.cumsum(span.totals[::-1, SECONDS])[::-1], 0.0]
+            latest = float(sums.variance[0, 0])
+            state.mean_variance += NEW_VARIANCE / 2 * (latest - state.mean_variance)
+            variance = max(state.mean_variance, NEW_VARIANCE * latest)
+            log_ratios = evidence.mean_log_ratios(sums, variance, self._min_change)
+        # The reference has an error of its own. This keeps the rate of false alarms, averaged over references.
+        return log_ratios - sums.jobs[:, None] * state.threshold / reference.jobs, times
+
+    def _describe(self, now: float) -> Description:
+        assert self._state.reference
+        index, cusum = self._cusums.leader()
+        since = self._estimate_of(Window(seconds=max(now - cusum.onset, 1e-9)))
+        after = {} if isinstance(since, Refusal) else _figures(since)
+        return summary.describe(
+            self._state.reference.figures, after, list(SUSPECTS.values())[index],
+            min_change=self._min_change, onset=cusum.onset, now=now,
+        )  # fmt: skip
+
+    def _blind_spot(self, reference: Reference) -> str:
+        """What the silence of the alarm does not cover."""
+        least = math.sqrt(2 * self._state.threshold) * reference.figures[summary.MEAN].error
+        if least > 1.5 * self._min_change:
+            return (
+                f"The reference is too short to show changes under about {least:.0%}: raise drift.reference."
+            )
+        return "" if self._scores else "Only the mean is watched: the reference has no shape."
+
+
+def _figures(estimate: JobsEstimate) -> dict[str, Figure]:
+    figures = {summary.MEAN: Figure(*estimate.mean_ratio)}
+    for name, level in summary.QUANTILES.items():
+        for each in estimate.quantiles([level]):
+            if each.lower and each.upper and math.isfinite(each.upper):
+                figures[name] = Figure(each.value, math.log(each.upper / each.lower) / (2 * Z95))
+    return figures
+
+
+def _reference(estimate: JobsEstimate) -> Reference:
+    figures, found = _figures(estimate), estimate.distribution
+    if not found:
+        return Reference(figures, estimate.jobs, None, 0, [])
+    shift = grid.shift_of(estimate.mean_ratio.value)
+    cells = (np.arange(len(found.shares)) + found.shift - shift).clip(0, grid.CELLS - 1)
+    shape = with_floor(np.asarray(np.bincount(cells, found.shares, grid.CELLS), np.float64))
+    curve = found.cdf(np.interp(CURVE_LEVELS, found.band[0], found.edges).tolist())
+    return Reference(figures, found.jobs, shape, shift, curve)

@@ -1,0 +1,79 @@
+"""The distribution of all the jobs of a window, in seconds, with its 95% band."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import expit, logit
+
+from mg1_agent.arrays import Floats
+from mg1_agent.kinds.jobs import grid
+from mg1_agent.kinds.jobs.little import Z95, Ratio
+from mg1_agent.kinds.jobs.shape import Shape
+from mg1_agent.report import CdfPoint, Quantile
+
+LEAST_BEYOND = 5
+"""A quantile is given only if about so many jobs lie beyond it."""
+UNSEEN_JOBS = 3.0
+"""So many jobs may lie, at 95%, where none was seen: the rule of three."""
+
+
+@dataclass(frozen=True)
+class Distribution:
+    shift: int
+    """Of its first cell."""
+    shares: Floats
+    deviations: Floats
+    """The standard error of the CDF at each cell's upper edge."""
+    mean: Ratio
+    jobs: float
+
+    @classmethod
+    def of(cls, shape: Shape, assumed: Mapping[int, Floats], jobs: float, widening: float) -> "Distribution":
+        """What was assumed at each scale, corrected as the fit corrects the assumed shape."""
+        first, every = min(assumed), sum(assumed.values(), np.zeros(grid.CELLS))
+        size = grid.CELLS + max(assumed) - first
+        mixed, pooled, fitted = np.zeros((3, size))
+        errors = np.zeros((size, shape.errors.shape[1]))
+        for shift, histogram in assumed.items():
+            cells, weight = slice(shift - first, shift - first + grid.CELLS), histogram.sum() / every.sum()
+            mixed[cells] += histogram
+            pooled[cells] += weight * every
+            fitted[cells] += weight * shape.shares
+            errors[cells] += weight * widening * shape.errors
+        shares = fitted * mixed / (pooled + 1e-300)
+        shares /= shares.sum()
+        sizes = np.exp(grid.LOG_CENTRES[0] + grid.CELL_WIDTH * (first + np.arange(size)))
+        mean = Ratio(float(sizes @ shares), float(np.linalg.norm(sizes @ errors) / (sizes @ shares)))
+        return cls(first, shares, np.linalg.norm(np.cumsum(errors, axis=0), axis=1), mean, jobs)
+
+    @cached_property
+    def edges(self) -> Floats:
+        cells = self.shift + np.arange(1, len(self.shares) + 1)
+        return np.r_[0.0, np.exp(grid.LOG_EDGES[0] + grid.CELL_WIDTH * cells)]
+
+    @cached_property
+    def band(self) -> Floats:
+        """[value, lower, upper] at each edge. Normal on the logit scale, but never past twice the plain band."""
+        value = np.cumsum(self.shares).clip(1e-12, 1 - 1e-12)
+        margin = Z95 * self.deviations
+        on_logit = margin / (value * (1 - value))
+        lower = np.maximum(expit(logit(value) - on_logit), value - 2 * margin)
+        upper = np.minimum(expit(logit(value) + on_logit), value + 2 * margin)
+        unseen = UNSEEN_JOBS / max(self.jobs, 2 * UNSEEN_JOBS)
+        lower = np.minimum.accumulate(np.minimum(lower, 1 - unseen)[::-1])[::-1]
+        return np.c_[[0, 0, unseen], [value, lower, np.maximum.accumulate(np.maximum(upper, unseen))]]
+
+    def cdf(self, points: Sequence[float]) -> list[CdfPoint]:
+        columns = [np.interp(points, self.edges, curve).tolist() for curve in self.band]
+        return [CdfPoint(float(w), *row) for w, *row in zip(points, *columns, strict=True)]
+
+    def quantiles(self, levels: Sequence[float]) -> list[Quantile]:
+        value, lower, upper = self.band
+
+        def at(level: float, curve: Floats) -> float:
+            return float(np.interp(level, curve, self.edges, right=np.inf))
+
+        shown = [p for p in levels if min(p, 1 - p) * self.jobs >= LEAST_BEYOND]
+        return [Quantile(p, at(p, value), at(p, upper), at(p, lower)) for p in shown]

@@ -1,0 +1,120 @@
+"""Log-likelihood ratios of a few changes of service times, against a reference.
+
+Theory of operation. Each change has a score g, the log of its density over the reference's. Imputed under the
+reference, a block's sum of g less its expectation has mean zero whatever the traffic and the workers do. If
+its variance is v, then under the change its mean is about v too, so the sum less v/2 is a log-likelihood
+ratio. The variance is measured as the stream goes by, because it depends on how much the polls show.
+
+Where polls are too slow to impute, Little's residual, time in service less the mean for each job, stands in.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mg1_agent.arrays import Floats
+from mg1_agent.drift.summary import Suspect
+from mg1_agent.kinds.jobs import sampler
+from mg1_agent.kinds.jobs.grid import BASIS, EDGES, LOG_CENTRES, LOG_EDGES, SPLINES, stretched
+from mg1_agent.kinds.jobs.imputation import Imputation
+from mg1_agent.kinds.jobs.little import BUSY_TIME, ENDS
+from mg1_agent.kinds.jobs.summary import OVERLAP
+
+MOST_SCORE = 2.5
+"""No one job counts for more, so that a few outliers are no alarm."""
+MOST_DEVIATIONS = 4.0
+"""Nor does one batch count for more standard errors than this."""
+TAIL_SHARE, TAIL_FACTOR = 0.05, 5.0
+FAST_SHARE, FAST_FACTOR = 0.1, 0.1
+SPREAD = 1.25
+"""The changes of shape that are looked for. Others are caught by whichever is nearest."""
+
+SUSPECTS = {
+    "longer": Suspect("slower", "jobs seem longer"),
+    "shorter": Suspect("faster", "jobs seem shorter"),
+    "clearly longer": Suspect("slower", "jobs seem longer"),
+    "clearly shorter": Suspect("faster", "jobs seem shorter"),
+    "much longer": Suspect("slower", "jobs seem much longer"),
+    "much shorter": Suspect("faster", "jobs seem much shorter"),
+    "some far longer": Suspect("slower", "some jobs seem far longer"),
+    "some far shorter": Suspect("faster", "some jobs seem to end at once"),
+    "wider": Suspect("shape", "jobs seem less alike"),
+    "narrower": Suspect("shape", "jobs seem more alike"),
+}
+
+
+class Sums(NamedTuple):
+    """Steps of a stream of residuals, for each change."""
+
+    residuals: Floats
+    """[step, change]"""
+    jobs: Floats
+    variance: Floats
+    """[2, change], for each job: of the residuals, and the part of that which is the sampler's noise."""
+
+
+def factors(min_change: float) -> Floats:
+    """Of the changes of scale, which come first in `SUSPECTS`."""
+    return np.asarray((1 + min_change) ** np.array([1, -1, 2, -2, 6, -6]))
+
+
+class Scores:
+    """The scores of all changes as sums of splines, which is how imputed jobs are tallied."""
+
+    def __init__(self, shape: Floats, min_change: float) -> None:
+        changed = [stretched(shape, factor) for factor in factors(min_change)]
+        for share, factor in (TAIL_SHARE, TAIL_FACTOR), (FAST_SHARE, FAST_FACTOR):
+            changed.append((1 - share) * shape + share * stretched(shape, factor))
+        changed += [_spread(shape, SPREAD), _spread(shape, 1 / SPREAD)]
+        columns = []
+        for other in changed:
+            score = np.log((other + 1e-12) / shape).clip(-MOST_SCORE, MOST_SCORE)
+            weighted = BASIS.T * (shape + other + 1e-6)
+            columns.append(np.linalg.solve(weighted @ BASIS, weighted @ score))
+        self._coefficients = np.array(columns).T
+        self._coefficients -= shape @ BASIS @ self._coefficients  # the splines add up to 1
+        scores = BASIS @ self._coefficients
+        self.penalty: Floats = np.maximum(np.log(shape @ np.exp(scores)) / (shape @ scores**2), 0.5)
+        """What is taken off for each unit of variance: over a half for a score with a long right tail."""
+
+    def sums(self, imputation: Imputation) -> Sums:
+        chains = imputation.blocks.mean(axis=1)
+        first, second = chains[..., :SPLINES] @ self._coefficients
+        residuals, jobs = (first + second) / 2, chains[..., SPLINES + sampler.JOBS].mean(axis=0)
+        noise = np.square((first - second) / 2).sum(axis=0) / jobs.sum()
+        return Sums(residuals, jobs, OVERLAP * np.array([_variance(residuals, jobs), noise]))
+
+    def log_ratios(self, sums: Sums, variance: Floats) -> Floats:
+        whole, noise = variance + 1e-12
+        weight = (1 - noise / whole).clip(0.1, 1)
+        return np.asarray(weight * sums.residuals - np.outer(sums.jobs, weight**2 * whole * self.penalty))
+
+
+def mean_sums(totals: Floats, mean: float) -> Sums:
+    """In units of the reference's mean, with one column."""
+    work, ends = totals[:, BUSY_TIME] / mean, totals[:, ENDS]
+    residuals, jobs = (work - ends)[:, None], np.maximum((work + ends) / 2, 1e-9)
+    return Sums(residuals, jobs, np.array([_variance(residuals, jobs), [0.0]]))
+
+
+def mean_log_ratios(sums: Sums, variance: float, min_change: float) -> Floats:
+    """Evidence of the changes of shape only fades, so that an alarm can still resolve."""
+    shifts = 2 * (factors(min_change) - 1) / (factors(min_change) + 1)
+    jobs = sums.jobs[:, None]
+    most = MOST_DEVIATIONS * np.sqrt(variance * jobs) + np.abs(shifts) * jobs
+    ratios = (shifts * np.clip(sums.residuals, -most, most) - shifts**2 * jobs / 2) / (variance + 1e-12)
+    return np.c_[ratios, np.full((len(jobs), len(SUSPECTS) - len(shifts)), -1.0)]
+
+
+def _variance(residuals: Floats, jobs: Floats) -> Floats:
+    """For each job, around the stretch's own mean, so that a change does not raise it."""
+    centred = residuals - np.outer(jobs, residuals.sum(axis=0) / jobs.sum())
+    return np.asarray(np.square(centred).sum(axis=0) / jobs.sum() * len(jobs) / max(len(jobs) - 1, 1))
+
+
+def _spread(shape: Floats, factor: float) -> Floats:
+    """Log durations `factor` times as far from their centre, at the same mean."""
+    centre = shape @ LOG_CENTRES
+    cdf = np.interp(centre + (LOG_EDGES[1:-1] - centre) / factor, LOG_EDGES, np.r_[0.0, np.cumsum(shape)])
+    other = np.diff(cdf, prepend=0.0, append=1.0).clip(0)
+    return stretched(other, float(shape @ EDGES[1:] / (other @ EDGES[1:])))

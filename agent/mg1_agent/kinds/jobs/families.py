@@ -1,0 +1,89 @@
+"""The families of shapes that are fitted, each with a normal prior on its parameters."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from mg1_agent.arrays import Floats
+from mg1_agent.kinds.jobs.grid import BASIS, CELL_WIDTH, CENTRES, LOG_CENTRES, SPLINES
+
+ROUGHNESS = (0.05, 0.25, 1.2, 6.0)
+"""Standard deviations of a spline's bends: from nearly a gamma or a lognormal, to cliffs."""
+TERM_DEVIATIONS, SPLINE_DEVIATION = np.array([5.0, 5.0, 2.0]), 10.0
+"""Of the coefficients of log x, x and log² x, and of each spline. They only keep the fit finite."""
+PEAK_CENTRE = np.array([0.0, -0.3, np.log(0.4), 0.2])
+PEAK_DEVIATIONS = np.array([1.5, 1.5, 1.0, 0.35])
+"""A peak's log weight, log median, log width and skew. A skew of 0 is a lognormal, and 1 an exponential."""
+NARROWEST = 0.6 * CELL_WIDTH
+"""A narrower peak would fall between the cells."""
+CLUSTERING_STEPS = 12
+_FAR = 200.0
+"""A log density is cut off this far under its peak, which keeps every share above zero."""
+
+_TERMS = np.c_[LOG_CENTRES, CENTRES, LOG_CENTRES**2, BASIS]
+_BENDS = np.c_[np.zeros((SPLINES - 2, 3)), np.diff(np.eye(SPLINES), 2, axis=0)]
+_BENDING = _BENDS.T @ _BENDS
+
+
+class Family(NamedTuple):
+    evaluate: Callable[[Floats], tuple[Floats, Floats]]
+    """The shares, and [cell, parameter] the slopes of their logs before they are scaled to add up to 1."""
+    centre: Floats
+    precision: Floats
+    start: Floats
+
+
+def spline(imputed: Floats, assumed: Floats, roughness: float) -> Family:
+    """A log density of a gamma's and a lognormal's terms, and a spline for what those miss."""
+    variance = min(float(np.cov(LOG_CENTRES, aweights=imputed, ddof=0)) + NARROWEST**2, 1.0)
+    deviations = np.r_[TERM_DEVIATIONS / variance, np.full(SPLINES, SPLINE_DEVIATION)]
+    precision = np.diag(deviations**-2) + _BENDING / roughness**2
+    weights = (imputed + assumed) / 2 + 1e-9
+    centred = _TERMS - weights @ _TERMS / weights.sum()
+    weighted = centred.T * weights
+    start = np.linalg.solve(weighted @ centred + precision, weighted @ np.log(weights))
+    return Family(_spline_shares, np.zeros(len(start)), precision, np.asarray(start, np.float64))
+
+
+def _spline_shares(coefficients: Floats) -> tuple[Floats, Floats]:
+    log = _TERMS @ coefficients
+    weights = np.exp(np.maximum(log - log.max(), -_FAR))
+    return weights / weights.sum(), _TERMS
+
+
+def mixture(imputed: Floats, peaks: int) -> Family:
+    """Generalized gammas, in Prentice's parameters. They start as normal clusters of the log durations."""
+    shares = imputed / imputed.sum()
+    low, high = np.interp([0.02, 0.98], np.cumsum(shares), LOG_CENTRES)
+    means = (low + (high - low) * (np.arange(peaks) + 0.5) / peaks)[:, None]
+    weights, widths = np.ones((peaks, 1)), np.full((peaks, 1), (high - low) / (3 * peaks) + NARROWEST)
+    for _ in range(CLUSTERING_STEPS if peaks > 1 else 1):
+        members = weights / widths * np.exp(np.maximum(-(((LOG_CENTRES - means) / widths) ** 2) / 2, -_FAR))
+        members *= (shares + 1e-12) / members.sum(axis=0)
+        weights = members.sum(axis=1, keepdims=True)
+        means = members @ LOG_CENTRES[:, None] / weights
+        widths = np.sqrt((members * (LOG_CENTRES - means) ** 2).sum(axis=1, keepdims=True) / weights + 1e-4)
+    logs = np.log(weights + 1e-4)
+    start = np.c_[logs - logs.mean(), means, np.log(widths), np.full(peaks, 0.05)].ravel()
+    return Family(
+        _mixture_shares, np.tile(PEAK_CENTRE, peaks), np.diag(np.tile(PEAK_DEVIATIONS**-2, peaks)), start
+    )
+
+
+def _mixture_shares(parameters: Floats) -> tuple[Floats, Floats]:
+    log_weight, location, log_width, skew = parameters.reshape(-1, 4).clip(-20, 20).T[:, :, None]
+    skew = np.where(np.abs(skew) < 1e-3, 1e-3, skew)
+    width = np.hypot(np.exp(log_width), NARROWEST)
+    z = (LOG_CENTRES - location) / width
+    rise = np.expm1(np.minimum(skew * z, _FAR / 4))
+    log = (skew * z - rise) / skew**2
+    peaks = np.exp(np.maximum(log - log.max(axis=1, keepdims=True), -_FAR))
+    peaks /= peaks.sum(axis=1, keepdims=True)
+    by_location = rise / (skew * width)
+    by_width = by_location * z * np.exp(2 * log_width) / width
+    slopes = np.stack([np.ones_like(z), by_location, by_width, -(z * rise / skew + 2 * log) / skew], axis=1)
+    slopes[:, 1:] -= slopes[:, 1:] @ peaks[:, :, None]
+    peaks *= np.exp(log_weight)
+    weights = peaks.sum(axis=0)
+    return weights / weights.sum(), (slopes * (peaks / weights)[:, None]).reshape(len(parameters), -1).T

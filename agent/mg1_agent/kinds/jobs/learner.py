@@ -1,0 +1,272 @@
+"""Turns stretches into spans, and keeps the distribution that imputation assumes close to the truth.
+
+Theory of operation. `shape` corrects for a wrong assumption to first order only. So while *learning*, the
+stretches stay open, and each time that their number has doubled they are imputed again until the fit stops
+moving. After that each stretch is imputed once, and the assumed shape follows a slowly forgetting sum. The
+last few stay open even then: if they are a surprise, learning starts again from them.
+"""
+
+import math
+from dataclasses import dataclass
+
+import msgspec
+import numpy as np
+from msgspec.structs import replace
+
+from mg1_agent.arrays import Floats
+from mg1_agent.kinds.jobs import grid, scale, summary, workers
+from mg1_agent.kinds.jobs.counts import Counts, tidy
+from mg1_agent.kinds.jobs.imputation import impute
+from mg1_agent.kinds.jobs.little import rough_mean, totals_of
+from mg1_agent.kinds.jobs.polls import Polls
+from mg1_agent.kinds.jobs.scale import RoughMean
+from mg1_agent.kinds.jobs.shape import fit_shape, surprise
+from mg1_agent.kinds.jobs.signals import Signal
+from mg1_agent.kinds.jobs.spans import Span
+from mg1_agent.kinds.jobs.stretches import Stretch, elapsed
+from mg1_agent.kinds.jobs.summary import Summary, summarize
+from mg1_agent.kinds.jobs.symptoms import symptoms_of
+from mg1_agent.samples import WORKERS
+
+SLOWEST_WITH_COUNTER, SLOWEST_WITHOUT = 3.0, 0.55
+"""In mean service times. Slower polls show too little of the shape to be worth the sampler's time."""
+MOST_BUSY = 128
+"""With more jobs in service, which end belongs to which start is all but unknown."""
+LEARNED_AFTER, LEARNED_AFTER_SAMPLES = 32, 40_000
+"""Stretches, or samples, which bounds the memory that learning takes."""
+KEPT_OPEN = 4
+MOST_ROUNDS = 6
+MOVED = 0.02
+"""Stretches are imputed again if the fitted CDF is further than this from the one that they assumed."""
+SURPRISING = 6.0
+"""In standard errors, which are only roughly normal for so few stretches."""
+REFIT_EVERY, FORGETTING = 16, 1 - 1 / 128
+"""In stretches, and for each: the assumed shape rests on the last 30,000 jobs or so."""
+LEAST_EFFORT, MOST_EFFORT = 2, 32
+MOST_NOISE = 0.08
+"""Effort is raised until the sampler's noise is this share of what the polls hide. Burn-in then suffices."""
+JOBS_A_SECOND, MOST_CREDIT = 200.0, 100_000.0
+"""A queue's share of the processor, about 2% of a core, as jobs imputed; and what it may save up."""
+WRONG_WORKERS = 2.5
+"""The crowding score at which another number of workers is tried; twice this starts learning again."""
+
+
+def _lognormal(width: float) -> Floats:
+    density = np.exp(-((grid.LOG_CENTRES / width + width / 2) ** 2) / 2)
+    return np.asarray(density / density.sum())
+
+
+FIRST_SHAPE = _lognormal(0.7)
+_FLOOR = 3e-3 * _lognormal(1.0) + 1e-4 * _lognormal(2.0) + 1e-10
+
+
+def with_floor(shape: Floats) -> Floats:
+    """No duration is ruled out, so that the sampler can cross between peaks and meet new kinds of jobs."""
+    return np.asarray((shape + _FLOOR) / (shape + _FLOOR).sum())
+
+
+class Open(msgspec.Struct):
+    """A stretch that may be imputed again."""
+
+    stretch: Stretch
+    workers_before: float | None
+    thinned: bool
+    span: Span
+    mean: RoughMean | None = None
+
+
+@dataclass(frozen=True)
+class Tidied:
+    """The newest stretch, as the drift detector needs it."""
+
+    span: Span
+    counts: Counts | None
+    """None if it was not imputed."""
+    effort: int
+
+
+class Learner(msgspec.Struct):
+    open: list[Open] = []
+    learning: bool = True
+    shape: Floats = msgspec.field(default_factory=lambda: with_floor(FIRST_SHAPE))
+    effort: int = LEAST_EFFORT
+    settled: Summary | None = None
+    means: list[RoughMean] = []
+    """Of the stretches before the open ones."""
+    stretches: int = 0
+    credit: float = MOST_CREDIT
+    workers: float | None = None
+
+    def take(self, stretch: Stretch, given: float | None) -> tuple[Tidied, list[Span]]:
+        """Also returns the spans that are no longer open."""
+        closed = self._close(0) if self.open and self.open[-1].stretch.signal != stretch.signal else []
+        if closed:
+            self.learning, self.workers, self.effort = True, None, LEAST_EFFORT
+        seconds = elapsed(stretch.times[stretch.lead :])
+        self.credit = min(self.credit + JOBS_A_SECOND * seconds, MOST_CREDIT)
+        newest = Open(stretch, self.workers, self.credit < 0, Span(samples=stretch.samples, seconds=seconds))
+        self.open.append(newest)
+        self.stretches += 1
+        if self.searches(given) and self.workers is None:
+            self._set_workers(self._guess_workers())
+        counts = self._impute([newest], given)
+        self.credit -= newest.span.summary.jobs if newest.span.summary else 0
+
+        if not self.learning and self.stretches % KEPT_OPEN == 0 and self._is_surprised(given):
+            closed += self._close(KEPT_OPEN)
+            self.learning, self.settled = True, None
+        if self.learning and len(self.open).bit_count() == 1:
+            counts = self._learn(given) or counts
+        held = sum(each.stretch.samples for each in self.open)
+        if not self.learning or len(self.open) >= LEARNED_AFTER or held >= LEARNED_AFTER_SAMPLES:
+            closed += self._close(KEPT_OPEN)
+            self.learning = self.settled is None
+            if self.stretches % REFIT_EVERY == 0 and (known := self._known()):
+                self.shape = with_floor(fit_shape(known).shares)
+                self._set_effort(self._opened())
+        self.workers = newest.span.workers or self.workers
+        return Tidied(newest.span, counts, self.effort), closed
+
+    def _close(self, kept: int) -> list[Span]:
+        closing, self.open = self.open[: len(self.open) - kept], self.open[len(self.open) - kept :]
+        for each in closing:
+            self.means = [*self.means, *filter(None, [each.mean])][-scale.MEMORY :]
+            if new := each.span.summary:
+                self.settled = summary.total([self.settled, new], [FORGETTING, 1]) if self.settled else new
+        return [each.span for each in closing]
+
+    def _opened(self) -> Summary | None:
+        summaries = [each.span.summary for each in self.open if each.span.summary]
+        return summary.total(summaries) if summaries else None
+
+    def _known(self) -> Summary | None:
+        summaries = [each for each in (self.settled, self._opened()) if each]
+        return summary.total(summaries) if summaries else None
+
+    def _is_surprised(self, given: float | None) -> bool:
+        opened = self._opened()
+        return opened is not None and (
+            surprise(opened) > SURPRISING
+            or (self.searches(given) and abs(opened.crowding_score) > 2 * WRONG_WORKERS)
+        )
+
+    def _learn(self, given: float | None) -> Counts | None:
+        counts = self._refit(given)
+        if not self.searches(given):
+            return counts
+        scores: dict[float, float] = {}
+        while self.workers and (opened := self._opened()) and len(scores) < MOST_ROUNDS:
+            scores[self.workers] = score = opened.crowding_score
+            step = math.copysign(max(self.workers // 8, 1), score)
+            trial = max(self.workers - step, 1) if abs(score) > WRONG_WORKERS else self.workers
+            if is_last := trial in scores:
+                trial = min(scores, key=lambda tried: abs(scores[tried]))
+            if trial != self.workers:
+                self._set_workers(trial)
+                counts = self._impute(self.open, given)
+                self._refit(given)
+            if is_last:
+                break
+        return counts
+
+    def _refit(self, given: float | None) -> Counts | None:
+        """Returns the newest stretch's counts, if it has imputed them again."""
+        counts, last = None, None
+        for _ in range(MOST_ROUNDS if len(self.open) <= KEPT_OPEN else MOST_ROUNDS // 2):
+            if not (opened := self._opened()):
+                break
+            fitted, effort = with_floor(fit_shape(opened).shares), self.effort
+            self.shape = fitted if last is None else (2 * fitted + last) / 3  # damped, against noise
+            self._set_effort(opened)
+            moved = np.abs(np.cumsum(fitted - opened.assumed / opened.assumed.sum())).max()
+            shifts = [next(iter(each.span.assumed), None) for each in self.open]
+            stale = any(a is not None and abs(a - b) > 1 for a, b in zip(shifts, self._shifts(), strict=True))
+            if moved < MOVED and self.effort <= effort and not stale:
+                break
+            counts, last = self._impute(self.open, given), self.shape
+        return counts
+
+    def _set_effort(self, latest: Summary | None) -> None:
+        if latest:
+            needed = self.effort * latest.noise_share / MOST_NOISE
+            self.effort = min(max(round(needed), LEAST_EFFORT, self.effort // 2), MOST_EFFORT)
+
+    def searches(self, given: float | None) -> bool:
+        """Whether the number of workers has to be found from how fast jobs end."""
+        stretch = self.open[-1].stretch
+        signal = stretch.signal
+        return (
+            given is None and WORKERS not in stretch.fields and len(stretch.times) > stretch.lead + 1
+            and signal is not None and signal.gauge == "present" and not signal.split
+        )  # fmt: skip
+
+    def _guess_workers(self) -> float:
+        stretch = self.open[-1].stretch
+        assert stretch.signal
+        return workers.first_guess([Polls.of(stretch, stretch.signal)])
+
+    def _set_workers(self, number: float) -> None:
+        self.workers = number
+        for each in self.open:
+            each.workers_before = number
+
+    def _shifts(self) -> list[int]:
+        """Of each open stretch; one that shows no mean keeps that of the stretch before."""
+        means = [*self.means, *(each.mean for each in self.open if each.mean)]
+        if not means:
+            return [0] * len(self.open)
+        variation = self.shape @ grid.CENTRES**2 / (self.shape @ grid.CENTRES) ** 2 - 1
+        found = scale.scales(means, float(variation))
+        places = len(self.means) - 1 + np.cumsum([each.mean is not None for each in self.open])
+        return [grid.shift_of(found[max(place, 0)]) for place in places]
+
+    def _impute(self, newest: list[Open], given: float | None) -> Counts | None:
+        """Make the spans of the last few open stretches anew. Returns the last one's counts, if imputed."""
+        tidied, counts = [_measure(each, given) for each in newest], None
+        for each, counts, shift in zip(newest, tidied, self._shifts()[-len(newest) :], strict=True):
+            span, mean = each.span, grid.scale_of(shift)
+            if not (counts and each.mean and shows_shape(counts.signal, span, mean)):
+                counts = None
+                continue
+            if each.thinned:
+                counts, jobs = None, each.mean.jobs
+                each.span = replace(span, thinned=jobs)
+            else:
+                imputation = impute(counts, self.shape, mean, self.effort)
+                new = summarize(imputation, self.shape, shift, counted=counts.signal.counter is not None)
+                jobs = new.jobs
+                each.span = replace(span, summary=new if jobs >= 1 else None)
+            each.span = replace(each.span, assumed={shift: (jobs * self.shape).astype(np.float32)})
+        return counts
+
+
+def slowest_interval(signal: Signal) -> float:
+    """In mean service times."""
+    return SLOWEST_WITH_COUNTER if signal.shows_mean else SLOWEST_WITHOUT
+
+
+def shows_shape(signal: Signal, span: Span, mean: float) -> bool:
+    assert span.interval
+    busy = span.rough_work / span.seconds
+    return span.interval <= slowest_interval(signal) * mean and busy <= MOST_BUSY
+
+
+def _measure(each: Open, given: float | None) -> Counts | None:
+    """Fill in all of a stretch's span that needs no sampler."""
+    stretch, signal = each.stretch, each.stretch.signal
+    each.span, each.mean = Span(samples=stretch.samples, seconds=each.span.seconds, signal=signal), None
+    if not signal or not each.span.seconds:
+        return None
+    polls = Polls.of(stretch, signal)
+    each.span = replace(each.span, interval=polls.interval)
+    limit = workers.limit_at_polls(polls, given, each.workers_before)
+    if limit is None:
+        return None
+    totals = totals_of(polls, limit)
+    each.mean = rough_mean(polls, limit, totals)
+    work, jobs, _ = each.mean or (0.0, 0.0, 0.0)
+    each.span = replace(
+        each.span, totals=totals, symptoms=symptoms_of(polls, limit, given), rough_work=work, rough_jobs=jobs,
+        workers=float(limit[-1]),
+    )  # fmt: skip
+    return tidy(polls, limit) if each.mean and jobs <= MOST_CREDIT else None

@@ -1,0 +1,76 @@
+"""The figures that need no shape, from Little's law: each is a ratio of totals, with batch means' interval."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from mg1_agent.arrays import Floats
+from mg1_agent.kinds.jobs.polls import Polls
+from mg1_agent.kinds.jobs.scale import RoughMean
+from mg1_agent.report import Bounded
+
+SECONDS, BUSY_TIME, WAITING_TIME, WORKER_TIME, ARRIVALS, ENDS = range(6)
+"""The columns of totals. A row is a batch of polls."""
+BATCHES_A_STRETCH = 4
+MOST_BATCHES = 32
+"""More would be too short to be independent, and would add little to the degrees of freedom."""
+GAUGE_NOISE = 6.0
+"""The variance of a gauge counts jobs about as well as a seventh as many counted jobs would."""
+Z95 = 1.96
+
+
+class Ratio(NamedTuple):
+    value: float
+    error: float
+    """The standard error of its logarithm, widened so that normal bounds are Student's."""
+
+    def bounded(self) -> Bounded:
+        factor = math.exp(min(Z95 * self.error, 50))
+        return Bounded(self.value, self.value / factor, self.value * factor)
+
+
+def totals_of(polls: Polls, limit: Floats) -> Floats:
+    """Where the jobs in service are hidden, the pool counts as full."""
+    gauge, fields = polls.gauge, polls.fields
+    busy = fields.get("busy", limit if polls.signal.gauge == "waiting" else np.minimum(gauge, limit))
+    waiting = fields.get("waiting", gauge - busy)
+    areas = (polls.area(level) for level in (busy, waiting, np.minimum(limit, np.finfo(np.float32).max)))
+    with np.errstate(invalid="ignore"):
+        rows = np.stack([polls.steps, *areas, polls.arrivals, polls.ends], axis=1)[polls.counted]
+    return in_batches(rows, BATCHES_A_STRETCH)
+
+
+def rough_mean(polls: Polls, limit: Floats, totals: Floats) -> RoughMean | None:
+    """Enough to set the scale. With `waiting` as the gauge, it rests on the intervals that begin full."""
+    work, jobs = totals[:, [BUSY_TIME, ENDS]].sum(axis=0).tolist()
+    if polls.signal.gauge == "waiting":
+        full = polls.counted & (polls.gauge[:-1] > 0)
+        work, jobs = float(polls.area(limit)[full].sum()), float(polls.ends[full].sum())
+    if not (0 < work < math.inf and jobs > 0):
+        return None
+    unseen = polls.interval * jobs / work
+    return RoughMean(
+        work, jobs, unseen * max(unseen, 1) / 4 + (0 if polls.signal.shows_mean else GAUGE_NOISE)
+    )
+
+
+def in_batches(rows: Floats, batches: int) -> Floats:
+    """Rows added up into at most so many batches of about equal time."""
+    if not len(rows):
+        return rows
+    middles = np.cumsum(rows[:, SECONDS]) - rows[:, SECONDS] / 2
+    batch = (middles * batches / rows[:, SECONDS].sum()).astype(np.int64)
+    return np.add.reduceat(rows, np.flatnonzero(np.diff(batch, prepend=-1)))
+
+
+def ratio(above: Floats, below: Floats) -> Ratio | None:
+    """Of two totals, given by batch."""
+    batches = len(above)
+    if batches < 2 or above.sum() <= 0 or below.sum() <= 0:
+        return None
+    value = float(above.sum() / below.sum())
+    residuals = (above - value * below) / above.sum()
+    error = math.sqrt(residuals @ residuals * batches / (batches - 1))
+    return Ratio(value, error * float(stdtrit(batches - 1, 0.975)) / Z95)

@@ -1,0 +1,134 @@
+"""Fits a shape to a summary, with its uncertainty.
+
+Theory of operation. Imputation blurs: if the true shape differs from the assumed one by δ, the imputed
+histogram differs by only Rδ. Along each of a few directions R is a number between 0 and 1, the share of the
+information that the polls hold (Orchard and Woodbury's missing information principle). It is the variance of
+the residual between blocks over its whole variance. So the residual is a noisy, linear view of δ, and one
+penalized least-squares fit does what hundreds of rounds of expectation-maximization would.
+
+Where the polls say little the prior matters, so the data choose among several: mixtures of a few peaks, and
+splines of several strengths of smoothing. Laplace's approximation weighs them, and the fits are averaged.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve, eigh, solve_triangular
+
+from mg1_agent.arrays import Floats
+from mg1_agent.kinds.jobs.families import ROUGHNESS, Family, mixture, spline
+from mg1_agent.kinds.jobs.grid import BASIS, SPLINES
+from mg1_agent.kinds.jobs.summary import Summary
+
+MOST_PEAKS = 4
+NEGLIGIBLE = 5.0
+"""A fit whose log evidence is so far under the best has no weight."""
+RIDGE = 0.02
+"""In jobs. It keeps splines under which there are no jobs out of the fit."""
+LEAST_HELD = 1e-3
+"""A direction in which the polls hold less of the information than this is noise."""
+CHANCE_SHORTFALL = 1.25
+"""A spread between blocks may fall short of a histogram's variance by this factor by chance alone."""
+MOST_STEPS, CONVERGED = 30, 0.04
+"""Gauss-Newton ends when the square of its step, in standard errors, is under this."""
+
+
+class Shape(NamedTuple):
+    shares: Floats
+    errors: Floats
+    """[cell, source]: independent errors of unit variance."""
+    misfit: float
+    """What the best fit leaves unexplained, as a standard normal figure."""
+
+
+class _View(NamedTuple):
+    """The data as `target` = `blur` @ shares + independent noise of unit variance."""
+
+    blur: Floats
+    target: Floats
+
+
+class _Fit(NamedTuple):
+    log_evidence: float
+    shape: Shape
+
+
+def fit_shape(summary: Summary) -> Shape:
+    view, histogram = _view_of(summary), summary.imputed.astype(np.float64)
+    fits: list[_Fit] = []
+    for families in (
+        (spline(histogram, summary.assumed, roughness) for roughness in ROUGHNESS),
+        (mixture(histogram, peaks) for peaks in range(1, MOST_PEAKS + 1)),
+    ):
+        last = -np.inf
+        for family in families:  # each is more flexible than the one before
+            fits.append(_fit(view, family))
+            if fits[-1].log_evidence < last - 1:
+                break
+            last = fits[-1].log_evidence
+    best = max(fits, key=lambda fit: fit.log_evidence)
+    kept = [fit for fit in fits if fit.log_evidence > best.log_evidence - NEGLIGIBLE]
+    weights = np.exp([fit.log_evidence - best.log_evidence for fit in kept])
+    shapes = list(zip(weights / weights.sum(), (fit.shape for fit in kept), strict=True))
+    shares = np.sum([weight * shape.shares for weight, shape in shapes], axis=0)
+    errors = np.hstack([weight**0.5 * np.c_[shape.errors, shape.shares - shares] for weight, shape in shapes])
+    return Shape(shares, errors, best.shape.misfit)
+
+
+def surprise(summary: Summary) -> float:
+    """How far the residual lies from zero, as a standard normal figure: high if the assumption was wrong."""
+    view = _view_of(summary)
+    return _standardized(view.target - view.blur @ summary.assumed / summary.assumed.sum())
+
+
+def _standardized(misfit: Floats) -> float:
+    return float((misfit @ misfit - len(misfit)) / np.sqrt(2 * max(len(misfit), 1)))
+
+
+def _view_of(summary: Summary) -> _View:
+    imputed, assumed = summary.imputed.astype(np.float64), summary.assumed.astype(np.float64)
+    draws, means, noise = (
+        m.astype(np.float64) for m in (summary.of_draws, summary.of_means, summary.of_noise)
+    )
+    shown = means - noise
+    if shown[-1, -1] > 0:  # what a change of the arrival rate would explain as well says nothing of the shape
+        shown = shown - np.outer(shown[-1], shown[-1]) / means[-1, -1]
+    # Jobs that were expected and did not come add nothing to a spread, but they are information.
+    absent = (BASIS.T * ((assumed - imputed).clip(0) ** 2 / (assumed + 1e-30))) @ BASIS
+    whole = draws[:-1, :-1] + absent + RIDGE * np.eye(SPLINES)
+    held, directions = eigh(shown[:-1, :-1] + absent, whole, check_finite=False)
+    views = (BASIS @ directions).T
+    jitter = np.einsum("ij,ij->j", directions, noise[:-1, :-1] @ directions)
+    # A spread of few blocks is too small in some directions. The whole is at least a histogram's own.
+    least = views**2 @ imputed - (views @ imputed) ** 2 / imputed.sum()
+    lacking = (least - 1).clip(0) * (least > CHANCE_SHORTFALL)
+    held = (held.clip(0, 1) + lacking) / (1 + lacking)
+    error = np.sqrt(held * (1 + lacking) + jitter + 1e-9)
+    blur = views * (held / error)[:, None]
+    useful = held > LEAST_HELD
+    target = views @ (imputed - assumed) / error + blur @ assumed
+    return _View(blur[useful] * assumed.sum(), target[useful])
+
+
+def _fit(view: _View, family: Family) -> _Fit:
+    def cost_at(offset: Floats) -> tuple[float, Floats, Floats, Floats]:
+        shares, log_slopes = family.evaluate(family.centre + offset)
+        misfit = view.target - view.blur @ shares
+        return float(misfit @ misfit + offset @ family.precision @ offset) / 2, shares, log_slopes, misfit
+
+    offset = family.start - family.centre
+    cost, shares, log_slopes, misfit = cost_at(offset)
+    for _ in range(MOST_STEPS):
+        slopes = (log_slopes - shares @ log_slopes) * shares[:, None]
+        jacobian = view.blur @ slopes
+        factor = cho_factor(jacobian.T @ jacobian + family.precision, lower=True, check_finite=False)
+        gradient = jacobian.T @ misfit - family.precision @ offset
+        step = cho_solve(factor, gradient, check_finite=False)
+        while gradient @ step > CONVERGED and not (trial := cost_at(offset + step))[0] < cost:
+            step /= 3
+        if gradient @ step <= CONVERGED:
+            break
+        offset, (cost, shares, log_slopes, misfit) = offset + step, trial
+    root = solve_triangular(factor[0], np.eye(len(offset)), lower=True, check_finite=False).T
+    log_evidence = -cost + np.linalg.slogdet(family.precision)[1] / 2 - np.log(np.diag(factor[0])).sum()
+    return _Fit(float(log_evidence), Shape(shares, slopes @ root, _standardized(misfit)))

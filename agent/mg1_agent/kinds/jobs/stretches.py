@@ -1,0 +1,94 @@
+"""Cuts the samples into stretches of a few hundred jobs, the unit in which all else is done.
+
+Where a stretch ends depends on the samples alone, so batching changes nothing.
+"""
+
+from collections.abc import Iterator
+
+import msgspec
+import numpy as np
+
+from mg1_agent.arrays import Floats
+from mg1_agent.kinds.jobs.signals import Signal, signal_of
+from mg1_agent.samples import COUNTERS, Samples
+from mg1_agent.stream.windows import LONGEST_OUTAGE
+
+LEAST_JOBS = 256
+"""Fewer would spend more time around the sampler than in it; more would delay estimates and alarms."""
+SERVICE_TIMES = 32
+"""A stretch also lasts so many mean service times, so that few of its jobs cross an edge."""
+LEAST_SAMPLES, MOST_SAMPLES = 32, 4096
+LEAD_SHARE = 1 / 6
+"""So much of a stretch is read again with the next, to show how old the jobs then in service are."""
+PIECE = 2 * MOST_SAMPLES
+
+
+class Stretch(msgspec.Struct, frozen=True):
+    """Its first `lead` intervals belong to the stretch before. A counter is held as its increments."""
+
+    times: Floats
+    fields: dict[str, Floats]
+    lead: int
+    samples: int
+
+    @property
+    def signal(self) -> Signal | None:
+        return signal_of(self.fields)
+
+
+def elapsed(times: Floats) -> float:
+    """The time that has passed, without the steps by which a clock was set."""
+    steps = np.diff(times)
+    return float(steps[(steps > 0) & (steps <= LONGEST_OUTAGE)].sum())
+
+
+class Cutter(msgspec.Struct):
+    """Holds the last stretch's end, `kept` samples, and then those that are in no stretch yet."""
+
+    times: Floats = msgspec.field(default_factory=lambda: np.empty(0))
+    fields: dict[str, Floats] = {}
+    kept: int = 0
+    jobs: float = LEAST_JOBS
+    """What the next stretch is to hold."""
+
+    @property
+    def waiting_samples(self) -> int:
+        return len(self.times) - self.kept
+
+    @property
+    def waiting_seconds(self) -> float:
+        return elapsed(self.times[max(self.kept - 1, 0) :])
+
+    def cut(self, samples: Samples) -> Iterator[Stretch]:
+        """The caller may set `jobs` after each stretch."""
+        if samples.fields.keys() != self.fields.keys():
+            if self.waiting_samples:
+                yield self._take(len(self.times))
+            self.times, self.fields, self.kept = np.empty(0), dict.fromkeys(samples.fields, np.empty(0)), 0
+        for start in range(0, len(samples.times), PIECE):
+            piece = slice(start, start + PIECE)
+            self.times = np.concatenate([self.times, samples.times[piece]])
+            self.fields = {n: np.concatenate([v, samples.fields[n][piece]]) for n, v in self.fields.items()}
+            while self.waiting_samples >= LEAST_SAMPLES and (end := self._next_end()) <= len(self.times):
+                yield self._take(end)
+
+    def _next_end(self) -> int:
+        first = max(self.kept - 1, 0)
+        counter = next((name for name in reversed(COUNTERS) if name in self.fields), None)
+        values = self.fields[counter] if counter else -sum(self.fields.values(), np.zeros(1))
+        jobs = np.cumsum(np.fmax(np.diff(np.nan_to_num(values[first : first + MOST_SAMPLES], neginf=0)), 0))
+        reached = first + 2 + int(jobs.searchsorted(self.jobs))
+        return min(max(reached, self.kept + LEAST_SAMPLES), self.kept + MOST_SAMPLES)
+
+    def _take(self, end: int) -> Stretch:
+        times, samples = self.times[:end], end - self.kept
+        distinct = np.r_[True, np.diff(times) != 0]  # of samples with one time, the first is nearest to it
+        fields = {
+            name: (np.diff(values[:end][distinct]) if name in COUNTERS else values[:end][distinct])
+            for name, values in self.fields.items()
+        }
+        lead = max(int(distinct[: self.kept].sum()) - 1, 0)
+        self.kept = 1 + int(LEAD_SHARE * (samples - 1))
+        self.times = self.times[end - self.kept :].copy()
+        self.fields = {name: values[end - self.kept :].copy() for name, values in self.fields.items()}
+        return Stretch(times[distinct], {n: v.astype(np.float32) for n, v in fields.items()}, lead, samples)

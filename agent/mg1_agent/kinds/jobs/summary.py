@@ -1,0 +1,113 @@
+"""What is kept of imputed jobs. Summaries add, so a window's is the sum of its stretches'.
+
+Imputed durations are part data and part assumption. The *residual*, imputed less assumed, is the score of
+the likelihood. Its spread from block to block measures what the polls show, and its spread from draw to draw
+what they hide. `shape` needs both, to carry the residual to the distribution that the polls point to.
+"""
+
+from collections.abc import Sequence
+
+import msgspec
+import numpy as np
+
+from mg1_agent.arrays import Floats
+from mg1_agent.kinds.jobs import sampler
+from mg1_agent.kinds.jobs.grid import BASIS, SPLINES, scale_of
+from mg1_agent.kinds.jobs.imputation import Imputation
+
+OVERLAP = 1.5
+"""Blocks overlap as triangles, whose squares add up to two thirds."""
+NEGLIGIBLY_HIDDEN = 0.005
+"""A variance for each job, beside the 0.25 that timing it would leave at the median."""
+BURST_SPANS = (1, 4, 16, 64)
+"""The numbers of intervals over which imputed arrivals are compared with Poisson's."""
+
+
+class Summary(msgspec.Struct, frozen=True):
+    """The matrices are sums of products of residuals: the splines', and last that of the arrival rate."""
+
+    imputed: Floats
+    assumed: Floats
+    of_draws: Floats
+    of_means: Floats
+    of_noise: Floats
+    """The part of `of_means` that is only the sampler's noise, from the difference between two chains."""
+    blocks: float
+    work: float
+    seconds: float
+    crowding: Floats
+    """How much longer jobs are that start in a fuller pool: the sums behind `crowding_score`."""
+    persistence: Floats
+    """Of the blocks' residual mean log duration: the sums of squares, and of products two blocks apart."""
+    bursts: Floats
+    """[span]: the sum of squared differences of successive arrivals, what Poisson's would be, their number."""
+
+    @property
+    def jobs(self) -> float:
+        return float(self.imputed.sum())
+
+    @property
+    def crowding_score(self) -> float:
+        """Standard normal with the right number of workers; positive with too many, whose jobs hide waits."""
+        jobs, work, crowd, crowd_work, variance = self.crowding.tolist()
+        return float((crowd_work - crowd * work / jobs) / variance**0.5) if variance > 1e-9 else 0.0
+
+    @property
+    def noise_share(self) -> float:
+        """The sampler's noise over what the polls hide, at the point of the CDF where it mixes most slowly."""
+        noise, hidden = (
+            np.diag(matrix[:-1, :-1].cumsum(axis=0).cumsum(axis=1))
+            for matrix in (self.of_noise, self.of_draws - self.of_means + self.of_noise)
+        )
+        return float(np.max(noise / (hidden + NEGLIGIBLY_HIDDEN * self.jobs + 1)))
+
+
+def summarize(imputation: Imputation, shape: Floats, shift: int, *, counted: bool) -> Summary:
+    """`counted` says that the number of jobs is known, so that the arrival rate tells nothing."""
+    extras = imputation.blocks[..., SPLINES:]
+    residuals = imputation.blocks[..., : SPLINES + 1] - extras[..., [sampler.JOBS]] * np.r_[shape @ BASIS, 0]
+    arrivals, seconds = extras[..., sampler.ARRIVALS], imputation.block_seconds
+    rate = arrivals.sum(axis=-1, keepdims=True) / seconds.sum()
+    residuals[..., SPLINES] = 0 if counted else arrivals - rate * seconds
+    first, second = residuals.mean(axis=1)
+    means, noise, draws = (first + second) / 2, (first - second) / 2, residuals.reshape(-1, SPLINES + 1)
+    totals = extras.mean(axis=(0, 1))
+    return Summary(
+        imputed=imputation.histogram.astype(np.float32),
+        assumed=(imputation.histogram.sum() * shape).astype(np.float32),
+        of_draws=(OVERLAP * draws.T @ draws * len(means) / len(draws)).astype(np.float32),
+        of_means=(OVERLAP * means.T @ means).astype(np.float32),
+        of_noise=(OVERLAP * noise.T @ noise).astype(np.float32),
+        blocks=len(means) - 1.0,
+        work=float(totals[:, sampler.WORK].sum()) * scale_of(shift),
+        seconds=float(seconds.sum()),
+        crowding=_crowding(totals),
+        persistence=_persistence(means[:, :SPLINES] @ np.arange(SPLINES)),
+        bursts=np.zeros((len(BURST_SPANS), 3)) if counted else _bursts(imputation.arrivals),
+    )
+
+
+def total(summaries: Sequence[Summary], weights: Sequence[float] | None = None) -> Summary:
+    weighted = list(zip(weights or [1.0] * len(summaries), summaries, strict=True))
+    return Summary(*(sum(w * getattr(s, name) for w, s in weighted) for name in Summary.__struct_fields__))
+
+
+def _crowding(totals: Floats) -> Floats:
+    jobs, work, crowd, crowd_work = totals.T[
+        [sampler.JOBS, sampler.WORK, sampler.CROWDING, sampler.CROWDING_WORK]
+    ]
+    mean, usual = work.sum() / max(jobs.sum(), 1), crowd.sum() / max(jobs.sum(), 1)
+    scores = crowd_work - mean * crowd - usual * (work - mean * jobs)
+    return np.array([jobs.sum(), work.sum(), crowd.sum(), crowd_work.sum(), OVERLAP * scores @ scores])
+
+
+def _persistence(residuals: Floats) -> Floats:
+    return np.array([residuals[2:] @ residuals[2:], residuals[2:] @ residuals[:-2]])
+
+
+def _bursts(arrivals: Floats) -> Floats:
+    rows = []
+    for span in BURST_SPANS:
+        sums = arrivals[:, : arrivals.shape[1] // span * span].reshape(len(arrivals), -1, span).sum(axis=2)
+        rows.append([np.square(np.diff(sums)).sum(), (sums[:, 1:] + sums[:, :-1]).sum(), sums[:, 1:].size])
+    return np.array(rows) / len(arrivals)
