@@ -3,6 +3,8 @@
 import argparse
 import shutil
 from collections import Counter
+from collections.abc import Callable
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
     from mg1_agent.settings import Settings
 
 NO_ESTIMATE = 3
+_DAY = 86_400.0
 _BLOCK = 100_000
 _PICTURES = (".png", ".svg", ".pdf")
 
@@ -24,7 +27,7 @@ _PICTURES = (".png", ".svg", ".pdf")
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "Exit status: 0 done; 2 bad usage or file; 3 at least one queue has no estimate."
     add, or_auto = parser.add_argument, flags.positive_or_auto
-    add("files", nargs="+", metavar="FILE", help="times, and workloads or counts of jobs; - is stdin")
+    add("files", nargs="*", metavar="FILE", help="times, and workloads or counts of jobs; - is stdin")
     rate = "work cleared in a second, such as bytes (default: 1, for a workload in seconds)"
     add("--drain-rate", metavar="R|auto", type=or_auto, default=1.0, help=rate)
     add("--interval", metavar="S", type=or_auto, help="seconds between samples (default: from the times)")
@@ -34,25 +37,32 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--estimator", metavar="NAME", default="likelihood", help=names)
     add("--drift", action="store_true", help="say when service times changed")
     add("--reference", metavar="N", type=flags.count, help="samples that define normal (default: 20000)")
-    add("--json", action="store_true", help="print one report a line, in the order of the files")
+    add("--json", action="store_true", help="print one report a line, for each queue in turn")
     add("--plot", metavar="FILE", type=_picture, help="draw the CDF with its band: .png, .svg or .pdf")
     flags.add_table_flags(parser)
+    past = parser.add_argument_group(
+        "reading from Prometheus, in place of a file",
+        "Each --field is then a selector, as in --field busy=jobs_busy. A login and a CA come from the "
+        "environment: MG1_PROMETHEUS_TOKEN, or MG1_PROMETHEUS_USERNAME and MG1_PROMETHEUS_PASSWORD (for a "
+        "file, add _FILE to a secret's name); MG1_PROMETHEUS_CA_FILE.",
+    )
+    past.add_argument("--prometheus", metavar="URL", help="such as http://localhost:9090")
+    past.add_argument("--since", metavar="DURATION", type=flags.duration, help="how far back (default: 24h)")
 
 
 def execute(args: argparse.Namespace) -> int:
     from msgspec.structs import replace
 
-    from mg1_agent.cli.recordings import read_all
     from mg1_agent.inputs.textfile import file_name
     from mg1_agent.outputs.figures import has_estimate
     from mg1_agent.outputs.report_text import render
 
     settings = _settings(args)
     status, curves, gap = 0, [], ""
-    for path in args.files:
+    for source, read in _sources(args):
         try:
-            tables = read_all(path, flags.table_options(args))
-            _check_kinds(tables, file_name(path), args)
+            tables = read()
+            _check_kinds(tables, source, args)
         except InputError as error:
             tell(str(error))
             if args.json:  # a later line would be taken for this file's
@@ -60,7 +70,7 @@ def execute(args: argparse.Namespace) -> int:
             status = BAD_INPUT
             continue
         for series, samples, _ in tables:
-            name = file_name(path) + (f": {file_name(series)}" if series else "")
+            name = source + (f": {file_name(series)}" if series else "")
             monitor = _fed_monitor(samples, name, settings)
             report = replace(monitor.report(), series=series or None)
             width = min(shutil.get_terminal_size().columns, 100)
@@ -77,6 +87,30 @@ def execute(args: argparse.Namespace) -> int:
     elif args.plot:
         tell(f"there is no estimate to draw, so {args.plot} was not written")
     return status
+
+
+def _sources(args: argparse.Namespace) -> "list[tuple[str, Callable[[], list[Table]]]]":
+    """The name of each file, or of the Prometheus, and the function that reads it."""
+    from mg1_agent.cli.recordings import read_all, read_past
+    from mg1_agent.inputs.textfile import file_name
+
+    options = flags.table_options(args)
+    sources = options.selection().sources
+    if bool(args.files) == (args.prometheus is not None):
+        raise InputError("give either a FILE or --prometheus URL (see `mg1-agent analyze --help`)")
+    if args.files:
+        if args.since:
+            raise InputError("--since is for --prometheus")
+        return [(file_name(path), partial(read_all, path, options)) for path in args.files]
+    if not sources:
+        raise InputError("--prometheus needs a selector for each field, as in --field busy=jobs_busy")
+    if options.where:
+        raise InputError('with --prometheus, choose series in the selectors, as in jobs_busy{pool="a"}')
+
+    from mg1_agent.inputs.prometheus.api import Prometheus
+
+    server = Prometheus(args.prometheus)
+    return [(server.name, partial(read_past, server, args.since or _DAY, options))]
 
 
 def _settings(args: argparse.Namespace) -> "Settings":

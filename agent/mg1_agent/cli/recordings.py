@@ -1,8 +1,9 @@
-"""Reading a file for a command: under a progress bar, with what the user should know on stderr."""
+"""Reading recorded samples for a command: under a progress bar, with what the user should know on stderr."""
 
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from mg1_agent.arrays import Floats
 from mg1_agent.cli import tell
@@ -12,6 +13,9 @@ from mg1_agent.inputs.tables import Options, Table, read_tables
 from mg1_agent.inputs.textfile import file_name
 from mg1_agent.monitor import in_time_order
 from mg1_agent.samples import WORKLOAD, Samples
+
+if TYPE_CHECKING:
+    from mg1_agent.inputs.prometheus.api import Prometheus
 
 
 def read_all(path: str, options: Options) -> list[Table]:
@@ -26,6 +30,21 @@ def read_all(path: str, options: Options) -> list[Table]:
         tables[at] = table._replace(samples=samples)
         for note in filter(None, [*table.notes, turned]):
             tell(f"{file_name(path)}: {note}")
+    return tables
+
+
+def read_past(server: "Prometheus", since: float, options: Options) -> list[Table]:
+    """Each queue that the selectors choose."""
+    from mg1_agent.inputs.history import read_history
+
+    try:
+        with progress_bar(f"reading {server.name}", 1000) as advance:
+            tables = read_history(server, since, options, lambda share: advance(round(1000 * share)))
+    except InputError as error:
+        raise InputError(f"{server.name}: {error}") from None
+    for table in tables:
+        for note in table.notes:
+            tell(f"{server.name}: {note}")
     return tables
 
 

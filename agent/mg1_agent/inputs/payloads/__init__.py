@@ -55,13 +55,6 @@ class Decoded(msgspec.Struct, frozen=True, gc=False):
     series: str = ""
     """What the message says that it is of. One of several series gives no samples, and names them here."""
 
-    @property
-    def workloads(self) -> list[float]:
-        return self.fields.get("workload", [])
-
-    def __iter__(self):  # type: ignore[no-untyped-def]
-        return iter((self.times, self.workloads, self.dropped))
-
 
 class Decoder:
     """Reads a payload in any known format. The arguments are those of `Selection`."""

@@ -1,1 +1,1 @@
-"""Past samples, from the HTTP API of a Prometheus."""
+"""Samples that a Prometheus has stored: its notation, its JSON and its API."""

@@ -5,19 +5,18 @@ and a label names the field: they are joined on their other labels and their tim
 """
 
 import re
-from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
 
 from mg1_agent.arrays import Floats, Ints
 from mg1_agent.errors import InputError
-from mg1_agent.inputs.joining import Series, join
+from mg1_agent.inputs.joining import Labelled, Queue, Series, join_labels, join_times
 from mg1_agent.inputs.names import folded
 from mg1_agent.inputs.payloads.message import series_name
+from mg1_agent.inputs.prometheus.promql import matches
 from mg1_agent.inputs.selection import NAME_THE_COUNTS, Selection
 from mg1_agent.inputs.tables.options import NO_TIME, Options
-from mg1_agent.inputs.tables.promql import matches
 from mg1_agent.inputs.tables.recording import MOST_SERIES, Recording
 from mg1_agent.inputs.tables.separation import separate, stretches
 from mg1_agent.inputs.tables.skipped import excerpt
@@ -36,11 +35,6 @@ class Table(NamedTuple):
     samples: Samples
     notes: list[str]
     """Every row that was skipped and every liberty taken. The first table has the file's notes too."""
-
-
-class _Queue(NamedTuple):
-    labels: dict[str, str]
-    fields: dict[str, Series]
 
 
 def assemble(recording: Recording, options: Options) -> list[Table]:
@@ -63,7 +57,13 @@ def assemble(recording: Recording, options: Options) -> list[Table]:
     ]
     if recording.wanted:
         queues = _pivoted(queues, keys, recording.wanted, notes)
-    keys = [key for key in keys if len({queue.labels.get(key) for queue in queues}) > 1]
+    queues = [Queue({key: labels[key] for key in keys if key in labels}, fields) for labels, fields in queues]
+    return tables_of(queues, options, notes)
+
+
+def tables_of(queues: list[Queue], options: Options, notes: list[str]) -> list[Table]:
+    """Each is named by the labels in which the queues differ."""
+    keys = [key for key in queues[0].labels if len({queue.labels.get(key) for queue in queues}) > 1]
     tables = [_table(queue, keys, options) for queue in queues]
     tables[0].notes[:0] = notes
     return tables
@@ -100,13 +100,13 @@ def _series(recording: Recording, timed: bool) -> tuple[list[Ints | slice], list
 def _is_zero(recording: Recording, name: str) -> bool:
     """A queue that is always idle, as likely as queue number 0."""
     label = recording.labels[name]
-    return label.texts[label.codes[0]] == "0"
+    return label.texts[int(label.codes[0])] == "0"
 
 
-def _queue(recording: Recording, rows: Ints | slice, interval: float | None) -> _Queue:
+def _queue(recording: Recording, rows: Ints | slice, interval: float | None) -> Queue:
     times = recording.times[rows]
     if interval is not None:
-        times = np.arange(len(times)) * interval
+        times = np.arange(len(times), dtype=np.float64) * interval
     fields = {}
     for name, column in recording.fields.items():
         values = column[rows]
@@ -114,10 +114,10 @@ def _queue(recording: Recording, rows: Ints | slice, interval: float | None) -> 
             fields[name] = Series(times, values) if given.all() else Series(times[given], values[given])
     codes = {name: label.codes[rows] for name, label in recording.labels.items()}
     labels = {name: recording.labels[name].texts[own[0]] for name, own in codes.items() if not np.ptp(own)}
-    return _Queue(labels, fields)
+    return Queue(labels, fields)
 
 
-def _pivoted(queues: list[_Queue], keys: list[str], wanted: Selection, notes: list[str]) -> list[_Queue]:
+def _pivoted(queues: list[Queue], keys: list[str], wanted: Selection, notes: list[str]) -> list[Queue]:
     """Joins the series that are fields of one queue. If there are none, each is a queue."""
     plain = [queue for queue in queues if WORKLOAD in queue.fields]
     whole = [queue for queue in plain if not np.any(queue.fields[WORKLOAD].values % 1)]
@@ -136,27 +136,26 @@ def _pivoted(queues: list[_Queue], keys: list[str], wanted: Selection, notes: li
         if wanted.counts:
             raise InputError(NAME_THE_COUNTS)
         return queues
-    # A label that has one value for each field, such as the metric's name, does not name a queue.
-    keys = [key for key in keys if any(len({q.labels[key] for q in some}) > 1 for some in found.values())]
-    joined: dict[tuple[str, ...], dict[str, Series]] = defaultdict(dict)
-    for field, some in found.items():
-        for queue in some:
-            owner = tuple(re.sub(rf"[./]{field}$", "", queue.labels[key]) for key in keys)
-            joined[owner][field] = queue.fields[WORKLOAD]
+    labelled = {
+        field: [
+            Labelled({key: re.sub(rf"[./]{field}$", "", labels[key]) for key in keys}, fields[WORKLOAD])
+            for labels, fields in some
+        ]
+        for field, some in found.items()
+    }
     used = {id(queue) for some in found.values() for queue in some}
     if others := [queue for queue in plain if id(queue) not in used and not wanted.sources]:
         example = excerpt(series_name(others[0].labels.items()))
         notes.append(f"passed over {len(others):,} series that are not counts of jobs, such as {example}")
-    pivoted = [_Queue(dict(zip(keys, owner, strict=True)), fields) for owner, fields in joined.items()]
-    return pivoted + [queue for queue in queues if WORKLOAD not in queue.fields]
+    return join_labels(labelled, notes) + [queue for queue in queues if WORKLOAD not in queue.fields]
 
 
-def _names(queue: _Queue) -> set[str]:
+def _names(queue: Queue) -> set[str]:
     """What a series may be called: any of its labels, or the last part of a topic or of a dotted name."""
     return {folded(name) for text in queue.labels.values() for name in (text, re.split("[./]", text)[-1])}
 
 
-def _table(queue: _Queue, keys: list[str], options: Options) -> Table:
+def _table(queue: Queue, keys: list[str], options: Options) -> Table:
     name = series_name((key, queue.labels[key]) for key in keys if queue.labels.get(key))
     of = f"{excerpt(name)}: " if name else ""
     if WORKLOAD in queue.fields and len(queue.fields) > 1:
@@ -164,7 +163,7 @@ def _table(queue: _Queue, keys: list[str], options: Options) -> Table:
     if list(queue.fields) == [WORKERS]:
         raise InputError(f"{of}it has a number of workers, and no count of jobs")
     notes = []
-    times, fields = join(queue.fields)
+    times, fields = join_times(queue.fields)
     if not len(times):
         raise InputError(f"{of}{', '.join(queue.fields)} were never read at the same time")
     if lost := max(len(series.times) for field, series in queue.fields.items() if field != WORKERS) - len(

@@ -73,7 +73,7 @@ class DateColumn:
         order = self._order or self._likeliest_order(first_lines)
         known = {hour: _moment(hour, order) for hour in first_lines}
         past = [60 * int(part[1] or 0) + float(part[2].replace(",", ".") or 0) for part in parts]
-        return np.array([known[hour] for hour in hours]) + np.array(past)
+        return np.asarray(np.add([known[hour] for hour in hours], past))
 
     def _likeliest_order(self, lines: Mapping[str, int]) -> str:
         """The order that makes sense of the most dates. If it alone does, it holds from here on."""

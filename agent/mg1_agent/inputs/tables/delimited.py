@@ -81,6 +81,8 @@ class _Reader:
         if any(self._numbers[column].has_units for column in columns.fields.values()):
             if WORKLOAD not in columns.fields:
                 raise InputError(f"counts of jobs must be exact: {EXPORT_RAW}")
+            column = self._numbers[columns.fields[WORKLOAD]]
+            recording.fields[WORKLOAD] = column.with_written_digits(recording.fields[WORKLOAD])
             recording.notes.append(f"read the workloads' units as seconds or bytes; {EXPORT_RAW}")
         if columns.time and not columns.has_dates:
             name = "" if self._numbers[columns.time[0]].has_units else columns.names[columns.time[0]]
@@ -174,7 +176,7 @@ class _Reader:
         )
         timed = np.isfinite(times) | (not columns.time)
         good = timed & has_values.all(axis=0) & _are_whole(fields) & ~too_long
-        for at in np.flatnonzero(~good):
+        for at in np.flatnonzero(~good).tolist():
             row = Row(numbers[at], [column[at] for column in cells])
             self._refuse_other_header(row)
             bad = [
@@ -241,4 +243,4 @@ class _Reader:
 def _are_whole(fields: dict[str, Floats]) -> Bools:
     """For each row, whether its counts are whole. A workload need not be."""
     whole = [(np.floor(column) == column) | (name == WORKLOAD) for name, column in fields.items()]
-    return np.all(whole, axis=0)
+    return np.asarray(np.all(whole, axis=0))

@@ -16,7 +16,10 @@ from mg1_agent.inputs.tables.recording import Recording
 from mg1_agent.inputs.tables.skipped import Skipped
 
 _NOT_JSON = re.compile(rb"(?<=[\s:,\[])(?:NaN|-?Infinity)(?=\s*[,\]}])")
+_OBJECT, _OBJECTS = re.compile(rb'\{\s*"'), re.compile(rb"\[\s*\{")
 _RECORDS_A_BLOCK = 20_000
+
+_parse_outermost = msgspec.json.Decoder(list[msgspec.Raw] | dict[str, msgspec.Raw]).decode
 
 
 def is_one_document(first: str) -> bool:
@@ -51,31 +54,34 @@ def read_document(document: bytes | bytearray, options: Options) -> Recording:
 
 
 def _listed_records(document: bytes | bytearray, options: Options) -> tuple[list[msgspec.Raw], str]:
-    """The objects of a long list, perhaps in an envelope; and the envelope's fields, to open each."""
-    for repaired in (False, True):  # Python writes NaN, which is not JSON
-        with suppress(ValueError, RecursionError):
-            text = _NOT_JSON.sub(b"null", document) if repaired else document
-            outer = msgspec.json.Decoder(list[msgspec.Raw] | dict[str, msgspec.Raw]).decode(text)
-            shared: dict[str, object] = {}
-            if isinstance(outer, dict):
-                key = max(outer, key=lambda key: len(outer[key]))
-                paths = [options.time or "", *options.selection().sources.values()]
-                if any(path.startswith(f"{key}.") for path in paths) or bytes(
-                    memoryview(outer[key])[:99]
-                ).split()[0][:2] not in (b"[", b"[{"):
-                    return [], ""
-                listed = msgspec.json.decode(outer.pop(key), type=list[msgspec.Raw])
-                shared = envelope_fields({name: msgspec.json.decode(raw) for name, raw in outer.items()})
-                outer = listed
-            first = msgspec.json.decode(outer[0]) if len(outer) > 1 else None
-            if (
-                not isinstance(first, dict) or is_senml([first]) or "dsnames" in first
-            ):  # these are read as a whole
-                return [], ""
-            if all(len(record) > 2 and memoryview(record)[0] == ord("{") for record in outer):
-                return outer, json.dumps(shared)[:-1] + ("," if shared else "")
-            break
-    return [], ""
+    """The objects of a list, perhaps in an envelope; and the envelope's fields, to open each with."""
+    try:
+        try:
+            outer = _parse_outermost(document)
+        except msgspec.DecodeError:
+            outer = _parse_outermost(_NOT_JSON.sub(b"null", document))  # Python writes NaN
+        records, shared = _opened(outer, options) if isinstance(outer, dict) else (outer, {})
+        first = msgspec.json.decode(records[0], type=dict) if len(records) > 1 else None
+    except (ValueError, RecursionError):
+        return [], ""
+    if (
+        first is None or is_senml([first]) or "dsnames" in first
+    ):  # one record means nothing without the others
+        return [], ""
+    if not all(_OBJECT.match(record) for record in records):
+        return [], ""
+    return records, json.dumps(shared)[:-1] + ("," if shared else "")
+
+
+def _opened(
+    envelope: dict[str, msgspec.Raw], options: Options
+) -> tuple[list[msgspec.Raw], dict[str, object]]:
+    key = max(envelope, key=lambda key: len(envelope[key]))
+    paths = [options.time or "", *options.selection().sources.values()]
+    if any(path.startswith(f"{key}.") for path in paths) or not _OBJECTS.match(envelope[key]):
+        return [], {}
+    records = msgspec.json.decode(envelope.pop(key), type=list[msgspec.Raw])
+    return records, envelope_fields({name: msgspec.json.decode(raw) for name, raw in envelope.items()})
 
 
 def _valid_json(text: str) -> str:

@@ -1,19 +1,16 @@
 """What Prometheus's API, `promtool` and `rrdtool fetch` print."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from itertools import chain
 
-import msgspec
 import numpy as np
 
-from mg1_agent.arrays import Floats
-from mg1_agent.errors import InputError
-from mg1_agent.inputs.joining import Series
-from mg1_agent.inputs.prometheus.responses import read_matrix
+from mg1_agent.inputs.joining import Labelled, Series
+from mg1_agent.inputs.prometheus.answers import read_answer
+from mg1_agent.inputs.prometheus.promql import SERIES, labels_of
 from mg1_agent.inputs.tables.delimited import read_delimited
 from mg1_agent.inputs.tables.options import Options
-from mg1_agent.inputs.tables.promql import SERIES, labels_of
 from mg1_agent.inputs.tables.recording import Recorder, Recording
 from mg1_agent.inputs.tables.skipped import Skipped
 from mg1_agent.samples import WORKLOAD
@@ -32,7 +29,9 @@ _PROMTOOL_START = re.compile(
     rf"^{SERIES} =>\s++{_VALUE} @\[|^\{{__name__=.*\}} {_VALUE} [0-9]{{13}}$", re.MULTILINE
 )
 _PROMETHEUS_JSON = re.compile(
-    r'"resultType"\s*:|"errorType"\s*:|\A\s*\[\s*\{\s*"metric"\s*:\s*\{[^\[]*"values"'
+    r"""\s*+(?: \{.* "(?:result|error)Type"\s*:
+    | (?:\{.* "result"\s*:\s*)? \[\s*\{\s*"metric"\s*:\s*\{[^\[]* "values?"\s*:\s*\[ )""",
+    re.DOTALL | re.VERBOSE,
 )
 _RRD = re.compile(r"\s*+([\w \t-]++)\n\s*?(?=^ *[0-9]{9,10}: )", re.MULTILINE)
 _RRD_TIME = re.compile(r"^ *([0-9]+):", re.MULTILINE)
@@ -40,16 +39,14 @@ _HEAD = 10_000
 
 
 def is_prometheus_json(first: str) -> bool:
-    return first.lstrip()[:1] in "[{" and bool(
-        _PROMETHEUS_JSON.search(first[:_HEAD]) or '"result":[{"metric"' in first[:_HEAD]
-    )
+    return bool(_PROMETHEUS_JSON.match(first[:_HEAD]))
 
 
 def read_prometheus_json(document: bytes | bytearray, options: Options) -> Recording:
-    try:
-        return _recording(read_matrix(document), options, Skipped())
-    except msgspec.DecodeError as error:
-        raise InputError(f"this is not a whole answer of Prometheus: {error}") from None
+    found, warnings = read_answer(document)
+    recording = _recording(found, options, Skipped())
+    recording.notes += warnings
+    return recording
 
 
 def is_promtool(first: str) -> bool:
@@ -71,7 +68,7 @@ def read_rrd(first: str, rest: Iterable[str], options: Options) -> Recording:
     return read_delimited(first, (_RRD_TIME.sub(r"\1", block) for block in rest), options)
 
 
-def _promtool_series(blocks: Iterable[str], skipped: Skipped) -> Iterator[tuple[dict[str, str], Series]]:
+def _promtool_series(blocks: Iterable[str], skipped: Skipped) -> Iterator[Labelled]:
     line, series = 0, ""
     for block in blocks:
         found: dict[str, list[tuple[float, float]]] = {}
@@ -87,18 +84,15 @@ def _promtool_series(blocks: Iterable[str], skipped: Skipped) -> Iterator[tuple[
                 skipped.count("the line is not a sample", line, other)
         for name, samples in found.items():
             times, values = np.array(samples).T
-            yield labels_of(name), Series(times, values)
+            yield Labelled(labels_of(name), Series(times, np.where(np.isfinite(values), values, np.nan)))
 
 
-def _recording(
-    found: Iterable[tuple[Mapping[str, str], Series]], options: Options, skipped: Skipped
-) -> Recording:
+def _recording(found: Iterable[Labelled], options: Options, skipped: Skipped) -> Recording:
     recorder, lost = Recorder(where=options.where), 0
     for labels, (times, values) in found:
-        finite: Floats = np.where(np.isfinite(values), values, np.nan)
-        lost += int(np.isnan(finite).sum())
+        lost += int(np.isnan(values).sum())
         recorder.sure.update(labels)
-        recorder.append(times, {WORKLOAD: finite}, {name: [text] for name, text in labels.items()})
+        recorder.append(times, {WORKLOAD: values}, {name: [text] for name, text in labels.items()})
     recording = recorder.finish()
     recording.wanted, recording.notes = options.selection(), skipped.notes()
     if lost:

@@ -137,7 +137,7 @@ class MessageReader:
         times = self._moments(stamps, alike.time_name, block.numbers[rows].tolist())
         bad_value = np.isnan(list(fields.values())).any(axis=0)
         bad_time = np.isnan(times) & ~bad_value
-        bad_time[bad_time] = [stamps[at] is not None for at in np.flatnonzero(bad_time)]
+        bad_time[bad_time] = [stamps[at] is not None for at in np.flatnonzero(bad_time).tolist()]
         for reason, bad in ("bad_value", bad_value), ("bad_time", bad_time):
             block.skip(self._skipped, _explained(reason), rows[bad])
         self._recorder.sure |= sure

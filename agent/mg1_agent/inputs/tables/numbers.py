@@ -1,9 +1,11 @@
 """Numbers as people and spreadsheets write them: `1.5`, `1,5`, `1 234,5`, `1,234.5`, `340 ms`."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from itertools import islice
-from math import nan
+from math import log10, nan
+from statistics import median_high
 
 import numpy as np
 
@@ -35,6 +37,9 @@ _GRAMMARS = {"point": _grammar(".", ","), "comma": _grammar(",", ".")}
 _NOT_PLAIN = re.compile(r"[^-+.0-9eE\n]")
 _WITH_UNIT = re.compile(rf"[0-9.,]+[{_SPACES}]?[^\W\d_]+")
 _VOTES = 1000
+"""So many telling cells settle the decimal mark."""
+_FEWEST_FORMATTED = 100
+"""Fewer distinct values with units may have been typed, and be exact."""
 _NOT_DIGITS = re.compile(r"[^0-9]")
 
 
@@ -64,7 +69,21 @@ class NumberColumn:
     def __init__(self, mark: str | None, likely: str | None = None) -> None:
         self.mark = mark
         self.likely = likely
-        self.has_units = False
+        self._sizes: set[float] = set()
+        self._digits = Counter[int]()
+
+    @property
+    def has_units(self) -> bool:
+        return bool(self._sizes)
+
+    def with_written_digits(self, values: Floats) -> Floats:
+        """As bytes, `1.23 TiB` has thirteen digits and looks exact. With three, its rounding shows."""
+        are_decimal = all(log10(size).is_integer() for size in self._sizes)
+        if are_decimal or len(self._sizes) < 2 or self._digits.total() < _FEWEST_FORMATTED:
+            return values
+        digits = median_high(self._digits.elements())
+        distinct, at = np.unique(values, return_inverse=True)
+        return np.array([float(f"{value:.{digits}g}") for value in distinct.tolist()])[at]
 
     def read(self, cells: Sequence[str], lines: Sequence[int]) -> Floats:
         """NaN for each cell that is not a number."""
@@ -73,7 +92,7 @@ class NumberColumn:
             return numbers
         known = {cell: self._number(cell) for cell in set(cells)}
         numbers = np.array([known[cell] for cell in cells], dtype=np.float64)
-        for at in np.flatnonzero(np.isnan(numbers)) if self.has_units else ():
+        for at in np.flatnonzero(np.isnan(numbers)).tolist() if self.has_units else ():
             if _WITH_UNIT.fullmatch(cells[at]):  # to skip these would be to skip the largest values
                 raise InputError(
                     f"line {lines[at]}: {excerpt(cells[at])} is in an unknown unit: {EXPORT_RAW}"
@@ -111,6 +130,7 @@ class NumberColumn:
         sign, whole, fraction, exponent, unit = parts.groups("")
         value = float(f"{sign.replace('−', '-')}{_NOT_DIGITS.sub('', whole)}.{fraction}{exponent}")
         if unit:
-            self.has_units = True
+            self._sizes.add(UNITS[unit])
+            self._digits[len(_NOT_DIGITS.sub("", whole + fraction).lstrip("0"))] += 1
             return scaled(value, UNITS[unit])
         return value

@@ -44,7 +44,7 @@ class Recording:
     """Columns that were taken for labels, each with the error to give if it turns out to be none."""
 
     def has_values(self) -> Bools:
-        return ~np.all([np.isnan(column) for column in self.fields.values()], axis=0)
+        return np.asarray(np.any([~np.isnan(column) for column in self.fields.values()], axis=0))
 
     def subset(self, rows: Ints) -> "Recording":
         return replace(

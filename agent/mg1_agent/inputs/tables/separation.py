@@ -58,7 +58,7 @@ def separate(times: Floats, labels: dict[str, Label]) -> tuple[list[Ints], list[
 
 def stretches(label: Label) -> int:
     """How many values a label of words has, if each has one stretch of rows; or else 0."""
-    runs = 1 + np.count_nonzero(np.diff(label.codes))
+    runs = 1 + int(np.count_nonzero(np.diff(label.codes)))
     is_word = not _is_numeric(label) and not is_date(label.texts[-1])
     return runs if is_word and runs == len(np.unique(label.codes)) else 0
 

@@ -68,6 +68,6 @@ def spread(times: Floats, interval: float | None) -> tuple[Floats, str]:
         return times, ""
     raise InputError(
         f"{repeats:.0%} of the rows repeat the time of the row before. Either the timestamps, in steps of "
-        f"{tick:g} s, are too coarse: write finer ones, or if no sample was lost give --time none --interval S. "
-        "Or the file holds several series that no column tells apart"
+        f"{tick:g} s, are too coarse: write finer ones, or if no sample was lost give "
+        "--time none --interval S. Or the file holds several series that no column tells apart"
     )
