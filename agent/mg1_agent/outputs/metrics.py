@@ -1,6 +1,6 @@
 """Reports as Prometheus metrics.
 
-A thousand queues have some 170,000 series, which prometheus-client takes seconds to format. So
+A thousand queues have some 200,000 series, which prometheus-client takes seconds to format. So
 `queue_lines` writes a queue's estimates once a refresh, `agent_lines` writes the few figures that move
 between refreshes at each scrape, and `exposition` only joins them.
 

@@ -67,11 +67,17 @@ function messages(report, probeFault) {
     "div",
     { class: "messages" },
     probeFault && say("bad", format.sentence(probeFault)),
-    drift.state === "firing" && say(alarmTone(report), format.sentence(drift.summary)),
+    drift.state === "firing" && say(alarmTone(report), format.sentence(drift.summary) + loadSinceOnset(report)),
     codes.map((code, index) => say(toneOf(code), advice[index], code)),
     overloaded(report) && say("warn", "Work arrives faster than it is done, so the queue grows."),
     advice.slice(codes.length).map((hint) => html("p", { class: "note hint" }, `Hint: ${hint}`)),
   );
+}
+
+/** The window's own load lags the change. The drift alerts give this same figure. */
+function loadSinceOnset({ drift, load, arrival_rate, workers }) {
+  if ([drift.mean, load.value, arrival_rate.value].includes(null)) return "";
+  return ` The load is now about ${format.percent((arrival_rate.value * drift.mean) / (workers ?? 1))}.`;
 }
 
 function tiles(report) {
@@ -94,7 +100,7 @@ function tiles(report) {
       report.quantiles.map((quantile) => tile(format.quantileName(quantile.p), quantile, format.duration)),
       tile("Mean", report.mean, format.duration),
       tile("Arrivals", report.arrival_rate, format.rateLike(report.arrival_rate.value)),
-      !unlimited && tile(pool ? "Load per worker" : "Load", report.load, format.percent),
+      !unlimited && tile("Load", report.load, format.percent),
       pool && tile("Mean wait", report.wait, format.duration),
     ),
     html(
