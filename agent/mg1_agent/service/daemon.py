@@ -11,6 +11,7 @@ from typing import Self
 from threadpoolctl import threadpool_limits
 
 from mg1_agent.errors import InputError
+from mg1_agent.kinds import open_analysis
 from mg1_agent.outputs import metrics
 from mg1_agent.report import Report
 from mg1_agent.samples import Samples
@@ -31,6 +32,7 @@ from mg1_agent.service.queues.queue import Queue, Source
 from mg1_agent.service.queues.registry import Queues
 from mg1_agent.service.scheduling.pool import WorkerPool
 from mg1_agent.service.tasks import Tasks
+from mg1_agent.settings import Settings
 from mg1_agent.shards import ALONE, Shard
 from mg1_agent.state.migrations import FORMAT
 from mg1_agent.state.store import Store
@@ -72,6 +74,9 @@ class Daemon:
             if store:
                 self._writer = await self._restore(store)
                 stack.push_async_callback(self._writer.close)
+            if any(entry.workers is None for entry in self.config.subscribed):
+                # Or the first samples would wait while the code for workloads loads.
+                await asyncio.to_thread(open_analysis, "workload", Settings())
             stack.push_async_callback(self._tasks.stop)
             await self._start_intake(stack)
             for job in (self._tick, *(scheduler.run for scheduler in self._pool.schedulers)):
@@ -92,7 +97,7 @@ class Daemon:
     @property
     def problem(self) -> str | None:
         """Why it is not ready, if it is not."""
-        return self._broker.problem if self._started.is_set() else "restoring the state"
+        return self._broker.problem if self._started.is_set() else "starting"
 
     @property
     def ready(self) -> bool:

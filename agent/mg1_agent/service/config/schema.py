@@ -18,7 +18,7 @@ from mg1_agent.inputs.payloads import Decoder
 from mg1_agent.mqtt.options import BrokerUrl, MqttOptions
 from mg1_agent.mqtt.topics import QUEUE, Pattern, name_fault
 from mg1_agent.probes import Probe
-from mg1_agent.probes.names import queue_name
+from mg1_agent.probes.queue_names import queue_name
 from mg1_agent.samples import JOB_FIELDS, WORKLOAD
 from mg1_agent.service.config import scalars
 from mg1_agent.service.config.yaml_nodes import (
