@@ -36,17 +36,19 @@ LEARNED_AFTER, LEARNED_AFTER_SAMPLES = 32, 40_000
 """Stretches, or samples, which bounds the memory that learning takes."""
 KEPT_OPEN = 4
 MOST_ROUNDS = 6
-MOVED = 0.02
-"""Stretches are imputed again if the fitted CDF is further than this from the one that they assumed."""
+MOVED = 0.015
+"""Stretches are imputed again if the fitted CDF is this far, and a standard error, from what they assumed."""
 SURPRISING = 6.0
 """In standard errors, which are only roughly normal for so few stretches."""
 REFIT_EVERY, FORGETTING = 16, 1 - 1 / 128
 """In stretches, and for each: the assumed shape rests on the last 30,000 jobs or so."""
-LEAST_EFFORT, MOST_EFFORT = 2, 32
-MOST_NOISE = 0.08
+LEAST_EFFORT, LEAST_WITHOUT_COUNTER, MOST_EFFORT = 2, 4, 16
+MOST_NOISE = 0.1
 """Effort is raised until the sampler's noise is this share of what the polls hide. Burn-in then suffices."""
-JOBS_A_SECOND, MOST_CREDIT = 200.0, 100_000.0
-"""A queue's share of the processor, about 2% of a core, as jobs imputed; and what it may save up."""
+CREDIT_A_SECOND, MOST_CREDIT = 1_000.0, 400_000.0
+"""A queue's share of the processor, about 2% of a core, in jobs times effort; and what it may save up."""
+MOST_JOBS = 50_000
+"""In one stretch, which bounds the sampler's memory."""
 WRONG_WORKERS = 2.5
 """The crowding score at which another number of workers is tried; twice this starts learning again."""
 
@@ -103,14 +105,13 @@ class Learner(msgspec.Struct):
         if closed:
             self.learning, self.workers, self.effort = True, None, LEAST_EFFORT
         seconds = elapsed(stretch.times[stretch.lead :])
-        self.credit = min(self.credit + JOBS_A_SECOND * seconds, MOST_CREDIT)
+        self.credit = min(self.credit + CREDIT_A_SECOND * seconds, MOST_CREDIT)
         newest = Open(stretch, self.workers, self.credit < 0, Span(samples=stretch.samples, seconds=seconds))
         self.open.append(newest)
         self.stretches += 1
         if self.searches(given) and self.workers is None:
             self._set_workers(self._guess_workers())
         counts = self._impute([newest], given)
-        self.credit -= newest.span.summary.jobs if newest.span.summary else 0
 
         if not self.learning and self.stretches % KEPT_OPEN == 0 and self._is_surprised(given):
             closed += self._close(KEPT_OPEN)
@@ -175,13 +176,14 @@ class Learner(msgspec.Struct):
         for _ in range(MOST_ROUNDS if len(self.open) <= KEPT_OPEN else MOST_ROUNDS // 2):
             if not (opened := self._opened()):
                 break
-            fitted, effort = with_floor(fit_shape(opened).shares), self.effort
+            fit, effort = fit_shape(opened), self.effort
+            fitted, deviations = with_floor(fit.shares), np.linalg.norm(np.cumsum(fit.errors, axis=0), axis=1)
             self.shape = fitted if last is None else (2 * fitted + last) / 3  # damped, against noise
             self._set_effort(opened)
-            moved = np.abs(np.cumsum(fitted - opened.assumed / opened.assumed.sum())).max()
+            moved = (np.abs(np.cumsum(fitted - opened.assumed / opened.assumed.sum())) - deviations).max()
             shifts = [next(iter(each.span.assumed), None) for each in self.open]
             stale = any(a is not None and abs(a - b) > 1 for a, b in zip(shifts, self._shifts(), strict=True))
-            if moved < MOVED and self.effort <= effort and not stale:
+            if moved < MOVED and self.effort < 2 * effort and not stale:
                 break
             counts, last = self._impute(self.open, given), self.shape
         return counts
@@ -189,7 +191,8 @@ class Learner(msgspec.Struct):
     def _set_effort(self, latest: Summary | None) -> None:
         if latest:
             needed = self.effort * latest.noise_share / MOST_NOISE
-            self.effort = min(max(round(needed), LEAST_EFFORT, self.effort // 2), MOST_EFFORT)
+            least = LEAST_WITHOUT_COUNTER if latest.bursts.any() else LEAST_EFFORT
+            self.effort = min(max(round(needed), least, self.effort // 2), MOST_EFFORT)
 
     def searches(self, given: float | None) -> bool:
         """Whether the number of workers has to be found from how fast jobs end."""
@@ -235,6 +238,7 @@ class Learner(msgspec.Struct):
                 imputation = impute(counts, self.shape, mean, self.effort)
                 new = summarize(imputation, self.shape, shift, counted=counts.signal.counter is not None)
                 jobs = new.jobs
+                self.credit -= jobs * self.effort
                 each.span = replace(span, summary=new if jobs >= 1 else None)
             each.span = replace(each.span, assumed={shift: (jobs * self.shape).astype(np.float32)})
         return counts
@@ -269,4 +273,4 @@ def _measure(each: Open, given: float | None) -> Counts | None:
         each.span, totals=totals, symptoms=symptoms_of(polls, limit, given), rough_work=work, rough_jobs=jobs,
         workers=float(limit[-1]),
     )  # fmt: skip
-    return tidy(polls, limit) if each.mean and jobs <= MOST_CREDIT else None
+    return tidy(polls, limit) if each.mean and jobs <= MOST_JOBS else None
