@@ -18,18 +18,16 @@ import time
 from collections.abc import Callable
 from contextlib import AsyncExitStack
 from math import inf
-from typing import Any, Self
+from typing import Self
 
 from mg1_agent.mqtt.backoff import Backoff
-from mg1_agent.mqtt.batches import BATCH, fit_batch
+from mg1_agent.mqtt.batches import fit_batch
 from mg1_agent.mqtt.connection import Connection, connect
 from mg1_agent.mqtt.errors import BrokerError, Refused, Rejected
 from mg1_agent.mqtt.options import MqttOptions
 from mg1_agent.mqtt.packets import overhead
 from mg1_agent.mqtt.paho_client import LARGEST_PACKET
 from mg1_agent.samples import Samples
-
-__all__ = ["BATCH", "Publisher"]
 
 ATTEMPTS = 3
 """One failure may be chance."""
@@ -40,9 +38,8 @@ LONGEST_WAIT = 5.0
 class Publisher:
     """Connects when it first must. `tell` hears once of each fault, and of its end."""
 
-    def __init__(self, options: MqttOptions, tell: Callable[[str], None], old_tell: Any = None) -> None:
-        self._old_topic: Any = tell
-        self._options, self._tell = options, old_tell or tell
+    def __init__(self, options: MqttOptions, tell: Callable[[str], None]) -> None:
+        self._options, self._tell = options, tell
         self._stack = AsyncExitStack()
         self._connection: Connection | None = None
         self._proven = False
@@ -57,9 +54,6 @@ class Publisher:
 
     async def __aexit__(self, *_: object) -> None:
         await self._stack.aclose()
-
-    async def send(self, times: Any, workloads: Any, patience: float = inf) -> None:
-        await self.publish(self._old_topic, Samples(times, {"workload": workloads}), patience)
 
     async def publish(self, topic: str, samples: Samples, patience: float = inf) -> None:
         """Returns when the broker has them all, however many messages that takes.

@@ -7,26 +7,31 @@ from collections.abc import Callable
 import numpy as np
 
 from mg1_agent.arrays import Floats
-from mg1_agent.mqtt.publisher import BATCH, Publisher
+from mg1_agent.mqtt.batches import BATCH
+from mg1_agent.mqtt.publisher import Publisher
+from mg1_agent.samples import Samples
 
 PATIENCE = 60.0
 """Seconds for which a replay that has begun waits for a lost broker."""
 LONGEST_PAUSE = 100
 """In sampling intervals. A night without samples, or one wild time, must not stall the replay."""
 _TICK = 0.1
+"""Seconds between messages, unless a whole batch is due sooner."""
 
 
 async def replay(
-    times: Floats, workloads: Floats, speed: float, publisher: Publisher, progress: Callable[[int], None]
+    samples: Samples, speed: float, publisher: Publisher, topic: str, progress: Callable[[int], None]
 ) -> None:
     """`speed` may be infinite. `progress` hears how many samples the broker has."""
+    times, fields = samples
     due = schedule(times) / speed
     start, sent = time.monotonic(), 0
     while sent < len(times):
         end = min(sent + BATCH, int(np.searchsorted(due, time.monotonic() - start, side="right")))
         if end > sent:
             patience = PATIENCE if sent else 0.0  # a wrong address should fail at once
-            await publisher.send(times[sent:end].tolist(), workloads[sent:end].tolist(), patience)
+            part = Samples(times[sent:end], {name: column[sent:end] for name, column in fields.items()})
+            await publisher.publish(topic, part, patience)
             progress(end)
         if end - sent < BATCH and end < len(times):
             await asyncio.sleep(_TICK)
