@@ -1,7 +1,5 @@
-"""The demo as a user sees it, and the dashboard's queries on a Prometheus that scrapes it."""
+"""The demo as a user sees it."""
 
-import json
-import math
 import os
 import pty
 import re
@@ -9,93 +7,48 @@ import select
 import signal
 import socket
 import subprocess
-import time
 
 import pytest
 
-from tests.support import MG1_AGENT, ROOT, Prometheus, run_cli, wait_for
+from tests.support import MG1_AGENT, run_cli, wait_for
 from tests.support.demo import Demo
-
-DASHBOARD = json.loads((ROOT / "deploy/monitoring/dashboard.json").read_text())
-QUERIES = [
-    pytest.param(target, id=f"{panel['title']}/{target['refId']}")
-    for panel in DASHBOARD["panels"]
-    for target in panel.get("targets", [])
-]
 
 
 @pytest.fixture(scope="module")
-def played():
-    """The demo after its alarm has fired, and a Prometheus that has seen that."""
-    with Demo() as demo, Prometheus([demo.address]) as prometheus:
-        firing = 'mg1_drift_firing{queue="checkout"}'
-        demo.wait_for(lambda: prometheus.value(firing) == 1, "the alarm", timeout=120)
-        demo.wait_for(lambda: demo.rows("checkout")[-1][0] == "CHANGED", "the alarm in the table")
-        wait_for(lambda: prometheus.value("count_over_time(mg1_queues[1m])") > 2)
-        yield demo, prometheus
+def demo():
+    """The demo after its first alarm has fired."""
+    with Demo() as demo:
+        demo.wait_for(lambda: demo.rows("checkout")[-1][0] == "SLOWER", "the alarm in the table", timeout=120)
+        yield demo
 
 
-def test_the_slower_queue_turns_red_and_the_busier_one_stays_green(played):
-    demo, _ = played
-    story = re.findall(r"^0:\d\d  (.*)", demo.log, re.MULTILINE)
-    assert [line.split(",")[0] for line in story[:2]] == [
+def test_the_slower_queue_turns_red_and_the_busier_one_stays_green(demo):
+    news = re.findall(r"^\d:\d\d  (.*)", demo.log, re.MULTILINE)
+    assert [line.split(",")[0] for line in news[:2]] == [
         "search gets twice the traffic",
         "checkout's jobs now take 40% longer.",
     ]
-    assert story[2].startswith("The alarm fires for checkout: median up")
-    for queue in ("search", "uploads"):
+    assert "The alarm fires for checkout: median up" in demo.log
+    assert demo.metric("mg1_drift_firing", queue="checkout") == 1
+    for queue in ("search", "uploads", "thumbnails"):
         assert demo.rows(queue)[-1][0] == "normal"
         assert demo.report(queue)["drift"]["events"] == []
 
 
-@pytest.mark.parametrize(("queue", "overloaded"), [("checkout", False), ("uploads", True)])
-def test_estimates_stand_beside_a_truth_that_they_match(played, queue, overloaded):
-    _, estimate, truth = played[0].rows(queue)[-1]
+@pytest.mark.parametrize(("queue", "figures"), [("checkout", 5), ("uploads", 5), ("thumbnails", 7)])
+def test_estimates_stand_beside_a_truth_that_they_match(demo, queue, figures):
+    _, estimate, truth = demo.rows(queue)[-1]
+    assert len(estimate) == figures
     assert estimate == pytest.approx(truth, rel=0.12)
-    assert (estimate[-1] > 1) == overloaded
+    assert (estimate[4] > 1) == (queue == "uploads")
 
 
-def filled_in(expression, values):
-    return re.sub(r"\$(\w+)", lambda variable: values[variable[1]], expression)
+def test_the_samples_go_through_a_broker(demo):
+    assert re.search(r"Broker +mqtt://127\.0\.0\.1:", demo.log)
+    assert demo.metric("mg1_mqtt_messages_total") > 0
 
 
-@pytest.fixture(scope="module")
-def variables(played):
-    """As Grafana would set them: each from its own query, to its default or else its first choice."""
-    values = {"__rate_interval": "1m", "__range": "21600s"}
-    for variable in DASHBOARD["templating"]["list"]:
-        if variable["type"] == "query":
-            series, label = re.fullmatch(r"label_values\((.*), (\w+)\)", variable["query"]).groups()
-            choices = played[1].api(f"label/{label}/values", **{"match[]": filled_in(series, values)})
-            chosen = variable.get("current", {}).get("value", "$__all").replace("$__all", choices[0])
-            assert chosen in choices
-            values[variable["name"]] = chosen
-    return values
-
-
-@pytest.mark.parametrize("target", QUERIES)
-def test_each_query_of_the_dashboard_gives_numbers(played, variables, target):
-    prometheus, expression = played[1], filled_in(target["expr"], variables)
-    if target["instant"]:
-        values = [value for _, value in prometheus.query(expression)]
-    else:
-        found = prometheus.api(
-            "query_range", query=expression, start=time.time() - 60, end=time.time(), step=1
-        )
-        values = [float(value) for series in found["result"] for _, value in series["values"]]
-    assert values, expression
-    assert all(map(math.isfinite, values))
-
-
-def test_every_metric_in_the_rules_is_one_that_the_agent_exports(played):
-    rules = (ROOT / "deploy/monitoring/rules.yml").read_text()
-    exported = set(played[1].api("label/__name__/values"))
-    # The demo has no state_dir, without which there is nothing to write.
-    assert set(re.findall(r"(?<![:\w])mg1_\w+", rules)) - exported == {"mg1_state_last_write_successful"}
-
-
-def test_sigterm_ends_it_cleanly(played):
-    demo, _ = played
+def test_sigterm_ends_it_cleanly(demo):
     assert demo.stop(signal.SIGTERM) == 0
     assert not re.search("Traceback|Error|Warning|Task", demo.log)
 

@@ -53,7 +53,8 @@ def test_demo_and_analyze_work_once_installed(environment, tmp_path, source):
     assert report["mean"]["value"] == pytest.approx(0.04, rel=0.06)
 
     with Demo([program]) as demo:
-        assert all(demo.rows(queue) for queue in ("checkout", "uploads"))
+        assert "Broker       none" in demo.log  # the extra `demo` is not installed
+        assert all(None not in demo.rows(queue)[0][1] for queue in ("checkout", "uploads", "thumbnails"))
         assert "<main>" in demo.get("/").text
         assert {demo.get(f"/page/{file.name}").status for file in PAGE.iterdir()} == {200}
         assert demo.stop() == 0

@@ -4,12 +4,16 @@ import re
 
 from tests.support.agent import MG1_AGENT, Agent
 
+_FIGURE = re.compile(r"([\d.]+)(%| [µm]?s)?|-")
+_SECONDS = {" ms": 1e-3, " µs": 1e-6}
+
 
 class Demo(Agent):
     """Ready once it has printed its first estimates."""
 
     def __init__(self, program=MG1_AGENT):
-        super().__init__(env={"COLUMNS": "100", "PYTHONPATH": ""})
+        # An installed program must not find the checkout.
+        super().__init__(env={"COLUMNS": "120"} | ({} if program == MG1_AGENT else {"PYTHONPATH": ""}))
         self.program = program
 
     def command(self):
@@ -19,9 +23,16 @@ class Demo(Agent):
         return "The truth comes from" in self.log
 
     def rows(self, queue):
-        """From each table so far: the verdict, the estimates (median, p95, jobs/s, load), and the truth."""
-        pattern = rf"{queue} +(\w+) +estimate (.*)\n +truth (.*)\n"
-        return [
-            (verdict, *([float(figure) for figure in cells.replace("ms", "").split()] for cells in both))
-            for verdict, *both in re.findall(pattern, self.log)
-        ]
+        """From each table so far: the verdict, the estimates, and the truth.
+
+        The figures are the median, p95, mean, jobs/s and load; for a pool, also the wait and the workers.
+        """
+        pattern = rf"{queue} +([A-Za-z ]+?) +([-\d].*)\n +truth (.*)\n"
+        return [(verdict, *map(_figures, both)) for verdict, *both in re.findall(pattern, self.log)]
+
+
+def _figures(cells):
+    found = _FIGURE.findall(cells)
+    return [
+        float(number) * _SECONDS.get(unit, 1) if number else None for number, unit in found if unit != "%"
+    ]

@@ -1,10 +1,12 @@
-"""`mg1-agent demo`: simulated queues, a broker and the daemon, with nothing to set up."""
+"""`mg1-agent demo`: simulated queues and the daemon, with nothing to set up."""
 
 import argparse
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = "One queue gets more traffic and stays green. Another gets slower and turns red."
+    parser.epilog = (
+        "A queue that gets more traffic or more workers stays green. One that gets slower turns red."
+    )
     parser.add_argument(
         "--listen",
         metavar="HOST:PORT",
@@ -17,7 +19,7 @@ def execute(args: argparse.Namespace) -> int:
     import asyncio
     import logging
 
-    from mg1_agent.service.config import Address
+    from mg1_agent.addresses import Address
     from mg1_agent.sources import demo
 
     logging.getLogger("mg1_agent").setLevel(logging.ERROR)  # the screen tells what the log would

@@ -1,21 +1,31 @@
-"""The demo: simulated queues, a broker and the real daemon in one process, all on loopback."""
+"""The demo: simulated queues and the real daemon in one process, all on loopback.
+
+With the extra `demo` installed, the samples go through an embedded broker. Without it, they are handed to
+the daemon directly.
+"""
 
 import asyncio
+import contextlib
 import signal
 import time
+from collections.abc import AsyncIterator, Awaitable, Callable
+from dataclasses import replace
+from importlib.util import find_spec
 
-import msgspec
-
-from mg1_agent.mqtt import connection as mqtt
-from mg1_agent.service.config import Address, Config, HttpConfig, MqttConfig
+from mg1_agent.addresses import Address
+from mg1_agent.mqtt.options import MqttOptions
+from mg1_agent.mqtt.publisher import Publisher
+from mg1_agent.samples import Samples
+from mg1_agent.service.config import Config, HttpConfig
 from mg1_agent.service.daemon import Daemon
 from mg1_agent.settings import Window
-from mg1_agent.sources.demo.broker import embedded_broker
+from mg1_agent.sources.demo.scenario import WINDOW, Scenario
 from mg1_agent.sources.demo.screen import Screen
-from mg1_agent.sources.demo.story import WINDOW, Story
 
-BEAT = 0.5
+SEND_EVERY = 0.5
 REFRESH = 1.0
+
+_Send = Callable[[str, Samples], Awaitable[None]]
 
 
 async def run(listen: Address) -> None:
@@ -23,32 +33,48 @@ async def run(listen: Address) -> None:
     stop = asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    config = Config(
+        http=HttpConfig(listen=listen),
+        windows={"recent": Window(samples=WINDOW), "all": Window()},
+        refresh=REFRESH,
+    )
+    async with (_through_broker if find_spec("amqtt") else _directly)(config) as (daemon, send):
+        tasks = [asyncio.create_task(job) for job in (stop.wait(), daemon.failure(), _play(daemon, send))]
+        done, pending = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+        for task in pending:
+            task.cancel()
+        await asyncio.wait(tasks)
+        done.pop().result()
+
+
+@contextlib.asynccontextmanager
+async def _through_broker(config: Config) -> AsyncIterator[tuple[Daemon, _Send]]:
+    from mg1_agent.sources.demo.broker import embedded_broker
+
     async with embedded_broker() as url:
-        config = Config(
-            mqtt=MqttConfig(url=url, version="3.1.1"),
-            http=HttpConfig(listen=listen),
-            windows={"recent": Window(samples=WINDOW), "all": Window()},
-            refresh=REFRESH,
-        )
-        async with Daemon(config) as daemon, mqtt.connect(config.mqtt) as connection:
-            tasks = [
-                asyncio.create_task(job) for job in (stop.wait(), daemon.failure(), _play(daemon, connection))
-            ]
-            done, pending = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-            for task in pending:
-                task.cancel()
-            await asyncio.wait(pending)
-            done.pop().result()
+        options = MqttOptions(url=url, version="3.1.1")
+        async with Daemon(replace(config, mqtt=options)) as daemon, Publisher(options, print) as publisher:
+            yield daemon, lambda name, samples: publisher.publish(f"mg1/{name}/{samples.kind}", samples)
 
 
-async def _play(daemon: Daemon, connection: mqtt.Connection) -> None:
+@contextlib.asynccontextmanager
+async def _directly(config: Config) -> AsyncIterator[tuple[Daemon, _Send]]:
+    async with Daemon(replace(config, queues=())) as daemon:
+
+        async def send(name: str, samples: Samples) -> None:
+            daemon.feed(name, samples)
+
+        yield daemon, send
+
+
+async def _play(daemon: Daemon, send: _Send) -> None:
     while not daemon.ready:  # noqa: ASYNC110 - the daemon has no event for this
         await asyncio.sleep(0.02)
-    story, start = Story(time.time()), time.monotonic()
-    with Screen(story, f"http://{daemon.address}/", str(daemon.config.mqtt.url)) as screen:
+    scenario, start = Scenario(time.time()), time.monotonic()
+    broker = str(daemon.config.mqtt.url) if daemon.config.queues else None
+    with Screen(scenario, f"http://{daemon.address}/", broker) as screen:
         while True:
-            for name, samples in story.advance(time.monotonic() - start).items():
-                payload = msgspec.json.encode({"t": samples.times.tolist(), "w": samples.workloads.tolist()})
-                await connection.publish(f"mg1/{name}/workload", payload)
+            for name, samples in scenario.advance(time.monotonic() - start).items():
+                await send(name, samples)
             screen.show(daemon.reports())
-            await asyncio.sleep(BEAT)
+            await asyncio.sleep(SEND_EVERY)

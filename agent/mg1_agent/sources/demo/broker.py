@@ -7,7 +7,7 @@ from collections.abc import AsyncIterator
 
 from amqtt.broker import Broker
 
-from mg1_agent.service.config import BrokerUrl
+from mg1_agent.mqtt.options import BrokerUrl
 
 
 @contextlib.asynccontextmanager
