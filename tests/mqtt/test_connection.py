@@ -8,8 +8,9 @@ from paho.mqtt.properties import Properties
 from paho.mqtt.publish import multiple
 from wsproto import ConnectionType, WSConnection, events
 
+from mg1_agent.errors import InputError
 from mg1_agent.mqtt.backoff import Backoff
-from mg1_agent.mqtt.connection import connect
+from mg1_agent.mqtt.connection import Connection, connect
 from mg1_agent.mqtt.errors import BrokerError
 from mg1_agent.mqtt.options import BrokerUrl, MqttOptions
 from tests.support import free_port
@@ -108,6 +109,27 @@ async def test_pings_follow_the_brokers_keep_alive():
         connect(options_for(broker, keepalive=3600)),
     ):
         await until(lambda: broker.bodies(wire.PINGREQ))
+
+
+async def test_an_answer_may_wait_behind_messages_for_as_long_as_they_come(monkeypatch):
+    async with (
+        ScriptedBroker(lambda kind, *_: b"" if kind == wire.SUBSCRIBE else None) as broker,
+        connect(options_for(broker)) as connection,
+    ):
+        monkeypatch.setattr(Connection, "_patience", 0.3)
+        message = packet(0x32, b"\0\1a\0\1\0")
+        connection.receiver = lambda *_: broker.writer.write(message)
+        broker.writer.write(message)
+        request = asyncio.create_task(connection.subscribe(["a"]))
+        await asyncio.sleep(0.7)
+        broker.writer.write(packet(0x90, b"\0\1\0\1"))
+        assert await request == {"a": 1}
+
+
+@pytest.mark.parametrize("client_id", ["a\udcff", "a\0", "x" * 70_000], ids=["bytes", "control", "long"])
+def test_a_client_id_that_mqtt_cannot_carry_is_refused(client_id):
+    with pytest.raises(InputError, match="client ID must be"):
+        MqttOptions(client_id=client_id)
 
 
 def server_context(folder):

@@ -184,7 +184,10 @@ class Connection:
         if not self.lost:
             write()
             self._flush()
-        await self._wait_for(self._answer, self._patience)
+        received = None
+        while received != self.received and not self._answer.done():  # it may come behind many messages
+            received = self.received
+            await self._wait_for(self._answer, self._patience)
         if not self._answer.done():
             # A broker may also pass over, in silence, a request that it does not like.
             self._lose(Rejected(self._silence()))

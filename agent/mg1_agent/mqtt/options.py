@@ -86,6 +86,10 @@ class MqttOptions:
     key_file: Path | None = None
     alpn: str | None = None
 
+    def __post_init__(self) -> None:
+        if self.client_id and not (self.client_id.isprintable() and len(self.client_id.encode()) <= 65535):
+            raise InputError("a client ID must be printable text, of at most 65,535 bytes")
+
 
 def new_client_id() -> str:
     """23 characters, the most that every broker must accept."""
@@ -94,7 +98,7 @@ def new_client_id() -> str:
 
 def login(mqtt: MqttOptions) -> tuple[str | None, str | None]:
     """The user name and the password."""
-    username = mqtt.username or os.environ.get("MG1_MQTT_USERNAME") or None
+    username = mqtt.username or read_secret(None, "mqtt.username", "MG1_MQTT_USERNAME")
     password = read_secret(_file(mqtt, "password_file"), "mqtt.password_file", "MG1_MQTT_PASSWORD")
     if password and not username:
         raise InputError("there is a password but no user name: set mqtt.username or MG1_MQTT_USERNAME")
@@ -104,7 +108,7 @@ def login(mqtt: MqttOptions) -> tuple[str | None, str | None]:
 def tls_context(mqtt: MqttOptions) -> ssl.SSLContext | None:
     """It always verifies the broker's certificate and name."""
     if not mqtt.url.tls:
-        if getattr(mqtt, "alpn", None):
+        if mqtt.alpn:
             raise InputError(f"mqtt.alpn is set, but {mqtt.url} is not encrypted: use mqtts:// or wss://")
         if mqtt.ca_file or mqtt.cert_file or mqtt.key_file:
             raise InputError(f"certificates are set, but {mqtt.url} is not encrypted: use mqtts:// or wss://")
@@ -124,7 +128,7 @@ def tls_context(mqtt: MqttOptions) -> ssl.SSLContext | None:
                 f"cannot use mqtt.cert_file {certificate} with the key in {private_key or 'the same file'}: "
                 f"{_tls_fault(error)}"
             ) from None
-    if protocol := getattr(mqtt, "alpn", None) or os.environ.get("MG1_MQTT_ALPN"):
+    if protocol := mqtt.alpn or os.environ.get("MG1_MQTT_ALPN"):
         if not (protocol.isascii() and len(protocol) <= _LONGEST_ALPN):
             raise InputError("mqtt.alpn must be one protocol name in ASCII, such as mqtt")
         context.set_alpn_protocols([protocol])

@@ -23,7 +23,7 @@ from typing import Self
 from mg1_agent.mqtt.backoff import Backoff
 from mg1_agent.mqtt.batches import fit_batch
 from mg1_agent.mqtt.connection import Connection, connect
-from mg1_agent.mqtt.errors import BrokerError, Refused, Rejected
+from mg1_agent.mqtt.errors import BrokerError, HungUp, Refused, Rejected
 from mg1_agent.mqtt.options import MqttOptions
 from mg1_agent.mqtt.packets import overhead
 from mg1_agent.mqtt.paho_client import LARGEST_PACKET
@@ -116,7 +116,12 @@ class Publisher:
                         f"the broker refuses even one sample of {len(payload)} bytes for {topic} ({error}); "
                         "check its access rules and its limit on the size of a message"
                     ) from None
-                elif failures > 1 and connection.qos and connection.version != "5" and connection.lost:
+                elif (
+                    failures > 1
+                    and connection.qos
+                    and connection.version != "5"
+                    and isinstance(error, HungUp)
+                ):
                     self._room, self._qos = LARGEST_PACKET, 0
                 if connection.lost:
                     await self._disconnect()

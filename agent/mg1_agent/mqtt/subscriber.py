@@ -14,7 +14,7 @@ import contextlib
 import logging
 import time
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from mg1_agent.errors import InputError
 from mg1_agent.mqtt.backoff import Backoff
@@ -61,11 +61,7 @@ class Subscriber:
         optional: frozenset[str] = frozenset(),
         held: frozenset[str] = frozenset(),
         manual_ack: bool = False,
-        messages: Any = None,
     ) -> None:
-        if messages:
-            old: Any = receiver
-            receiver = lambda *message: old(*message[:3])  # noqa: E731
         self._receiver, self._persistent, self._manual_ack = receiver, persistent, manual_ack
         self.problem: str | None = NOT_CONNECTED
         self.messages = self.disconnects = 0

@@ -1,7 +1,6 @@
 """Topic patterns: MQTT filters in which `{queue}` and `{shard}` each stand for one level."""
 
 import re
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -102,10 +101,3 @@ def covers(wide: str, narrow: str) -> bool:
         if position == len(inner) or inner[position] == "#" or level not in ("+", inner[position]):
             return False
     return len(outer) == len(inner)
-
-
-def widest(filters: Iterable[str]) -> frozenset[str]:
-    """The filters that no other covers: some brokers send a message once for each that it matches."""
-    distinct = set(filters)
-    wild = [wide for wide in distinct if "+" in wide or "#" in wide]
-    return frozenset(one for one in distinct if not any(wide != one and covers(wide, one) for wide in wild))
