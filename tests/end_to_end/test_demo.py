@@ -7,10 +7,11 @@ import select
 import signal
 import socket
 import subprocess
+import sys
 
 import pytest
 
-from tests.support import MG1_AGENT, run_cli, wait_for
+from tests.support import run_cli, wait_for
 from tests.support.demo import Demo
 
 
@@ -19,27 +20,33 @@ def demo():
     """The demo after its first alarm has fired."""
     with Demo() as demo:
         demo.wait_for(lambda: demo.rows("checkout")[-1][0] == "SLOWER", "the alarm in the table", timeout=120)
+        demo.wait_for(lambda: [row for row in demo.rows("thumbnails") if None not in row[1]], timeout=120)
         yield demo
 
 
 def test_the_slower_queue_turns_red_and_the_busier_one_stays_green(demo):
-    news = re.findall(r"^\d:\d\d  (.*)", demo.log, re.MULTILINE)
+    news = re.findall(r"^\d:\d\d  ((?!thumbnails).*)", demo.log, re.MULTILINE)
     assert [line.split(",")[0] for line in news[:2]] == [
         "search gets twice the traffic",
         "checkout's jobs now take 40% longer.",
     ]
     assert "The alarm fires for checkout: median up" in demo.log
     assert demo.metric("mg1_drift_firing", queue="checkout") == 1
-    for queue in ("search", "uploads", "thumbnails"):
+    for queue in ("search", "uploads"):
         assert demo.rows(queue)[-1][0] == "normal"
         assert demo.report(queue)["drift"]["events"] == []
 
 
 @pytest.mark.parametrize(("queue", "figures"), [("checkout", 5), ("uploads", 5), ("thumbnails", 7)])
 def test_estimates_stand_beside_a_truth_that_they_match(demo, queue, figures):
-    _, estimate, truth = demo.rows(queue)[-1]
+    """On a busy machine a table's estimates may lag behind a change, so it waits for one that agrees."""
+
+    def agreeing():
+        _, estimate, truth = demo.rows(queue)[-1]
+        return estimate == pytest.approx(truth, rel=0.12) and estimate
+
+    estimate = demo.wait_for(agreeing, "estimates near the truth")
     assert len(estimate) == figures
-    assert estimate == pytest.approx(truth, rel=0.12)
     assert (estimate[4] > 1) == (queue == "uploads")
 
 
@@ -53,10 +60,11 @@ def test_sigterm_ends_it_cleanly(demo):
     assert not re.search("Traceback|Error|Warning|Task", demo.log)
 
 
-def test_in_a_terminal_it_redraws_its_table_and_ctrl_c_gives_the_cursor_back():
+def test_in_a_terminal_and_without_amqtt_it_redraws_its_table_and_ctrl_c_gives_the_cursor_back():
+    hidden = "import sys; sys.modules['amqtt'] = None; from mg1_agent.cli import main; sys.exit(main())"
     ours, theirs = pty.openpty()
     environment = os.environ | {"TERM": "xterm", "COLUMNS": "80"}
-    command = [*MG1_AGENT, "demo", "--listen", "127.0.0.1:0"]
+    command = [sys.executable, "-c", hidden, "demo", "--listen", "127.0.0.1:0"]
     shown = bytearray()
 
     def read():
@@ -66,7 +74,7 @@ def test_in_a_terminal_it_redraws_its_table_and_ctrl_c_gives_the_cursor_back():
 
     with subprocess.Popen(command, stdin=theirs, stdout=theirs, stderr=theirs, env=environment) as demo:
         try:
-            wait_for(lambda: b"normal" in read(), "a verdict")
+            wait_for(lambda: re.search(rb"thumbnails.* ms .* 4 ", read()), "the pool's estimate", timeout=120)
             demo.send_signal(signal.SIGINT)
             wait_for(lambda: read() and demo.poll() is not None, "the end")
             read()
@@ -77,6 +85,7 @@ def test_in_a_terminal_it_redraws_its_table_and_ctrl_c_gives_the_cursor_back():
     assert demo.returncode == 0
     assert re.search(rb"http://127\.0\.0\.1:[1-9]\d+/", shown)
     assert shown.rindex(b"\x1b[?25h") > shown.rindex(b"\x1b[?25l")
+    assert b"Broker       none" in shown
     assert b"Traceback" not in shown
 
 

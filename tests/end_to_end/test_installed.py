@@ -26,6 +26,11 @@ def cached_bytecode(monkeypatch):
     monkeypatch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
 
 
+@pytest.fixture(autouse=True)
+def no_checkout(monkeypatch):
+    monkeypatch.delenv("PYTHONPATH", raising=False)
+
+
 def wheel(folder):
     succeed(sys.executable, "-m", "build", "--wheel", "--outdir", folder, ROOT)
     (built,) = folder.glob("*.whl")
@@ -54,7 +59,7 @@ def test_demo_and_analyze_work_once_installed(environment, tmp_path, source):
 
     with Demo([program]) as demo:
         assert "Broker       none" in demo.log  # the extra `demo` is not installed
-        assert all(None not in demo.rows(queue)[0][1] for queue in ("checkout", "uploads", "thumbnails"))
+        assert all(None not in demo.rows(queue)[0][1] for queue in ("checkout", "uploads"))
         assert "<main>" in demo.get("/").text
         assert {demo.get(f"/page/{file.name}").status for file in PAGE.iterdir()} == {200}
         assert demo.stop() == 0

@@ -12,8 +12,7 @@ class Demo(Agent):
     """Ready once it has printed its first estimates."""
 
     def __init__(self, program=MG1_AGENT):
-        # An installed program must not find the checkout.
-        super().__init__(env={"COLUMNS": "120"} | ({} if program == MG1_AGENT else {"PYTHONPATH": ""}))
+        super().__init__(env={"COLUMNS": "120"})
         self.program = program
 
     def command(self):

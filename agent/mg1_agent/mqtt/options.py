@@ -15,6 +15,7 @@ from urllib.parse import urlsplit
 from mg1_agent.addresses import Address, is_host
 from mg1_agent.credentials import read_secret
 from mg1_agent.errors import InputError
+from mg1_agent.tls import client_context
 
 _PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
 _LONGEST_ALPN = 255
@@ -114,20 +115,7 @@ def tls_context(mqtt: MqttOptions) -> ssl.SSLContext | None:
             raise InputError(f"certificates are set, but {mqtt.url} is not encrypted: use mqtts:// or wss://")
         return None
     authority, certificate, private_key = (_file(mqtt, name) for name in ("ca_file", "cert_file", "key_file"))
-    if private_key and not certificate:
-        raise InputError("mqtt.key_file needs mqtt.cert_file")
-    try:
-        context = ssl.create_default_context(cafile=authority)
-    except OSError as error:
-        raise InputError(f"cannot use mqtt.ca_file {authority}: {_tls_fault(error)}") from None
-    if certificate:
-        try:
-            context.load_cert_chain(certificate, private_key, password=_refuse_passphrase)
-        except OSError as error:
-            raise InputError(
-                f"cannot use mqtt.cert_file {certificate} with the key in {private_key or 'the same file'}: "
-                f"{_tls_fault(error)}"
-            ) from None
+    context = client_context(authority, certificate, private_key, "mqtt.")
     if protocol := mqtt.alpn or os.environ.get("MG1_MQTT_ALPN"):
         if not (protocol.isascii() and len(protocol) <= _LONGEST_ALPN):
             raise InputError("mqtt.alpn must be one protocol name in ASCII, such as mqtt")
@@ -138,15 +126,3 @@ def tls_context(mqtt: MqttOptions) -> ssl.SSLContext | None:
 def _file(mqtt: MqttOptions, name: str) -> Path | None:
     path = getattr(mqtt, name) or os.environ.get(f"MG1_MQTT_{name.upper()}")
     return Path(path) if path else None
-
-
-def _refuse_passphrase() -> str:
-    raise InputError("the client's key has a passphrase; give mqtt.key_file a copy without one")
-
-
-def _tls_fault(error: OSError) -> str:
-    if not isinstance(error, ssl.SSLError):
-        return str(error.strerror)
-    if error.reason == "KEY_VALUES_MISMATCH":
-        return "the key belongs to another certificate"
-    return "it is not in PEM format"

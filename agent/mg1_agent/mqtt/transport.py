@@ -12,12 +12,10 @@ from wsproto.connection import ConnectionState
 from wsproto.utilities import RemoteProtocolError
 
 from mg1_agent.mqtt.options import BrokerUrl
+from mg1_agent.tls import why_untrusted
 
 READ_SIZE = 1 << 16
 """Some 1,000 small messages, which hold the event loop for a few milliseconds."""
-
-_STRICT_CHECKS = range(78, 95)
-"""OpenSSL's verification errors under X509_V_FLAG_X509_STRICT, which Python sets from 3.13 on."""
 
 
 class WebSocketError(ConnectionError):
@@ -110,15 +108,7 @@ async def open_transport(tcp: socket.socket, url: BrokerUrl, tls: ssl.SSLContext
 def cause_of(error: OSError, url: BrokerUrl) -> str:
     """Why the broker cannot be reached, with the fix where there is a likely one."""
     if isinstance(error, ssl.SSLCertVerificationError):
-        if error.verify_code in _STRICT_CHECKS:
-            return (
-                f"its certificate fails the strict checks of Python 3.13 and later ({error.verify_message}); "
-                "issue the CA's certificate again with basicConstraints=critical,CA:TRUE and "
-                "keyUsage=critical,keyCertSign, and the broker's with authorityKeyIdentifier=keyid"
-            )
-        return (
-            f"its certificate is not trusted ({error.verify_message}); check the host name and mqtt.ca_file"
-        )
+        return why_untrusted(error, "mqtt.ca_file")
     if isinstance(error, ssl.SSLError | ConnectionResetError | ConnectionAbortedError | WebSocketError):
         wanted = " and ".join(["TLS"] * url.tls + ["WebSockets"] * url.websockets) or "MQTT"
         detail = getattr(error, "reason", None) or str(error) or "it closed the connection"

@@ -7,7 +7,9 @@ the daemon directly.
 import asyncio
 import contextlib
 import signal
+import sys
 import time
+from asyncio.subprocess import DEVNULL, Process
 from collections.abc import AsyncIterator, Awaitable, Callable
 from dataclasses import replace
 from importlib.util import find_spec
@@ -72,9 +74,29 @@ async def _play(daemon: Daemon, send: _Send) -> None:
         await asyncio.sleep(0.02)
     scenario, start = Scenario(time.time()), time.monotonic()
     broker = str(daemon.config.mqtt.url) if daemon.config.queues else None
-    with Screen(scenario, f"http://{daemon.address}/", broker) as screen:
-        while True:
-            for name, samples in scenario.advance(time.monotonic() - start).items():
-                await send(name, samples)
-            screen.show(daemon.reports())
-            await asyncio.sleep(SEND_EVERY)
+    waiting: list[tuple[str, Samples]] = []
+    async with _compiling_sampler() as compiler:
+        with Screen(scenario, f"http://{daemon.address}/", broker) as screen:
+            while True:
+                due, waiting = [*waiting, *scenario.advance(time.monotonic() - start).items()], []
+                for name, samples in due:
+                    if samples.kind == "jobs" and compiler.returncode is None:
+                        waiting.append((name, samples))
+                    else:
+                        await send(name, samples)
+                screen.show(daemon.reports(), compiling=bool(waiting))
+                await asyncio.sleep(SEND_EVERY)
+
+
+@contextlib.asynccontextmanager
+async def _compiling_sampler() -> AsyncIterator[Process]:
+    """The first run must compile the sampler for counts. In the daemon, that would hold up every queue."""
+    compiler = await asyncio.create_subprocess_exec(
+        sys.executable, "-P", "-m", "mg1_agent.kinds.jobs.compile", stderr=DEVNULL
+    )
+    try:
+        yield compiler
+    finally:
+        with contextlib.suppress(ProcessLookupError):
+            compiler.kill()
+        await compiler.wait()

@@ -10,18 +10,21 @@ from mg1_agent.outputs.live_table import LEVELS, LiveTable
 from mg1_agent.report import Report
 from mg1_agent.sources.demo.scenario import INTERVAL, QUEUES, WINDOW, Scenario
 
+SLOW_START = 4.0
+"""Seconds. Once compiled, the sampler loads in less."""
+
 
 class Screen:
     def __init__(self, scenario: Scenario, page: str, broker: str | None) -> None:
-        self._scenario = scenario
+        self._scenario, self._told_of_compiling = scenario, False
         self._table = LiveTable(
             f"The truth comes from timing every job. Both are over the last {spoken(WINDOW * INTERVAL)}.",
             clock=lambda: "{}:{:02}".format(*divmod(int(scenario.second), 60)),
         )
         self._greeting = Text.assemble(
             ("Four simulated queues: uploads is overloaded, and thumbnails is a worker pool.\n", "bold"),
-            f"Every {spoken(INTERVAL)} the agent sees the pool's counts of jobs, "
-            "and the others' unfinished work.\nFrom those alone it works out how long jobs take.\n\n",
+            f"The agent sees only the pool's counts of jobs and the others' unfinished work,\n"
+            f"every {spoken(INTERVAL)}, and works out how long jobs take.\n\n",
             "  Status page  ",
             (page, "bold cyan"),
             f"\n  Metrics      {page}metrics\n",
@@ -36,10 +39,16 @@ class Screen:
     def __exit__(self, *details: object) -> None:
         self._table.__exit__(*details)
 
-    def show(self, reports: Mapping[str, Report]) -> None:
+    def show(self, reports: Mapping[str, Report], *, compiling: bool) -> None:
         while self._scenario.happened:
             self._table.tell(self._scenario.happened.popleft().news)
+        if compiling and self._scenario.second > SLOW_START and not self._told_of_compiling:
+            self._told_of_compiling = True
+            self._table.tell("thumbnails joins once its estimator is compiled, which happens only once.")
         shown = {name: reports[name] for name in QUEUES if name in reports}
-        full = sum(report.samples >= WINDOW for report in shown.values()) == len(QUEUES)
+        expected = [
+            name for name, normal in QUEUES.items() if not (normal.workers and self._told_of_compiling)
+        ]
+        full = all(name in shown and shown[name].samples >= WINDOW for name in expected)
         if full or self._table.console.is_interactive:  # a printed table would stand for ten seconds
             self._table.show(shown, {name: self._scenario.truth(name, LEVELS) for name in shown})
