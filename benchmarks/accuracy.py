@@ -1,10 +1,13 @@
 """The three estimators beside someone who times every job, and what a window's length buys.
 
 python -m benchmarks.accuracy [--plot FILE]
+python -m benchmarks.accuracy --bursts [TRACE.csv ...]    (a header, and the columns `arrival, size`)
 """
 
 import argparse
 import sys
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
@@ -15,6 +18,9 @@ from threadpoolctl import threadpool_limits
 from mg1_agent import Report, analyze
 from mg1_agent.arrays import Floats
 from mg1_agent.sources.simulator import Simulator
+from mg1_agent.sources.traces import ServedTrace
+from tests.support.changing_queue import jobs as jobs_of
+from tests.support.changing_queue import served, wandering
 
 LAWS = ["exponential", "gamma", "lognormal", "pareto", "bimodal", "uniform"]
 LOADS = [0.3, 0.8, 1.3]
@@ -23,6 +29,7 @@ ESTIMATORS = ["likelihood", "one-stage", "two-stage"]
 LEVELS = np.array([0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99])
 JOBS, SEEDS = 10_000, 4
 COVERAGE = (0.92, 0.985)
+COVERAGE_IN_BURSTS = 0.9
 
 
 @dataclass(frozen=True)
@@ -102,6 +109,42 @@ def print_margins(rows: dict[tuple[float, int], list[Trial]]) -> None:
         print(f"| {interval} | {jobs:,} |", " | ".join(f"±{margin:.1%}" for margin in margins), "|")
 
 
+def uneven_queues(traces: list[Path]) -> Iterator[tuple[str, Floats, Floats, Floats]]:
+    """What is uneven, the times and workloads, and the jobs' true times."""
+    cases = product((0.4, 0.8), (0.5, 2), (3, 30, 300), (0.3, 0.6), ("load", "scale"))
+    for seed, (load, interval, memory, spread, which) in enumerate(cases):
+        samples = round(2 * JOBS / load / interval)
+        options = {"load": load, "scale": 1.0}
+        options[which] *= wandering(samples, memory / interval, spread, seed)
+        arrivals, sizes = jobs_of(
+            samples, law=LAWS[seed // 2 % 5], interval=interval, seed=seed + 1, **options
+        )
+        name = "A rate that wanders" if which == "load" else "Sizes that wander"
+        yield name, *served(samples, arrivals, sizes, interval=interval), sizes
+    for path, load, interval in product(traces, (0.5, 0.7, 0.9), (0.3, 0.7, 1.5)):
+        trace = ServedTrace(*np.loadtxt(path, delimiter=",", skiprows=1, unpack=True), load)
+        interval *= trace.sizes.mean()
+        yield path.stem, *trace.sample(np.arange(trace.span // interval), interval), trace.sizes
+
+
+def print_bursts(traces: list[Path]) -> bool:
+    rows = defaultdict(list)
+    for name, times, work, sizes in uneven_queues(traces):
+        points = np.quantile(sizes, LEVELS)
+        truth = np.searchsorted(np.sort(sizes), points, side="right") / len(sizes)
+        if (report := analyze(times, work, at=points)).status == "ok":
+            value, lower, upper = np.array([(p.value, p.lower, p.upper) for p in report.cdf]).T
+            held = (lower <= truth) & (truth <= upper)
+            mean_held = report.mean.lower <= sizes.mean() <= (report.mean.upper or np.inf)
+            figures = abs(value - truth).mean(), (upper - lower).mean() / 2, held.mean(), mean_held
+            rows[name].append((*figures, bool(report.warnings)))
+    print("| Traffic | Windows | Error | Half-width | CDF held | Mean held | Warned |\n" + "|---" * 7 + "|")
+    for name, windows in rows.items():
+        error, width, *shares = np.mean(windows, axis=0)
+        print(f"| {name} | {len(windows)} | {error:.3f} | {width:.3f} |", *(f"{s:.0%} |" for s in shares))
+    return bool(np.mean([window[2] for windows in rows.values() for window in windows]) >= COVERAGE_IN_BURSTS)
+
+
 def plot(by_interval: dict[float, list[Trial]], path: Path) -> None:
     from matplotlib.figure import Figure
 
@@ -122,8 +165,11 @@ def plot(by_interval: dict[float, list[Trial]], path: Path) -> None:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--plot", type=Path)
-    path = parser.parse_args().plot
+    parser.add_argument("--bursts", nargs="*", type=Path, help="check the intervals under uneven traffic")
+    args = parser.parse_args()
     threadpool_limits(1)
+    if args.bursts is not None:
+        return 0 if print_bursts(args.bursts) else 1
 
     by_interval = {interval: trials_at(interval, JOBS, SEEDS) for interval in INTERVALS}
     print_errors(by_interval)
@@ -138,8 +184,8 @@ def main() -> int:
     print(
         f"Windows with a warning: {np.mean([bool(t.reports['likelihood'].warnings) for t in everything]):.1%}"
     )
-    if path:
-        plot(by_interval, path)
+    if args.plot:
+        plot(by_interval, args.plot)
     holds = all(COVERAGE[0] <= share <= COVERAGE[1] for share in coverage.values())
     print(f"every coverage lies between {COVERAGE[0]} and {COVERAGE[1]}: {'holds' if holds else 'SHORT'}")
     return 0 if holds else 1

@@ -23,7 +23,8 @@ from mg1_agent.kinds.workload.drift.changes import Sensitivity
 from mg1_agent.settings import DriftSettings
 from mg1_agent.sources.simulator import workload_at
 
-REFERENCE = DriftSettings().reference
+DEFAULTS = DriftSettings()
+REFERENCE = DEFAULTS.reference
 Random = np.random.Generator
 
 
@@ -122,7 +123,11 @@ def traced_jobs(
     trace: Floats, load: float, samples: int, interval: float, random: Random
 ) -> tuple[Floats, Floats]:
     """The trace's gaps in their order, again and again, with its sizes at random, so none drift."""
-    gaps, sizes = np.diff(trace[:, 0]), trace[:, 1]
+    times, sizes = trace.T
+    tick = np.diff(
+        np.unique(times)
+    ).min()  # a log rounds its times: jobs within one tick did not come at once
+    gaps = np.diff(np.sort(times + tick * random.random(len(times))))
     gaps = np.roll(gaps / gaps.mean() / load, random.integers(len(gaps)))
     arrivals = np.cumsum(np.resize(gaps, round(samples * interval * load) + len(gaps)))
     return arrivals, random.choice(sizes / sizes.mean(), len(arrivals))
@@ -194,7 +199,7 @@ def one_episode(before: Law, after: Law, random: Random) -> tuple[float, float, 
     resolved = np.nan
     if detector.report().state == "firing":
         resolved, _ = next_event(detector, times[ends:], work[ends:])
-    threshold = Sensitivity.of(DriftSettings()).thresholds(interval).min()
+    threshold = Sensitivity(DEFAULTS.min_change, DEFAULTS.false_alarms, interval).thresholds.min()
     timed = timed_cusum(before, after, arrivals, sizes, times[begins], threshold)
     return fired / interval - begins, timed / interval - begins, resolved / interval - ends
 

@@ -1,6 +1,7 @@
-"""Queues whose traffic, jobs and server change from sample to sample, for the drift detector's tests."""
+"""Queues whose traffic, jobs and server change from sample to sample, for tests and benchmarks."""
 
 import numpy as np
+from scipy.signal import lfilter
 
 from mg1_agent.sources.laws import LAWS
 from mg1_agent.sources.simulator import workload_at
@@ -12,6 +13,14 @@ def between(samples, start, end, inside, outside=1.0):
     """One value for each sample: `inside` from `start` up to `end`."""
     index = np.arange(samples)
     return np.where((start <= index) & (index < end), inside, outside)
+
+
+def wandering(samples, memory, spread, seed=1):
+    """A factor of mean 1 for each sample. Its logarithm has this spread, and forgets in `memory` samples."""
+    keep = np.exp(-1 / memory)
+    shocks = np.random.default_rng(seed).normal(0, spread, samples)
+    factors = np.exp(lfilter([np.sqrt(1 - keep**2)], [1, -keep], shocks))
+    return factors / factors.mean()
 
 
 def jobs(samples, *, law="gamma", load=0.7, scale=1.0, interval=INTERVAL, seed=1):

@@ -44,6 +44,10 @@ class WindowStatistics:
         return self.calibration.interval
 
     @property
+    def restlessness(self) -> float:
+        return self.calibration.traffic.restlessness
+
+    @property
     def counts(self) -> Counts:
         return self._sums.counts.value
 

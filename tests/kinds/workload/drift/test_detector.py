@@ -10,8 +10,7 @@ from mg1_agent.kinds.workload.drift import DriftDetector, DriftState
 from mg1_agent.report import DriftEvent
 from mg1_agent.settings import DriftSettings
 from mg1_agent.sources.laws import LAWS
-from tests.support.changing_queue import INTERVAL, between, jobs, queue, served
-from tests.support.machine import shared
+from tests.support.changing_queue import INTERVAL, between, jobs, queue, served, wandering
 
 REFERENCE, BEGINS, ENDS, SAMPLES = 10_000, 12_000, 18_000, 24_000
 
@@ -57,6 +56,22 @@ class TestChanges:
     @pytest.mark.parametrize(("factor", "samples"), [(1.2, 3_000), (0.8, 3_000), (3, 500), (0.2, 1_500)])
     def test_other_service_times_fire_once_and_resolve(self, factor, samples):
         assert_one_episode(report_of(*queue(SAMPLES, scale=for_a_while(factor))), fires_within=samples)
+
+    def test_a_change_is_classed(self):
+        narrower = queue(SAMPLES, law="exponential"), queue(SAMPLES, law="gamma")
+        work = from_then_on(narrower[1][1], narrower[0][1])
+        assert report_of(narrower[0][0], work).change == "shape"
+        assert report_of(*queue(SAMPLES, scale=from_then_on(0.8))).change == "faster"
+
+    def test_false_alarms_are_counted_in_time_whatever_the_sampling_rate(self):
+        times, work = queue(SAMPLES, law="exponential", scale=from_then_on(1.3))
+
+        def delay(unit, false_alarms):
+            (event,) = report_of(times * unit, work * unit, false_alarms=false_alarms).events
+            return event.time / unit / INTERVAL - BEGINS
+
+        assert delay(1, 1e9) == delay(1 / 1024, 1e9 / 1024)
+        assert 0 < delay(1, 1e6) < delay(1, 1e9) < delay(1 / 1024, 1e9)
 
     @pytest.mark.parametrize(
         "after",
@@ -122,6 +137,8 @@ class TestServer:
         report = report_of(times, (work * 1e6).round(), drain_rate=drain_rate)
         assert_one_episode(report, fires_within=1_000, resolves_within=2_000)
         assert report.events[0].summary.startswith(f"the server {words}")
+        during = report_of(times[:14_000], work[:14_000])
+        assert during.change == ("faster" if speed > 1 else "slower")
 
     @pytest.mark.parametrize(
         "speed",
@@ -181,12 +198,18 @@ class TestTraffic:
             backlog += sizes[i]
         assert_quiet(report_of(*served(SAMPLES, arrivals, sizes)))
 
-    @pytest.mark.parametrize("trace", ["bank_calls", "azure_llm_conv"])
-    def test_real_arrival_times_do_not_fire(self, trace):
-        arrivals, sizes = np.loadtxt(shared(f"traces/{trace}.csv"), delimiter=",", skiprows=1, unpack=True)
-        sizes = np.random.default_rng(1).permutation(sizes) / sizes.mean()
-        samples = round(len(sizes) / 0.8 / INTERVAL)
-        assert_quiet(report_of(*served(samples, arrivals / arrivals[-1] * samples * INTERVAL, sizes)))
+    def test_opening_hours_with_a_restless_rate_do_not_fire(self):
+        hours = np.maximum(np.sin(np.arange(SAMPLES) / 300) + 0.4, 0)
+        assert_quiet(
+            report_of(*queue(SAMPLES, law="lognormal", load=1.4 * hours * wandering(SAMPLES, 30, 0.3)))
+        )
+
+    def test_bursts_too_fast_to_follow_are_said_to_hide_small_changes(self):
+        load = 0.6 * wandering(SAMPLES, 5, 0.9)
+        report = report_of(*queue(SAMPLES, load=load, interval=2.0))
+        assert_quiet(report)
+        assert re.match(r"Jobs come in bursts, so changes under about \d\d%", report.summary)
+        assert report_of(*queue(SAMPLES, load=load, interval=2.0, scale=from_then_on(2))).change == "slower"
 
 
 def sometimes(chance):

@@ -20,6 +20,8 @@ _FINER, _COARSER = 1 / 1.5, 1.2
 """A resolution that is too coarse only hides jobs, but one that is too fine invents them."""
 _SAME_QUANTUM, _SAME_CEILING, _SAME_MEMORY, _SAME_LEVEL = 1.1, 1.05, 3, 1.1
 """Factors by which these differ between calibrations of one unchanged queue."""
+_SAME_RESTLESSNESS = 0.015
+"""So much moves a bound on the CDF by about a hundredth."""
 
 
 class Traffic(msgspec.Struct, frozen=True):
@@ -37,6 +39,8 @@ class Traffic(msgspec.Struct, frozen=True):
     """The median work that arrives in an active pair, in sampling intervals."""
     bursty: bool = False
     """Arrivals depend on each other in ways that the average cannot follow."""
+    restlessness: float = 0.0
+    """The variance of the arrival rate that the average cannot follow, over that of a pair's activity."""
 
 
 class Calibration(msgspec.Struct, frozen=True):
@@ -86,6 +90,7 @@ class Calibration(msgspec.Struct, frozen=True):
             and _FINER <= fresh.resolution / self.resolution <= _COARSER
             and _within(self.quantum, fresh.quantum, _SAME_QUANTUM)
             and _within(self.ceiling or 0, fresh.ceiling or 0, _SAME_CEILING)
+            and abs(self.traffic.restlessness - fresh.traffic.restlessness) <= _SAME_RESTLESSNESS
             and steady == (fresh.traffic.band > 0)
             and _within(self.traffic.memory, fresh.traffic.memory, _SAME_MEMORY)
             and (not steady or _within(self.traffic.level, fresh.traffic.level, _SAME_LEVEL))

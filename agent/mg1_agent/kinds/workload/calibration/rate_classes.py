@@ -84,15 +84,15 @@ def study_traffic(start: Floats, gain: Floats, lasts: Floats) -> Traffic:
     level, groups = float(activity.mean()), _Groups(start)
     # A memory must span an arrival or so, and be short enough to follow anything.
     memories = [float(m) for m in _MEMORIES if len(gain) / count / 2 <= m <= len(gain) / 8]
-    memory, bursty = _memory_and_bursts(activity, lasts, groups, memories)
+    memory, restlessness, bursty = _memory_and_bursts(activity, lasts, groups, memories)
     if _SINGLY < crowding < _SATURATED and not bursty:
         # Jobs of very unequal sizes blur the activity, but not whether any came.
-        _, bursty = _memory_and_bursts(active.astype(np.float64), lasts, groups, memories)
+        *_, bursty = _memory_and_bursts(active.astype(np.float64), lasts, groups, memories)
     if memory is not None:
-        return Traffic(level, memory, 0.0, crowding, typical_gain, bursty)
+        return Traffic(level, memory, 0.0, crowding, typical_gain, bursty, restlessness)
     # Steady traffic keeps one class. The average is there to notice when that ends.
     memory = max(_STEADY_PAIRS * float(activity.var()) / level**2, _FEWEST_PAIRS)
-    return Traffic(level, memory, _STEADY_BAND, crowding, typical_gain, bursty)
+    return Traffic(level, memory, _STEADY_BAND, crowding, typical_gain, bursty, restlessness)
 
 
 class _Groups:
@@ -108,25 +108,24 @@ class _Groups:
 
 def _memory_and_bursts(
     activity: Floats, lasts: Floats, groups: _Groups, memories: list[float]
-) -> tuple[float | None, bool]:
-    """The best memory, or None for steady traffic; and whether there are bursts that it cannot follow."""
+) -> tuple[float | None, float, bool]:
+    """The best memory, or None for steady traffic; the restlessness; and whether there are bursts."""
     if (jitter := lasts - lasts.mean()).std() > _JITTER:
         # A late sample makes one pair long and the next short, which is not the traffic's doing.
         activity = activity - jitter * (activity @ jitter) / (jitter @ jitter)
     surprise = groups.centred(activity)
     memory, forecast = _best_forecast(activity, surprise, groups, memories)
-    if _significance(surprise, forecast) <= SURE:
-        return None, _depends_on_the_past(surprise, activity, groups)
-
-    weight = float(surprise @ forecast / (forecast @ forecast))
+    moves = _significance(surprise, forecast) > SURE
+    weight = float(surprise @ forecast / (forecast @ forecast)) if moves else 0.0
     unexplained, previous = surprise - weight * forecast, groups.centred(np.roll(activity, 1))
     # The weight that a forecast gives, or should give, to the last pair says how unsure the rate is.
-    restlessness = weight / memory
+    restlessness = weight / memory if moves else 0.0
     if _significance(unexplained, previous) > SURE - 1:
         restlessness += _correlation(unexplained, previous)
-    return memory, restlessness > _MATERIAL_RESTLESSNESS or _depends_on_the_past(
+    bursty = (moves and restlessness > _MATERIAL_RESTLESSNESS) or _depends_on_the_past(
         unexplained, activity, groups
     )
+    return memory if moves else None, restlessness, bursty
 
 
 def _best_forecast(

@@ -14,6 +14,7 @@ from mg1_agent.kinds.workload.drift.changes import Sensitivity
 from mg1_agent.kinds.workload.drift.log_ratios import LogRatios
 from mg1_agent.kinds.workload.drift.reference import Reference
 from mg1_agent.kinds.workload.estimators.likelihood import LikelihoodEstimate, fit_counts
+from mg1_agent.settings import DriftSettings
 
 CURVE_POINTS = 60
 
@@ -28,7 +29,7 @@ class Baseline:
     """Seconds within which nine jobs in ten end."""
 
 
-def baseline_of(reference: Reference, sensitivity: Sensitivity) -> Baseline | Refusal:
+def baseline_of(reference: Reference, settings: DriftSettings) -> Baseline | Refusal:
     keys, interval = expand(reference.keys), reference.calibration.interval
     fit = fit_counts(counts_of(keys), interval)
     if isinstance(fit, Refusal):
@@ -37,7 +38,10 @@ def baseline_of(reference: Reference, sensitivity: Sensitivity) -> Baseline | Re
     points = fit.cdf(np.geomspace(low / 1.25, high * 1.25, CURVE_POINTS).tolist())
     curve = np.array([(point.w, point.value, point.lower, point.upper) for point in points])
     return Baseline(
-        LogRatios(keys, fit, sensitivity), figures_of(fit, reference.calibration), curve, float(long_job)
+        LogRatios(keys, fit, Sensitivity.of(settings, reference.calibration)),
+        figures_of(fit, reference.calibration),
+        curve,
+        float(long_job),
     )
 
 

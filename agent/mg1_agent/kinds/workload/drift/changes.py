@@ -14,7 +14,9 @@ import numpy as np
 from mg1_agent.arrays import Floats
 from mg1_agent.drift.cusum import threshold_for
 from mg1_agent.drift.summary import Direction
+from mg1_agent.kinds.workload.calibration import Calibration
 from mg1_agent.kinds.workload.drift.blocks import BLOCK
+from mg1_agent.kinds.workload.estimators.likelihood.burst_bias import ON_MEAN, bias_of_bursts
 from mg1_agent.settings import DriftSettings
 
 FINEST_CHANGE = 0.01
@@ -67,28 +69,41 @@ class Change:
 
 @dataclass(frozen=True)
 class Sensitivity:
-    """What the settings ask of the changes."""
+    """What the settings ask for, and what a reference's traffic allows."""
 
     min_change: float
     false_alarms: float
+    interval: float
+    burst_floor: float = 0.0
+    """By how much bursts like the reference's make jobs seem longer. They come and go with the traffic."""
 
     @classmethod
-    def of(cls, settings: DriftSettings) -> Self:
-        return cls(max(settings.min_change, FINEST_CHANGE), settings.false_alarms)
+    def of(cls, settings: DriftSettings, reference: Calibration) -> Self:
+        floor = ON_MEAN * bias_of_bursts(reference.traffic.restlessness, reference.traffic.crowding)
+        rounded = round(min(floor, 1), 2)  # so that queues share their changes
+        return cls(
+            max(settings.min_change, FINEST_CHANGE), settings.false_alarms, reference.interval, rounded
+        )
+
+    @property
+    def sought(self) -> float:
+        """The size of the least change of the jobs that is looked for."""
+        return max(self.min_change, self.burst_floor)
 
     @property
     def changes(self) -> tuple[Change, ...]:
-        return changes(self.min_change)
+        return changes(self.sought)
 
-    def thresholds(self, interval: float) -> Floats:
-        """For each change, at a sample every `interval` seconds."""
+    @property
+    def thresholds(self) -> Floats:
+        """For each change."""
         total = sum(change.share for change in self.changes)
         return np.array(
-            [threshold_for(self.false_alarms, BLOCK * interval, total / c.share) for c in self.changes]
+            [threshold_for(self.false_alarms, BLOCK * self.interval, total / c.share) for c in self.changes]
         )
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=128)
 def changes(min_change: float) -> tuple[Change, ...]:
     """The same names in the same order, whatever `min_change` is."""
     step, part = 1 + min_change, min(min_change / 2, 0.4)

@@ -26,6 +26,7 @@ from mg1_agent.kinds.workload.drift.drain_tracking import Drain, Sign
 from mg1_agent.kinds.workload.drift.log_ratios import RIVALS
 from mg1_agent.kinds.workload.estimators.likelihood import fit_counts
 from mg1_agent.kinds.workload.pairs import Carry, pair_up
+from mg1_agent.settings import DriftSettings
 
 RECORD_MEMORY = 64
 """The blocks among which a ceiling is looked for."""
@@ -66,10 +67,11 @@ class Checkpoint(msgspec.Struct, frozen=True):
 
 class Comparison:
     def __init__(
-        self, calibration: Calibration, sensitivity: Sensitivity, state: ComparisonState | None = None
+        self, calibration: Calibration, settings: DriftSettings, state: ComparisonState | None = None
     ) -> None:
         state = state or ComparisonState(Drain(calibration.drain_rate))
-        self.calibration, self._sensitivity = calibration, sensitivity
+        self.calibration, self._settings = calibration, settings
+        self.sensitivity = sensitivity = Sensitivity.of(settings, calibration)
         self._drain, self._carry = state.drain, state.carry
         self._recent = RecentKeys(state.recent)
         self._tops = deque(state.tops, RECORD_MEMORY)
@@ -77,7 +79,7 @@ class Comparison:
         self.stalled = False
         self._lengthens = np.array([change.lengthens for change in sensitivity.changes])
         names = [*(change.name for change in sensitivity.changes), "drain rate"]
-        threshold = float(sensitivity.thresholds(calibration.interval).min())
+        threshold = float(sensitivity.thresholds.min())
         self.cusums = Cusums(names, threshold, state.cusums, rivals=RIVALS)
         self.unread, self.noisy = state.unread, state.noisy
 
@@ -88,7 +90,7 @@ class Comparison:
     def recalibrated(self, calibration: Calibration) -> "Comparison":
         """This comparison, to go on under another calibration. `weigh` may be under way."""
         state = msgspec.structs.replace(self.state(), drain=Drain(self._drain.rate), carry=Carry(), noisy=0.0)
-        return Comparison(calibration, self._sensitivity, state)
+        return Comparison(calibration, self._settings, state)
 
     def checkpoint(self) -> Checkpoint:
         return Checkpoint(self._drain.rate, self.cusums.state())
@@ -97,7 +99,7 @@ class Comparison:
         """This comparison without what it has seen since then, or with None since the reference."""
         checkpoint = checkpoint or Checkpoint(self.calibration.drain_rate, CusumsState())
         state = ComparisonState(Drain(checkpoint.drain_rate), cusums=checkpoint.cusums)
-        return Comparison(self.calibration, self._sensitivity, state)
+        return Comparison(self.calibration, self._settings, state)
 
     def weigh(self, times: Floats, work: Floats, baseline: Baseline) -> Iterator[Floats]:
         """Weigh samples that are [block, sample], and yield each block's times once the CUSUMs have it.
@@ -139,7 +141,7 @@ class Comparison:
             baseline.figures,
             after,
             suspect,
-            min_change=self._sensitivity.min_change,
+            min_change=self.sensitivity.min_change,
             onset=leader.onset,
             now=now,
         )
@@ -153,7 +155,7 @@ class Comparison:
             if moved < 0:
                 return Suspect("slower", f"the server drains {-moved:,.0%} more slowly", measured=True)
             return Suspect("faster", f"the server drains {moved:,.0%} faster", measured=True)
-        bank = self._sensitivity.changes
+        bank = self.sensitivity.changes
         near = self.cusums.levels >= NEARLY_AS_STRONG * self.cusums.levels[leader]
         kinds = {change.words for change, is_near in zip(bank, near, strict=False) if is_near}
         direction = bank[leader].direction if leader < len(bank) else "shape"
@@ -184,5 +186,5 @@ class Comparison:
     def _drain_has_moved(self) -> bool:
         """By nearly `min_change`, so that a move of just that size counts, and by more than noise."""
         noise = self.calibration.noise / self.calibration.interval
-        least = max(0.9 * math.log1p(self._sensitivity.min_change), noise / 3)
+        least = max(0.9 * math.log1p(self.sensitivity.min_change), noise / 3)
         return abs(math.log(self._drain.rate / self.calibration.drain_rate)) > least

@@ -17,7 +17,6 @@ from mg1_agent.findings import Refusal, spoken
 from mg1_agent.kinds.workload.drift import input_checks
 from mg1_agent.kinds.workload.drift.baseline import Baseline, baseline_of
 from mg1_agent.kinds.workload.drift.blocks import BLOCK, SampleBuffer
-from mg1_agent.kinds.workload.drift.changes import Sensitivity
 from mg1_agent.kinds.workload.drift.comparison import Checkpoint, Comparison, ComparisonState
 from mg1_agent.kinds.workload.drift.reference import Reference, coarsened, extend, jobs_needed, part_size
 from mg1_agent.report import CdfPoint, Drift, DriftEvent
@@ -71,7 +70,6 @@ class DriftDetector:
 
     def __init__(self, settings: DriftSettings, *, interval: float | None, drain_rate: float | None) -> None:
         self._settings, self._interval, self._drain_rate = settings, interval, drain_rate
-        self._sensitivity = Sensitivity.of(settings)
         self._part = part_size(settings.reference)
         self._waiting = SampleBuffer()
         self._alarm = Alarm(settings)
@@ -151,7 +149,7 @@ class DriftDetector:
         if state.reference:
             known = state.reference.calibration
             self._comparison = (
-                Comparison(known, self._sensitivity, state.comparison) if state.comparison else None
+                Comparison(known, self._settings, state.comparison) if state.comparison else None
             )
             if _contradicts(interval, state.interval, known.interval):
                 self._learn_again("the configured interval has changed")
@@ -196,13 +194,13 @@ class DriftDetector:
         if reference.jobs < (needed := jobs_needed(self._settings.reference)):
             self._obstacle = f"The samples show {reference.jobs:,} jobs so far, and {needed:,} are needed."
         elif self._derive():
-            self._comparison = Comparison(reference.calibration, self._sensitivity)
+            self._comparison = Comparison(reference.calibration, self._settings)
 
     def _derive(self) -> Baseline | None:
         """The baseline, made when it is first needed. If the reference gives none, learning goes on."""
         if self._baseline or not self._reference:
             return self._baseline
-        result = baseline_of(self._reference, self._sensitivity)
+        result = baseline_of(self._reference, self._settings)
         if isinstance(result, Baseline):
             self._baseline, self._least_change = result, result.log_ratios.smallest_change
             return result
@@ -283,7 +281,13 @@ class DriftDetector:
                 f"Paused: the last {comparison.unread:,} samples cannot be compared with the reference. "
                 "Check the sender; if it has changed for good, accept a new normal."
             )
-        if (least := self._least_change) > TOO_COARSE * self._sensitivity.min_change:
+        sensitivity = comparison.sensitivity
+        if sensitivity.burst_floor > TOO_COARSE * sensitivity.min_change:
+            return (
+                f"Jobs come in bursts, so changes under about {sensitivity.burst_floor:.0%} cannot be told "
+                "from traffic: sample faster."
+            )
+        if (least := self._least_change) > TOO_COARSE * sensitivity.sought:
             return (
                 f"The reference is too short to show changes under about {least:.0%}: raise drift.reference."
             )

@@ -61,7 +61,7 @@ class LogRatios:
     """Weighs blocks against one reference. Its *distributions* are the changes, then the two rivals."""
 
     def __init__(self, keys: Keys, fit: LikelihoodEstimate, sensitivity: Sensitivity) -> None:
-        changes, min_change = sensitivity.changes, sensitivity.min_change
+        changes, min_change = sensitivity.changes, sensitivity.sought
         model = ReferenceModel(keys, fit)
         changed = [change.apply(model.law) for change in changes]
         tolerated = [scaled(model.law, (1 + min_change) ** power) for power in (-0.5, 0.5)]
@@ -75,7 +75,7 @@ class LogRatios:
         variance = chances.cells.by_group(weights * (log_ratios - mean) ** 2)[:, firsts] + 1e-12
         noise = variance + burst_variance(chances, log_ratios)
         moments = self._moments(keys, (log_ratios - mean)[:, firsts], variance, noise)
-        thresholds = sensitivity.thresholds(fit.interval)
+        thresholds = sensitivity.thresholds
         handicap, least_handicap = _handicaps(
             moments, _fit_error(chances, log_ratios) / variance**2, thresholds
         )

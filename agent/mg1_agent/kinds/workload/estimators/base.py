@@ -28,6 +28,10 @@ class WindowData(Protocol):
         """Seconds between samples."""
 
     @property
+    def restlessness(self) -> float:
+        """As in the calibration's `Traffic`."""
+
+    @property
     def counts(self) -> Counts:
         """Every usable pair."""
 

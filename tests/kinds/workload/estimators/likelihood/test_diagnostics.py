@@ -80,7 +80,7 @@ def test_jobs_that_are_longer_when_the_queue_is_busy_fit_poorly():
 
     estimate = fit_counts(Counts.of(np.r_[short, long]), 0.5)
 
-    assert [caveat.doubt for caveat in estimate.caveats] == [Doubt.POOR_FIT]
+    assert [caveat.doubt for caveat in estimate.caveats] == [Doubt.POOR_FIT, Doubt.BURSTS]
 
 
 def test_a_fit_that_does_not_converge_gives_nothing_and_the_next_starts_afresh(monkeypatch):

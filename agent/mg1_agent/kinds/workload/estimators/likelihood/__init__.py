@@ -1,10 +1,11 @@
 """The `likelihood` estimator: the size law under which every pair of samples is most likely.
 
-    grid, table          which cells to model, and the counts in them
-    lattice, transition    the chance of each cell, for given arrival rates by size
-    spline, prior          those rates as a few parameters, and how smooth they should be
-    scoring, sharpen, fit  the parameters that best explain the counts
-    estimate, diagnostics      figures with intervals, or the reason that there are none
+    grid, contingency             which cells to model, and the counts in them
+    lattice, transition           the chance of each cell, for given arrival rates by size
+    spline, prior                 those rates as a few parameters, and how smooth they should be
+    fisher_scoring, sharpen, fit  the parameters that best explain the counts
+    estimate, burst_bias          figures with intervals
+    diagnostics                   the reason that there are none, or to doubt them
 
 docs/likelihood.md has the derivation.
 """
@@ -29,9 +30,9 @@ class Likelihood:
         self._start: WarmStart | None = None
 
     def estimate(self, window: WindowData) -> LikelihoodEstimate | Refusal:
-        return self.fit(window.counts, window.interval)
+        return self.fit(window.counts, window.interval, window.restlessness)
 
-    def fit(self, counts: Counts, interval: float) -> LikelihoodEstimate | Refusal:
+    def fit(self, counts: Counts, interval: float, restlessness: float = 0.0) -> LikelihoodEstimate | Refusal:
         start, self._start = self._start, None
         summary = CountSummary(counts)
         if refusal := diagnostics.refusal_before(summary, interval):
@@ -44,7 +45,7 @@ class Likelihood:
         if fit is None:
             return diagnostics.NO_FIT
         self._start = fit.start
-        estimate = LikelihoodEstimate(fit, interval, longest=float(EDGES[summary.largest + 1]) + 1)
+        estimate = LikelihoodEstimate(fit, interval, float(EDGES[summary.largest + 1]) + 1, restlessness)
         estimate.caveats = diagnostics.caveats(fit, estimate, summary)
         return diagnostics.refusal_after(estimate, summary) or estimate
 

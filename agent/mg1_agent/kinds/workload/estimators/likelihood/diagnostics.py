@@ -11,16 +11,21 @@ from mg1_agent.kinds.workload.estimators.likelihood.fit import Fit
 from mg1_agent.kinds.workload.estimators.likelihood.grid import MOST_ROUNDS, CountSummary, rounds_for
 
 FEWEST_ACTIVE, FEWEST_QUIET = 30, 10
+"""The pairs with work that give a shape, and those without that give the arrival rate."""
 SLOW_SAMPLING, MOST_JOBS_PER_INTERVAL = 3, 16
+"""In jobs an interval: from where short jobs are inferred, and where even their sum says too little."""
 MOST_MEDIAN_ERROR = 0.12
+"""Of the CDF. Beyond it, the median's interval spans both quartiles."""
 SOME_HIDDEN, MOST_HIDDEN = 0.05, 0.4
-MOST_MISFIT = 0.01
+"""Shares of the jobs under the resolution: enough to move a low quantile, and nearly the median."""
+MOST_MISFIT, MOST_BIAS = 0.01, 0.03
+"""Of the CDF: about the half-width of a default window's interval, and three times that."""
 SIGNIFICANT = 4.0
 """In standard errors."""
 
 NO_FIT = Refusal(
     Status.FIT_FAILED,
-    "No service-time law could be fitted to these samples; the next refresh tries again. If this lasts, "
+    "No distribution could be fitted to these samples; the next refresh tries again. If this lasts, "
     "check that the value is the unfinished work of one server that drains at a steady rate.",
 )
 
@@ -71,11 +76,19 @@ def caveats(fit: Fit, estimate: LikelihoodEstimate, summary: CountSummary) -> li
     found = []
     if (size := misfit(fit)) > MOST_MISFIT:
         advice = (
-            f"The best service-time law misses the samples by {size:.0%}, so its intervals are too narrow. "
-            "Check that the value is the unfinished work of one server at a steady rate, and not an average "
-            "over a period; if arrivals come in bursts, sample faster."
+            f"The best distribution misses the samples by {size:.0%}, so its intervals may be too "
+            "narrow. Check that the value is the unfinished work of one server at a steady rate, and not an "
+            "average over a period; if arrivals come in bursts, sample faster."
         )
         found.append(Caveat(Doubt.POOR_FIT, advice))
+    if (bias := estimate.bias_of_bursts + estimate.bias_of_runs) > MOST_BIAS:
+        in_bursts = estimate.bias_of_bursts > estimate.bias_of_runs
+        advice = (
+            f"{'Jobs come in bursts' if in_bursts else 'Long jobs and short jobs come in runs'}, which makes "
+            f"them seem longer: the CDF may be too low by {bias:.0%}, and its intervals allow for that. To "
+            f"narrow them, {_faster(estimate.interval, (bias / MOST_BIAS) ** 2)}"
+        )
+        found.append(Caveat(Doubt.BURSTS, advice))
     if (hidden := estimate.hidden_share) > SOME_HIDDEN:
         advice = (
             f"Jobs under about {spoken(estimate.resolution)} are lost in the samples' noise or rounding, and "

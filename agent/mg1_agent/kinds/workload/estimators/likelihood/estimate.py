@@ -8,6 +8,7 @@ import numpy as np
 from mg1_agent.arrays import Floats, running_total
 from mg1_agent.findings import Caveat
 from mg1_agent.kinds.workload.estimators.counts import EDGES
+from mg1_agent.kinds.workload.estimators.likelihood import burst_bias
 from mg1_agent.kinds.workload.estimators.likelihood.fit import Fit
 from mg1_agent.report import Bounded, CdfPoint, Quantile
 
@@ -25,7 +26,7 @@ class LikelihoodEstimate:
     `longest` is the longest job that the window can hold, in sampling intervals.
     """
 
-    def __init__(self, fit: Fit, interval: float, longest: float) -> None:
+    def __init__(self, fit: Fit, interval: float, longest: float, restlessness: float) -> None:
         grid, spline = fit.start.plan.grid, fit.start.plan.spline
         knots = len(spline.knots)
         columns = spline.rates_and_slopes(fit.start.parameters[:knots])
@@ -59,15 +60,21 @@ class LikelihoodEstimate:
         errors = np.hypot(
             errors, uncounted * np.minimum(1 - self._cdf, self._cdf / (self.hidden_share + 1e-9))
         )
-        self._lower, self._upper = _band(self._cdf, errors, self.jobs)
-
         mean = float(spline.sizes @ self.shares)
+        self.bias_of_bursts = burst_bias.bias_of_bursts(restlessness, self.jobs_per_interval)
+        self.bias_of_runs = burst_bias.bias_of_runs(fit, mean)
+        lower, upper = _band(self._cdf, errors, self.jobs)
+        bias = burst_bias.along_cdf(self._cdf, self.bias_of_bursts, self.bias_of_runs)
+        self._lower = np.maximum.accumulate(np.maximum(lower - burst_bias.OTHER_WAY * bias, 0))
+        self._upper = np.minimum.accumulate(np.minimum(upper + bias, 1)[::-1])[::-1]
+
         within_cells = float(np.linalg.norm(self.shares * np.diff(self.size_edges))) / 2.5
         of_mean = np.r_[spline.sizes @ self.share_errors, within_cells, -uncounted * mean] / mean
         of_rate = np.r_[of_total + by_class @ fit.errors[knots:] / self.jobs, 0, uncounted]
         tail = self._unseen_tail() / mean
-        self.mean = _bounded(mean * interval, of_mean, tail)
-        self.arrival_rate = _bounded(self.jobs_per_interval / interval, of_rate, 0)
+        most_bias = burst_bias.ON_MEAN * (self.bias_of_bursts + self.bias_of_runs)
+        self.mean = _bounded(mean * interval, of_mean, tail, too_high=most_bias)
+        self.arrival_rate = _bounded(self.jobs_per_interval / interval, of_rate, 0, too_low=most_bias)
         self.load = _bounded(mean * self.jobs_per_interval, of_mean + of_rate, tail)
 
     def cdf(self, points: Sequence[float]) -> list[CdfPoint]:
@@ -137,7 +144,10 @@ def _band(cdf: Floats, errors: Floats, jobs: float) -> tuple[Floats, Floats]:
     return np.minimum(lower, cdf), np.maximum(upper, cdf)
 
 
-def _bounded(value: float, relative_errors: Floats, extra_above: float) -> Bounded:
+def _bounded(
+    value: float, relative_errors: Floats, extra_above: float, *, too_high: float = 0, too_low: float = 0
+) -> Bounded:
+    """`too_high` and `too_low` are the logarithms of the most bias that `value` may have."""
     factor = math.exp(min(Z * float(np.linalg.norm(relative_errors)), 50))
-    upper = value * (1 + math.hypot(factor - 1, extra_above))
-    return Bounded(value, value / factor, upper if math.isfinite(upper) else None)
+    upper = value * (1 + math.hypot(factor - 1, extra_above)) * math.exp(too_low)
+    return Bounded(value, value / factor * math.exp(-too_high), upper if math.isfinite(upper) else None)
