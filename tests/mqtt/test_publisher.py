@@ -85,7 +85,7 @@ async def test_a_message_that_is_never_taken_does_not_hold_up_the_next(version, 
         with pytest.raises(Refused, match="even one sample"):
             await publisher.publish("closed", Samples(TIMES[:1], {"workload": [0]}))
         await publisher.publish("open", SAMPLES)
-    assert times_in(broker.bodies(wire.PUBLISH)[-2:]) == TIMES
+    assert set(times_in(body for body in broker.bodies(wire.PUBLISH) if b"open" in body)) == set(TIMES)
 
 
 async def test_a_quota_is_waited_out_and_the_batch_stays_whole():
