@@ -53,7 +53,7 @@ def test_fields_and_workers_make_a_topic_count_jobs(mosquitto):
     with EmbeddedAgent({"queues": entries}, broker=mosquitto) as agent:
         mosquitto.publish("web", *(json.dumps({"t": t, "pool": {"active": 5}, "done": t}) for t in range(9)))
         for topic in ("mail", "link"):
-            mosquitto.publish(topic, *(json.dumps({"t": t, "depth": 7}) for t in range(9)))
+            mosquitto.publish(topic, *(json.dumps({"t": t, "present": 7}) for t in range(9)))
         for name, kind in {"web": "jobs", "mail": "jobs", "link": "workload"}.items():
             assert Sender(mosquitto, name).taken_by(agent, 9)["kind"] == kind
         assert agent.metric("mg1_jobs_busy", queue="web") == 5

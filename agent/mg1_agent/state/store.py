@@ -53,6 +53,12 @@ class Store:
             self.close()
             raise
 
+    def check(self) -> None:
+        """Finds damage to SQLite's own structure. It reads the whole file; call it before the first write."""
+        with self._reading():
+            if self.version and self._db.execute("PRAGMA quick_check(1)").fetchone()[0] != "ok":
+                raise self.damaged("it is damaged")
+
     def session(self) -> Session | None:
         return next(self._records("session", Session), None)
 
@@ -126,13 +132,12 @@ class Store:
                 "PRAGMA locking_mode = EXCLUSIVE; PRAGMA synchronous = FULL; PRAGMA secure_delete = OFF;"
                 "PRAGMA journal_size_limit = 16777216; BEGIN EXCLUSIVE; ROLLBACK;"
             )
-            application, version, tables, check = (
+            application, version, tables = (
                 self._db.execute(query).fetchone()[0]
                 for query in (
                     "PRAGMA application_id",
                     "PRAGMA user_version",
                     "SELECT count(*) FROM sqlite_master",
-                    "PRAGMA quick_check(1)",
                 )
             )
         if (application, version, tables) == (0, 0, 0):
@@ -144,7 +149,7 @@ class Store:
                 f"the state in {self.path} has format {version}, from a newer mg1-agent; this one reads "
                 f"up to {FORMAT}. It is left as it is: upgrade, or move the directory away to start afresh"
             )
-        if check != "ok" or version < 1:
+        if version < 1:
             raise self.damaged("it is damaged")
         return int(version)
 

@@ -1,7 +1,7 @@
 """From the state file back to queues, in three steps, so that a restart of thousands shows no long silence.
 
 1. `serve_estimates` makes the queues known with their stored estimates. Scrapes have them from then on.
-2. `recover` checks the snapshots, and sorts the journal by queue. The agent can then take messages.
+2. `recover` checks the whole file, and sorts the journal by queue. The agent can then take messages.
 3. A queue's monitor is restored from its snapshot and its part of the journal when it has its first turn.
 
 All of them only read, and raise InputError if anything in the store cannot be used.
@@ -84,7 +84,9 @@ class Recovery:
                 queue.show(views.View.of(queue.name, reports, stored.gauges, stored.computed), stale_after)
 
     async def recover(self, receipts: Receipts) -> Recovered:
-        for stored in (await asyncio.to_thread(self._read, receipts)).values():
+        # On a fitting thread, whose monitors can then reuse the memory: malloc keeps a pool for each thread.
+        found = await self._pool.schedulers[0].on_thread(lambda: self._read(receipts))
+        for stored in found.values():
             if queue := self._queue(stored.name, stored.origin, stored.series, stored.received):
                 queue.monitor.past = stored
                 if stored.chunks:
@@ -95,6 +97,7 @@ class Recovery:
 
     def _read(self, receipts: Receipts) -> dict[str, StoredQueue]:
         store, found, last = self._store, {}, 0
+        store.check()
         for each in store.snapshots():
             found[each.queue] = StoredQueue(
                 store, each.queue, each.origin, each.series, each.received, each.serial

@@ -8,6 +8,7 @@ from mg1_agent.state.records import Chunk
 
 CHUNK_SAMPLES = 50_000
 """The most that a monitor is fed in one turn, which then lasts about as long as a cold fit."""
+_CHUNK_BYTES = 8 * CHUNK_SAMPLES
 
 
 class Inbox:
@@ -56,7 +57,11 @@ class Inbox:
 def join(chunks: list[Chunk], more: Chunk) -> None:
     """Puts a copy of `more` at the end, into the last chunk if it fits: a small chunk is mostly overhead."""
     last = chunks[-1] if chunks else None
-    if last and last.fields.keys() == more.fields.keys() and len(last) + len(more) <= CHUNK_SAMPLES:
+    if (
+        last is not None
+        and len(last.times) + len(more.times) <= _CHUNK_BYTES
+        and last.fields.keys() == more.fields.keys()
+    ):
         last.serial = more.serial
         last.times += more.times
         for name, values in last.fields.items():

@@ -131,7 +131,10 @@ class Scheduler:
             monitor.configure(settings)
             return monitor.call(method, *args, **kwargs)
 
-        return await asyncio.shield(asyncio.wrap_future(self._thread.submit(run)))
+        return await self.on_thread(run)
+
+    async def on_thread(self, task: Callable[[], T]) -> T:
+        return await asyncio.shield(asyncio.wrap_future(self._thread.submit(task)))
 
     def close(self) -> None:
         self._thread.shutdown()
