@@ -10,7 +10,7 @@ import pytest
 import yaml
 
 from deploy.mixin import files, rules, thresholds
-from mg1_agent.outputs import metrics
+from mg1_agent.outputs.metric_names import FAMILIES
 from tests.support import ROOT
 from tests.support.programs import succeed
 
@@ -67,7 +67,7 @@ def test_a_threshold_reaches_every_file_that_uses_it():
 
 def test_the_rules_and_the_dashboard_name_only_metrics_that_the_agent_has():
     used = set(re.findall(r"(?<![:\w])mg1_\w+", RULES.read_text() + json.dumps(DASHBOARD)))
-    assert used - metrics.FAMILIES.keys() == set()
+    assert used - FAMILIES.keys() == set()
 
 
 def test_a_misspelt_alert_is_refused_rather_than_left_out():

@@ -10,6 +10,7 @@ from msgspec.structs import replace
 from prometheus_client.parser import text_string_to_metric_families
 
 from mg1_agent.outputs import metrics
+from mg1_agent.outputs.metric_names import FAMILIES
 from mg1_agent.report import Bounded, CdfPoint, Drift, Quantile, Report, Screening
 from mg1_agent.service.queues.drops import DROP_REASONS
 from tests.outputs.reports import POOL, SLOWED
@@ -177,7 +178,7 @@ def test_a_full_scrape_passes_promtool_and_is_just_what_the_reference_lists():
         for name in re.findall(r"mg1_\w+", names)
     }
     assert documented == exported
-    assert set(exported) == set(metrics.FAMILIES)
+    assert set(exported) == set(FAMILIES)
 
 
 def test_the_reference_lists_every_reason_for_a_drop():

@@ -32,7 +32,7 @@ def browser():
 
 @pytest.fixture(scope="module")
 def busy_agent():
-    """One queue has got slower, one is overloaded but normal, one sends no workload, and one has just begun."""
+    """Four queues: slower, overloaded but normal, sending no workload, and just begun."""
     with Mosquitto() as broker, EmbeddedAgent(CONFIG, broker=broker) as agent:
         slower, overloaded, young = (
             Sender(broker, name, law="gamma", mean=0.04, interval=0.02, load=load, start=1.75e9)
