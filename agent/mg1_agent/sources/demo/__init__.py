@@ -51,7 +51,7 @@ async def run(listen: Address) -> None:
 
 @contextlib.asynccontextmanager
 async def _through_broker(config: Config) -> AsyncIterator[tuple[Daemon, _Send]]:
-    from mg1_agent.sources.demo.broker import embedded_broker
+    from mg1_agent.sources.demo.embedded_broker import embedded_broker
 
     async with embedded_broker() as url:
         options = MqttOptions(url=url, version="3.1.1")
