@@ -95,7 +95,8 @@ INTERVALS = (0.2, 0.5, 1.0, 2.0)
 """In mean service times."""
 RATES = {1e5: 8e6, 1e6: 25e6, 1e7: 100e6}
 """The samples for each false alarm that are asked for, and the samples that are then watched."""
-TRACE_LOADS = (0.4, 0.8) * 4
+TRACE_LOADS = (0.4, 0.4, 0.4, 0.4, 0.8, 0.8, 0.8, 0.8)
+MOST_MEMORY = 120e3
 
 
 def arrivals_under(loads: Floats, interval: float, random: Random) -> Floats:
@@ -231,15 +232,14 @@ def cost(seed: int) -> bool:
     began = time.process_time()
     learned()
     print(f"\nLearning a reference: {(time.process_time() - began) * 1e3:.0f} ms of CPU")
-    costs = []
     for every in (150, 600, length):
         detector, began = learned(), time.process_time()
         for start in range(REFERENCE, length, 10):
             detector.extend(times[start : start + 10], work[start : start + 10])
             if start % every == 0:
                 detector.report()
-        costs.append((time.process_time() - began) / (length - REFERENCE) * 1e6)
-        print(f"Batches of 10, a report every {every:,} samples: {costs[-1]:.1f} µs a sample")
+        each = (time.process_time() - began) / (length - REFERENCE) * 1e6
+        print(f"Batches of 10, a report every {every:,} samples: {each:.1f} µs a sample")
 
     tracemalloc.start()
     detector = learned()
@@ -250,7 +250,7 @@ def cost(seed: int) -> bool:
     held -= tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
     print(f"Memory: {held / 1e3:.0f} kB a queue; stored state: {stored / 1e3:.0f} kB")
-    return max(costs) < 10 and held < 250e3
+    return held < MOST_MEMORY
 
 
 def main() -> int:

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mg1_agent.kinds.workload.drift.arrival_rates import SHORTEST_RUN, SPLITS, rate_posterior
-from mg1_agent.kinds.workload.drift.blocks import BLOCK, RecentKeys, compress, counts_of, expand
+from mg1_agent.kinds.workload.drift.blocks import BLOCK, RecentKeys, counts_of, expand
 from mg1_agent.kinds.workload.drift.chances import ReferenceModel
 from mg1_agent.kinds.workload.drift.changes import Law, changes
 from mg1_agent.kinds.workload.drift.reference import extend
@@ -61,19 +61,15 @@ def test_the_rates_posterior_is_that_of_the_tree(pair):
     assert rate_posterior(chances)[pair] == pytest.approx(np.array(joint) / sum(joint))
 
 
-@given(st.lists(st.tuples(st.integers(1, 90), st.integers(0, 200), st.booleans()), max_size=4))
-def test_the_recent_blocks_are_the_latest_that_fit_whenever_they_are_compressed(steps):
-    recent, expected, random = RecentKeys([]), [], np.random.default_rng(0)
-    for added, kept, looks in steps:
-        for keys in random.integers(0, 1 << 30, (added, BLOCK), np.int32):
+@given(st.lists(st.tuples(st.integers(1, 90), st.integers(0, 200)), max_size=4))
+def test_the_recent_blocks_are_the_latest_that_fit(steps):
+    recent, everything, random = RecentKeys([]), np.empty((0, BLOCK)), np.random.default_rng(0)
+    for added, kept in steps:
+        everything = np.vstack([everything, random.integers(0, 1 << 30, (added, BLOCK))])
+        expected = min(len(recent.blocks) + added, kept)
+        for keys in everything[-added:]:
             recent.append(keys)
-            expected.append(compress(keys))
         recent.keep(kept)
-        while (
-            len(expected) > kept
-            or sum(len(s) + RecentKeys.OVERHEAD for s in expected) > RecentKeys.MOST_BYTES
-        ):
-            del expected[0]
-        if looks:
-            assert recent.blocks() == expected
-    assert recent.blocks() == expected
+        held = recent.latest(1_000)
+        assert np.array_equal(held, everything[len(everything) - len(held) :])
+        assert min(expected, 80) <= len(held) <= min(expected, RecentKeys.MOST_BYTES / 4 / BLOCK)

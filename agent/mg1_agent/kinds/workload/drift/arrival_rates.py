@@ -12,12 +12,16 @@ from mg1_agent.arrays import Floats
 SHORTEST_RUN = 4
 SPLITS = ((2, 0.3), (4, 0.3), (4, 0.05))
 """From the shortest runs up: how many make the next longer run, and the chance that their rates differ."""
+HIGHEST_RATE, HIGHEST_FACTOR = 3.0, 5
+"""The grid reaches so many jobs an interval, or so many times the reference's if that is more."""
+FINEST_STEP, MOST_STEPS = 0.15, 20
+"""In the square root of the rate, whose standard error in a run of 32 pairs is about 0.1."""
 
 
 def rate_grid(usual: float) -> Floats:
     """Jobs an interval, even in their square root: then all neighbours are equally hard to tell apart."""
-    highest = np.sqrt(max(3.0, 5 * usual))
-    step = max(0.15, highest / 20)
+    highest = np.sqrt(max(HIGHEST_RATE, HIGHEST_FACTOR * usual))
+    step = max(FINEST_STEP, highest / MOST_STEPS)
     return np.arange(step / 2, highest + step, step) ** 2
 
 

@@ -11,6 +11,7 @@ from mg1_agent.arrays import Bools, Floats
 from mg1_agent.kinds.workload.estimators.counts import Counts, fields_of
 
 BLOCK = 128
+"""Long enough to show the arrival rate and the drain rate, and short beside the delay of any alarm."""
 
 Keys = NDArray[np.int32]
 """Pair keys in order of time, -1 for a pair that counts for nothing. The last axis is one block."""
@@ -45,49 +46,27 @@ class SampleBuffer:
 
 
 class RecentKeys:
-    """The keys of the latest blocks, each compressed, so that more are kept where they hold fewer jobs.
-
-    Most blocks are forgotten soon, so the newest are compressed only when they are asked for.
-    """
+    """The keys of the latest blocks, each compressed, so that more are kept where they hold fewer jobs."""
 
     MOST_BYTES, OVERHEAD = 48_000, 48
-    MOST_FRESH = 32
+    """Enough for some 7,000 jobs, as in a default reference; and what Python adds to each block."""
 
     def __init__(self, blocks: Iterable[bytes]) -> None:
-        self._packed = deque(blocks)
-        self._bytes = sum(len(block) + self.OVERHEAD for block in self._packed)
-        self._fresh: deque[Keys] = deque()
+        self.blocks = deque(blocks)
+        self._bytes = sum(len(block) + self.OVERHEAD for block in self.blocks)
 
     def append(self, keys: Keys) -> None:
-        self._fresh.append(keys.copy())
-        if len(self._fresh) > self.MOST_FRESH:
-            self._pack_one()
+        packer = zlib.compressobj(level=1, wbits=9, memLevel=2)  # a small state is quick to set up
+        self.blocks.append(packer.compress(keys.astype("<i4").tobytes()) + packer.flush())
+        self._bytes += len(self.blocks[-1]) + self.OVERHEAD
 
     def keep(self, count: int) -> None:
-        """Forget all but the latest `count` blocks."""
-        for _ in range(len(self._packed) + len(self._fresh) - count):
-            self._forget_one()
-
-    def blocks(self) -> list[bytes]:
-        """As many of the latest as fit."""
-        while self._fresh:
-            self._pack_one()
-        return list(self._packed)
+        """Forget all but the latest `count` blocks, or as many as fit."""
+        while len(self.blocks) > count or self._bytes > self.MOST_BYTES:
+            self._bytes -= len(self.blocks.popleft()) + self.OVERHEAD
 
     def latest(self, count: int) -> Keys:
-        return np.vstack([expand(b""), *map(expand, self.blocks()[-count:])])
-
-    def _pack_one(self) -> None:
-        self._packed.append(compress(self._fresh.popleft()))
-        self._bytes += len(self._packed[-1]) + self.OVERHEAD
-        while self._bytes > self.MOST_BYTES:
-            self._forget_one()
-
-    def _forget_one(self) -> None:
-        if self._packed:
-            self._bytes -= len(self._packed.popleft()) + self.OVERHEAD
-        else:
-            self._fresh.popleft()
+        return np.vstack([expand(b""), *map(expand, list(self.blocks)[-count:])])
 
 
 def in_blocks(keys: NDArray[np.integer]) -> Keys:
@@ -105,8 +84,7 @@ def counts_of(keys: Keys) -> Counts:
 
 
 def compress(keys: Keys) -> bytes:
-    packer = zlib.compressobj(level=1, wbits=9, memLevel=2)  # a small state is quick to set up
-    return packer.compress(keys.astype("<i4").tobytes()) + packer.flush()
+    return zlib.compress(keys.astype("<i4").tobytes())
 
 
 def expand(data: bytes) -> Keys:

@@ -1,8 +1,8 @@
 """The hundred or so kinds of pair that the detector tells apart.
 
 A pair's *group* says where it started, and within a group its outcome falls in one of a few cells.
-Outcomes are first moved by a small pseudo-random factor. That blurs the sharp edges of a law, so that
-a change too small to matter cannot carry all jobs of one size over the edge of a cell.
+Outcomes are first moved by a small pseudo-random factor. That blurs the sharp edges of a distribution,
+so that a change too small to matter cannot carry all jobs of one size over the edge of a cell.
 """
 
 import numpy as np
@@ -28,6 +28,9 @@ from mg1_agent.kinds.workload.estimators.likelihood.transition import Transition
 GROUP: Ints = np.r_[GROUP_OF_ROW, START_GROUPS]
 """Of each row of a key. Screened pairs are the last group."""
 MOST_CELLS = (20, *[12] * (START_GROUPS - 1), 40)
+"""By group. Finer cells would shorten the delay for a change of scale by 1%, in 60% more memory."""
+PRIOR_STARTS = 5.0
+"""Pairs added to each row, so that a group which the reference never saw still has a mix."""
 _WIDEST_BLUR = PER_OCTAVE // 2
 _GROUP_SPAN = 2 * CELLS
 _SCATTER = np.random.default_rng(0).permutation((np.arange(BLOCK) + 0.5) / BLOCK)
@@ -36,7 +39,7 @@ _SCATTER = np.random.default_rng(0).permutation((np.arange(BLOCK) + 0.5) / BLOCK
 def start_mixes(keys: Keys) -> Floats:
     """[group, row]: where the pairs start, within each group but the screened one."""
     rows = np.bincount(fields_of(keys[keys >= 0].astype(np.int64)).row, minlength=SCREENED + 1)
-    mixes = (rows[:SCREENED] + 5.0) * (np.arange(START_GROUPS)[:, None] == GROUP_OF_ROW)
+    mixes = (rows[:SCREENED] + PRIOR_STARTS) * (np.arange(START_GROUPS)[:, None] == GROUP_OF_ROW)
     return np.asarray(mixes / mixes.sum(axis=1, keepdims=True))
 
 

@@ -1,4 +1,4 @@
-"""The chance of each cell at each arrival rate, and how each change of the law would move it."""
+"""The chance of each cell at each arrival rate, and how each change of the jobs would move it."""
 
 from dataclasses import dataclass
 
@@ -18,6 +18,9 @@ from mg1_agent.kinds.workload.estimators.likelihood.transition import transition
 LEAST_RATIO, MOST_RATIO = 0.1, 12.0
 """Bounds on the likelihood ratio of one pair, so that a few wild ones prove nothing."""
 MAIN_ERRORS = 12
+"""The principal components of the fit's error that are carried along. The rest are small and rough."""
+PROJECTIONS = 4
+"""Rounds of bounding the ratios and restoring their means. The next would change them by next to nothing."""
 RARE = 1e-4
 """A cell with a smaller share of the jobs is one whose chance the reference does not know."""
 
@@ -95,7 +98,7 @@ class ReferenceModel:
 def _at_best_rate(cells: Cells, reference: Floats, rate_score: Floats, ratios: Floats) -> Floats:
     """Bounded ratios whose mean is 1 under the reference, and stays 1 when the rate is slightly wrong."""
     information = cells.by_group(reference * rate_score**2) + 1e-12
-    for _ in range(4):
+    for _ in range(PROJECTIONS):
         ratios = np.clip(ratios, LEAST_RATIO, MOST_RATIO)
         ratios -= rate_score * cells.by_group(reference * rate_score * ratios) / information
         ratios -= cells.by_group(reference * ratios) - 1

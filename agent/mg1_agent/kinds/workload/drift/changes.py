@@ -1,4 +1,4 @@
-"""The changes of the service-time law that the detector weighs against "no change".
+"""The changes of the service times that the detector weighs against "no change".
 
 A real change need not be one of them: it only has to lie more than about halfway towards one.
 Each is a function from the reference law to the CDF of the changed law at the same sizes.
@@ -23,7 +23,8 @@ FINEST_CHANGE = 0.01
 """A smaller `min_change` counts as this: sizes are known only to a cell, which is wider."""
 DEGREES = {"a little": (1,), "clearly": (2,), "much": range(3, 10)}
 """How many times `min_change` all jobs grow or shrink by."""
-RARE_SHARE = 0.01
+LONGER_SHARES, SHORTER_SHARES, TAIL_SHARE, RARE_SHARE = (0.06, 0.4, 0.02), (0.03, 0.25, 0.01), 0.12, 0.01
+"""Parts of the false alarms allowed, the first two by degree. A tenth of the part adds 2.3 to a threshold."""
 LARGEST_FACTOR = 4.0
 """No change puts many jobs further than this beyond the reference's."""
 
@@ -109,8 +110,8 @@ def changes(min_change: float) -> tuple[Change, ...]:
     step, part = 1 + min_change, min(min_change / 2, 0.4)
     scales = []
     for word, factor, shares in (
-        ("longer", step, (0.06, 0.4, 0.02)),
-        ("shorter", 1 / step, (0.03, 0.25, 0.01)),
+        ("longer", step, LONGER_SHARES),
+        ("shorter", 1 / step, SHORTER_SHARES),
     ):
         for (name, powers), share in zip(DEGREES.items(), shares, strict=True):
             apply = partial(_some_scaled, share=1.0, factors=[factor**power for power in powers])
@@ -128,7 +129,7 @@ def changes(min_change: float) -> tuple[Change, ...]:
     quick = partial(_some_scaled, share=2 * part, factors=[1 / 5, 1 / 8, 1 / 12])
     return (
         *scales,
-        Change("heavier tail", "more jobs seem to take very long", heavier, share=0.12, lengthens=True),
+        Change("heavier tail", "more jobs seem to take very long", heavier, share=TAIL_SHARE, lengthens=True),
         Change(
             "lighter tail",
             "fewer jobs seem to take very long",

@@ -75,7 +75,6 @@ class Comparison:
         self._drain, self._carry = state.drain, state.carry
         self._recent = RecentKeys(state.recent)
         self._tops = deque(state.tops, RECORD_MEMORY)
-        self._record = max(self._tops, default=0.0)
         self.stalled = False
         self._lengthens = np.array([change.lengthens for change in sensitivity.changes])
         names = [*(change.name for change in sensitivity.changes), "drain rate"]
@@ -84,7 +83,7 @@ class Comparison:
         self.unread, self.noisy = state.unread, state.noisy
 
     def state(self) -> ComparisonState:
-        cusums, recent, tops = self.cusums.state(), self._recent.blocks(), list(self._tops)
+        cusums, recent, tops = self.cusums.state(), list(self._recent.blocks), list(self._tops)
         return ComparisonState(self._drain, self._carry, cusums, recent, tops, self.unread, self.noisy)
 
     def recalibrated(self, calibration: Calibration) -> "Comparison":
@@ -171,11 +170,14 @@ class Comparison:
         return keys
 
     def _at_ceiling(self, top: float, baseline: Baseline) -> bool:
-        """Whether the backlog has come up to its recent record and no further, as under a full buffer."""
+        """Whether the backlog has come up to its recent record and no further, as under a full buffer.
+
+        This is a suspicion, which costs only some evidence. The calibration's proof of a ceiling takes
+        thousands of samples, and by then the jobs that were turned away would have fired the alarm.
+        """
         near = (baseline.long_job + self.calibration.interval / 2) * self._drain.rate
-        record, oldest = self._record, self._tops[0] if self._tops else 0.0
+        record = max(self._tops, default=0.0)
         self._tops.append(top)
-        self._record = max(self._tops) if oldest == record else max(record, top)
         return record > 2 * near and abs(top - record) < near
 
     def _drain_evidence(self, sign: Sign) -> float:

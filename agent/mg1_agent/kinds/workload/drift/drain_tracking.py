@@ -1,8 +1,12 @@
 """The rate at which the server drains, and the noise around it, followed block by block.
 
-While the queue is busy and no job arrives, it falls at exactly the drain rate, and it never falls
-faster. So the speeds of the falls have a cluster at their upper end, and speeds just above that are
-noise. Speeds here are shares of the rate that is being followed, and `band` is the noise on that scale.
+Theory of operation. While the queue is busy and no job arrives, it falls at exactly the drain rate, and it
+never falls faster. So the speeds of the falls have a cluster at their upper end, and speeds just above that
+are noise. Speeds here are shares of the rate that is being followed, and `band` is the noise on that scale.
+
+Most blocks confirm the rate, at the cost of a few counts. The speeds of the others are pooled until they
+show a cluster elsewhere. The calibration finds a rate and its noise from nothing, in thousands of samples;
+here the noise is known, so four falls can cast doubt before a block's quiet pairs pass for jobs.
 """
 
 from collections.abc import Iterator
@@ -17,9 +21,21 @@ from mg1_agent.kinds.workload.calibration import Calibration
 WIDEST_BAND = 0.4
 """In noisier samples, the falls do not show a change of rate."""
 POOL = 2_048
+"""The most speeds that wait for a cluster: enough where one busy pair in 50 has no job."""
 FAR_FASTER = 2.0
+"""Beside a rate so many times the reference's, falls at the reference's pass for pairs with a job."""
 ENOUGH_TO_DOUBT, ENOUGH_TO_NUDGE, ENOUGH_TO_MOVE = 4, 16, 40
-"""Numbers of falls in a cluster."""
+"""Numbers of falls in a cluster: to leave a block out, to refine the rate, and to believe a slower one."""
+CONFIRMING = 1 / 5
+"""The least share of a block's falls that are at the rate. Under it, they may be pairs with a job."""
+FINE = 1 / 8
+"""Of the band: a shift of the rate that turns no quiet pair into a job."""
+NOISE_REACH = 12
+"""In bands. A fall that is faster still is a glitch or another rate, and not noise."""
+STANDS_OUT, FASTEST, FASTEST_IF_SLOW = 2, 10, 30
+"""A cluster holds so many times the falls just below it, and of all above it."""
+SLOW = 0.55
+"""Under this speed, two jobs of the size that would explain a cluster outlast the interval."""
 TOO_NOISY, NOISE_MEMORY = 1.5, 0.75
 """A fading count of falls just above the band, over which blocks are too noisy, and its fading."""
 _NO_SPEEDS: Floats = np.empty(0)
@@ -68,15 +84,17 @@ class Drain(msgspec.Struct, frozen=True, eq=False):
         drained = (interval if reference.on_beat else np.where(busy, elapsed, interval)) * self.rate
         speeds = np.where(busy, (work[:, :-1] - work[:, 1:]) / drained, -np.inf)
         near, faster = abs(speeds - 1) <= band, speeds > 1 + band
-        tallies = np.array([near, speeds > band, faster, faster & (speeds < 1 + 12 * band)]).sum(axis=2)
+        tallies = np.array([near, speeds > band, faster, faster & (speeds < 1 + NOISE_REACH * band)]).sum(
+            axis=2
+        )
         offsets = abs(np.where(near, speeds - 1, 0).sum(axis=1)).tolist()
 
         pool, too_fast = self.pool, self.too_fast
         for i, (at_rate, falls, too_high, slightly_too_high) in enumerate(tallies.T.tolist()):
             speed, sign = 1.0, Sign.NOTHING
-            if band < WIDEST_BAND and at_rate >= max(2, falls / 5, too_high):
+            if band < WIDEST_BAND and at_rate >= max(2, CONFIRMING * falls, too_high):
                 pool, sign = _NO_SPEEDS, Sign.CONFIRMED
-                if offsets[i] > at_rate * band / 8:
+                if offsets[i] > at_rate * band * FINE:
                     speed = _centre(speeds[i, near[i]], band)
             elif self._is_back(times[i], work[i], reference):
                 yield Drain(reference.drain_rate), Sign.DOUBTFUL
@@ -126,12 +144,12 @@ def _centre(cluster: Floats, band: float) -> float:
     if len(cluster) < ENOUGH_TO_NUDGE or _hangs_from_rate(cluster, band):
         return 1.0
     speed = float(cluster.mean())
-    return speed if abs(speed - 1) > band / 8 + 2 * cluster.std() / np.sqrt(len(cluster)) else 1.0
+    return speed if abs(speed - 1) > band * FINE + 2 * cluster.std() / np.sqrt(len(cluster)) else 1.0
 
 
 def _hangs_from_rate(cluster: Floats, band: float) -> bool:
     """Whether the cluster lies below the rate only because it takes in pairs with a tiny job."""
-    return bool(cluster.mean() < 1 and np.mean(cluster >= 1 - band / 16) > 0.1)
+    return bool(cluster.mean() < 1 and np.mean(cluster >= 1 - band * FINE / 2) > 0.1)
 
 
 def _top_cluster(speeds: Floats, band: float) -> Floats:
@@ -142,12 +160,14 @@ def _top_cluster(speeds: Floats, band: float) -> Floats:
     slow cluster must hold more of the pairs than one job does when intervals with none are rare.
     """
     falls = np.sort(speeds[speeds > band])
-    for width in (band / 8, 2 * band) if len(falls) else ():
+    for width in (band * FINE, 2 * band) if len(falls) else ():
         ends = np.searchsorted(falls, falls + width, side="right")
         first = int(np.argmax(ends - np.arange(len(falls))))
         cluster = falls[first : ends[first]]
         below, above = first - np.searchsorted(falls, falls[first] - width), len(falls) - ends[first]
-        least = max(ENOUGH_TO_DOUBT, 2 * below, 10 * above)
-        if len(cluster) >= (least if cluster[0] > 0.55 else max(least, 30 * above, len(speeds) / 5)):
+        least = max(ENOUGH_TO_DOUBT, STANDS_OUT * below, FASTEST * above)
+        if cluster[0] <= SLOW:
+            least = max(least, FASTEST_IF_SLOW * above, CONFIRMING * len(speeds))
+        if len(cluster) >= least:
             return cluster
     return falls[:0]

@@ -28,6 +28,16 @@ MOST_BLOCKS = 8_192
 """A million pairs are reference enough: of more, the latest are kept."""
 WOBBLE = 0.025
 """A drain rate that is off by this share makes no job, unless that would hide many real ones."""
+SMALL_JOB, SHORT_JOB, STALL_MARGIN = 0.05, 0.15, 4
+"""The shares of a typical gain that wobble and stalls may hide, and the factor by which stalls vary."""
+MOST_ASTRAY = 1 / 20
+"""The share of a part's blocks that may drain at another rate."""
+SAME_INTERVAL, SAME_RATE = 0.05, 0.005
+"""The shares by which a part may differ from those before it, and still be read as they were."""
+FAR_BUSIER = 10
+"""A part with so many times the jobs of all before it is the better one to calibrate on."""
+FEWEST_JOBS, ENOUGH_JOBS, SAMPLES_A_JOB = 100, 1_000, 20
+"""A reference needs a job in so many samples. 100 show a doubling, and 1,000 a change of a fifth."""
 _UNSTEADY = Refusal(
     Status.DRAIN_RATE_UNKNOWN,
     "The server's drain rate moved: a reference needs a spell in which it is steady.",
@@ -51,7 +61,7 @@ def part_size(samples: int) -> int:
 
 
 def jobs_needed(samples: int) -> int:
-    return min(max(samples // 20, 100), 1_000)
+    return min(max(samples // SAMPLES_A_JOB, FEWEST_JOBS), ENOUGH_JOBS)
 
 
 def extend(
@@ -114,9 +124,9 @@ def _continues(reference: Reference, fresh: Calibration, jobs: int) -> bool:
     """Whether the earlier calibration may stay. One from an all but idle queue gives way to a better."""
     old = reference.calibration
     return (
-        abs(fresh.interval / old.interval - 1) < 0.05
-        and abs(fresh.drain_rate / old.drain_rate - 1) < max(old.noise / old.interval, 0.005)
-        and jobs <= 10 * reference.jobs
+        abs(fresh.interval / old.interval - 1) < SAME_INTERVAL
+        and abs(fresh.drain_rate / old.drain_rate - 1) < max(old.noise / old.interval, SAME_RATE)
+        and jobs <= FAR_BUSIER * reference.jobs
     )
 
 
@@ -125,8 +135,10 @@ def _with_margin(calibration: Calibration, times: Floats, work: Floats) -> Calib
     keys, _ = _read(times, work, calibration)
     outcomes = EDGES[fields_of(keys[shows_work(keys)].astype(np.int64)).cell]
     typical = (float(np.median(outcomes)) if len(outcomes) else 1.0) * calibration.interval
-    noise = max(calibration.noise, min(WOBBLE * calibration.interval, 0.05 * typical))
-    resolution = max(noise, calibration.resolution, min(4 * calibration.resolution, 0.15 * typical))
+    noise = max(calibration.noise, min(WOBBLE * calibration.interval, SMALL_JOB * typical))
+    resolution = max(
+        noise, calibration.resolution, min(STALL_MARGIN * calibration.resolution, SHORT_JOB * typical)
+    )
     return msgspec.structs.replace(calibration, resolution=resolution, noise=noise)
 
 
@@ -137,4 +149,4 @@ def _drains_steadily(times: Floats, work: Floats, calibration: Calibration) -> b
         [drain.rate for drain, _ in Drain(calibration.drain_rate).follow(times, work, calibration)]
     )
     astray = abs(rates / calibration.drain_rate - 1) > calibration.noise / calibration.interval
-    return bool(astray.sum() <= len(rates) / 20)
+    return bool(astray.sum() <= MOST_ASTRAY * len(rates))

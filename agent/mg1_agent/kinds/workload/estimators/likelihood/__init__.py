@@ -1,4 +1,4 @@
-"""The `likelihood` estimator: the size law under which every pair of samples is most likely.
+"""The `likelihood` estimator: the distribution of sizes under which every pair of samples is most likely.
 
     grid, contingency             which cells to model, and the counts in them
     lattice, transition           the chance of each cell, for given arrival rates by size
@@ -44,7 +44,7 @@ class Likelihood:
             fit = None
         if fit is None:
             return diagnostics.NO_FIT
-        self._start = fit.start
+        self._start = fit.start.compact()
         estimate = LikelihoodEstimate(fit, interval, float(EDGES[summary.largest + 1]) + 1, restlessness)
         estimate.caveats = diagnostics.caveats(fit, estimate, summary)
         return diagnostics.refusal_after(estimate, summary) or estimate

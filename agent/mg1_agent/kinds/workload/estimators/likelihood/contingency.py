@@ -19,6 +19,8 @@ START_GROUPS = 5
 GROUP_OF_ROW: Ints = -(-np.arange(SCREENED) * (START_GROUPS - 1) // START_ROWS)
 """Pairs that are not screened share a law with those that start near them; an empty start has its own."""
 MOST_CLASSES = 8
+CHEAP_MERGE, CHEAP_SHARE = 30, 0.01
+"""Labels are merged while that adds less than this to their sum of squares, or this for each active pair."""
 
 
 @dataclass(frozen=True)
@@ -94,7 +96,7 @@ def merge_labels(active: Floats) -> Ints:
     while len(lowest) > 1:
         cost = np.diff(centre) ** 2 / (1 / weight[:-1] + 1 / weight[1:])
         i = int(np.argmin(cost))
-        if len(lowest) <= MOST_CLASSES and cost[i] > max(30, 0.01 * weight.sum()):
+        if len(lowest) <= MOST_CLASSES and cost[i] > max(CHEAP_MERGE, CHEAP_SHARE * weight.sum()):
             break
         centre[i] = np.average(centre[i : i + 2], weights=weight[i : i + 2])
         weight[i] += weight[i + 1]

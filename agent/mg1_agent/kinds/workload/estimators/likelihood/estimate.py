@@ -1,4 +1,9 @@
-"""A fitted law as the figures of a report, each with its 95% interval."""
+"""A fit as the figures of a report, each with its 95% interval.
+
+Theory of operation. An interval starts from the error of the parameters, which shrinks as the window grows.
+It is then widened for what that error leaves out: jobs under the resolution, edges whose place is known only
+to a cell, jobs too rare to have been seen, and bursts.
+"""
 
 import math
 from collections.abc import Sequence
@@ -15,6 +20,10 @@ from mg1_agent.report import Bounded, CdfPoint, Quantile
 Z = 1.96
 FEWEST_BEYOND = 5
 """A quantile is shown when so many of the window's jobs lie on each side of it."""
+HIDDEN_ERROR = 1.2
+"""The relative error of the number of jobs under the resolution, if their density was held flat."""
+ATOM = 3
+"""A cell with so many times the jobs of each neighbour holds one exact size."""
 _BELL = np.exp(-((np.arange(-9, 10) / 3) ** 2) / 2)
 _DETAIL = np.eye(len(_BELL))[9] - _BELL / _BELL.sum()
 _FINE_DETAIL = np.convolve(_DETAIL, _DETAIL)
@@ -56,7 +65,7 @@ class LikelihoodEstimate:
         self.median_error = float(np.interp(0.5, self._cdf, errors))
         """The standard error of the CDF at the median."""
         # The more jobs hide under the resolution, the less their number follows from those above it.
-        uncounted = 1.2 * self.hidden_share * (1 if fit.start.plan.flat_below else self.hidden_share)
+        uncounted = HIDDEN_ERROR * self.hidden_share * (1 if fit.start.plan.flat_below else self.hidden_share)
         errors = np.hypot(
             errors, uncounted * np.minimum(1 - self._cdf, self._cdf / (self.hidden_share + 1e-9))
         )
@@ -80,7 +89,7 @@ class LikelihoodEstimate:
     def cdf(self, points: Sequence[float]) -> list[CdfPoint]:
         """A point in the cell of an atom is most likely that very size, so it includes the atom."""
         shares, ends = self.shares, self._seconds.copy()
-        atoms = 1 + np.flatnonzero(shares[1:-1] > 3 * np.maximum(shares[:-2], shares[2:]))
+        atoms = 1 + np.flatnonzero(shares[1:-1] > ATOM * np.maximum(shares[:-2], shares[2:]))
         ends[atoms + 1] = ends[atoms] * (1 + 1e-9)
         values = np.interp(points, ends, self._cdf)
         lower, upper = (np.interp(points, self._seconds, bound) for bound in (self._lower, self._upper))

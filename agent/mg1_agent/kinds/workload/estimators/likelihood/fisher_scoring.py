@@ -1,4 +1,9 @@
-"""Penalised Fisher scoring: the parameters that best explain a window's tables."""
+"""Penalised Fisher scoring: the parameters that best explain a window's counts.
+
+Theory of operation. The counts of each group of pairs are multinomial, so the derivatives of their chances
+give both the score and the information. With the normal prior, that makes a Newton step. Where the data
+say little, a step could raise a log rate without bound, so each is limited, and damped if it fails to gain.
+"""
 
 from dataclasses import dataclass
 
@@ -11,6 +16,7 @@ from mg1_agent.kinds.workload.estimators.likelihood.spline import Spline
 from mg1_agent.kinds.workload.estimators.likelihood.transition import Transitions
 
 MOST_EVALUATIONS, MOST_RETREATS, PRIOR_UPDATE_STEPS = 60, 8, 10
+"""A fit takes about ten steps. After that the prior stands still, or the top would keep moving."""
 NEAR_ENOUGH = 20.0
 """A climb that can go no further has converged if the top seems this near, in squared standard errors."""
 

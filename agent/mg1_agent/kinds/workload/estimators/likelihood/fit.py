@@ -1,4 +1,10 @@
-"""From counts to a fitted law: from scratch, or from the last fit."""
+"""From counts to a fitted distribution: from scratch, or from the last fit.
+
+Theory of operation. A fit from scratch makes a *plan*: the grid, the rate classes and the knots. A rough
+pilot shows where the jobs are, a second fit puts knots there, and further ones sharpen any edges. All that
+costs dozens of passes of the transition law. A window moves little between refreshes, so a refit keeps the
+plan and takes one step from the last parameters, until the data leave the plan's limits.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -26,7 +32,15 @@ from mg1_agent.kinds.workload.estimators.likelihood.spline import Spline, place_
 from mg1_agent.kinds.workload.estimators.likelihood.transition import transitions
 
 PILOT_KNOTS, KNOTS, SHARPENINGS = 20, 48, 4
+"""The prior does the smoothing, so more knots only cost time."""
 SOFTENING_WITH_ATOMS = 8
+"""Passes of `contingency.softened`: a blur of two cells, which is more than a lattice's."""
+FEW_HIDDEN, STEEPEST = 0.03, 3
+"""A share of jobs under the resolution is doubted if over both this, and so many times the next octave's."""
+LEAST_GROWTH, FEWEST_REFITS = 1.5, 200
+"""A plan lasts at least until its window has grown or shrunk by this factor, or for so many refits."""
+PRIOR_UPDATE_EVERY = 4
+"""Refits. The prior's variances move slowly, and an update costs as much as a step."""
 MOST_TRAVEL = 150.0
 """How far refits may carry the parameters from those of their plan, in squared standard errors."""
 
@@ -64,7 +78,7 @@ class Plan:
         running = running_total(self.spline.rates(parameters[: len(self.spline.knots)]))
         resolution = EDGES[self.grid.first]
         under, twice = np.interp([resolution, 2 * resolution], self.spline.edges, running / running[-1])
-        return bool(under > max(0.03, 3 * (twice - under)))
+        return bool(under > max(FEW_HIDDEN, STEEPEST * (twice - under)))
 
 
 @dataclass(frozen=True)
@@ -80,13 +94,13 @@ class PlanLimits:
     @classmethod
     def of(cls, parameters: Floats, counts: Counts, spread: float) -> "PlanLimits":
         jitter = int(counts.keys @ counts.numbers) % 997 / 997
-        growth = 1.5 + jitter / 2
+        growth = LEAST_GROWTH + jitter / 2
         return cls(
             parameters,
             counts.total / growth,
             counts.total * growth,
             2 * spread + 0.5,
-            int(200 + 400 * jitter),
+            int(FEWEST_REFITS * (1 + 2 * jitter)),
         )
 
 
@@ -98,6 +112,10 @@ class WarmStart:
     limits: PlanLimits
     parameters: Floats
     variances: Variances
+
+    def compact(self) -> "WarmStart":
+        """Without what the spline has cached, which is half of its memory."""
+        return replace(self, plan=replace(self.plan, spline=replace(self.plan.spline)))
 
 
 @dataclass(frozen=True)
@@ -138,7 +156,12 @@ def refit(start: WarmStart, counts: Counts, summary: CountSummary) -> Fit | None
         return None
     problem, prior = plan.problem(counts), plan.prior()
     best = maximise(
-        problem, prior, start.parameters, start.variances, within=4, prior_updates=limits.refits % 4 // 3
+        problem,
+        prior,
+        start.parameters,
+        start.variances,
+        within=4,
+        prior_updates=int((limits.refits + 1) % PRIOR_UPDATE_EVERY == 0),
     )
     travel = best.parameters - limits.parameters
     if travel @ best.evaluation.information @ travel > MOST_TRAVEL or plan.overcounts_hidden(best.parameters):

@@ -19,8 +19,15 @@ from mg1_agent.kinds.workload.estimators.counts import (
 UNSEEN_OCTAVES = 5
 """How far the sizes reach below the first outcome edge."""
 MOST_OCTAVES = 30
+"""A range of a billion to one. One wild reading must not make the model wider than that."""
 MOST_SPIKES = 24
+"""Each costs three knots."""
 FEWEST_ROUNDS, MOST_ROUNDS = 16, 128
+"""One for each start row; and the cost grows with their square."""
+QUIET_WEIGHT = 0.02
+"""What a pair with no work counts for when rate classes are merged: its class matters little to sizes."""
+STEPS_A_JOB, USUAL_JOBS = 6, 20_000
+"""With so many lattice steps in a short job, the lattice's error is under that of sampling so many jobs."""
 
 
 class Grid(msgspec.Struct, frozen=True):
@@ -53,7 +60,7 @@ class CountSummary:
         self.quiet = counts.total - self.active
         self.zero_increments = int(counts.numbers[hidden & (row == SCREENED)].sum())
         self.largest = int(self._cells.max(initial=0))
-        weights = counts.numbers * np.where(hidden, 0.02, 1)
+        weights = counts.numbers * np.where(hidden, QUIET_WEIGHT, 1)
         self.activity: Floats = np.bincount(label, weights, RATE_CLASSES).astype(np.float64)
         """By rate label: the pairs, of which the quiet ones count for little."""
         self.resolution = _quantile(cell[hidden], counts.numbers[hidden], 0.95) + 1 if self.quiet else 0
@@ -119,13 +126,13 @@ def grid_for(counts: Counts) -> Grid:
 def rounds_for(sizes: Floats, jobs: Floats) -> int:
     """The lattice steps that an interval needs, for these numbers of jobs of rising sizes.
 
-    The jobs that bring the first quarter of the work should span six steps. The lattice's error falls
+    The jobs that bring the first quarter of the work count as short. The lattice's error falls
     with the square of the step, so it stays under the sampling error if more jobs get finer steps.
     """
     capped = np.minimum(sizes, 1)
     work = np.cumsum(capped * jobs)
     small = capped[np.searchsorted(work, work[-1] / 4)]
-    steps = 6 * max(jobs.sum() / 20_000, 1) ** 0.25 / small
+    steps = STEPS_A_JOB * max(jobs.sum() / USUAL_JOBS, 1) ** 0.25 / small
     return max(int(2 ** math.ceil(math.log2(steps))), FEWEST_ROUNDS)
 
 

@@ -28,10 +28,12 @@ NEARLY_FLAT = 0.06
 CLASS_VARIANCE = 9.0
 """Of the logarithm of a class's arrival rate."""
 DEGREES_OF_FREEDOM = 1.0
+"""Of the local scales: a Cauchy tail lets one knot bend a thousand times more than the rest."""
 ENTRY = 3.0
 """The squared z-score that a shape or the deep bends need. They reach far below the smallest job seen, so
 one that is let in by chance can fill that range with jobs."""
 LEAST_SHAPES, LEAST_BEND, LEAST_DEEP = np.array([1e-4, 1e-10, 3e-6]), 0.01, 1e-4
+"""Variances fade no further, so that a later window can bring their features back."""
 
 
 @dataclass(frozen=True)

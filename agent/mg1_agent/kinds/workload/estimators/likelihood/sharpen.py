@@ -16,10 +16,12 @@ from mg1_agent.kinds.workload.estimators.likelihood.spline import Spline
 SIGNIFICANT = 4.0
 """In standard errors; a few hundred places are tried."""
 MOST_PLACES_TRIED, MOST_PLACES_FOUND = 160, 4
+"""Ten octaves; and the places that one round sharpens."""
 STEP_REACH = 8
 """The places over which a trial step fades out on both sides."""
 NEW_KNOTS = np.array([-7, -4, -2, -1, 0, 1, 2, 4, 7])
 FREE_BEND = 3e4
+"""A variance under which the density may change a hundredfold from one cell to the next."""
 
 
 def blurred_places(problem: Problem, prior: Prior, best: Maximum) -> Ints:

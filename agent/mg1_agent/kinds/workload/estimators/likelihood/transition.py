@@ -24,6 +24,7 @@ from mg1_agent.kinds.workload.estimators.likelihood import lattice
 from mg1_agent.kinds.workload.estimators.likelihood.grid import Grid
 
 SCREENED_POINTS, OTHER_POINTS, COARSENING = 256, 128, 4
+"""Points of one lattice, and the factor to the next. A level then resolves cells of 2 to 3% of their size."""
 FLOOR = 1e-10
 """No outcome is impossible, so one bad sample cannot steer a fit."""
 
