@@ -8,17 +8,28 @@ BENCHMARKS ?= $(basename $(notdir $(shell grep -l __main__ benchmarks/*.py)))
 # Without cached bytecode, each of the many processes that the tests start would compile its imports anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: help demo test lint format bench mixin clean
+.PHONY: help demo test test-servers test-oldest lint format bench mixin clean
 
 help: ## List the targets
-	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-8s %s\n", $$1, $$2 }' Makefile
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-12s %s\n", $$1, $$2 }' Makefile
 
-demo: $(VENV)/.with-runtime ## Watch simulated queues; ARGS="--listen 127.0.0.1:8080" moves the page
+demo: $(VENV)/.with-demo ## Watch simulated queues; ARGS="--listen 127.0.0.1:8080" moves the page
 	@$(BIN)/mg1-agent demo $(ARGS)
 
 test: $(VENV)/.with-test ## Run the tests; ARGS="tests/stream -n 0" runs some, one at a time
 	@bash .ci/system-packages || echo "The tests that need those programs will be skipped."
+	$(BIN)/python -m mg1_agent.kinds.jobs.compile
 	$(BIN)/pytest --numprocesses=4 --dist=loadfile $(ARGS)
+
+test-servers: $(VENV)/.with-test ## Run the tests on PgBouncer and RabbitMQ, which are too slow for CI
+	@bash .ci/system-packages pgbouncer postgresql rabbitmq-server
+	$(BIN)/pytest -m servers $(ARGS)
+
+test-oldest: $(VENV)/.with-lint ## Run a part of the tests on the oldest dependencies that are allowed
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(VENV)/oldest
+	$(BIN)/uv pip install --quiet --python $(VENV)/oldest --resolution lowest-direct --editable .
+	$(BIN)/uv pip install --quiet --python $(VENV)/oldest hypothesis psutil pytest pytest-asyncio pytest-timeout
+	NUMBA_CACHE_DIR=$(VENV)/oldest/numba $(VENV)/oldest/bin/pytest --quiet tests/end_to_end/test_every_dependency.py
 
 lint: $(VENV)/.with-lint ## Check style, types and the direction of imports
 	$(BIN)/ruff check .

@@ -1,17 +1,15 @@
 """`mg1-agent simulate`: the samples of a queue whose truth is known, as CSV on stdout."""
 
 import argparse
-import dataclasses
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from functools import partial
 
 from mg1_agent.cli import flags, tell
 from mg1_agent.errors import InputError
-
-if TYPE_CHECKING:
-    from mg1_agent.arrays import Floats
+from mg1_agent.samples import WORKLOAD, Samples
 
 LAW_NAMES = ("exponential", "gamma", "lognormal", "pareto", "bimodal", "uniform", "constant")
+_COLUMNS = (WORKLOAD, "waiting", "busy", "arrived", "completed")
 _SAMPLES = 20_000
 _BLOCK = 100_000
 _MOST_JOBS_AN_INTERVAL = 10_000
@@ -19,10 +17,20 @@ _SHARES = (0.5, 0.9, 0.95, 0.99)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = "The truth goes to stderr. Example: mg1-agent simulate --law gamma | mg1-agent analyze -"
+    parser.epilog = (
+        "It writes unfinished work or, with --workers, counts of jobs. The truth goes to stderr. "
+        "Example: mg1-agent simulate --law gamma --workers 4 | mg1-agent analyze -"
+    )
     add, positive = parser.add_argument, flags.positive
-    add("--load", metavar="X", type=positive, default=0.7, help="above 1 is overload (default: 0.7)")
-    add("--interval", metavar="S", type=positive, help="seconds between samples (default: half the mean)")
+    load = "for each worker, so above 1 is overload; with unlimited workers, the mean busy (default: 0.7)"
+    add("--load", metavar="X", type=positive, default=0.7, help=load)
+    flags.add_workers_flag(parser)
+    add(
+        "--interval",
+        metavar="S",
+        type=positive,
+        help="seconds between samples (default: mean/2; counts: mean/4)",
+    )
     add("--samples", metavar="N", type=flags.count, help=f"default: {_SAMPLES}, or the whole of a trace")
     add = parser.add_argument_group("random jobs").add_argument
     add("--law", choices=LAW_NAMES, help="of service times (default: exponential)")
@@ -35,25 +43,40 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    header = "time,workload\n"
-    for times, workloads in _random_jobs(args) if args.trace is None else _recorded_jobs(args):
-        rows = (f"{t!r},{w!r}\n" for t, w in zip(times.tolist(), workloads.tolist(), strict=True))
-        print(header, "".join(rows), sep="", end="")
-        header = ""
+    if args.counts and args.workers is None:
+        raise InputError("--workers needs a number, or unlimited")
+    names: list[str] = []
+    for times, fields in _random_jobs(args) if args.trace is None else _recorded_jobs(args):
+        if not names:
+            names = [name for name in _COLUMNS if name in fields]
+            print(",".join(["time", *names]))
+        columns = [fields[name].astype(int) if args.workers else fields[name] for name in names]
+        rows = zip(*(map(repr, column.tolist()) for column in (times, *columns)), strict=True)
+        print(*map(",".join, rows), sep="\n")
     return 0
 
 
-def _random_jobs(args: argparse.Namespace) -> Iterator[tuple["Floats", "Floats"]]:
+def _interval(args: argparse.Namespace, mean: float) -> float:
+    interval: float = args.interval or mean / (4 if args.workers else 2)
+    return interval
+
+
+def _random_jobs(args: argparse.Namespace) -> Iterator[Samples]:
+    from mg1_agent.sources.pool import PoolSimulator
     from mg1_agent.sources.simulator import Simulator
 
     mean, samples = args.mean or 1.0, args.samples or _SAMPLES
-    interval = args.interval or mean / 2
-    jobs = args.load * interval / mean
+    simulator = partial(PoolSimulator, workers=args.workers) if args.workers else Simulator
+    queue = simulator(
+        args.law or "exponential",
+        load=args.load,
+        mean=mean,
+        interval=_interval(args, mean),
+        seed=args.seed or 0,
+    )
+    jobs = queue.arrival_rate * queue.interval
     if jobs > _MOST_JOBS_AN_INTERVAL:
         raise InputError(f"{jobs:,.0f} jobs would arrive between two samples: give a shorter --interval")
-    queue = Simulator(
-        args.law or "exponential", load=args.load, mean=mean, interval=interval, seed=args.seed or 0
-    )
     block = int(_BLOCK / max(jobs, 1))
     halves = (
         [(samples // 2, 1.0), (samples - samples // 2, args.slowdown)] if args.slowdown else [(samples, 1.0)]
@@ -63,24 +86,21 @@ def _random_jobs(args: argparse.Namespace) -> Iterator[tuple["Floats", "Floats"]
         since = f" from time {queue.time:g}" if args.slowdown else ""
         _tell_truth(since, [queue.quantile(p) for p in _SHARES], queue.mean, queue.load)
         for done in range(0, length, block):
-            yield queue.run(min(block, length - done))[:2]
+            yield queue.run(min(block, length - done)).samples
 
 
-def _recorded_jobs(args: argparse.Namespace) -> Iterator[tuple["Floats", "Floats"]]:
+def _recorded_jobs(args: argparse.Namespace) -> Iterator[Samples]:
     import numpy as np
 
-    from mg1_agent.cli.progress import read_and_tell
+    from mg1_agent.cli.recordings import read_trace
     from mg1_agent.sources.traces import ServedTrace
 
     for flag in ("law", "mean", "slowdown", "seed"):
         if getattr(args, flag) is not None:
             raise InputError(f"--{flag} is for random jobs, and does not go with --trace")
-    arrivals, work, _ = read_and_tell(
-        args.trace, dataclasses.replace(flags.table_options(args), interval=None)
-    )
-    trace = ServedTrace(arrivals, work, args.load)
+    trace = ServedTrace(*read_trace(args.trace, flags.table_options(args)), args.load, args.workers)
     mean = float(trace.sizes.mean())
-    interval = args.interval or mean / 2
+    interval = _interval(args, mean)
     whole = max(1, int(trace.span / interval))
     samples = min(whole, args.samples or whole)
     _tell_truth(" of the whole trace", np.quantile(trace.sizes, _SHARES).tolist(), mean, args.load)

@@ -30,6 +30,11 @@ class Pool:
         self._to_come = dict.fromkeys(("arrived", "started", "completed"), np.empty(0))
         self._counted = dict.fromkeys(self._to_come, 0)
 
+    @property
+    def capacity(self) -> float:
+        """The work offered in a second at a load of 1."""
+        return self.workers if math.isfinite(self.workers) else 1
+
     def poll(self, times: Floats, arrivals: Floats, sizes: Floats) -> Samples:
         """Take more jobs, which must include all that arrive by the last of these times."""
         starts = np.array([self._start(*job) for job in zip(arrivals.tolist(), sizes.tolist(), strict=True)])
@@ -67,15 +72,13 @@ class PoolSimulator(RandomJobs):
         start: float = 0.0,
     ) -> None:
         self.pool = Pool(workers)
-        super().__init__(law, load=load * self._sharing, mean=mean, interval=interval, seed=seed, start=start)
-
-    @property
-    def _sharing(self) -> float:
-        return self.pool.workers if math.isfinite(self.pool.workers) else 1
+        super().__init__(
+            law, load=load * self.pool.capacity, mean=mean, interval=interval, seed=seed, start=start
+        )
 
     @property
     def load(self) -> float:
-        return super().load / self._sharing
+        return super().load / self.pool.capacity
 
     def run(self, samples: int) -> PoolRun:
         """The next polls, and the jobs from the first of them until one interval after the last."""

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from mg1_agent.arrays import Floats
 from mg1_agent.errors import InputError
+from mg1_agent.samples import WORKLOAD, Samples
 from mg1_agent.sources.laws import LAWS, Law
 
 
@@ -17,6 +18,10 @@ class Run(NamedTuple):
     workloads: Floats
     arrivals: Floats
     sizes: Floats
+
+    @property
+    def samples(self) -> Samples:
+        return Samples(self.times, {WORKLOAD: self.workloads})
 
 
 class RandomJobs:

@@ -1,27 +1,29 @@
 """One queue's counts of jobs, behind the protocol that a monitor asks for."""
 
-import logging
 import math
 from collections.abc import Mapping, Sequence
 
 import msgspec
+import numpy as np
 
 from mg1_agent.arrays import pack, unpack
 from mg1_agent.findings import Refusal, Status
 from mg1_agent.kinds.base import DRIFT_FAILED, Fit
+from mg1_agent.kinds.faults import FaultLog
 from mg1_agent.kinds.jobs import spans, stretches
 from mg1_agent.kinds.jobs.detector import Detector, DetectorState
 from mg1_agent.kinds.jobs.estimate import JobsEstimate, estimate
-from mg1_agent.kinds.jobs.learner import MOST_BUSY, Learner, Tidied
-from mg1_agent.kinds.jobs.signals import with_all_gauges
+from mg1_agent.kinds.jobs.learner import KEPT_OPEN, MOST_BUSY, Learner, Tidied
+from mg1_agent.kinds.jobs.signals import Signal, with_all_gauges
 from mg1_agent.kinds.jobs.spans import Span
-from mg1_agent.kinds.jobs.stretches import Cutter
-from mg1_agent.report import Bounded, CdfPoint, Drift, Report
+from mg1_agent.kinds.jobs.stretches import Cutter, Stretch
+from mg1_agent.report import CdfPoint, Drift, Report
 from mg1_agent.samples import WORKERS, Samples
 from mg1_agent.settings import Settings, Window
 from mg1_agent.stream.interval import find_interval
 
-log = logging.getLogger(__name__)
+LARGE_WINDOW = 12_000
+"""In jobs. Such a window moves `KEPT_OPEN` stretches at a time: it is under 7% behind, for a quarter of the fits."""
 
 
 class JobsState(msgspec.Struct):
@@ -41,70 +43,55 @@ class JobsAnalysis:
         self._detector = settings.drift and Detector(
             settings.drift, self._estimate_of_last, self._state.detector
         )
-        self._detector_failed = False
-        self._estimates: dict[int, JobsEstimate | Refusal] = {}  # by the number of spans
+        self._detector_failed, self._faults = False, FaultLog()
+        self._estimates: dict[tuple[int, int], JobsEstimate | Refusal] = {}
         if self._state.workers != settings.workers:
-            self._follow_workers()
+            self._follow_setting()
 
     def extend(self, samples: Samples) -> None:
-        state, windows = self._state, list(self._settings.windows.values())
-        if self._settings.drift:
-            windows.append(Window(samples=self._settings.drift.reference))
-        for stretch in state.cutter.cut(samples):
-            tidied, closed = state.learner.take(stretch, self._settings.workers)
-            span, opened = tidied.span, [each.span for each in state.learner.open]
-            if closed:
-                state.closed += closed
-                spans.compact(
-                    state.closed, windows, sum(s.samples for s in opened), sum(s.seconds for s in opened)
-                )
-            if span.interval:
-                state.interval = find_interval(
-                    stretch.times[1:] - stretch.times[:-1], self._settings.interval, 0.0
-                )
-                busy = min(span.rough_work / span.seconds, MOST_BUSY)
-                state.cutter.jobs = max(stretches.LEAST_JOBS, stretches.SERVICE_TIMES * busy)
-            self._estimates.clear()
-            self._weigh(tidied, float(stretch.times[-1]))
+        for stretch in self._state.cutter.cut(samples):
+            self._weigh(self._take(stretch), float(stretch.times[-1]))
 
     def fit(self, window: Window, estimator: str) -> Fit:
-        cutter = self._state.cutter
-        chosen = spans.within(window, self._spans(), cutter.waiting_samples, cutter.waiting_seconds)
-        result, workers = self._estimate(chosen), self._workers()
+        cutter, learner, every = self._state.cutter, self._state.learner, self._spans()
+        chosen, behind = spans.within(window, every, cutter.waiting_samples, cutter.waiting_seconds), 0
         samples = cutter.waiting_samples + sum(span.samples for span in chosen)
-        if window.samples and (len(chosen) < len(self._spans()) or samples > window.samples):
+        if window.samples and (len(chosen) < len(every) or samples > window.samples):
             samples = window.samples
+        if (
+            not learner.learning
+            and sum(span.rough_jobs for span in chosen) >= LARGE_WINDOW
+            and _is_brief(chosen, cutter)
+        ):
+            behind = learner.stretches % KEPT_OPEN
+            chosen = spans.within(window, every[: len(every) - behind], 0, 0.0)
+        result, workers = self._estimate(chosen, behind), self._workers()
         report = Report(
             status=Status.OK.value, estimator=estimator, samples=samples, interval=self.interval,
             screening=None, kind="jobs", workers=None if workers is None else int(workers),
         )  # fmt: skip
-        if isinstance(result, Refusal):
-            return Fit(report, result)
-        status = Status.OK if result.distribution else Status.MEAN_ONLY
-        wait = Bounded(
-            *(x if x is not None and math.isfinite(x) else None for x in msgspec.structs.astuple(result.wait))
-        )
-        return Fit(
-            msgspec.structs.replace(report, status=status.value, advice=result.advice, wait=wait), result
-        )
+        if isinstance(result, JobsEstimate):
+            status = Status.OK if result.distribution else Status.MEAN_ONLY
+            report = msgspec.structs.replace(
+                report, status=status.value, advice=result.advice, wait=result.wait
+            )
+        return Fit(report, result)
 
     @property
     def interval(self) -> float | None:
         times = self._state.cutter.times
         if self._state.interval is None and len(times) > 1:
-            return find_interval(times[1:] - times[:-1], self._settings.interval, 0.0)
+            return find_interval(np.diff(times), self._settings.interval, 0.0)
         return self._state.interval or self._settings.interval
 
     def gauges(self, newest: Mapping[str, float]) -> Mapping[str, float]:
         known, workers = with_all_gauges(newest), self._workers()
         if workers is not None:
-            known[WORKERS] = workers
+            known[WORKERS] = self._settings.workers or known.get(WORKERS, workers)
             if "present" in known and "busy" not in known:
                 known = with_all_gauges(known | {"busy": min(known["present"], workers)})
         return {
-            name: known[name]
-            for name in ("waiting", "busy", WORKERS)
-            if math.isfinite(known.get(name, math.inf))
+            name: known[name] for name in ("waiting", "busy", WORKERS) if known.get(name, math.inf) < math.inf
         }
 
     def drift(self) -> Drift:
@@ -124,6 +111,33 @@ class JobsAnalysis:
         self._state.detector = self._detector.state() if self._detector else None
         return pack(self._state)
 
+    def _take(self, stretch: Stretch) -> Tidied:
+        state, settings = self._state, self._settings
+        if state.learner.open and not _go_together(state.learner.open[-1].span.signal, stretch.signal):
+            state.learner, state.closed = Learner(), []
+        tidied, closed = state.learner.take(stretch, settings.workers)
+        state.closed += closed
+        if state.learner.learning or state.learner.stretches % KEPT_OPEN == 0:
+            self._estimates.clear()
+            reference = [Window(samples=settings.drift.reference)] if settings.drift else []
+            opened = [each.span for each in state.learner.open]
+            spans.compact(state.closed, [*settings.windows.values(), *reference], opened)
+        if (span := tidied.span).interval:
+            rounding = float(np.spacing(np.abs(stretch.times).max()))
+            state.interval = find_interval(np.diff(stretch.times), settings.interval, rounding)
+            busy = min(span.rough_work / span.seconds, MOST_BUSY)
+            state.cutter.jobs = max(stretches.LEAST_JOBS, stretches.SERVICE_TIMES * busy)
+        return tidied
+
+    def _weigh(self, tidied: Tidied, now: float) -> None:
+        try:
+            if self._detector and self._detector.weigh(tidied, now):
+                self._state.learner.distrust = True
+            self._detector_failed = False
+        except Exception:
+            self._faults.record("drift detector")
+            self._detector_failed = True
+
     def _spans(self) -> list[Span]:
         return [*self._state.closed, *(each.span for each in self._state.learner.open)]
 
@@ -131,40 +145,38 @@ class JobsAnalysis:
         workers = self._settings.workers or self._state.learner.workers
         return workers if workers is not None and math.isfinite(workers) else None
 
-    def _estimate(self, chosen: Sequence[Span]) -> JobsEstimate | Refusal:
+    def _estimate(self, chosen: Sequence[Span], behind: int = 0) -> JobsEstimate | Refusal:
+        """`chosen` ends so many stretches `behind` the newest."""
+        learner = self._state.learner
         if not chosen:
-            if self._spans():
+            if learner.open:
                 return Refusal(Status.TOO_FEW_JOBS, "The window holds too few jobs; lengthen it.")
             needed = f"about {stretches.LEAST_JOBS} jobs and {stretches.LEAST_SAMPLES} polls"
             return Refusal(Status.TOO_FEW_SAMPLES, f"A first estimate needs {needed}; wait for more.")
-        if len(chosen) not in self._estimates:
-            guessed = self._state.learner.searches(self._settings.workers)
-            self._estimates[len(chosen)] = estimate(spans.merged(chosen), workers_guessed=guessed)
-        return self._estimates[len(chosen)]
+        if (key := (learner.stretches - behind, len(chosen))) not in self._estimates:
+            guessed = learner.searches(self._settings.workers)
+            self._estimates[key] = estimate(spans.merged(chosen), workers_guessed=guessed)
+        return self._estimates[key]
 
     def _estimate_of_last(self, window: Window) -> JobsEstimate | Refusal:
         return self._estimate(spans.within(window, self._spans(), 0, 0.0) or self._spans()[-1:])
 
-    def _weigh(self, tidied: Tidied, now: float) -> None:
-        try:
-            if self._detector:
-                self._detector.weigh(tidied, now)
-            self._detector_failed = False
-        except Exception:
-            if not self._detector_failed:
-                log.exception("the drift detector failed; please report this")
-            self._detector_failed = True
-
-    def _follow_workers(self) -> None:
-        """Where only the setting told waiting from service, what was learned under another one is wrong."""
+    def _follow_setting(self) -> None:
+        """Where only `workers` told waiting from service, what was learned under another number is wrong."""
         state, workers = self._state, self._settings.workers
-        signal = self._spans()[-1].signal if self._spans() else None
-        if (
-            signal
-            and not signal.split
-            and signal.gauge != "busy"
-            and workers not in (None, state.learner.workers)
-        ):
+        signal = state.learner.open[-1].span.signal if state.learner.open else None
+        rests_on_workers = signal and not signal.split and signal.gauge != "busy"
+        if rests_on_workers and workers not in (None, state.learner.workers):
             state.learner, state.closed = Learner(), []
             self.accept()
         state.workers = workers
+
+
+def _go_together(old: Signal | None, new: Signal | None) -> bool:
+    """Whether a window may hold both. The totals of weaker signals are only rough."""
+    return old == new or bool(old and new and old.shows_mean and new.shows_mean)
+
+
+def _is_brief(chosen: Sequence[Span], cutter: Cutter) -> bool:
+    """Whether the window's newest part, in no stretch yet, is short: not an outage that pushes jobs out."""
+    return cutter.waiting_seconds <= KEPT_OPEN * chosen[-1].seconds

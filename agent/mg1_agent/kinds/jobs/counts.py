@@ -16,6 +16,10 @@ from mg1_agent.kinds.jobs.polls import Polls
 from mg1_agent.kinds.jobs.signals import Signal
 
 LEAST_INTERVALS = 8
+MOST_EVENTS, MOST_IN_SERVICE = 100_000, 512
+"""In one run. They bound the sampler's memory and time."""
+EXACT = 2.0**50
+"""Floats count exactly up to here."""
 MOST_TRIMMED = 1 / 3
 """Of a run, at each end, to reach a poll that shows all jobs present. The sampler cannot change those two."""
 
@@ -40,6 +44,8 @@ def tidy(polls: Polls, limit: Floats) -> Counts | None:
     signal = polls.signal
     if signal.gauge == "busy" and np.isinf(limit).all():
         signal = Signal("present", signal.counter)
+    if signal.gauge == "waiting" and np.isinf(limit).any():
+        return None
     fixed = not (signal.split and signal.counter)  # the sampler lets workers change only if all is counted
     steady = (limit[1:] == limit[:-1]) & (limit[1:] > 0) if fixed else True
     first, last = _longest_run(polls.usable & steady)
@@ -62,9 +68,14 @@ def tidy(polls: Polls, limit: Floats) -> Counts | None:
     if not fixed:  # a job that waits beside a free worker is one worker less, for a moment
         workers = np.where(polls.fields["waiting"][run] > 0, polls.fields["busy"][run], workers)
     completed = arrived - present
+    if max(np.abs(completed).max(), arrived.max()) > EXACT:
+        return None
     workers = np.minimum(workers, 2 * present.max() + np.diff(arrived).max() + LEAST_INTERVALS)
-    if signal.counter and signal.gauge == "present":  # jobs that cannot start in this run do not matter
+    if signal.counter:  # jobs that cannot start in this run do not matter
         arrived = np.minimum(arrived, completed[-1] + workers.max() + 1)
+    events = arrived[-1] - arrived[0] + completed[-1] - completed[0]
+    if events > MOST_EVENTS or np.minimum(present, workers).max() > MOST_IN_SERVICE:
+        return None
     whole = (values.astype(np.int64) for values in (arrived - completed, workers, np.diff(arrived)))
     return Counts(signal, polls.times[run], lead, *whole)
 

@@ -27,6 +27,8 @@ FINEST_CHANGE, COARSEST_CHANGE = 0.01, 0.5
 """`min_change` is taken to lie between these."""
 NEW_VARIANCE = 1 / 4
 """The newest stretch's weight in the variances: they follow the traffic within a thousand jobs."""
+CHECK_TAKES, CHECK_HOLDS = 8, 64
+"""In stretches. A lost worker looks like slower jobs, so a guessed number is found anew before an alarm."""
 CURVE_LEVELS = np.linspace(0.005, 0.995, 60).tolist()
 
 
@@ -49,6 +51,8 @@ class DetectorState(msgspec.Struct):
     variance: Floats | None = None
     mean_variance: float = 0.0
     workers: float | None = None
+    """A guessed number that was checked `checked` stretches ago, because the evidence was enough to fire."""
+    checked: int = 0
     events: list[DriftEvent] = []
     episode: Episode | None = None
 
@@ -96,20 +100,38 @@ class Detector:
         self._alarm.resolve(now)
         self._resume(DetectorState(samples=-waiting_samples))
 
-    def weigh(self, tidied: Tidied, now: float) -> None:
+    def weigh(self, tidied: Tidied, now: float) -> bool:
+        """True asks for the number of workers to be found anew."""
         state, span = self._state, tidied.span
+        state.checked += 1
         if not state.reference:
             state.samples += span.samples
             if state.samples >= self._settings.reference:
                 self._learn(state)
-            return
+        elif state.workers is not None and state.checked <= CHECK_TAKES:
+            state.workers, state.obstacle = (
+                span.workers,
+                "The number of workers is being checked; give `workers`.",
+            )
+        elif self._update(tidied, state.reference, now):
+            is_checked = span.workers == state.workers and state.checked <= CHECK_HOLDS
+            if tidied.workers_guessed and self._cusums.firing and not self._alarm.episode and not is_checked:
+                self._resume(msgspec.structs.replace(state, cusums=None, workers=span.workers, checked=0))
+                return True
+            if self._alarm.follow(self._cusums.firing, now, span.seconds, lambda: self._describe(now)):
+                self._resume(DetectorState())
+        return False
+
+    def _update(self, tidied: Tidied, reference: Reference, now: float) -> bool:
+        """Whether the stretch has given the CUSUMs any evidence."""
+        state, span = self._state, tidied.span
         refusal = checks.refusal(span, workers_guessed=False)
         if refusal and refusal.status not in (Status.TOO_FEW_JOBS, Status.STANDS_STILL, Status.SAMPLE_FASTER):
             state.obstacle = refusal.advice
-            return
-        if not (steps := self._log_ratios(tidied, state.reference, now)):
+            return False
+        if not (steps := self._log_ratios(tidied, reference, now)):
             state.obstacle = "The latest samples are too few or too slow to compare with the reference."
-            return
+            return False
         state.obstacle = ""
         log_ratios, times = steps
         step = float(times[-1] - times[0]) / len(log_ratios)
@@ -118,8 +140,7 @@ class Detector:
         )
         for ratios, began in zip(log_ratios, times.tolist(), strict=False):
             self._cusums.update(ratios, began)
-        if self._alarm.follow(self._cusums.firing, now, span.seconds, lambda: self._describe(now)):
-            self._resume(DetectorState())
+        return True
 
     def _learn(self, state: DetectorState) -> None:
         estimate = self._estimate_of(Window(samples=min(state.samples, 10 * self._settings.reference, 10**7)))

@@ -72,9 +72,13 @@ def estimate(span: Span, *, workers_guessed: bool) -> JobsEstimate | Refusal:
     shape, caveats = _distribution(span, signal)
     mean = little.ratio(totals[:, BUSY_TIME], totals[:, ENDS])
     if not signal.shows_mean:
-        if isinstance(shape, Refusal):
+        not_full = 1 - span.symptoms.full / span.symptoms.intervals
+        if signal.counter and mean and not_full <= 1 - checks.ALWAYS_FULL and isinstance(shape, Refusal):
+            mean = Ratio(mean.value * (1 - not_full / 2), math.hypot(mean.error, not_full / 2))
+        elif isinstance(shape, Refusal):
             return shape
-        mean = shape.mean
+        else:
+            mean = shape.mean
     if not mean or mean.error > WIDEST_MEAN:
         advice = "The polls have found too few jobs in service; poll faster, or lengthen the window."
         return Refusal(Status.TOO_FEW_JOBS, advice)

@@ -46,9 +46,10 @@ def impute(counts: Counts, shape: Floats, scale: float, effort: int, draws: int 
     crowd = float(jobs @ np.maximum(busy, 1)) / total  # in service beside a typical job
 
     room = int(numbers.sum() if signal.counter else SPARE_EVENTS * max(numbers.sum(), 2 * total))
-    events = np.zeros(
-        room + int(busy[0] + min(present[-1], counts.workers[-1])) + 2 + numbers[-1].sum(), sampler.EVENT
-    )
+    ends_later = min(present[-1], workers[-1] + numbers[-1, sampler.JOINING])
+    events = np.zeros(2 + busy[0] + room + ends_later, sampler.EVENT)
+    if min(numbers.min(), present.min(), workers.min()) < 0:  # compiled code checks no bounds
+        raise ArithmeticError("the counts allow no history")
     density, survival = shape / np.diff(EDGES), np.r_[np.cumsum(shape[::-1])[::-1], 0.0]
     shown = {"present": sampler.SEES_BOTH, "busy": sampler.SEES_BUSY}.get(
         signal.gauge, sampler.SEES_WAITING

@@ -47,8 +47,6 @@ MOST_NOISE = 0.1
 """Effort is raised until the sampler's noise is this share of what the polls hide. Burn-in then suffices."""
 CREDIT_A_SECOND, MOST_CREDIT = 1_000.0, 400_000.0
 """A queue's share of the processor, about 2% of a core, in jobs times effort; and what it may save up."""
-MOST_JOBS = 50_000
-"""In one stretch, which bounds the sampler's memory."""
 WRONG_WORKERS = 2.5
 """The crowding score at which another number of workers is tried; twice this starts learning again."""
 
@@ -85,6 +83,7 @@ class Tidied:
     counts: Counts | None
     """None if it was not imputed."""
     effort: int
+    workers_guessed: bool
 
 
 class Learner(msgspec.Struct):
@@ -98,12 +97,15 @@ class Learner(msgspec.Struct):
     stretches: int = 0
     credit: float = MOST_CREDIT
     workers: float | None = None
+    distrust: bool = False
+    """Set this to have all learned anew from the next stretch on."""
 
     def take(self, stretch: Stretch, given: float | None) -> tuple[Tidied, list[Span]]:
         """Also returns the spans that are no longer open."""
-        closed = self._close(0) if self.open and self.open[-1].stretch.signal != stretch.signal else []
-        if closed:
-            self.learning, self.workers, self.effort = True, None, LEAST_EFFORT
+        closed = []
+        if self.distrust:
+            closed = self._close(0)
+            self.learning, self.settled, self.distrust = True, None, False
         seconds = elapsed(stretch.times[stretch.lead :])
         self.credit = min(self.credit + CREDIT_A_SECOND * seconds, MOST_CREDIT)
         newest = Open(stretch, self.workers, self.credit < 0, Span(samples=stretch.samples, seconds=seconds))
@@ -126,7 +128,7 @@ class Learner(msgspec.Struct):
                 self.shape = with_floor(fit_shape(known).shares)
                 self._set_effort(self._opened())
         self.workers = newest.span.workers or self.workers
-        return Tidied(newest.span, counts, self.effort), closed
+        return Tidied(newest.span, counts, self.effort, self.searches(given)), closed
 
     def _close(self, kept: int) -> list[Span]:
         closing, self.open = self.open[: len(self.open) - kept], self.open[len(self.open) - kept :]
@@ -273,4 +275,4 @@ def _measure(each: Open, given: float | None) -> Counts | None:
         each.span, totals=totals, symptoms=symptoms_of(polls, limit, given), rough_work=work, rough_jobs=jobs,
         workers=float(limit[-1]),
     )  # fmt: skip
-    return tidy(polls, limit) if each.mean and jobs <= MOST_JOBS else None
+    return tidy(polls, limit) if each.mean else None

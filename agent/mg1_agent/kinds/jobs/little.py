@@ -10,6 +10,7 @@ from mg1_agent.arrays import Floats
 from mg1_agent.kinds.jobs.polls import Polls
 from mg1_agent.kinds.jobs.scale import RoughMean
 from mg1_agent.report import Bounded
+from mg1_agent.settings import LARGEST
 
 SECONDS, BUSY_TIME, WAITING_TIME, WORKER_TIME, ARRIVALS, ENDS = range(6)
 """The columns of totals. A row is a batch of polls."""
@@ -32,13 +33,14 @@ class Ratio(NamedTuple):
 
 
 def totals_of(polls: Polls, limit: Floats) -> Floats:
-    """Where the jobs in service are hidden, the pool counts as full."""
-    gauge, fields = polls.gauge, polls.fields
+    """Where the jobs in service are hidden, the pool counts as full. A hidden line is NaN."""
+    gauge, fields, limit = polls.gauge, polls.fields, np.minimum(limit, LARGEST)
     busy = fields.get("busy", limit if polls.signal.gauge == "waiting" else np.minimum(gauge, limit))
     waiting = fields.get("waiting", gauge - busy)
-    areas = (polls.area(level) for level in (busy, waiting, np.minimum(limit, np.finfo(np.float32).max)))
-    with np.errstate(invalid="ignore"):
-        rows = np.stack([polls.steps, *areas, polls.arrivals, polls.ends], axis=1)[polls.counted]
+    if polls.signal.gauge == "busy":
+        waiting = waiting + np.nan
+    areas = (polls.area(level) for level in (busy, waiting, limit))
+    rows = np.stack([polls.steps, *areas, polls.arrivals, polls.ends], axis=1)[polls.counted]
     return in_batches(rows, BATCHES_A_STRETCH)
 
 
@@ -68,7 +70,7 @@ def in_batches(rows: Floats, batches: int) -> Floats:
 def ratio(above: Floats, below: Floats) -> Ratio | None:
     """Of two totals, given by batch."""
     batches = len(above)
-    if batches < 2 or above.sum() <= 0 or below.sum() <= 0:
+    if batches < 2 or not above.sum() > 0 or below.sum() <= 0:
         return None
     value = float(above.sum() / below.sum())
     residuals = (above - value * below) / above.sum()

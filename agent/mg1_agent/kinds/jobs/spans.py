@@ -68,8 +68,9 @@ def within(window: Window, spans: Sequence[Span], samples: int, seconds: float) 
     return spans
 
 
-def compact(spans: list[Span], windows: Collection[Window], samples: int, seconds: float) -> None:
+def compact(spans: list[Span], windows: Collection[Window], later: Sequence[Span]) -> None:
     """Merge neighbours that have grown old enough, and all that no sliding window reaches."""
+    samples, seconds = sum(span.samples for span in later), sum(span.seconds for span in later)
     sliding = [window for window in windows if window != Window()]
     for i in reversed(range(1, len(spans))):
         older, newer = spans[i - 1 : i + 1]

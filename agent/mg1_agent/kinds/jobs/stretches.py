@@ -18,6 +18,8 @@ LEAST_JOBS = 256
 SERVICE_TIMES = 32
 """A stretch also lasts so many mean service times, so that few of its jobs cross an edge."""
 LEAST_SAMPLES, MOST_SAMPLES = 32, 4096
+MOST_GROWTH = 4
+"""A stretch has at most so many times the samples of the last, so that a queue that stalls is soon seen."""
 LEAD_SHARE = 1 / 6
 """So much of a stretch is read again with the next, to show how old the jobs then in service are."""
 PIECE = 2 * MOST_SAMPLES
@@ -49,7 +51,8 @@ class Cutter(msgspec.Struct):
     fields: dict[str, Floats] = {}
     kept: int = 0
     jobs: float = LEAST_JOBS
-    """What the next stretch is to hold."""
+    """What the next stretch is to hold, unless it reaches `most_samples` first."""
+    most_samples: int = MOST_SAMPLES
 
     @property
     def waiting_samples(self) -> int:
@@ -78,7 +81,7 @@ class Cutter(msgspec.Struct):
         values = self.fields[counter] if counter else -sum(self.fields.values(), np.zeros(1))
         jobs = np.cumsum(np.fmax(np.diff(np.nan_to_num(values[first : first + MOST_SAMPLES], neginf=0)), 0))
         reached = first + 2 + int(jobs.searchsorted(self.jobs))
-        return min(max(reached, self.kept + LEAST_SAMPLES), self.kept + MOST_SAMPLES)
+        return min(max(reached, self.kept + LEAST_SAMPLES), self.kept + self.most_samples)
 
     def _take(self, end: int) -> Stretch:
         times, samples = self.times[:end], end - self.kept
@@ -88,6 +91,7 @@ class Cutter(msgspec.Struct):
             for name, values in self.fields.items()
         }
         lead = max(int(distinct[: self.kept].sum()) - 1, 0)
+        self.most_samples = min(MOST_GROWTH * max(samples, LEAST_SAMPLES), MOST_SAMPLES)
         self.kept = 1 + int(LEAD_SHARE * (samples - 1))
         self.times = self.times[end - self.kept :].copy()
         self.fields = {name: values[end - self.kept :].copy() for name, values in self.fields.items()}
