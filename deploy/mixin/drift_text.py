@@ -33,17 +33,35 @@ def _tail(limits: Thresholds) -> str:
     )
 
 
+def _growing(limits: Thresholds) -> str:
+    """Has a series if the queue has grown by more than chance would make it at a load of 1.
+
+    Of n jobs, chance leaves about √(2n) over, so 3√n is two standard deviations.
+    """
+    window, seconds = f'{{@, window="{limits.window}"}}', limits.growth_over_seconds
+    jobs = (
+        f"delta(mg1_jobs_waiting{{@}}[{seconds}s]) or delta(mg1_workload_seconds{{@}}[{seconds}s])"
+        f" / on () (mg1_load_ratio{window} / mg1_arrivals_per_second{window})"
+    )
+    return f"({jobs}) > on () 3 * sqrt({seconds} * mg1_arrivals_per_second{window})"
+
+
 def _keeps_up(limits: Thresholds) -> str:
-    """The window's load lags the change, and would reassure falsely; this one is since the onset."""
+    """Any load is an average, which lags jobs that go on getting slower. So a queue that grows overrules it.
+
+    The window's load lags most, and is not used: this one is at the mean since the onset.
+    """
     low, high = 1 - limits.load_margin, 1 + limits.load_margin
     return (
-        _lookup("mg1_drift_load_ratio{@}")
+        _lookup(_growing(limits))
+        + "The queue cannot keep up: it is growing.{{ else }}"
+        + _lookup("mg1_drift_load_ratio{@}")
         + "{{ $load := first . | value }}The queue "
         + f"{{{{ if gt $load {high:.3f} }}}}cannot keep up"
         + f"{{{{ else if gt $load {low:.3f} }}}}is at the limit of keeping up"
         + "{{ else }}can keep up{{ end }}: "
-        + 'its load is now about {{ printf "%.2f" $load }}.'
-        + "{{ else }}Its load is not known, or its workers have no limit.{{ end }}"
+        + 'its load since the change is about {{ printf "%.2f" $load }}.'
+        + "{{ else }}Its load is not known, or its workers have no limit.{{ end }}{{ end }}"
     )
 
 

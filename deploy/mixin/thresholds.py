@@ -29,6 +29,7 @@ class Thresholds(msgspec.Struct, forbid_unknown_fields=True):
     drift_outlasts_restart: str
     alerts: dict[str, Urgency]
     detector_fails_within: str = "10m"
+    growth_over_seconds: int = 120
     load_margin: float = 0.1
     max_missing_share: float = 0.05
 

@@ -13,6 +13,7 @@ objectives:
 
 max_load: 1
 load_margin: 0.1 # a load since a change is rough: this near to 1, an alert calls it "at the limit"
+growth_over_seconds: 120 # how far back an alert looks to see a queue grow; at least two scrapes
 max_dropped_share: 0.01
 max_missing_share: 0.05
 dropped_share_over: 10m # for both shares

@@ -18,11 +18,13 @@ groups:
       summary: 'The jobs of {{ $labels.queue }} have got slower{{ with printf `mg1_drift_info{queue=%[1]q, instance=%[2]q} or on () last_over_time(mg1_drift_info{queue=%[1]q, instance=%[2]q}[5m])` $labels.queue
         $labels.instance | query }}: {{ first . | label "summary" }}{{ end }}.'
       description: '{{ with printf `mg1_service_time_quantile_seconds{queue=%[1]q, instance=%[2]q, window="recent", p="0.95"}` $labels.queue $labels.instance | query }}The 95th percentile is {{ first .
-        | value | humanizeDuration }}, over a window that may still hold earlier jobs.{{ else }}The 95th percentile is not known.{{ end }} {{ with printf `mg1_drift_load_ratio{queue=%[1]q, instance=%[2]q}`
-        $labels.queue $labels.instance | query }}{{ $load := first . | value }}The queue {{ if gt $load 1.100 }}cannot keep up{{ else if gt $load 0.900 }}is at the limit of keeping up{{ else }}can keep
-        up{{ end }}: its load is now about {{ printf "%.2f" $load }}.{{ else }}Its load is not known, or its workers have no limit.{{ end }}{{ with printf `mg1_jobs_waiting{queue=%[1]q, instance=%[2]q}`
-        $labels.queue $labels.instance | query }} Jobs waiting: {{ first . | value | printf "%.0f" }}.{{ end }}{{ with printf `mg1_workload_seconds{queue=%[1]q, instance=%[2]q}` $labels.queue $labels.instance
-        | query }} Unfinished work: {{ first . | value | humanizeDuration }}.{{ end }}'
+        | value | humanizeDuration }}, over a window that may still hold earlier jobs.{{ else }}The 95th percentile is not known.{{ end }} {{ with printf `(delta(mg1_jobs_waiting{queue=%[1]q, instance=%[2]q}[120s])
+        or delta(mg1_workload_seconds{queue=%[1]q, instance=%[2]q}[120s]) / on () (mg1_load_ratio{queue=%[1]q, instance=%[2]q, window="recent"} / mg1_arrivals_per_second{queue=%[1]q, instance=%[2]q, window="recent"}))
+        > on () 3 * sqrt(120 * mg1_arrivals_per_second{queue=%[1]q, instance=%[2]q, window="recent"})` $labels.queue $labels.instance | query }}The queue cannot keep up: it is growing.{{ else }}{{ with
+        printf `mg1_drift_load_ratio{queue=%[1]q, instance=%[2]q}` $labels.queue $labels.instance | query }}{{ $load := first . | value }}The queue {{ if gt $load 1.100 }}cannot keep up{{ else if gt $load
+        0.900 }}is at the limit of keeping up{{ else }}can keep up{{ end }}: its load since the change is about {{ printf "%.2f" $load }}.{{ else }}Its load is not known, or its workers have no limit.{{
+        end }}{{ end }}{{ with printf `mg1_jobs_waiting{queue=%[1]q, instance=%[2]q}` $labels.queue $labels.instance | query }} Jobs waiting: {{ first . | value | printf "%.0f" }}.{{ end }}{{ with printf
+        `mg1_workload_seconds{queue=%[1]q, instance=%[2]q}` $labels.queue $labels.instance | query }} Unfinished work: {{ first . | value | humanizeDuration }}.{{ end }}'
       runbook_url: http://{{ $labels.instance }}/page/runbook.html#mg1servicetimedrift
   - alert: Mg1ServiceTimeChanged
     expr: last_over_time(mg1_drift_change{change!="slower"}[5m]) == 1
@@ -33,11 +35,13 @@ groups:
       summary: 'The jobs of {{ $labels.queue }} {{ if eq $labels.change "faster" }}have got faster{{ else }}take other times, but are no slower{{ end }}{{ with printf `mg1_drift_info{queue=%[1]q, instance=%[2]q}
         or on () last_over_time(mg1_drift_info{queue=%[1]q, instance=%[2]q}[5m])` $labels.queue $labels.instance | query }}: {{ first . | label "summary" }}{{ end }}.'
       description: '{{ with printf `mg1_service_time_quantile_seconds{queue=%[1]q, instance=%[2]q, window="recent", p="0.95"}` $labels.queue $labels.instance | query }}The 95th percentile is {{ first .
-        | value | humanizeDuration }}, over a window that may still hold earlier jobs.{{ else }}The 95th percentile is not known.{{ end }} {{ with printf `mg1_drift_load_ratio{queue=%[1]q, instance=%[2]q}`
-        $labels.queue $labels.instance | query }}{{ $load := first . | value }}The queue {{ if gt $load 1.100 }}cannot keep up{{ else if gt $load 0.900 }}is at the limit of keeping up{{ else }}can keep
-        up{{ end }}: its load is now about {{ printf "%.2f" $load }}.{{ else }}Its load is not known, or its workers have no limit.{{ end }}{{ with printf `mg1_jobs_waiting{queue=%[1]q, instance=%[2]q}`
-        $labels.queue $labels.instance | query }} Jobs waiting: {{ first . | value | printf "%.0f" }}.{{ end }}{{ with printf `mg1_workload_seconds{queue=%[1]q, instance=%[2]q}` $labels.queue $labels.instance
-        | query }} Unfinished work: {{ first . | value | humanizeDuration }}.{{ end }}'
+        | value | humanizeDuration }}, over a window that may still hold earlier jobs.{{ else }}The 95th percentile is not known.{{ end }} {{ with printf `(delta(mg1_jobs_waiting{queue=%[1]q, instance=%[2]q}[120s])
+        or delta(mg1_workload_seconds{queue=%[1]q, instance=%[2]q}[120s]) / on () (mg1_load_ratio{queue=%[1]q, instance=%[2]q, window="recent"} / mg1_arrivals_per_second{queue=%[1]q, instance=%[2]q, window="recent"}))
+        > on () 3 * sqrt(120 * mg1_arrivals_per_second{queue=%[1]q, instance=%[2]q, window="recent"})` $labels.queue $labels.instance | query }}The queue cannot keep up: it is growing.{{ else }}{{ with
+        printf `mg1_drift_load_ratio{queue=%[1]q, instance=%[2]q}` $labels.queue $labels.instance | query }}{{ $load := first . | value }}The queue {{ if gt $load 1.100 }}cannot keep up{{ else if gt $load
+        0.900 }}is at the limit of keeping up{{ else }}can keep up{{ end }}: its load since the change is about {{ printf "%.2f" $load }}.{{ else }}Its load is not known, or its workers have no limit.{{
+        end }}{{ end }}{{ with printf `mg1_jobs_waiting{queue=%[1]q, instance=%[2]q}` $labels.queue $labels.instance | query }} Jobs waiting: {{ first . | value | printf "%.0f" }}.{{ end }}{{ with printf
+        `mg1_workload_seconds{queue=%[1]q, instance=%[2]q}` $labels.queue $labels.instance | query }} Unfinished work: {{ first . | value | humanizeDuration }}.{{ end }}'
       runbook_url: http://{{ $labels.instance }}/page/runbook.html#mg1servicetimechanged
   - alert: Mg1DriftDetectorFailed
     expr: max_over_time(mg1_drift_state{state="failed"}[10m]) == 1

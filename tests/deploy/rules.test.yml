@@ -25,7 +25,7 @@ tests:
           - exp_labels: {instance: one, queue: mail, severity: critical}
             exp_annotations:
               summary: "The jobs of mail have got slower: median up 52%, since about 14:05."
-              description: "The 95th percentile is 131ms, over a window that may still hold earlier jobs. The queue can keep up: its load is now about 0.76. Jobs waiting: 2."
+              description: "The 95th percentile is 131ms, over a window that may still hold earlier jobs. The queue can keep up: its load since the change is about 0.76. Jobs waiting: 2."
               runbook_url: http://one/page/runbook.html#mg1servicetimedrift
       - alertname: Mg1ServiceTimeDrift
         eval_time: 7m
@@ -33,7 +33,7 @@ tests:
           - exp_labels: {instance: one, queue: mail, severity: critical}
             exp_annotations:
               summary: "The jobs of mail have got slower: median up 52%, since about 14:05."
-              description: "The 95th percentile is 131ms, over a window that may still hold earlier jobs. The queue is at the limit of keeping up: its load is now about 0.95. Jobs waiting: 2."
+              description: "The 95th percentile is 131ms, over a window that may still hold earlier jobs. The queue is at the limit of keeping up: its load since the change is about 0.95. Jobs waiting: 2."
               runbook_url: http://one/page/runbook.html#mg1servicetimedrift
       - alertname: Mg1ServiceTimeDrift
         eval_time: 8m
@@ -41,10 +41,48 @@ tests:
           - exp_labels: {instance: one, queue: mail, severity: critical}
             exp_annotations:
               summary: "The jobs of mail have got slower: median up 52%, since about 14:05."
-              description: "The 95th percentile is 131ms, over a window that may still hold earlier jobs. The queue cannot keep up: its load is now about 1.30. Jobs waiting: 2."
+              description: "The 95th percentile is 131ms, over a window that may still hold earlier jobs. The queue cannot keep up: its load since the change is about 1.30. Jobs waiting: 2."
               runbook_url: http://one/page/runbook.html#mg1servicetimedrift
       - {alertname: Mg1ServiceTimeChanged, eval_time: 8m, exp_alerts: []}
       - {alertname: Mg1ServiceTimeDrift, eval_time: 10m, exp_alerts: []}
+
+  - name: a queue that grows cannot keep up, whatever its load says; one that only wavers can
+    interval: 1m
+    input_series:
+      - {series: 'mg1_drift_firing{instance="one", queue="pool"}', values: 1x5}
+      - {series: 'mg1_drift_load_ratio{instance="one", queue="pool"}', values: 0.8x5}
+      - {series: 'mg1_load_ratio{instance="one", queue="pool", window="recent"}', values: 0.6x5}
+      - {series: 'mg1_arrivals_per_second{instance="one", queue="pool", window="recent"}', values: 40x5}
+      - {series: 'mg1_jobs_waiting{instance="one", queue="pool"}', values: 0+500x5}
+      - {series: 'mg1_drift_firing{instance="one", queue="link"}', values: 1x5}
+      - {series: 'mg1_drift_load_ratio{instance="one", queue="link"}', values: 0.8x5}
+      - {series: 'mg1_load_ratio{instance="one", queue="link", window="recent"}', values: 0.6x5}
+      - {series: 'mg1_arrivals_per_second{instance="one", queue="link", window="recent"}', values: 40x5}
+      - {series: 'mg1_workload_seconds{instance="one", queue="link"}', values: 0+10x5}
+      - {series: 'mg1_drift_firing{instance="one", queue="wavers"}', values: 1x5}
+      - {series: 'mg1_drift_load_ratio{instance="one", queue="wavers"}', values: 0.8x5}
+      - {series: 'mg1_load_ratio{instance="one", queue="wavers", window="recent"}', values: 0.6x5}
+      - {series: 'mg1_arrivals_per_second{instance="one", queue="wavers", window="recent"}', values: 40x5}
+      - {series: 'mg1_jobs_waiting{instance="one", queue="wavers"}', values: 0 30 2 9 25 60}
+    alert_rule_test:
+      - alertname: Mg1ServiceTimeDrift
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {instance: one, queue: pool, severity: critical}
+            exp_annotations:
+              summary: The jobs of pool have got slower.
+              description: "The 95th percentile is not known. The queue cannot keep up: it is growing. Jobs waiting: 2500."
+              runbook_url: http://one/page/runbook.html#mg1servicetimedrift
+          - exp_labels: {instance: one, queue: link, severity: critical}
+            exp_annotations:
+              summary: The jobs of link have got slower.
+              description: "The 95th percentile is not known. The queue cannot keep up: it is growing. Unfinished work: 50s."
+              runbook_url: http://one/page/runbook.html#mg1servicetimedrift
+          - exp_labels: {instance: one, queue: wavers, severity: critical}
+            exp_annotations:
+              summary: The jobs of wavers have got slower.
+              description: "The 95th percentile is not known. The queue can keep up: its load since the change is about 0.80. Jobs waiting: 60."
+              runbook_url: http://one/page/runbook.html#mg1servicetimedrift
 
   - name: drift outlasts a restart of the agent, pages where no change is exported, and takes any name
     interval: 1m

@@ -161,7 +161,7 @@ def test_a_live_redis_stream_that_is_slowed_pages_with_a_link_to_its_runbook(mai
     told = mail["annotations"]
     assert (mail["labels"]["alertname"], mail["labels"]["severity"]) == ("Mg1ServiceTimeDrift", "critical")
     assert re.fullmatch(r"The jobs of mail have got slower: .* since about .* UTC .*", told["summary"])
-    assert re.search(r"95th percentile .* load .* Jobs waiting: \d+", told["description"])
+    assert re.search(r"95th percentile .*(keep|load).* Jobs waiting: \d+", told["description"])
     assert f'<h3 id="{told["runbook_url"].partition("#")[2]}">' in fetch(told["runbook_url"]).text
 
 

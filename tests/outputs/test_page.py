@@ -106,7 +106,7 @@ def test_the_worst_queue_comes_first_and_says_what_changed(visit, busy_agent):
     expect(page.locator("tbody tr").last).to_contain_text("overload")
     expect(page.locator(".message").first).to_contain_text("Median up")
     load = busy_agent.metric("mg1_drift_load_ratio", queue=MARKUP)
-    expect(page.locator(".message").first).to_contain_text(f"load is now about {load:.0%}")
+    expect(page.locator(".message").first).to_contain_text(f"load since then is about {load:.0%}")
 
     report = busy_agent.report(MARKUP)
     shown = [spoken(quantile["value"]) for quantile in report["quantiles"]]

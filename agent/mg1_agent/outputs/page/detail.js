@@ -77,7 +77,7 @@ function messages(report, probeFault) {
 /** The window's own load lags the change. The drift alerts give this same figure. */
 function loadSinceOnset({ drift, load, arrival_rate, workers }) {
   if ([drift.mean, load.value, arrival_rate.value].includes(null)) return "";
-  return ` The load is now about ${format.percent((arrival_rate.value * drift.mean) / (workers ?? 1))}.`;
+  return ` The load since then is about ${format.percent((arrival_rate.value * drift.mean) / (workers ?? 1))}.`;
 }
 
 function tiles(report) {
