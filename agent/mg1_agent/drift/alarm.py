@@ -72,6 +72,11 @@ class Alarm:
             self.episode = replace(episode, steps=episode.steps + 1, seconds=episode.seconds + seconds)
         return False
 
+    def suspect_slower(self) -> None:
+        """A CUSUM of slower jobs has just passed. An alarm that only informs must look again at once."""
+        if self.episode and self.episode.change != "slower":
+            self.episode = replace(self.episode, steps=DESCRIBED_AT[0] - 1)
+
     def resolve(self, now: float, why: str = ACCEPTED) -> None:
         """End the episode, if there is one."""
         if self.episode:

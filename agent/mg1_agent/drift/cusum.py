@@ -17,7 +17,7 @@ from collections.abc import Sequence
 import msgspec
 import numpy as np
 
-from mg1_agent.arrays import Floats
+from mg1_agent.arrays import Bools, Floats
 
 TRIES_A_STEP = 0.2
 """With no change, a CUSUM passes h at most so many times in e^h steps. For normal steps of variance σ² the
@@ -98,10 +98,20 @@ class Cusums:
         """No change is thought to have begun more than so many steps ago."""
         return int(self._age[self._age.argmax()])
 
-    def leader(self) -> tuple[int, Cusum]:
-        """Of the CUSUMs with strong evidence, the one that rose most steeply, and its index."""
-        strong = self.levels >= self.levels.max() / 2
-        index = int(np.argmax(strong * self.levels**2 / np.maximum(self._age, 1)))
+    def passed(self, among: Bools) -> Bools:
+        """Which of these CUSUMs have passed the threshold, and not cleared since."""
+        return np.asarray(among & (self._steadiness > 0))
+
+    def leader(self, preferred: Bools | None = None) -> tuple[int, Cusum]:
+        """Of the CUSUMs with strong evidence, the one that rose most steeply, and its index.
+
+        If any of `preferred` has passed the threshold, it is one of those.
+        """
+        levels = self.levels
+        if preferred is not None and (passed := self.passed(preferred)).any():
+            levels = levels * passed
+        strong = levels >= levels.max() / 2
+        index = int(np.argmax(strong * levels**2 / np.maximum(self._age, 1)))
         return index, self._cusum(index)
 
     def update(self, log_ratios: Floats, time: float) -> None:

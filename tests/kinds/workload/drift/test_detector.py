@@ -63,6 +63,16 @@ class TestChanges:
         assert report_of(narrower[0][0], work).change == "shape"
         assert report_of(*queue(SAMPLES, scale=from_then_on(0.8))).change == "faster"
 
+    def test_a_change_of_shape_does_not_hide_a_later_slowdown(self):
+        later = queue(SAMPLES, law="gamma", load=0.5, scale=between(SAMPLES, 20_000, SAMPLES, 1.4))
+        times, work = later[0], from_then_on(later[1], queue(SAMPLES, law="exponential", load=0.5)[1])
+        detector = detector_after(times[:20_000], work[:20_000])
+        assert detector.report().change == "shape"
+        detector.extend(times[20_000:], work[20_000:])
+        report = detector.report()
+        assert (report.change, len(report.events)) == ("slower", 1)
+        assert report.ratio == pytest.approx(1.4, rel=0.1)
+
     def test_false_alarms_are_counted_in_time_whatever_the_sampling_rate(self):
         times, work = queue(SAMPLES, law="exponential", scale=from_then_on(1.3))
 

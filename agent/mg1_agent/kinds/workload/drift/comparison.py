@@ -77,6 +77,10 @@ class Comparison:
         self._tops = deque(state.tops, RECORD_MEMORY)
         self.stalled = False
         self._lengthens = np.array([change.lengthens for change in sensitivity.changes])
+        self._slower = np.r_[self._lengthens, True]
+        """The CUSUMs that may mean slower jobs. The last is that of the drain rate."""
+        self.newly_slower = False
+        """Whether one of them passed the threshold in the last block, while the CUSUMs were firing."""
         names = [*(change.name for change in sensitivity.changes), "drain rate"]
         threshold = float(sensitivity.thresholds.min())
         self.cusums = Cusums(names, threshold, state.cusums, rivals=RIVALS)
@@ -121,16 +125,21 @@ class Comparison:
             if self._at_ceiling(tops[i], baseline):
                 evidence[i, :, :-1] *= self._lengthens & (not self.cusums.firing)
             evidence[i, :, -1] = self._drain_evidence(sign) * self.cusums.threshold
+            passed = self.cusums.passed(self._slower) if self.cusums.firing else None
             self.cusums.update(evidence[i], starts[i])
+            self.newly_slower = passed is not None and bool((self.cusums.passed(self._slower) > passed).any())
             self.unread = 0 if readable[i] else self.unread + BLOCK
             self.noisy = NOISY_FADING * self.noisy + (sign is Sign.NOISY)
             self._recent.append(keys[i])
             self._recent.keep(self.cusums.longest_age)
             yield times[i]
 
-    def describe(self, baseline: Baseline, now: float) -> Description:
-        """What has changed since the likeliest onset. It costs a fit."""
-        index, leader = self.cusums.leader()
+    def describe(self, baseline: Baseline, now: float, *, again: bool) -> Description:
+        """What has changed since the likeliest onset. It costs a fit.
+
+        When it is described `again`, a slowdown comes before an older change that has more evidence.
+        """
+        index, leader = self.cusums.leader(self._slower if again else None)
         # The change began within the first of these blocks, so that one is left out.
         keys = self._recent.latest(max(leader.age - 1, 1))
         fit = fit_counts(counts_of(keys), self.calibration.interval)

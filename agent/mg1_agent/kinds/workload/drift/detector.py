@@ -216,6 +216,8 @@ class DriftDetector:
         for block in comparison.weigh(times, work, baseline):
             self._waiting.move(BLOCK, self._weighed, keep=input_checks.CHECKED)
             self._last_time = float(block[-1])
+            if comparison.newly_slower:
+                self._alarm.suspect_slower()
             acts = self._alarm.would_act(comparison.cusums.firing)
             if (acts or self._has_become_noisier(comparison)) and self._pause_for_sender(comparison):
                 return
@@ -223,7 +225,9 @@ class DriftDetector:
                 self._checkpoint = comparison.checkpoint() if comparison.cusums.firing else None
             # Neither gaps nor jumps of the clock count as time spent firing.
             seconds = BLOCK * max(_interval_of(block), 0.0) if self._alarm.episode else 0.0
-            describe = partial(comparison.describe, baseline, self._last_time)
+            describe = partial(
+                comparison.describe, baseline, self._last_time, again=bool(self._alarm.episode)
+            )
             if self._alarm.follow(comparison.cusums.firing, self._last_time, seconds, describe):
                 self._forget()
             self._follow_sampling(block, comparison)
