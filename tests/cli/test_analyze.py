@@ -9,6 +9,7 @@ import pytest
 
 import mg1_agent
 from mg1_agent.cli import progress
+from mg1_agent.sources.pool import PoolSimulator
 from mg1_agent.sources.simulator import Simulator
 from tests.support import ROOT
 
@@ -37,6 +38,63 @@ def test_json_is_the_python_answer(command, good, estimator):
     assert expected.status == "ok"
     result = command("analyze", good, "--json", "--at", "0.5,2", "--estimator", estimator)
     assert result == (0, expected.to_json() + "\n", "")
+
+
+def test_counts_give_the_python_answer_and_a_mean_alone_is_an_answer(command):
+    pool = PoolSimulator("gamma", workers=4, load=0.7, interval=8, seed=1)
+    times, fields = pool.run(300).samples
+    counts = {name: fields[name] for name in ("waiting", "busy", "arrived")}
+    rows = "".join(f"{t},{w:g},{b:g},{a:g}\n" for t, w, b, a in zip(times, *counts.values(), strict=True))
+    content = f"time,waiting,active,arrived\n{rows}".encode()
+    expected = mg1_agent.analyze(times, **counts, workers=4)
+    assert (expected.status, expected.mean.value) == ("mean_only", pytest.approx(1, rel=0.1))
+    result = command("analyze", "-", "--field", "busy=active", "--workers", 4, "--json", stdin=content)
+    assert result == (0, expected.to_json() + "\n", "")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "content", "message"),
+    [
+        (["-", "--workers", 4], b"time,workload\n0,1\n", "--workers is for counts"),
+        (["-", "--estimator", "two-stage"], b"time,busy,arrived\n0,1,1\n", "two-stage is for a workload"),
+        (["-", "--since", "1h"], b"", "--since is for --prometheus"),
+        ([], b"", "either a FILE or --prometheus"),
+    ],
+)
+def test_a_flag_that_does_not_apply_is_refused(command, arguments, content, message):
+    status, _, err = command("analyze", *arguments, stdin=content)
+    assert status == 2
+    assert message in err
+
+
+def test_each_series_has_a_report_with_its_name(command):
+    rows = (
+        f"{k * t},{leg},{k * w}\n"
+        for leg, k in (("up", 1), ("down", 4))
+        for t, w in zip(*RUN[:2], strict=True)
+    )
+    content = ("time,leg,workload\n" + "".join(rows)).encode()
+    reports = map(json.loads, command("analyze", "-", "--json", stdin=content).out.splitlines())
+    means = {report["series"]: report["mean"]["value"] / RUN.sizes.mean() for report in reports}
+    assert means == pytest.approx({"leg=up": 1, "leg=down": 4}, rel=0.05)
+    assert "stdin: leg=down" in command("analyze", "-", stdin=content).out
+
+
+def test_a_file_with_the_newest_first_gives_the_same_answer(command, good):
+    backwards = command("analyze", "-", "--json", stdin=csv(RUN.times[::-1], RUN.workloads[::-1]).encode())
+    assert backwards.out == command("analyze", good, "--json").out
+    assert "backwards" in backwards.err
+
+
+def test_sizes_as_grafana_formats_them(command):
+    def formatted(size):
+        power = max(int(size).bit_length() - 1, 0) // 10
+        return f"{float(f'{size / 1024**power:.3g}'):g} {('B', 'KiB', 'MiB', 'GiB', 'TiB')[power]}"
+
+    content = csv(RUN.times, map(formatted, RUN.workloads * 5e11))
+    assert "TiB" in content
+    report = json.loads(command("analyze", "-", "--drain-rate", 5e11, "--json", stdin=content.encode()).out)
+    assert (report["samples"], report["mean"]["value"]) == (4000, pytest.approx(RUN.sizes.mean(), rel=0.05))
 
 
 def test_one_compressed_column_on_stdin_in_other_units(command):

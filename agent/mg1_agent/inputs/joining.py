@@ -7,7 +7,7 @@ import numpy as np
 
 from mg1_agent.arrays import Floats
 from mg1_agent.errors import InputError
-from mg1_agent.inputs.payloads.message import series_name
+from mg1_agent.inputs.labels import series_name
 from mg1_agent.samples import WORKERS, Samples
 
 _SAME_POLL = 0.1

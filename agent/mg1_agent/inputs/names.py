@@ -3,7 +3,6 @@
 import re
 import unicodedata
 from collections.abc import Callable
-from functools import lru_cache, wraps
 from typing import TypeVar
 
 TIME_NAMES = ("t", "time", "timestamp", "ts", "@timestamp", "_time", "datetime", "date", "epoch")
@@ -38,15 +37,28 @@ _SERIES_WORDS = _set(
     "series queue name metric measurement field host hostname instance topic device interface iface node pod "
     "server sensor shard source link lane pool backend tube partition tenant namespace cluster service"
 )
-_LONGEST_CACHED = 100
+_MOST_CACHED, _LONGEST_CACHED = 4096, 100
 
 T = TypeVar("T")
 
 
+class _Memo(dict[str, T]):
+    """Every message repeats its names. Few and short ones are kept, since a sender could fill memory."""
+
+    def __init__(self, function: Callable[[str], T]) -> None:
+        self._function = function
+
+    def __missing__(self, name: str) -> T:
+        result = self._function(name)
+        if len(self) >= _MOST_CACHED:
+            self.clear()
+        if len(name) <= _LONGEST_CACHED:
+            self[name] = result
+        return result
+
+
 def _cached(function: Callable[[str], T]) -> Callable[[str], T]:
-    """Every message repeats its names. Long ones are not kept, since a sender could fill memory with them."""
-    remembered = lru_cache(maxsize=1024)(function)
-    return wraps(function)(lambda name: remembered(name) if len(name) <= _LONGEST_CACHED else function(name))
+    return _Memo(function).__getitem__
 
 
 @_cached
@@ -79,6 +91,7 @@ def is_clock_name(name: str) -> bool:
     return bool(words) and words <= _CLOCK_WORDS
 
 
+@_cached
 def is_event_name(name: str) -> bool:
     """`last_seen` or `updated_at`: if it holds a moment, it says when something happened."""
     return not _EVENT_WORDS.isdisjoint(_words(name))
@@ -104,6 +117,7 @@ def is_series_name(name: str) -> bool:
     return bool(words) and words <= _SERIES_WORDS
 
 
+@_cached
 def is_series_number_name(name: str) -> bool:
     """`queue_id` or `shard`: a number there is a label, where under `queue` it may be a length."""
     return is_series_name(name) and not _words(name).isdisjoint(("id", "shard", "partition"))

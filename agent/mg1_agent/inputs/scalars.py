@@ -8,6 +8,9 @@ from mg1_agent.inputs.units import SECONDS_IN, scaled
 
 NUMBER = re.compile(r"[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?")
 
+_MISSING = frozenset(
+    ("", "-", "–", "—", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "undefined", "\\n")
+)
 UNLIMITED = "unlimited"
 
 SECONDS_END = 1e11
@@ -17,6 +20,10 @@ MILLISECONDS_END = 1000 * SECONDS_END
 EPOCH_UNITS = ((SECONDS_END, 1), (MILLISECONDS_END, 10**3), (1e17, 10**6), (1e20, 10**9))
 """Where the times of each unit end, and how many of that unit make a second."""
 _CENTURY = (946_684_800, 4_102_444_800)
+
+
+def is_missing(text: str) -> bool:
+    return text.lower() in _MISSING
 
 
 def number(value: object) -> float:

@@ -23,7 +23,7 @@ LEFT_OUT = "none"
 """As a field's source: do not read the field, though the input has one of that name."""
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Selection:
     """What the user has said of the input."""
 

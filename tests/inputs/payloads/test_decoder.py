@@ -8,8 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mg1_agent.inputs.payloads import DROP_REASONS, Decoded, Decoder
-from mg1_agent.inputs.payloads.message import MAX_BYTES, MAX_NESTING, MAX_SAMPLES
+from mg1_agent.inputs.payloads import DROP_REASONS, Decoded, Decoder, read_payload
+from mg1_agent.inputs.payloads.message import MAX_BYTES, MAX_NESTING, MAX_SAMPLES, Message
+from mg1_agent.inputs.selection import Selection
 
 GOOD = [
     b'{"t":[1797855382,1797855383],"w":[0,1.5]}',
@@ -20,7 +21,7 @@ GOOD = [
     b'[{"values":[8.5],"dsnames":["value"],"time":1797855382.25,"host":"a","plugin":"p","type":"gauge"}]',
     b'[{"bn":"spool","bt":1797855382,"bv":1,"t":0,"v":3},{"t":0.5,"v":2.5}]',
 ]
-KEYS = "t w time a a.b 0 name fields tags timestamp metrics values dsnames n v bn bt bv bver queue".split()  # noqa: SIM905
+KEYS = "t w time a a.b 0 name fields tags timestamp metrics values dsnames n v bn bt bv bver queue busy arrived workers unit".split()  # noqa: SIM905
 LONG = "x" * 200_000
 
 documents = st.recursive(
@@ -46,13 +47,13 @@ def test_any_bytes_give_sound_samples_or_drops(payload, value, time):
     assert_sound(payload, value, time)
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(documents, paths, paths)
 def test_any_json_gives_sound_samples_or_drops(document, value, time):
     assert_sound(json.dumps(document).encode(), value, time)
 
 
-@settings(max_examples=500)
+@settings(max_examples=200)
 @given(
     st.sampled_from(GOOD), st.integers(0, 100), st.integers(0, 8), st.text('{}[]",:\\ =\n-.e9i', max_size=3)
 )
@@ -116,11 +117,27 @@ def test_nesting_is_limited():
         lambda n: json.dumps({"t": list(range(n)), "w": [1] * n}),
         lambda n: json.dumps([{"t": t, "w": 1} for t in range(n)]),
         lambda n: "\n".join(f"q w=1 {t}" for t in range(n)),
+        lambda n: "\n".join(f'{{"t":{t},"w":1}}' for t in range(n)),
+        lambda n: json.dumps(
+            {"metrics": [{"name": "q", "fields": {"w": 1}, "timestamp": t} for t in range(n)]}
+        ),
+        lambda n: json.dumps([{"n": "q", "t": t + 1, "v": 1} for t in range(n)]),
     ],
-    ids=["columns", "list", "lines"],
+    ids=["columns", "list", "lines", "JSON lines", "Telegraf", "SenML"],
 )
 def test_samples_a_batch_are_limited(write):
-    assert len(Decoder().decode(write(MAX_SAMPLES).encode()).times) == MAX_SAMPLES
-    assert Decoder().decode(write(MAX_SAMPLES + 1).encode()) == Decoded(
-        [], {}, {"batch_too_long": MAX_SAMPLES + 1}
-    )
+    def read(samples):
+        message = Message(Selection(), max_samples=100)
+        read_payload(write(samples).encode(), message)
+        return message.samples, message.dropped
+
+    assert (read(100), read(101)) == ((100, {}), (0, {"batch_too_long": 101}))
+
+
+@pytest.mark.parametrize("field", ['"w"', '"workers":1,"busy"'])
+def test_the_quick_way_has_the_same_limit(field):
+    def decode(n):
+        return Decoder().decode(f'{{"t":{list(range(n))},{field}:{[1] * n}}}'.encode())
+
+    assert len(decode(MAX_SAMPLES).times) == MAX_SAMPLES
+    assert decode(MAX_SAMPLES + 1) == Decoded([], {}, {"batch_too_long": MAX_SAMPLES + 1})

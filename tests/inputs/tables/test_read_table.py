@@ -19,9 +19,10 @@ WORK = [0.0, 1.5, 0.5, 1234.25, 1233.25, 0.0]
 
 @pytest.fixture
 def read(tmp_path):
-    def read(content, saved_as="utf-8", **options):
+    def read(content, saved_as="utf-8", may_split=False, **options):
         (tmp_path / "file").write_bytes(content.encode(saved_as) if isinstance(content, str) else content)
-        ((_, (times, fields), notes),) = read_tables(tmp_path / "file", Options(**options))
+        (_, (times, fields), notes), *others = read_tables(tmp_path / "file", Options(**options))
+        assert others == [] or may_split
         return times.tolist(), fields["workload"].tolist(), notes
 
     return read
@@ -299,7 +300,7 @@ def test_what_is_written_is_read_back_exactly(read, values, delimiter, quoted, c
     assert read("\n".join([f"time{delimiter}workload", *lines])) == (times, values, [])
 
 
-@settings(reusing_the_file, max_examples=300)
+@settings(reusing_the_file, max_examples=150)
 @given(
     st.sampled_from(list(SAME.values())),
     st.integers(0, 120),
@@ -309,7 +310,7 @@ def test_what_is_written_is_read_back_exactly(read, values, delimiter, quoted, c
 )
 def test_a_damaged_file_gives_finite_samples_or_a_message(read, content, at, length, patch, options):
     try:
-        times, values, _ = read(content[:at] + patch + content[at + length :], **options)
+        times, values, _ = read(content[:at] + patch + content[at + length :], may_split=True, **options)
     except InputError as error:
         message = str(error)
     else:

@@ -5,7 +5,6 @@ message alone, if the content is not in that format. One line below registers it
 """
 
 import codecs
-from collections import Counter
 from collections.abc import Callable, Mapping
 from itertools import compress, islice
 from math import isnan
@@ -13,6 +12,7 @@ from types import MappingProxyType
 
 import msgspec
 
+from mg1_agent.inputs.labels import series_name
 from mg1_agent.inputs.payloads import (
     bare_number,
     collectd_json,
@@ -24,7 +24,7 @@ from mg1_agent.inputs.payloads import (
     senml,
     telegraf_json,
 )
-from mg1_agent.inputs.payloads.message import DROP_REASONS, MAX_BYTES, Labels, Message, series_name
+from mg1_agent.inputs.payloads.message import DROP_REASONS, MAX_BYTES, Message
 from mg1_agent.inputs.selection import Selection
 
 __all__ = ["DROP_REASONS", "Decoded", "Decoder", "read_payload"]
@@ -100,14 +100,13 @@ def read_payload(payload: bytes, message: Message) -> None:
 
 
 def _finished(message: Message) -> Decoded:
-    sizes = Counter[Labels]()
-    for (labels, _), batch in message.batches.items():
-        sizes[labels] += len(batch.times)
-    series = " and ".join(series_name(labels) or "no labels" for labels in islice(sizes, _SERIES_NAMED))
-    if len(sizes) > 1:
+    series = dict.fromkeys([labels for labels, _ in message.batches])
+    if len(series) != 1:
         message.drop("ambiguous", message.samples)
-    if len(sizes) != 1:
-        return Decoded([], {}, message.dropped, series)
+        named = islice(series or dict.fromkeys(message.rivals), _SERIES_NAMED)
+        return Decoded(
+            [], {}, message.dropped, " and ".join(series_name(labels) or "no labels" for labels in named)
+        )
     times, fields = max(message.batches.values(), key=lambda batch: (len(batch.times), len(batch.fields)))
     message.drop("missing_field", message.samples - len(times))  # they lack a field that the others have
     if len(times) > 1 and (untimed := sum(map(isnan, times))):
@@ -116,4 +115,4 @@ def _finished(message: Message) -> Decoded:
         timed = [not isnan(time) for time in times]
         times = list(compress(times, timed))
         fields = {name: list(compress(column, timed)) for name, column in fields.items() if times}
-    return Decoded(times, fields, message.dropped, series_name(*sizes))
+    return Decoded(times, fields, message.dropped, series_name(*series))

@@ -7,7 +7,9 @@ followed by `.SOURCE`.
 from collections.abc import Iterator
 from typing import Any, TypeGuard
 
-from mg1_agent.inputs.payloads.message import Message, Reading, as_labels, bounded
+from mg1_agent.inputs.labels import as_labels, bounded
+from mg1_agent.inputs.payloads.message import Message
+from mg1_agent.inputs.payloads.readings import Reading, take_readings
 from mg1_agent.inputs.scalars import number
 
 _SAME_READ = 0.1
@@ -26,7 +28,7 @@ def read(records: list[object], message: Message) -> bool:
         if not abs(number(record.get("time")) - number(time)) < _SAME_READ * number(record.get("interval")):
             time = record.get("time")
         readings += _readings(record, time)
-    message.choose(readings)
+    take_readings(readings, message)
     return True
 
 
@@ -44,8 +46,8 @@ def _readings(record: dict[str, Any], time: object) -> Iterator[Reading]:
     labels = as_labels([("host", record["host"])] if "host" in record else [])
     instance = bounded(str(record.get("type_instance", "")))
     for source, value in zip(map(str, record["dsnames"]), record["values"], strict=True):
-        names = (source, instance, identifier, f"{identifier}.{source}")
-        yield Reading(labels, f"{identifier}.{source}", names, time, value)
+        names = (f"{identifier}.{source}", source, instance, identifier)
+        yield Reading(labels, names, time, value)
 
 
 def _part(record: dict[str, Any], key: str) -> str:

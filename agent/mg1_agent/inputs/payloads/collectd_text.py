@@ -5,7 +5,8 @@ The sources have no names here, so a source is a position, from 0.
 
 import re
 
-from mg1_agent.inputs.payloads.message import Message, Reading
+from mg1_agent.inputs.payloads.message import Message
+from mg1_agent.inputs.payloads.readings import Reading, take_readings
 
 _VALUES = re.compile(r"(?:[0-9]{9,}+(?:\.[0-9]++)?|N)(?::[-+.\w]++){1,1000}")
 
@@ -16,5 +17,5 @@ def read(text: str, message: Message) -> bool:
     stamp, *values = text.split(":")
     time = None if stamp == "N" else stamp  # collectd's word for now
     only = ("value",) if len(values) == 1 else ()  # what collectd calls the source of a plain gauge
-    message.choose([Reading((), str(i), (str(i), *only), time, value) for i, value in enumerate(values)])
+    take_readings([Reading((), (str(i), *only), time, value) for i, value in enumerate(values)], message)
     return True

@@ -7,13 +7,15 @@ items. Where nothing is spelled exactly so, case, spaces and the Unicode form ar
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from mg1_agent.inputs.labels import bounded
 from mg1_agent.inputs.names import folded
-from mg1_agent.inputs.payloads.message import bounded
 
 MISSING = object()
 
 
 def value_at(node: object, path: str) -> object:
+    if isinstance(node, dict) and path in node:
+        return node[path]
     found = _follow(node, path, str)
     return _follow(node, folded(path), folded) if found is MISSING else found
 

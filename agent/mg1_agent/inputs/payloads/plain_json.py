@@ -10,13 +10,15 @@ from math import isnan
 from typing import Any, NamedTuple
 
 from mg1_agent.inputs import names
+from mg1_agent.inputs.labels import MAX_LABELS, Labels, as_labels
 from mg1_agent.inputs.payloads.bare_number import take_unnamed
-from mg1_agent.inputs.payloads.message import MAX_LABELS, Labels, Message, NoSampleError, as_labels
+from mg1_agent.inputs.payloads.message import Message, NoSampleError
 from mg1_agent.inputs.payloads.paths import MISSING, leaves, value_at
-from mg1_agent.inputs.scalars import UNLIMITED, is_calendar_time, moment, number
+from mg1_agent.inputs.scalars import UNLIMITED, is_calendar_time, is_missing, moment, number
 from mg1_agent.inputs.selection import Selection
-from mg1_agent.samples import WORKERS, WORKLOAD
+from mg1_agent.samples import COUNTERS, GAUGES, WORKERS, WORKLOAD
 
+_NESTED = frozenset((list, dict))
 _LABEL_GROUPS = ("tags.", "labels.")
 
 
@@ -33,7 +35,8 @@ class Place(NamedTuple):
 def read(records: list[object], message: Message) -> bool:
     if not message.has_room(len(records)):
         return True
-    if any(_is_by_position(records, path) for path in message.selection.sources.values()):
+    sources = message.selection.sources
+    if sources and any(_is_by_position(records, path) for path in sources.values()):
         records = [records]
     for record in records:
         try:
@@ -94,7 +97,10 @@ def envelope_fields(envelope: dict[str, Any]) -> dict[str, object]:
 
 
 def _first(keys: dict[str, str], wanted: Iterable[str]) -> str | None:
-    return next((keys[name] for name in wanted if name in keys), None)
+    for name in wanted:
+        if name in keys:
+            return keys[name]
+    return None
 
 
 def _clock_key(record: dict[str, Any]) -> str | None:
@@ -109,7 +115,9 @@ def _clock_key(record: dict[str, Any]) -> str | None:
 def _unit_beside(path: str, record: dict[str, Any]) -> str | None:
     """As in `{"backlog": {"value": 420, "unit": "ms"}}`."""
     parent = path.rpartition(".")[0]
-    beside = (f"{parent}.{name}" for name in names.UNIT_NAMES if parent)
+    if not parent:
+        return None
+    beside = (f"{parent}.{name}" for name in names.UNIT_NAMES)
     return next((unit for unit in beside if isinstance(value_at(record, unit), str)), None)
 
 
@@ -117,6 +125,8 @@ def _may_be_sample(key: str, value: object) -> bool:
     """A null may: if it might not, a counter beside a missing workload would be taken in its place."""
     if value is None or value == UNLIMITED:
         return (names.folded(key) == WORKERS) == (value is not None)
+    if isinstance(value, str) and is_missing(value):
+        return names.folded(key) in (*GAUGES, *COUNTERS)
     if names.is_series_number_name(key) or (names.is_event_name(key) and is_calendar_time(value)):
         return False
     return isinstance(value, float | list) or not isnan(number(value))
@@ -140,7 +150,7 @@ def _read_record(record: object, message: Message) -> None:
         if selection.time is not None:
             raise NoSampleError("missing_field")
         take_unnamed(record, message)
-    elif not selection.sources and (inside := _unwrapped(record, selection)):
+    elif inside := _unwrapped(record, selection):
         read(inside, message)
     else:
         _read_fields(record, locate(record, selection), message)
@@ -148,6 +158,10 @@ def _read_record(record: object, message: Message) -> None:
 
 def _unwrapped(record: dict[str, Any], selection: Selection) -> list[object]:
     """The samples in an envelope, each with what the envelope says of it; or none."""
+    if _NESTED.isdisjoint(map(type, record.values())):
+        return []
+    if any(value_at(record, path) is not MISSING for path in selection.sources.values()):
+        return []
     found = list(leaves(record))
     lists = [(key, v) for _, key, v in found if isinstance(v, list) and any(isinstance(i, dict) for i in v)]
     if len(lists) != 1:
@@ -163,25 +177,31 @@ def _unwrapped(record: dict[str, Any], selection: Selection) -> list[object]:
 def _read_fields(record: dict[str, Any], place: Place, message: Message) -> None:
     time = None if place.time is None else value_at(record, place.time)
     values = {name: value_at(record, path) for name, path in place.fields.items()}
-    if time is MISSING or any(value is MISSING for value in values.values()):
+    if time is MISSING or MISSING in values.values():
         raise NoSampleError("missing_field")
-    rows = max((len(value) for value in values.values() if isinstance(value, list)), default=1)
+    lengths = [len(value) for value in values.values() if isinstance(value, list)]
+    rows = max(lengths or [1])
     columns = {
         name: value if isinstance(value, list) else [value] * (rows if name == WORKERS else 1)
         for name, value in values.items()
     }
     times = time if isinstance(time, list) else [time] * (rows if time is None or not rows else 1)
-    if any(len(column) != len(times) for column in columns.values()):
+    if set(map(len, columns.values())) != {len(times)}:
         message.drop("bad_time", max(rows, 1))
         return
-    taken = {names.folded(path) for path in (place.time or "", *place.fields.values())}
-    beside = {path: value for path, _, value in leaves(record) if names.folded(path) not in taken}
-    hints = set()
-    if message.hints is not None:
-        hints = {
-            path for path, value in beside.items() if isinstance(value, str) and not is_label(path, value)
-        }
-        message.hints |= hints
-    labels = as_labels(pair for pair in beside.items() if pair[0] in hints or is_label(*pair))
     unit = value_at(record, place.unit) if place.unit else None
-    message.take((*labels, *place.labels), times, columns, unit, place.time or "")
+    message.take(_labels(record, place, message.hints), times, columns, unit, place.time or "")
+
+
+def _labels(record: dict[str, Any], place: Place, hints: set[str] | None) -> Labels:
+    taken = set(map(names.folded, (place.time or "", place.unit or "", *place.fields.values())))
+    found = []
+    for path, _, value in leaves(record):
+        if names.folded(path) in taken:
+            continue
+        if is_label(path, value):
+            found.append((path, value))
+        elif hints is not None and isinstance(value, str):
+            found.append((path, value))
+            hints.add(path)
+    return as_labels(found) + place.labels

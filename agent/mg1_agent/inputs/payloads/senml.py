@@ -8,7 +8,9 @@ import re
 import time
 from typing import Any
 
-from mg1_agent.inputs.payloads.message import Message, Reading, bounded
+from mg1_agent.inputs.labels import bounded
+from mg1_agent.inputs.payloads.message import Message
+from mg1_agent.inputs.payloads.readings import Reading, take_readings
 from mg1_agent.inputs.scalars import number
 
 VERSION = 10
@@ -29,7 +31,7 @@ def read(records: list[object], message: Message) -> bool:
         return True
     if len(pack) < len(records):
         message.drop("unreadable", len(records) - len(pack))
-    message.choose(_anchored(_resolved(pack), message))
+    take_readings(_anchored(_resolved(pack), message), message)
     return True
 
 
@@ -62,9 +64,7 @@ def _resolved(pack: list[dict[str, Any]]) -> list[tuple[float, Reading]]:
             owner = full_name.removesuffix(source)
             labels = (("name", bounded(owner)),) if owner else ()
             value = base.get("bv", 0.0) + number(record.get("v", 0.0))
-            reading = Reading(
-                labels, source, (full_name, name, source), None, value, record.get("u", base.get("bu"))
-            )
+            reading = Reading(labels, (source, full_name, name), None, value, record.get("u", base.get("bu")))
             resolved.append((base.get("bt", 0.0) + number(record.get("t", 0.0)), reading))
     return resolved
 

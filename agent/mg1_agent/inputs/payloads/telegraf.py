@@ -3,8 +3,10 @@
 from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
+from mg1_agent.inputs.labels import as_labels, bounded
 from mg1_agent.inputs.names import UNIT_NAMES
-from mg1_agent.inputs.payloads.message import Message, Reading, as_labels, bounded
+from mg1_agent.inputs.payloads.message import Message
+from mg1_agent.inputs.payloads.readings import Reading, take_readings
 from mg1_agent.inputs.scalars import UNLIMITED
 from mg1_agent.inputs.selection import Selection
 
@@ -20,7 +22,7 @@ class Metric(NamedTuple):
 
 def take_metrics(metrics: Iterable[Metric], message: Message) -> None:
     """A source is `FIELD` or `MEASUREMENT.FIELD`. `time` may name a field that replaces the timestamp."""
-    message.choose([reading for metric in metrics for reading in readings(metric, message.selection)])
+    take_readings([reading for metric in metrics for reading in readings(metric, message.selection)], message)
 
 
 def readings(metric: Metric, selection: Selection) -> Iterator[Reading]:
@@ -29,14 +31,15 @@ def readings(metric: Metric, selection: Selection) -> Iterator[Reading]:
     if time_field is not None:
         time = fields.get(time_field, "")
     name, labels = bounded(name), as_labels(tags.items())
-    unit = next((given[key] for given in (fields, tags) for key in UNIT_NAMES if key in given), None)
+    unit = None
+    for key in UNIT_NAMES:
+        unit = unit or fields.get(key) or tags.get(key)
     for key, value in fields.items():
         # Words and flags are never samples, unless the user says so.
         if key != time_field and (
             selection.sources or value == UNLIMITED or not isinstance(value, str | bool)
         ):
-            source = f"{name}.{key}"
-            yield Reading(labels, source, (key, source, f"fields.{key}"), time, value, unit)
+            yield Reading(labels, (f"{name}.{key}", key, f"fields.{key}"), time, value, unit)
 
 
 def time_field_of(selection: Selection) -> str | None:

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mg1_agent.arrays import Floats, Ints
+from mg1_agent.arrays import Ints
 from mg1_agent.errors import InputError
 from mg1_agent.inputs.joining import Labelled, Queue, Series, join_labels, join_times
+from mg1_agent.inputs.labels import series_name
 from mg1_agent.inputs.names import folded
-from mg1_agent.inputs.payloads.message import series_name
 from mg1_agent.inputs.prometheus.promql import matches
 from mg1_agent.inputs.selection import NAME_THE_COUNTS, Selection
 from mg1_agent.inputs.tables.options import NO_TIME, Options
@@ -22,9 +22,6 @@ from mg1_agent.inputs.tables.separation import separate, stretches
 from mg1_agent.inputs.tables.skipped import excerpt
 from mg1_agent.inputs.tables.times import spread
 from mg1_agent.samples import WORKERS, WORKLOAD, Samples
-
-_DUPLICATES = 0.999
-"""If this share of the rows that repeat a time repeat the values too, they were written twice."""
 
 
 class Table(NamedTuple):
@@ -170,16 +167,10 @@ def _table(queue: Queue, keys: list[str], options: Options) -> Table:
         times
     ):
         notes.append(f"{of}skipped {lost:,} times at which not all of {', '.join(fields)} were read")
-    if options.periodic and not _repeats_rows(times, list(fields.values())):
+    if options.periodic:
         try:
-            times, note = spread(times, options.interval)
+            times, note = spread(times, list(fields.values()), options.interval)
         except InputError as error:
             raise InputError(f"{of}{error}") from None
         notes += [of + note] if note else []
     return Table(name, Samples(times, fields), notes)
-
-
-def _repeats_rows(times: Floats, columns: list[Floats]) -> bool:
-    again = np.flatnonzero(times[1:] == times[:-1])
-    same = np.all([column[again] == column[again + 1] for column in columns], axis=0)
-    return bool(same.sum() >= _DUPLICATES * len(again))

@@ -16,12 +16,12 @@ import numpy as np
 from mg1_agent.arrays import Bools, Floats
 from mg1_agent.errors import InputError
 from mg1_agent.inputs.names import folded
-from mg1_agent.inputs.scalars import UNLIMITED
+from mg1_agent.inputs.scalars import UNLIMITED, is_missing
 from mg1_agent.inputs.selection import Selection
 from mg1_agent.inputs.tables.columns import CHOOSE, choose_columns
 from mg1_agent.inputs.tables.dates import DateColumn
 from mg1_agent.inputs.tables.dialect import find_dialect
-from mg1_agent.inputs.tables.numbers import EXPORT_RAW, NumberColumn, decimal_mark, is_missing
+from mg1_agent.inputs.tables.numbers import EXPORT_RAW, NumberColumn, decimal_mark
 from mg1_agent.inputs.tables.options import Options
 from mg1_agent.inputs.tables.recording import Recorder, Recording
 from mg1_agent.inputs.tables.rows import NO_DELIMITER, PADDING, SPACES, Row, split_rows

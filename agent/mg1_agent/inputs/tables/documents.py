@@ -3,6 +3,7 @@
 import json
 import re
 from contextlib import suppress
+from itertools import islice
 
 import msgspec
 
@@ -10,7 +11,7 @@ from mg1_agent.errors import InputError
 from mg1_agent.inputs.payloads import DROP_REASONS
 from mg1_agent.inputs.payloads.plain_json import envelope_fields
 from mg1_agent.inputs.payloads.senml import is_senml
-from mg1_agent.inputs.tables.messages import JSON_START, MessageReader, read_messages
+from mg1_agent.inputs.tables.messages import HEAD_MESSAGES, JSON_START, MessageReader, read_messages
 from mg1_agent.inputs.tables.options import Options
 from mg1_agent.inputs.tables.recording import Recording
 from mg1_agent.inputs.tables.skipped import Skipped
@@ -24,11 +25,11 @@ _parse_outermost = msgspec.json.Decoder(list[msgspec.Raw] | dict[str, msgspec.Ra
 
 def is_one_document(first: str) -> bool:
     """Whether JSON opens on the first line, and the next line is not a document of its own."""
-    opening = first.lstrip().split("\n", 2)[:2]
+    opening = [line[0] for line in islice(re.finditer(r"\S.*", first), 2)]
     if not re.match(JSON_START, first.lstrip()):
         return False
-    if len(opening) < 2 or not opening[1].strip():
-        return len(first.split("\n", 2)) < 3
+    if len(opening) < 2:
+        return True
     try:
         json.loads("\n".join(opening), parse_int=float)
     except json.JSONDecodeError as error:
@@ -40,16 +41,22 @@ def is_one_document(first: str) -> bool:
 
 def read_document(document: bytes | bytearray, options: Options) -> Recording:
     """A list of samples is read a block at a time, since as Python objects it is ten times its size."""
-    records, shared = _listed_records(document, options)
-    reader = MessageReader(options, Skipped("record" if records else "line"))
-    if not records:
-        text = document.decode()
-        if "\n" in text.strip() and not is_one_document(text):  # its first line was too long to tell
-            return read_messages(text, (), options)
-        reader.read([_valid_json(text)], [1])
-    for start in range(0, len(records), _RECORDS_A_BLOCK):
-        texts = [shared + str(record, "utf-8")[1:] for record in records[start : start + _RECORDS_A_BLOCK]]
-        reader.read(texts, range(start + 1, start + 1 + len(texts)))
+    records, opening = _listed_records(document, options)
+
+    def texts(start: int, count: int) -> list[str]:
+        return [opening + str(record, "utf-8")[1:] for record in records[start : start + count]]
+
+    if records:
+        reader = MessageReader(texts(0, HEAD_MESSAGES), options, Skipped("record"))
+        for start in range(0, len(records), _RECORDS_A_BLOCK):
+            block = texts(start, _RECORDS_A_BLOCK)
+            reader.read(block, range(start + 1, start + 1 + len(block)))
+        return reader.finish()
+    text = document.decode()
+    if "\n" in text.strip() and not is_one_document(text):  # its first line was too long to tell
+        return read_messages(text, (), options)
+    reader = MessageReader([], options, Skipped())
+    reader.read([_valid_json(text)], [1])
     return reader.finish()
 
 

@@ -18,8 +18,9 @@ import numpy as np
 from mg1_agent.arrays import Floats, Ints
 from mg1_agent.errors import InputError
 from mg1_agent.inputs import names, scalars
+from mg1_agent.inputs.labels import Labels
 from mg1_agent.inputs.payloads import DROP_REASONS, native, read_payload
-from mg1_agent.inputs.payloads.message import Batch, Labels, Message
+from mg1_agent.inputs.payloads.message import Batch, Message
 from mg1_agent.inputs.selection import Selection
 from mg1_agent.inputs.tables.dates import DateColumn, is_date
 from mg1_agent.inputs.tables.options import NO_TIME, Options
@@ -42,6 +43,7 @@ _JOBS_TOPIC = re.compile("mg1/[^/]+/jobs")
 _COMMENTS = re.compile(r"(?:\s++|#.*+)*+")
 _UNTIMED = "the time is missing"
 _HEAD_LINES = 10
+HEAD_MESSAGES = 200
 _HOPELESS = 10_000
 """After so many messages without one sample, the rest of a file is not read."""
 
@@ -55,7 +57,11 @@ def holds_messages(first: str) -> bool:
 
 def read_messages(first: str, rest: Iterable[str], options: Options) -> Recording:
     """Takes a file's first block of lines, and the others."""
-    reader, line, is_log = MessageReader(options, Skipped()), 1, _is_log(first)
+    line, is_log = 1, _is_log(first)
+    head = [text.strip().removesuffix(",") for text in first.split("\n", HEAD_MESSAGES)[:HEAD_MESSAGES]]
+    if is_log:
+        head = [text[prefix.end() :] for text in head if (prefix := _PREFIX.match(text))]
+    reader = MessageReader(head, options, Skipped())
     for block in chain([first], rest):
         texts = [text.strip().removesuffix(",") for text in block.removesuffix("\n").split("\n")]
         numbers = [number for number, text in enumerate(texts, line) if text and text[0] != "#"]
@@ -72,8 +78,18 @@ def _is_log(first: str) -> bool:
 
 
 class MessageReader:
-    def __init__(self, options: Options, skipped: Skipped) -> None:
-        self._options, self._selection, self._skipped = options, options.selection(), skipped
+    """`head` is the first few messages, which settle how all are read."""
+
+    def __init__(self, head: Sequence[str], options: Options, skipped: Skipped) -> None:
+        self._options, self._skipped = options, skipped
+        wanted = options.selection()
+        if wanted.time is None and options.interval is None:
+            wanted = replace(wanted, time=_advancing_key(head[:_HEAD_LINES]))
+        # In a long file each message has one number, and a label or the topic says which field it is.
+        plain = replace(wanted, value=None, fields={}, counts=False)
+        is_named = bool(wanted.sources or wanted.counts)
+        is_long = not is_named or (not _gives_samples(head, wanted) and _gives_samples(head, plain))
+        self._selection, self._wanted = (plain, wanted) if is_long else (wanted, None)
         self._recorder = Recorder(where=options.where)
         self._dates = DateColumn(options.date_order)
         self._untimed = Skipped()
@@ -94,8 +110,6 @@ class MessageReader:
     def read(
         self, texts: Sequence[str], numbers: Sequence[int], topic: str = "", received: Floats | None = None
     ) -> None:
-        if not self._taken and self._selection.time is None and self._options.interval is None:
-            self._selection = replace(self._selection, time=_advancing_key(texts[:_HEAD_LINES]))
         selection = replace(self._selection, counts=True) if _JOBS_TOPIC.fullmatch(topic) else self._selection
         block = _Block(
             texts, np.array(numbers, dtype=np.int64), (("topic", topic),) if topic else (), received
@@ -115,8 +129,7 @@ class MessageReader:
         recording.notes = self._skipped.notes()
         if self._timed and self._options.time != NO_TIME:
             recording.notes += self._untimed.notes()
-        if not self._selection.sources and not self._selection.counts:
-            recording.wanted = self._selection
+        recording.wanted = self._wanted
         return recording
 
     def _read_alike(self, alike: Alike, block: "_Block") -> None:
@@ -163,9 +176,7 @@ class MessageReader:
                 self._last_labels = key[0]
                 places, whole = found.setdefault(key, ([], Batch([], {name: [] for name in batch.fields})))
                 places += [row] * len(batch.times)
-                whole.times.extend(batch.times)
-                for name, column in batch.fields.items():
-                    whole.fields[name] += column
+                whole.extend_with(batch)
         for (labels, _), (places, (times, fields)) in found.items():
             self._recorder.sure |= dict(labels).keys() - hints
             columns = {name: np.array(column) for name, column in fields.items()}
@@ -231,6 +242,15 @@ def _numbers(values: Sequence[object], field: str) -> Floats:
         numbers = np.full(len(values), np.nan) if is_dated else np.array(list(map(scalars.number, values)))
     is_good = np.isfinite(numbers) & ((field in ("", WORKLOAD)) | (np.floor(numbers) == numbers))
     return np.where(is_good, numbers, np.nan)
+
+
+def _gives_samples(texts: Sequence[str], selection: Selection) -> bool:
+    message = Message(selection, received=0.0, max_samples=inf)
+    for text in texts:
+        read_payload(text.encode(errors="replace"), message)
+        if message.samples:
+            return True
+    return False
 
 
 def _advancing_key(texts: Sequence[str]) -> str | None:

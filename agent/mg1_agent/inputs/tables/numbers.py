@@ -15,10 +15,6 @@ from mg1_agent.inputs.scalars import NUMBER
 from mg1_agent.inputs.tables.skipped import excerpt
 from mg1_agent.inputs.units import UNITS, scaled
 
-MISSING = frozenset(
-    ("", "-", "–", "—", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "undefined", "\\n")
-)
-
 EXPORT_RAW = "formatted values are rounded, so export raw ones (in Grafana, turn off Formatted data)"
 
 _SPACES = " \u00a0\u202f\u2009"
@@ -45,10 +41,6 @@ _NOT_DIGITS = re.compile(r"[^0-9]")
 
 def is_number(cell: str) -> bool:
     return any(grammar.fullmatch(cell) for grammar in (NUMBER, *_GRAMMARS.values()))
-
-
-def is_missing(cell: str) -> bool:
-    return cell.lower() in MISSING
 
 
 def decimal_mark(cells: Sequence[str]) -> str | None:

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from mg1_agent.arrays import Bools, Floats, Ints
 from mg1_agent.errors import InputError
+from mg1_agent.inputs.labels import label_text
 from mg1_agent.inputs.names import folded
-from mg1_agent.inputs.payloads.message import label_text
 from mg1_agent.inputs.selection import Selection
 from mg1_agent.inputs.tables.skipped import excerpt
 

@@ -13,7 +13,8 @@ import msgspec
 
 from mg1_agent.inputs.names import UNIT_NAMES, folded
 from mg1_agent.inputs.payloads import line_protocol, plain_json, senml, telegraf
-from mg1_agent.inputs.payloads.message import MAX_NESTING, NoSampleError, choose_sources
+from mg1_agent.inputs.payloads.message import MAX_NESTING, NoSampleError
+from mg1_agent.inputs.payloads.readings import choose_sources
 from mg1_agent.inputs.payloads.telegraf_json import is_metric
 from mg1_agent.inputs.selection import Selection
 from mg1_agent.samples import WORKLOAD
@@ -88,6 +89,8 @@ def _documents(rows: list[int], records: list[Any], _: str, selection: Selection
     if senml.is_senml([first]):
         raise NoSampleError("unreadable")
     place = plain_json.locate(first, selection)
+    if any(plain_json.locate(records[at], selection) != place for at in (len(records) // 2, -1)):
+        raise NoSampleError("ambiguous")  # a bad value has hidden a field
     spelled = {folded(path): path for path in columns} | {path: path for path in columns}
 
     def column(path: str) -> list[object]:
@@ -98,13 +101,13 @@ def _documents(rows: list[int], records: list[Any], _: str, selection: Selection
 
     times = column(place.time) if place.time else None
     fields: dict[str, Sequence[object]] = {name: column(path) for name, path in place.fields.items()}
-    taken = [id(found) for found in (times, *fields.values())]
+    units = column(place.unit) if place.unit else None
+    taken = [id(found) for found in (times, units, *fields.values())]
     labels: dict[str, Sequence[object]] = {
         path: found for path, found in columns.items() if id(found) not in taken
     }
     sure = {path for path, found in labels.items() if plain_json.is_label(path, found[0])}
     labels |= {name: [text] for name, text in place.labels}
-    units = column(place.unit) if place.unit else None
     return Alike(rows, times, place.time or "", fields, units, labels, sure | dict(place.labels).keys())
 
 
@@ -131,25 +134,14 @@ def _metrics(
     selection: Selection,
 ) -> Alike:
     readings = {reading.names[0]: reading for reading in telegraf.readings(first, selection)}
-    if not readings or not columns.keys().isdisjoint(UNIT_NAMES):
-        raise NoSampleError("missing_field")
-    offered = {key: reading.names for key, reading in readings.items()}
-    try:
-        chosen, _ = choose_sources(offered, selection)
-    except NoSampleError:  # InfluxDB exports a line for each field: they are joined later, by their times
-        chosen = {
-            name: key
-            for name, source in selection.sources.items()
-            for key in offered
-            if source in offered[key]
-        }
-        if not chosen or WORKLOAD in chosen:
-            raise
+    if not columns.keys().isdisjoint(UNIT_NAMES):
+        raise NoSampleError("unreadable")
+    chosen, _ = choose_sources(tuple(reading.names for reading in readings.values()), selection)
     if time_field := telegraf.time_field_of(selection):
         times = columns.get(time_field, [""] * len(rows))
     example = readings[next(iter(chosen.values()))]
-    labels = dict(example.labels) | ({"field": example.source} if WORKLOAD in chosen else {})
-    fields = {name: columns[key] for name, key in chosen.items()}
+    labels = dict(example.labels) | ({"field": example.names[0]} if WORKLOAD in chosen else {})
+    fields = {field: columns[readings[source].names[1]] for field, source in chosen.items()}
     return Alike(
         rows, list(times), "", fields, [example.unit], {k: [v] for k, v in labels.items()}, set(labels)
     )

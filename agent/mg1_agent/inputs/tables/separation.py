@@ -80,7 +80,7 @@ def _is_numeric(label: Label) -> bool:
 
 def _keeps_a_pattern(rows: Ints) -> bool:
     """Whether a series' rows lie together in the file, or take regular turns with others."""
-    return bool(np.mean(_steady(np.diff(rows))) > 1 - 10 * _FEW) if len(rows) > 1 else False
+    return bool(np.mean(_steady(np.diff(rows))) > 1 - _FEW) if len(rows) > 1 else False
 
 
 def _steady(steps: np.ndarray) -> np.ndarray:

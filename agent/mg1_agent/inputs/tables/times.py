@@ -17,6 +17,10 @@ _FEWEST_STEPS = 50
 """Fewer cannot show an even spacing."""
 _FEW_REPEATS, _MANY_REPEATS = 0.01, 0.2
 """Shares of repeated times. Below the first they are accidents; the second spoils any estimate."""
+_DUPLICATES = 0.999
+"""If this share of the rows that repeat a time repeat the values too, they were written twice."""
+_NEARER = 0.8
+"""Even unrelated readings give 1, to within a tenth."""
 _SLACK = 1.05
 """A sample that is due on a tick of the clock may be stamped on either side of it."""
 
@@ -42,19 +46,26 @@ def in_seconds(times: Floats, name: str, options: Options) -> Floats:
     return seconds
 
 
-def spread(times: Floats, interval: float | None) -> tuple[Floats, str]:
+def spread(times: Floats, columns: list[Floats], interval: float | None) -> tuple[Floats, str]:
     """Gives each sample its own time where the clock is coarser than the sampling, and says so.
 
     Evenly spaced times are taken only if every one of them falls within its row's tick of the clock.
     """
     if times[0] > times[-1]:
-        backwards, note = spread(times[::-1], interval)
+        backwards, note = spread(times[::-1], [column[::-1] for column in columns], interval)
         return backwards[::-1], note
     steps = np.diff(times)
-    repeats = float(np.mean(steps == 0)) if len(steps) >= _FEWEST_STEPS else 0.0
-    if repeats < _FEW_REPEATS or not steps.any() or steps.min() < 0:
+    again = np.flatnonzero(steps == 0)
+    repeats = len(again) / len(steps) if len(steps) >= _FEWEST_STEPS else 0.0
+    if not _FEW_REPEATS <= repeats < 1 or steps.min() < 0:
         return times, ""
+    if np.all([column[again] == column[again + 1] for column in columns], axis=0).mean() >= _DUPLICATES:
+        return times, ""
+    shared = f"{repeats:.0%} of the rows repeat the time of the row before"
+    if _take_turns(columns[0], round(1 / (1 - repeats))):
+        raise InputError(f"{shared}: it seems to hold several series, and no column tells them apart")
     tick = float(np.median(steps[steps > 0]))
+    coarse = f"the timestamps are too coarse, in steps of {tick:g} s"
     stretches = np.split(times, np.flatnonzero(steps > 1.5 * tick) + 1)
     longest = max(stretches, key=len)
     fitted = float(np.polyfit(np.arange(len(longest)), longest - longest[0], 1)[0])
@@ -62,12 +73,16 @@ def spread(times: Floats, interval: float | None) -> tuple[Floats, str]:
         lags = [stretch - step * np.arange(len(stretch)) for stretch in stretches]
         if all(np.ptp(lag) < tick * _SLACK for lag in lags):
             even = np.concatenate([lag.max() + step * np.arange(len(lag)) for lag in lags])
-            coarse = f"the timestamps are too coarse, in steps of {tick:g} s"
             return even, f"{coarse}: spaced the samples {step:g} s apart"
     if repeats < _MANY_REPEATS:
         return times, ""
     raise InputError(
-        f"{repeats:.0%} of the rows repeat the time of the row before. Either the timestamps, in steps of "
-        f"{tick:g} s, are too coarse: write finer ones, or if no sample was lost give "
-        "--time none --interval S. Or the file holds several series that no column tells apart"
+        f"{shared}, so {coarse}: write finer ones, or if no sample was lost give --time none --interval S"
+    )
+
+
+def _take_turns(values: Floats, turn: int) -> bool:
+    """A queue's reading is nearest to its next one. If that is a turn later, others come between."""
+    return turn > 1 and bool(
+        np.mean(abs(values[turn:] - values[:-turn])) < _NEARER * np.mean(abs(np.diff(values)))
     )
