@@ -3,6 +3,7 @@
 `pytest -s` prints each error.
 """
 
+import gzip
 import json
 import signal
 from pathlib import Path
@@ -12,7 +13,7 @@ import ciw
 import numpy as np
 import pytest
 
-from tests.support import Agent, Mosquitto, Prometheus, run_cli, shared
+from tests.support import ROOT, Agent, Mosquitto, Prometheus, run_cli
 from tests.support.programs import succeed
 
 LEVELS = [0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99]
@@ -58,22 +59,34 @@ def from_ciw(folder, load):
     return written(folder, *np.array(records).T, interval=0.5)
 
 
-def from_calls(folder):
-    """A month of calls at their own times, answered by one server that is busy 80% of the time."""
-    arrivals, sizes = np.loadtxt(shared("traces/bank_calls.csv"), delimiter=",", skiprows=1, unpack=True)
-    jobs = sizes * 0.8 * arrivals[-1] / sizes.sum()
-    departures, free = [], 0.0
-    for arrival, job in zip(arrivals, jobs, strict=True):
-        departures.append(free := max(free, arrival) + job)
-    return written(folder, arrivals, np.array(departures), jobs, interval=jobs.mean() / 2)
+def from_a_ciw_pool(folder):
+    """Four servers at load 0.8, with gamma jobs of 1 s, polled four times a second."""
+    ciw.seed(2)
+    network = ciw.create_network(
+        arrival_distributions=[ciw.dists.Exponential(3.2)],
+        service_distributions=[ciw.dists.Gamma(4, 0.25)],
+        number_of_servers=[4],
+    )
+    simulation = ciw.Simulation(network)
+    simulation.simulate_until_max_customers(3000)
+    records = simulation.get_all_records()
+    events = np.sort([(job.arrival_date, job.service_start_date, job.exit_date) for job in records], axis=0)
+    times = np.arange(0, events[-100, 0], 0.25)
+    arrived, started, completed = (column.searchsorted(times) for column in events.T)
+    table = np.c_[times, arrived - started, started - completed, arrived]
+    np.savetxt(folder / "samples.csv", table, "%g", ",", header="time,waiting,busy,arrived", comments="")
+    jobs = np.array([job.service_time for job in records])
+    return Case(folder / "samples.csv", jobs, rounded(np.quantile(jobs, LEVELS)))
 
 
-def from_kernel():
-    """The byte backlog of a Linux tbf queue. Sizes are whole packets, so the points lie between them."""
+def from_kernel(folder):
+    """A Linux tbf queue before it slows down. Sizes are whole packets, so the points lie between them."""
     rate = 1e6
-    jobs = np.loadtxt(shared("recordings/kernel_steady_jobs.csv"), delimiter=",", skiprows=1)[:, 1] / rate
-    points = rounded(np.quantile(jobs, LEVELS) + 250 / rate)
-    return Case(shared("recordings/kernel_steady.csv"), jobs, points, rate)
+    rows = gzip.decompress((ROOT / "examples/kernel_slowdown.csv.gz").read_bytes()).splitlines()[:10_000]
+    (folder / "samples.csv").write_bytes(b"\n".join(rows))
+    arrivals, sizes = np.loadtxt(ROOT / "examples/kernel_slowdown_jobs.csv.gz", delimiter=",", skiprows=1).T
+    jobs = sizes[arrivals < float(rows[-1].split(b",")[0])] / rate
+    return Case(folder / "samples.csv", jobs, rounded(np.quantile(jobs, LEVELS) + 250 / rate), rate)
 
 
 class Pipeline(NamedTuple):
@@ -82,8 +95,8 @@ class Pipeline(NamedTuple):
     prometheus: Prometheus
     queues: list
 
-    def feed(self, name, case):
-        """Adds the queue, replays its file, and returns when Prometheus has the estimate from all of it."""
+    def feed(self, name, case, share=1.0):
+        """Adds the queue, replays its file, and returns when Prometheus has an estimate from that share."""
         topic = f"mg1/{name}/workload"
         self.queues.append(
             {"topic": topic, "name": name, "points": case.points, "drain_rate": case.drain_rate}
@@ -100,7 +113,9 @@ class Pipeline(NamedTuple):
         samples = len(case.path.read_text().splitlines()) - 1
         in_window = f'mg1_window_samples{{queue="{name}"}}'
         self.agent.wait_for(
-            lambda: self.prometheus.value(in_window) == samples, f"{samples} samples", timeout=150
+            lambda: (self.prometheus.value(in_window) or 0) >= share * samples,
+            f"{samples} samples",
+            timeout=150,
         )
 
     def cdf(self, name, estimator):
@@ -162,20 +177,27 @@ def test_prometheus_has_the_service_times_that_ciw_drew(pipeline, tmp_path, load
     assert succeed("promtool", "check", "metrics", input=pipeline.agent.scrape()) == ""
 
 
-def test_a_call_centres_month(pipeline, tmp_path):
-    case = from_calls(tmp_path)
-    pipeline.feed("calls", case)
-    errors, gaps = pipeline.errors("calls", case), pipeline.gaps_to_analyze("calls", case)
-    assert errors["two-stage"] == pytest.approx(0.04, abs=0.015)
-    assert errors["likelihood"] < 0.006
-    assert gaps["two-stage"] < 1e-6
-    assert gaps["likelihood"] < 1e-3  # a live fit starts from its last one
+def test_a_pool_of_ciw_gives_in_prometheus_what_analyze_gives(pipeline, tmp_path):
+    case = from_a_ciw_pool(tmp_path)
+    pipeline.feed("pool", case, share=0.85)  # the newest jobs wait for their stretch to fill
+    live = pipeline.cdf("pool", "likelihood")
+    assert np.abs(live - LEVELS).mean() < 0.015
+    report = json.loads(
+        run_cli("analyze", case.path, "--json", "--at", ",".join(map(str, case.points))).stdout
+    )
+    gaps = [
+        abs(value - at["value"]) / (at["upper"] - at["lower"])
+        for value, at in zip(live, report["cdf"], strict=True)
+    ]
+    print(f"\npool: {np.abs(live - LEVELS).mean():.4f}; to analyze, in interval widths: {max(gaps):.2f}")
+    assert max(gaps) < 0.5
+    assert report["workers"] == 4
 
 
-def test_a_kernel_queue(pipeline):
-    case = from_kernel()
+def test_a_kernel_queue(pipeline, tmp_path):
+    case = from_kernel(tmp_path)
     pipeline.feed("kernel", case)
     errors, gaps = pipeline.errors("kernel", case), pipeline.gaps_to_analyze("kernel", case)
     assert errors["likelihood"] < 0.02
     assert gaps["two-stage"] < 1e-6
-    assert gaps["likelihood"] < 1e-3
+    assert gaps["likelihood"] < 1e-3  # a live fit starts from its last one

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import tracemalloc
 
 import pytest
@@ -21,7 +22,11 @@ GOOD = [
     b'[{"values":[8.5],"dsnames":["value"],"time":1797855382.25,"host":"a","plugin":"p","type":"gauge"}]',
     b'[{"bn":"spool","bt":1797855382,"bv":1,"t":0,"v":3},{"t":0.5,"v":2.5}]',
 ]
-KEYS = "t w time a a.b 0 name fields tags timestamp metrics values dsnames n v bn bt bv bver queue busy arrived workers unit".split()  # noqa: SIM905
+KEYS = re.findall(
+    r"\S+",
+    "t w time a a.b 0 name fields tags timestamp metrics values dsnames n v bn bt bv bver queue busy arrived "
+    "workers unit",
+)
 LONG = "x" * 200_000
 
 documents = st.recursive(
