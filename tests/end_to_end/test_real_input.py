@@ -85,7 +85,7 @@ def from_kernel(folder):
     rows = gzip.decompress((ROOT / "examples/kernel_slowdown.csv.gz").read_bytes()).splitlines()[:10_000]
     (folder / "samples.csv").write_bytes(b"\n".join(rows))
     arrivals, sizes = np.loadtxt(ROOT / "examples/kernel_slowdown_jobs.csv.gz", delimiter=",", skiprows=1).T
-    jobs = sizes[arrivals < float(rows[-1].split(b",")[0])] / rate
+    jobs = sizes[arrivals < 0.02 * len(rows)] / rate
     return Case(folder / "samples.csv", jobs, rounded(np.quantile(jobs, LEVELS) + 250 / rate), rate)
 
 

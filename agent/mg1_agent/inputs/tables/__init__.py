@@ -7,6 +7,7 @@ Nothing is misread in silence. What a file does not settle is an `InputError` th
 which does, and each row that gives no sample is counted in the notes.
 """
 
+import gc
 from collections.abc import Callable, Iterator
 from itertools import chain, islice
 from pathlib import Path
@@ -37,10 +38,15 @@ def read_tables(
 ) -> list[Table]:
     """Each queue of a file (`-` is stdin). `progress` hears how many bytes have been read."""
     options = options or Options()
+    was_collecting = gc.isenabled()
+    gc.disable()  # parsing makes millions of objects and no cycles: to look for some doubles its time
     try:
         return assemble(_read(read_pieces(path, options.encoding, progress), options), options)
     except InputError as error:
         raise InputError(f"{file_name(path)}: {error}") from None
+    finally:
+        if was_collecting:
+            gc.enable()
 
 
 def _read(pieces: Iterator[str], options: Options) -> Recording:

@@ -65,15 +65,20 @@ class DateColumn:
         if not cells:
             return np.empty(0)
         # The slow rules run once for each hour. Minutes and seconds are spelled alike everywhere.
-        parts = _PAST_THE_HOUR.findall("\n".join(cell.replace("\n", " ") for cell in cells))
+        text = "\n".join(cells)
+        if text.count("\n") >= len(cells):
+            text = "\n".join(cell.replace("\n", " ") for cell in cells)
+        parts = _PAST_THE_HOUR.findall(text)
         hours = [
             f"{h}:00{':00' if second else ''}{rest}" if h else other for h, _, second, rest, other in parts
         ]
         first_lines = dict(zip(hours[::-1], lines[::-1], strict=True))
         order = self._order or self._likeliest_order(first_lines)
         known = {hour: _moment(hour, order) for hour in first_lines}
-        past = [60 * int(part[1] or 0) + float(part[2].replace(",", ".") or 0) for part in parts]
-        return np.asarray(np.add([known[hour] for hour in hours], past))
+        minutes, seconds = ([part[at] for part in parts] for at in (1, 2))
+        number = {text: float(text.replace(",", ".") or 0) for text in {*minutes, *seconds}}
+        past = 60 * _looked_up(number, minutes) + _looked_up(number, seconds)
+        return _looked_up(known, hours) + past
 
     def _likeliest_order(self, lines: Mapping[str, int]) -> str:
         """The order that makes sense of the most dates. If it alone does, it holds from here on."""
@@ -98,6 +103,10 @@ class DateColumn:
         if len(best) == 1 and most:
             self._order = best[0]
         return best[0]
+
+
+def _looked_up(values: Mapping[str, float], keys: list[str]) -> Floats:
+    return np.fromiter(map(values.__getitem__, keys), np.float64, len(keys))
 
 
 def _moment(cell: str, order: str) -> float:

@@ -10,7 +10,7 @@ from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
 from math import inf
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import msgspec
 import numpy as np
@@ -97,15 +97,18 @@ class MessageReader:
         self._last_labels: Labels = ()
 
     def read_log(self, lines: Sequence[str], numbers: Sequence[int]) -> None:
-        topics: dict[str, list[tuple[str, int, str]]] = defaultdict(list)
+        topics: dict[str, list[tuple[str, int, str | None]]] = defaultdict(list)
         for line, number in zip(lines, numbers, strict=True):
-            if prefix := _PREFIX.match(line):
+            topic, _, text = line.partition(" ")
+            if topic in topics and text[:1] == "{":  # as nearly all are
+                topics[topic].append((text, number, None))
+            elif prefix := _PREFIX.match(line):
                 topics[prefix[2]].append((line[prefix.end() :], number, prefix[1]))
             else:
                 self._skipped.count(_explained("unreadable"), number, line)
         for topic, messages in topics.items():
             texts, numbers, received = zip(*messages, strict=True)
-            self.read(texts, numbers, topic, self._moments(received, "", numbers))
+            self.read(texts, numbers, topic, self._moments(received, "", numbers) if any(received) else None)
 
     def read(
         self, texts: Sequence[str], numbers: Sequence[int], topic: str = "", received: Floats | None = None
@@ -232,7 +235,9 @@ def _numbers(values: Sequence[object], field: str) -> Floats:
         return np.array(list(map(scalars.pool_size, values)))
     types = set(map(type, values))
     numbers = None
-    if types <= {int, float, type(None)} or (types == {str} and "_" not in "".join(map(str, values))):
+    if types <= {int, float, type(None)} or (
+        types == {str} and "_" not in "".join(cast("Sequence[str]", values))
+    ):
         with suppress(ValueError, OverflowError):
             numbers = np.array(values, dtype=np.float64)
     if numbers is None:

@@ -6,7 +6,6 @@ are. Messages that hold batches, or that are odd in any way, are left to the gen
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Sequence
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 import msgspec
@@ -19,7 +18,7 @@ from mg1_agent.inputs.payloads.telegraf_json import is_metric
 from mg1_agent.inputs.selection import Selection
 from mg1_agent.samples import WORKLOAD
 
-_parse = msgspec.json.Decoder().decode
+_parse_object = msgspec.json.Decoder(dict).decode
 
 
 class Alike(NamedTuple):
@@ -37,34 +36,55 @@ class Alike(NamedTuple):
 
 def sort_by_shape(texts: Sequence[str], selection: Selection) -> tuple[list[Alike], list[int]]:
     """The messages that can be read as columns, and the positions of the others."""
-    records: dict[int, Any] = {}
-    shapes: dict[Hashable, list[int]] = defaultdict(list)
-    for row, text in enumerate(texts):
-        shape, records[row] = _shape(text)
-        shapes[shape].append(row)
+    try:
+        records: list[Any] = list(map(_parse_object, texts))
+        keys: Iterable[Hashable] = map(tuple, records)
+    except (ValueError, RecursionError):
+        found = list(map(_shape, texts))
+        keys, records = [key for key, _ in found], [record for _, record in found]
+    shapes = _groups(range(len(texts)), keys)
     alike, others = [], shapes.pop(None, [])
     for shape, rows in shapes.items():
-        try:
-            read = _lines if isinstance(shape, str) else _documents
-            alike.append(read(rows, [records[row] for row in rows], texts[rows[0]], selection))
-        except NoSampleError:
-            others += rows
+        is_telegraf = not isinstance(shape, str) and is_metric(records[rows[0]])
+        for same in _by_series(rows, records) if is_telegraf else [rows]:
+            try:
+                read = _lines if isinstance(shape, str) else _documents
+                alike.append(read(same, [records[row] for row in same], texts[same[0]], selection))
+            except NoSampleError:
+                others += same
     return alike, sorted(others)
 
 
-def _shape(text: str) -> tuple[Hashable, object]:
-    if text.startswith("{"):
-        with suppress(ValueError, RecursionError):
-            record = _parse(text)
-            if type(fields := record.get("fields")) is dict:  # Telegraf's
-                return (*record, str(record.get("name")), str(record.get("tags")), *fields), record
-            return tuple(record), record
-    elif text.count(" ") == 2 and '"' not in text and "\\" not in text:
-        series, fields, time = text.split(" ")
-        parts = fields.replace("=", ",").split(",")
-        if len(parts) == 2 * fields.count("="):
-            return " ".join((series, *parts[::2])), (time, *parts[1::2])
+def _groups(rows: Iterable[int], keys: Iterable[Hashable]) -> dict[Hashable, list[int]]:
+    groups: dict[Hashable, list[int]] = defaultdict(list)
+    for row, key in zip(rows, keys, strict=True):
+        groups[key].append(row)
+    return groups
+
+
+def _shape(text: str) -> tuple[Hashable, Any]:
+    """The keys and the record for JSON; the names and the values for line protocol; else None."""
+    if text[:1] == "{":
+        try:
+            record = _parse_object(text)
+        except (ValueError, RecursionError):
+            return None, None
+        return tuple(record), record
+    words = text.split(" ")
+    if len(words) == 3 and '"' not in text and "\\" not in text:
+        parts = words[1].replace("=", ",").split(",")
+        if len(parts) == 2 * words[1].count("="):
+            return f"{words[0]} {' '.join(parts[::2])}", [words[2], *parts[1::2]]
     return None, None
+
+
+def _by_series(rows: list[int], records: list[Any]) -> Iterable[list[int]]:
+    """Telegraf's records all have the same keys, whatever they measure."""
+    series = [
+        (record["name"], record.get("tags"), type(fields := record["fields"]) is dict and [*fields])
+        for record in map(records.__getitem__, rows)
+    ]
+    return [rows] if series.count(series[0]) == len(rows) else _groups(rows, map(str, series)).values()
 
 
 def _lines(rows: list[int], records: list[Any], example: str, selection: Selection) -> Alike:
