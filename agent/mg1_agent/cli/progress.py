@@ -31,14 +31,6 @@ def progress_bar(label: str, total: int | None) -> Iterator[Callable[[int], None
         yield advance
 
 
-def read_and_tell(path, options):  # type: ignore[no-untyped-def]
-    """Moved to `recordings`."""
-    from mg1_agent.cli.recordings import read_one
-
-    times, fields = read_one(path, options)
-    return times, fields["workload"], []
-
-
 def _new_bar(label: str, total: int | None, done: int) -> "Progress":
     from rich.console import Console
     from rich.markup import escape

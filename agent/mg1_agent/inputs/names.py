@@ -35,7 +35,7 @@ _STATUS_WORDS = _set("seen uptime heartbeat version id pid seq rssi linkquality 
 _ROW_NUMBER_NAMES = _set("# i n no nr id idx index row sample seq") | {"unnamed: 0"}
 _SERIES_WORDS = _set(
     "series queue name metric measurement field host hostname instance topic device interface iface node pod "
-    "server sensor shard source link lane pool backend tube partition tenant namespace cluster service"
+    "server sensor shard source lane pool backend tube partition tenant namespace cluster"
 )
 _MOST_CACHED, _LONGEST_CACHED = 4096, 100
 

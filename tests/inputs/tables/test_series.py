@@ -150,12 +150,12 @@ def test_series_without_times_are_each_spaced_by_the_interval(read):
     assert found == {"leg=up": [(t - T, w) for t, w in UP], "leg=down": [(t - T, w) for t, w in DOWN]}
 
 
-@pytest.mark.parametrize("first", [UP, [(t, 0) for t, _ in UP]], ids=["busy", "idle"])
-def test_numbers_under_the_name_queue_are_not_passed_over(read, first):
-    content = lines("time,queue,dropped", lambda t, w: f"{t},{w},{t // 20}", first)
+def test_numbers_under_the_name_queue_are_not_passed_over(read):
+    content = lines("time,queue,dropped", lambda t, w: f"{t},{w},{t // 20}", UP)
     with pytest.raises(InputError, match=r"'queue' or 'dropped' .* --value"):
         read(content)
-    assert read(content, value="queue") == read(lines("time,queue", "{},{}".format, first)) == {"": first}
+    assert read(content, value="queue") == read(lines("time,queue", "{},{}".format, UP)) == {"": UP}
+    assert read(lines("time,queue,backlog", "{},0,{}".format, UP)) == {"": UP}
 
 
 def counts_in_each_form(busy, arrived):

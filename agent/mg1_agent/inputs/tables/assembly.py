@@ -44,8 +44,11 @@ def assemble(recording: Recording, options: Options) -> list[Table]:
         raise InputError("it holds no samples")
     notes = recording.notes
     if not options.periodic:
-        recording.labels = {name: label for name, label in recording.labels.items() if label.sure}
-        recording.must_be_labels = {}
+        recording.labels = {
+            name: label
+            for name, label in recording.labels.items()
+            if label.sure or name in recording.must_be_labels
+        }
     series, keys = _series(recording, timed)
     queues = [
         queue
@@ -80,9 +83,7 @@ def _series(recording: Recording, timed: bool) -> tuple[list[Ints | slice], list
     if len(series) > MOST_SERIES:
         raise InputError(f"it holds over {MOST_SERIES:,} series: choose among them with --where")
     for name, error in recording.must_be_labels.items():
-        if name not in keys and (
-            name not in labels or np.ptp(labels[name].codes) or _is_zero(recording, name)
-        ):
+        if name not in keys and (name not in labels or np.ptp(labels[name].codes)):
             raise InputError(error)
     for name, label in labels.items():
         if not keys and 1 < stretches(label) <= len(label.codes) / 2:
@@ -92,12 +93,6 @@ def _series(recording: Recording, timed: bool) -> tuple[list[Ints | slice], list
                 f"so all is read as one queue; if it is not, give --where {excerpt(f'{name}={first}')}"
             )
     return list(series), keys
-
-
-def _is_zero(recording: Recording, name: str) -> bool:
-    """A queue that is always idle, as likely as queue number 0."""
-    label = recording.labels[name]
-    return label.texts[int(label.codes[0])] == "0"
 
 
 def _queue(recording: Recording, rows: Ints | slice, interval: float | None) -> Queue:

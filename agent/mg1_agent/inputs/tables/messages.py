@@ -89,7 +89,8 @@ class MessageReader:
         plain = replace(wanted, value=None, fields={}, counts=False)
         is_named = bool(wanted.sources or wanted.counts)
         is_long = not is_named or (not _gives_samples(head, wanted) and _gives_samples(head, plain))
-        self._selection, self._wanted = (plain, wanted) if is_long else (wanted, None)
+        self._selection = plain if is_long else wanted
+        self._wanted = wanted if is_long else None
         self._recorder = Recorder(where=options.where)
         self._dates = DateColumn(options.date_order)
         self._untimed = Skipped()
