@@ -27,8 +27,8 @@ FEW_REPEATS, LEAST_REPEATS, JOBS_A_CHANGE = 0.15, 12, 1.5
 """Figures that a server refreshes on a timer change by several jobs at once, and never twice in a row."""
 BURSTY, TOO_BURSTY = 1.15, 1.6
 """The dispersion of imputed arrivals, which is 1 for Poisson's. Imputation hides part of any excess."""
-PERSISTENT = 0.12
-"""The correlation of jobs some blocks apart, beyond which one shape at a time is a poor description."""
+PERSISTENT = 1.6
+"""Stretches that vary so many times too much are poorly described by one shape."""
 
 
 def refusal(span: Span, *, workers_guessed: bool) -> Refusal | None:
@@ -111,10 +111,11 @@ def dispersion(summary: Summary) -> float:
 
 
 def persistence(summary: Summary) -> float:
-    """The correlation that the blocks' residuals surely have, or 0."""
-    squares, products = summary.persistence.tolist()
-    correlation = products / squares if squares else 0.0
-    return correlation if correlation > SURE / math.sqrt(summary.blocks) else 0.0
+    """How many times more whole stretches vary than independent jobs would let them; 1 unless that is sure."""
+    between, within, stretches = summary.persistence.tolist()
+    if not within:
+        return 1.0
+    return between / within if between / within > math.exp(SURE / math.sqrt(stretches)) else 1.0
 
 
 def caveats(span: Span) -> Iterator[Caveat]:

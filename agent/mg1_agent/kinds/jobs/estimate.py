@@ -106,15 +106,14 @@ def _distribution(span: Span, signal: Signal) -> tuple[Distribution | Refusal, l
     if dispersion > checks.TOO_BURSTY:
         return Refusal(Status.WEAK_SIGNAL, bursts), []
     shape = fit_shape(summary)
-    widening = math.sqrt((1 + persistence) / (1 - min(persistence, 0.9)))
-    distribution = Distribution.of(shape, span.assumed, summary.jobs, widening)
+    distribution = Distribution.of(shape, span.assumed, summary.jobs, math.sqrt(persistence))
     if Z95 * distribution.shares @ distribution.deviations > WIDEST_BAND:
         change = _best_change(span, signal, rough) or "lengthen the window"
         return Refusal(Status.WEAK_SIGNAL, f"The samples say too little of the shape so far; {change}."), []
     caveats = [Caveat(Doubt.BURSTS, bursts)] * (dispersion > checks.BURSTY)
     if persistence > checks.PERSISTENT:
         advice = (
-            "Jobs that start together are alike in length, which can skew the shape beyond its intervals; "
+            "The mix of jobs keeps changing, which can skew the shape beyond its intervals; "
             "trust the mean, and watch each kind of job apart if you can."
         )
         caveats.append(Caveat(Doubt.UNSTEADY, advice))

@@ -7,6 +7,7 @@ last few stay open even then: if they are a surprise, learning starts again from
 """
 
 import math
+import statistics
 from dataclasses import dataclass
 
 import msgspec
@@ -42,6 +43,8 @@ SURPRISING = 6.0
 """In standard errors, which are only roughly normal for so few stretches."""
 REFIT_EVERY, FORGETTING = 16, 1 - 1 / 128
 """In stretches, and for each: the assumed shape rests on the last 30,000 jobs or so."""
+SHIFTS_KEPT = 128
+"""The usual shift is the commonest of so many, so that a passing change does not move the shape's peaks."""
 LEAST_EFFORT, LEAST_WITHOUT_COUNTER, MOST_EFFORT = 2, 4, 16
 MOST_NOISE = 0.1
 """Effort is raised until the sampler's noise is this share of what the polls hide. Burn-in then suffices."""
@@ -73,6 +76,8 @@ class Open(msgspec.Struct):
     thinned: bool
     span: Span
     mean: RoughMean | None = None
+    local_mean: float = 1.0
+    shift: int | None = None
 
 
 @dataclass(frozen=True)
@@ -93,7 +98,8 @@ class Learner(msgspec.Struct):
     effort: int = LEAST_EFFORT
     settled: Summary | None = None
     means: list[RoughMean] = []
-    """Of the stretches before the open ones."""
+    shifts: list[int] = []
+    """Both of the stretches before the open ones."""
     stretches: int = 0
     credit: float = MOST_CREDIT
     workers: float | None = None
@@ -108,7 +114,8 @@ class Learner(msgspec.Struct):
             self.learning, self.settled, self.distrust = True, None, False
         seconds = elapsed(stretch.times[stretch.lead :])
         self.credit = min(self.credit + CREDIT_A_SECOND * seconds, MOST_CREDIT)
-        newest = Open(stretch, self.workers, self.credit < 0, Span(samples=stretch.samples, seconds=seconds))
+        span = Span(samples=stretch.samples, seconds=seconds)
+        newest = Open(stretch, self.workers, self.credit < 0, span)
         self.open.append(newest)
         self.stretches += 1
         if self.searches(given) and self.workers is None:
@@ -135,6 +142,7 @@ class Learner(msgspec.Struct):
         for each in closing:
             self.means = [*self.means, *filter(None, [each.mean])][-scale.MEMORY :]
             if new := each.span.summary:
+                self.shifts = [*self.shifts, *each.span.assumed][-SHIFTS_KEPT:]
                 self.settled = summary.total([self.settled, new], [FORGETTING, 1]) if self.settled else new
         return [each.span for each in closing]
 
@@ -183,8 +191,8 @@ class Learner(msgspec.Struct):
             self.shape = fitted if last is None else (2 * fitted + last) / 3  # damped, against noise
             self._set_effort(opened)
             moved = (np.abs(np.cumsum(fitted - opened.assumed / opened.assumed.sum())) - deviations).max()
-            shifts = [next(iter(each.span.assumed), None) for each in self.open]
-            stale = any(a is not None and abs(a - b) > 1 for a, b in zip(shifts, self._shifts(), strict=True))
+            means = zip(self.open, self._local_means(), strict=True)
+            stale = any(scale.differ(each.local_mean, mean) for each, mean in means)
             if moved < MOVED and self.effort < 2 * effort and not stale:
                 break
             counts, last = self._impute(self.open, given), self.shape
@@ -215,34 +223,44 @@ class Learner(msgspec.Struct):
         for each in self.open:
             each.workers_before = number
 
-    def _shifts(self) -> list[int]:
-        """Of each open stretch; one that shows no mean keeps that of the stretch before."""
+    def _local_means(self) -> list[float]:
+        """For each open stretch. One that shows no mean has that of the one before."""
         means = [*self.means, *(each.mean for each in self.open if each.mean)]
         if not means:
-            return [0] * len(self.open)
+            return [1.0] * len(self.open)
         variation = self.shape @ grid.CENTRES**2 / (self.shape @ grid.CENTRES) ** 2 - 1
-        found = scale.scales(means, float(variation))
+        found = scale.mean_by_segment(means, float(variation))
         places = len(self.means) - 1 + np.cumsum([each.mean is not None for each in self.open])
-        return [grid.shift_of(found[max(place, 0)]) for place in places]
+        return [float(found[max(place, 0)]) for place in places]
 
     def _impute(self, newest: list[Open], given: float | None) -> Counts | None:
         """Make the spans of the last few open stretches anew. Returns the last one's counts, if imputed."""
         tidied, counts = [_measure(each, given) for each in newest], None
-        for each, counts, shift in zip(newest, tidied, self._shifts()[-len(newest) :], strict=True):
-            span, mean = each.span, grid.scale_of(shift)
-            if not (counts and each.mean and shows_shape(counts.signal, span, mean)):
+        shifts = [*self.shifts, *(each.shift for each in self.open if each.shift is not None)]
+        shift = statistics.mode(shifts) if shifts else None
+        for each, counts, mean in zip(newest, tidied, self._local_means()[-len(newest) :], strict=True):
+            each.shift, each.local_mean = None, mean
+            if not (counts and shows_shape(counts.signal, each.span, mean)):
                 counts = None
                 continue
+            candidates = scale.assumptions(self.shape, shift, mean, exact=counts.signal.shows_mean)
             if each.thinned:
-                counts, jobs = None, each.mean.jobs
-                each.span = replace(span, thinned=jobs)
+                assumed, counts, jobs = candidates[-1], None, each.span.rough_jobs
+                each.span = replace(each.span, thinned=jobs)
             else:
-                imputation = impute(counts, self.shape, mean, self.effort)
-                new = summarize(imputation, self.shape, shift, counted=counts.signal.counter is not None)
-                jobs = new.jobs
-                self.credit -= jobs * self.effort
-                each.span = replace(span, summary=new if jobs >= 1 else None)
-            each.span = replace(each.span, assumed={shift: (jobs * self.shape).astype(np.float32)})
+                imputations = [
+                    impute(counts, a.shape, grid.scale_of(a.shift), self.effort) for a in candidates
+                ]
+                assumed, imputation = scale.likeliest(candidates, imputations)
+                new = summarize(imputation, *assumed, counted=counts.signal.counter is not None)
+                jobs, each.span = new.jobs, replace(each.span, summary=new if new.jobs >= 1 else None)
+                self.credit -= jobs * self.effort * len(candidates)
+                each.shift = assumed.shift
+                shift = each.shift if shift is None else shift
+            if jobs >= 1:
+                each.span = replace(
+                    each.span, assumed={assumed.shift: (jobs * assumed.shape).astype(np.float32)}
+                )
         return counts
 
 

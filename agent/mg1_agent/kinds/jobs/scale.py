@@ -1,21 +1,38 @@
-"""Follows the scale of the jobs from stretch to stretch, so that one shape can serve while it moves.
+"""Follows the mean of the jobs from stretch to stretch, so that one shape can serve while it moves.
 
-With one fixed distribution, a slow spell would be imputed as a few enormous jobs that block workers. The
-scale is taken to be constant between changes, and the data say how many changes there are: optimal
-partitioning of the stretches' rough means, with a penalty for each change.
+With one fixed distribution, a slow spell would be imputed as a few enormous jobs that block workers. So the
+stretches' rough means are cut into segments, as many as the data pay for (optimal partitioning), and the
+assumed distribution is given each segment's mean.
+
+A mean can move in two ways. All jobs may take longer, which *shifts* the shape. Or there may be more jobs of
+the longer kinds, which *tilts* it and leaves its peaks in place. The likelihood decides between the two.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from mg1_agent.arrays import Floats, running_total
+from mg1_agent.kinds.jobs.grid import CELLS, CENTRES, LOG_CENTRES, scale_of, shift_of
+from mg1_agent.kinds.jobs.imputation import Imputation
 
 PENALTY = 14.0
 """In χ². Steady jobs pay it about once in a few hundred stretches, which only blurs the shape slightly."""
 MEMORY = 32
 """The stretches over which the scale is averaged, at most."""
+LEAST_MOVE, FARTHEST = 0.07, math.log(3)
+"""In the log of the mean: what is left to the fit, and how far the scale may be from the mean."""
+TILTS = np.linspace(-1.5, 1.5, 31)
+"""In standard deviations of the log duration. A further tilt would rest on the shape's tails alone."""
+FOR_TILTING = 3.0
+"""Log odds. For a smooth shape the two hardly differ, and a wrong shift would hide peaks for good."""
+
+
+class Assumption(NamedTuple):
+    shape: Floats
+    shift: int
 
 
 class RoughMean(NamedTuple):
@@ -25,10 +42,11 @@ class RoughMean(NamedTuple):
     """What polling adds to a job's squared coefficient of variation."""
 
 
-def scales(means: Sequence[RoughMean], variation: float) -> Floats:
-    """Each stretch's scale. `variation` is the squared coefficient of variation of the jobs at one scale."""
+def mean_by_segment(means: Sequence[RoughMean], variation: float) -> Floats:
+    """For each stretch. `variation` is the squared coefficient of variation of the jobs at one scale."""
     work, jobs, noise = np.array(means).T
-    weights, logs = jobs / (variation + noise), np.log(work / jobs)
+    weights = (jobs / (variation + noise)).clip(1e-3, 1e6)  # or their running totals could cancel
+    logs = np.log(work / jobs)
     weight, first, second = (running_total(weights * logs**power) for power in range(3))
     cost, starts = np.zeros(len(means) + 1), [0]
     for end in range(1, len(means) + 1):
@@ -40,3 +58,40 @@ def scales(means: Sequence[RoughMean], variation: float) -> Floats:
         part, end = slice(starts[end], end), starts[end]
         result[part] = work[part].sum() / jobs[part].sum()
     return result
+
+
+def differ(mean: float, other: float) -> bool:
+    return abs(math.log(mean / other)) > LEAST_MOVE
+
+
+def assumptions(shape: Floats, shift: int | None, mean: float, *, exact: bool) -> list[Assumption]:
+    """One or two that have this mean; `shift` is the usual one. A mean that is not `exact` only sets the scale."""
+    own = float(shape @ CENTRES) if exact else 1.0
+    if shift is None or abs(math.log(mean / scale_of(shift))) > FARTHEST:
+        return [Assumption(shape, shift_of(mean))]
+    if not differ(mean, own * scale_of(shift)):
+        return [Assumption(shape, shift)]
+    shifted = Assumption(shape, shift_of(mean / own))
+    logs = LOG_CENTRES - shape @ LOG_CENTRES
+    logs = (logs / math.sqrt(shape @ logs**2)).clip(-3, 3)
+    tilted = shape * np.exp(np.outer(TILTS, logs))
+    means = tilted @ CENTRES / tilted.sum(axis=1) * scale_of(shift)
+    if not (exact and means[0] < mean < means[-1]):
+        return [shifted]
+    tilted = shape * np.exp(np.interp(mean, means, TILTS) * logs)
+    return [Assumption(tilted / tilted.sum(), shift), shifted]
+
+
+def likeliest(
+    candidates: Sequence[Assumption], imputations: Sequence[Imputation]
+) -> tuple[Assumption, Imputation]:
+    """The log-likelihood ratio of two is about the mean of what their imputations make of it."""
+    if len(candidates) == 1:
+        return candidates[0], imputations[0]
+    own, other = (
+        imputations[i].histogram
+        @ np.log(a.shape / b.shape.take(np.arange(CELLS) + a.shift - b.shift, mode="clip"))
+        for i, (a, b) in enumerate([candidates, candidates[::-1]])
+    )
+    best = int((own - other) / 2 + FOR_TILTING < 0)
+    return candidates[best], imputations[best]

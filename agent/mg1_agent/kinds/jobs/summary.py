@@ -12,13 +12,15 @@ import numpy as np
 
 from mg1_agent.arrays import Floats
 from mg1_agent.kinds.jobs import sampler
-from mg1_agent.kinds.jobs.grid import BASIS, SPLINES, scale_of
+from mg1_agent.kinds.jobs.grid import BASIS, CENTRES, SPLINES, scale_of
 from mg1_agent.kinds.jobs.imputation import Imputation
 
 OVERLAP = 1.5
 """Blocks overlap as triangles, whose squares add up to two thirds."""
 NEGLIGIBLY_HIDDEN = 0.005
 """A variance for each job, beside the 0.25 that timing it would leave at the median."""
+LEAST_BLOCKS = 6
+"""Fewer give no useful spread."""
 BURST_SPANS = (1, 4, 16, 64)
 """The numbers of intervals over which imputed arrivals are compared with Poisson's."""
 
@@ -32,13 +34,12 @@ class Summary(msgspec.Struct, frozen=True):
     of_means: Floats
     of_noise: Floats
     """The part of `of_means` that is only the sampler's noise, from the difference between two chains."""
-    blocks: float
     work: float
     seconds: float
     crowding: Floats
     """How much longer jobs are that start in a fuller pool: the sums behind `crowding_score`."""
     persistence: Floats
-    """Of the blocks' residual mean log duration: the sums of squares, and of products two blocks apart."""
+    """The squares of whole stretches' residuals, what their blocks' spread predicts, and the stretches."""
     bursts: Floats
     """[span]: the sum of squared differences of successive arrivals, what Poisson's would be, their number."""
 
@@ -78,11 +79,10 @@ def summarize(imputation: Imputation, shape: Floats, shift: int, *, counted: boo
         of_draws=(OVERLAP * draws.T @ draws * len(means) / len(draws)).astype(np.float32),
         of_means=(OVERLAP * means.T @ means).astype(np.float32),
         of_noise=(OVERLAP * noise.T @ noise).astype(np.float32),
-        blocks=len(means) - 1.0,
         work=float(totals[:, sampler.WORK].sum()) * scale_of(shift),
         seconds=float(seconds.sum()),
-        crowding=_crowding(totals),
-        persistence=_persistence(means[:, :SPLINES] @ np.arange(SPLINES)),
+        crowding=_crowding(totals, float(shape @ CENTRES)),
+        persistence=_persistence(means[:, :SPLINES]),
         bursts=np.zeros((len(BURST_SPANS), 3)) if counted else _bursts(imputation.arrivals),
     )
 
@@ -92,17 +92,22 @@ def total(summaries: Sequence[Summary], weights: Sequence[float] | None = None) 
     return Summary(*(sum(w * getattr(s, name) for w, s in weighted) for name in Summary.__struct_fields__))
 
 
-def _crowding(totals: Floats) -> Floats:
+def _crowding(totals: Floats, assumed_mean: float) -> Floats:
     jobs, work, crowd, crowd_work = totals.T[
         [sampler.JOBS, sampler.WORK, sampler.CROWDING, sampler.CROWDING_WORK]
     ]
+    work, crowd_work = work - assumed_mean * jobs, crowd_work - assumed_mean * crowd
     mean, usual = work.sum() / max(jobs.sum(), 1), crowd.sum() / max(jobs.sum(), 1)
     scores = crowd_work - mean * crowd - usual * (work - mean * jobs)
     return np.array([jobs.sum(), work.sum(), crowd.sum(), crowd_work.sum(), OVERLAP * scores @ scores])
 
 
 def _persistence(residuals: Floats) -> Floats:
-    return np.array([residuals[2:] @ residuals[2:], residuals[2:] @ residuals[:-2]])
+    of_cdf, blocks = residuals.cumsum(axis=1), len(residuals)
+    if blocks < LEAST_BLOCKS:
+        return np.zeros(3)
+    within = OVERLAP * blocks * of_cdf.var(axis=0, ddof=1).sum()
+    return np.array([np.square(of_cdf.sum(axis=0)).sum(), within, 1.0])
 
 
 def _bursts(arrivals: Floats) -> Floats:
