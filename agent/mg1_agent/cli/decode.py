@@ -6,7 +6,7 @@ import math
 import sys
 
 from mg1_agent.cli import flags, tell
-from mg1_agent.inputs.scalars import UNLIMITED
+from mg1_agent.inputs.literals import UNLIMITED
 from mg1_agent.samples import WORKLOAD
 
 

@@ -17,7 +17,7 @@ from mg1_agent.inputs.payloads import (
     bare_number,
     collectd_json,
     collectd_text,
-    documents,
+    json_text,
     line_protocol,
     native,
     plain_json,
@@ -91,7 +91,7 @@ def read_payload(payload: bytes, message: Message) -> None:
     if not text:
         return  # this is how a retained message is cleared
     if text[0] in '{["':
-        records = documents.records(text, message)
+        records = json_text.records(text, message)
         known = not records or any(read(records, message) for read in JSON_FORMATS)
     else:
         known = any(read(text, message) for read in TEXT_FORMATS)

@@ -1,7 +1,7 @@
 """A number and nothing else: `0.42`. It takes the time of receipt."""
 
+from mg1_agent.inputs.literals import NUMBER
 from mg1_agent.inputs.payloads.message import Message
-from mg1_agent.inputs.scalars import NUMBER
 from mg1_agent.samples import WORKLOAD
 
 

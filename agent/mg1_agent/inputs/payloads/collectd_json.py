@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from typing import Any, TypeGuard
 
 from mg1_agent.inputs.labels import as_labels, bounded
+from mg1_agent.inputs.literals import number
 from mg1_agent.inputs.payloads.message import Message
 from mg1_agent.inputs.payloads.readings import Reading, take_readings
-from mg1_agent.inputs.scalars import number
 
 _SAME_READ = 0.1
 """Each value list has its own time. Those within this share of the interval are of one sample."""

@@ -6,9 +6,9 @@ hold all of those and line breaks. The timestamp's precision is told from its si
 
 import re
 
+from mg1_agent.inputs.literals import number
 from mg1_agent.inputs.payloads.message import Message
 from mg1_agent.inputs.payloads.telegraf import Metric, take_metrics
-from mg1_agent.inputs.scalars import number
 
 _MEASUREMENT = r"(?:\\.|[^\\, \n])++"
 _NAME = r"(?:\\.|[^\\,= \n])++"

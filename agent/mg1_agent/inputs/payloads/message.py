@@ -10,8 +10,8 @@ from math import isnan, nan
 from typing import NamedTuple
 
 from mg1_agent.inputs.labels import Labels
+from mg1_agent.inputs.literals import count, moment, number, pool_size
 from mg1_agent.inputs.names import time_unit
-from mg1_agent.inputs.scalars import count, moment, number, pool_size
 from mg1_agent.inputs.selection import Selection
 from mg1_agent.inputs.units import UNITS, scaled
 from mg1_agent.samples import WORKERS, WORKLOAD

@@ -9,8 +9,8 @@ from math import nan
 import msgspec
 from msgspec import UNSET, UnsetType
 
+from mg1_agent.inputs.literals import MILLISECONDS_END, SECONDS_END
 from mg1_agent.inputs.payloads.message import MAX_SAMPLES
-from mg1_agent.inputs.scalars import MILLISECONDS_END, SECONDS_END
 from mg1_agent.inputs.selection import Selection
 from mg1_agent.samples import JOB_FIELDS, WORKERS, WORKLOAD
 

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 
 from mg1_agent.inputs import names
 from mg1_agent.inputs.labels import MAX_LABELS, Labels, as_labels
+from mg1_agent.inputs.literals import UNLIMITED, is_calendar_time, is_missing, moment, number
 from mg1_agent.inputs.payloads.bare_number import take_unnamed
 from mg1_agent.inputs.payloads.message import Message, NoSampleError
 from mg1_agent.inputs.payloads.paths import MISSING, leaves, value_at
-from mg1_agent.inputs.scalars import UNLIMITED, is_calendar_time, is_missing, moment, number
 from mg1_agent.inputs.selection import Selection
 from mg1_agent.samples import COUNTERS, GAUGES, WORKERS, WORKLOAD
 

@@ -9,9 +9,9 @@ import time
 from typing import Any
 
 from mg1_agent.inputs.labels import bounded
+from mg1_agent.inputs.literals import number
 from mg1_agent.inputs.payloads.message import Message
 from mg1_agent.inputs.payloads.readings import Reading, take_readings
-from mg1_agent.inputs.scalars import number
 
 VERSION = 10
 RELATIVE_BELOW = 2**28

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from mg1_agent.inputs.labels import as_labels, bounded
+from mg1_agent.inputs.literals import UNLIMITED
 from mg1_agent.inputs.names import UNIT_NAMES
 from mg1_agent.inputs.payloads.message import Message
 from mg1_agent.inputs.payloads.readings import Reading, take_readings
-from mg1_agent.inputs.scalars import UNLIMITED
 from mg1_agent.inputs.selection import Selection
 
 

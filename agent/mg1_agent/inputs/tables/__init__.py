@@ -13,7 +13,7 @@ from itertools import chain, islice
 from pathlib import Path
 
 from mg1_agent.errors import InputError
-from mg1_agent.inputs.tables import documents, exports, messages
+from mg1_agent.inputs.tables import exports, json_file, message_file
 from mg1_agent.inputs.tables.assembly import Table, assemble
 from mg1_agent.inputs.tables.delimited import read_delimited
 from mg1_agent.inputs.tables.options import Options
@@ -24,12 +24,12 @@ __all__ = ["Options", "Table", "read_tables"]
 
 _DOCUMENTS = (
     (exports.is_prometheus_json, exports.read_prometheus_json),
-    (documents.is_one_document, documents.read_document),
+    (json_file.is_one_document, json_file.read_document),
 )
 _LINES = (
     (exports.is_promtool, exports.read_promtool),
     (exports.is_rrd, exports.read_rrd),
-    (messages.holds_messages, messages.read_messages),
+    (message_file.holds_messages, message_file.read_messages),
 )
 
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from mg1_agent.errors import InputError
 from mg1_agent.inputs import names
-from mg1_agent.inputs.scalars import UNLIMITED
+from mg1_agent.inputs.literals import UNLIMITED
 from mg1_agent.inputs.selection import NAME_THE_COUNTS
 from mg1_agent.inputs.tables.dates import is_date, is_day, is_time_of_day
 from mg1_agent.inputs.tables.dialect import Dialect, is_data

@@ -15,7 +15,7 @@ from dateutil import parser
 
 from mg1_agent.arrays import Floats
 from mg1_agent.errors import InputError
-from mg1_agent.inputs.scalars import iso_moment
+from mg1_agent.inputs.literals import iso_moment
 from mg1_agent.inputs.tables.skipped import excerpt
 
 ORDERS = ("dmy", "mdy", "ymd")

@@ -15,8 +15,8 @@ import numpy as np
 
 from mg1_agent.arrays import Bools, Floats
 from mg1_agent.errors import InputError
+from mg1_agent.inputs.literals import UNLIMITED, is_missing
 from mg1_agent.inputs.names import folded
-from mg1_agent.inputs.scalars import UNLIMITED, is_missing
 from mg1_agent.inputs.selection import Selection
 from mg1_agent.inputs.tables.columns import CHOOSE, choose_columns
 from mg1_agent.inputs.tables.dates import DateColumn
@@ -205,9 +205,10 @@ class _Reader:
         if not time:
             return np.full(len(numbers), np.nan)
         reader = self._dates if self._columns.has_dates else self._numbers[time[0]]
-        return reader.read(
-            list(map(" ".join, zip(*(cells[column] for column in time), strict=True))), numbers
-        )
+        stamps = cells[time[0]]
+        if len(time) > 1:
+            stamps = list(map(" ".join, zip(stamps, cells[time[1]], strict=True)))
+        return reader.read(stamps, numbers)
 
     def _live_labels(self) -> list[tuple[int, str]]:
         return [(column, name) for column, name in self._labels.items() if self._recorder.may_be_label(name)]

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from mg1_agent.errors import InputError
+from mg1_agent.inputs.literals import is_missing
 from mg1_agent.inputs.names import is_time_name
-from mg1_agent.inputs.scalars import is_missing
 from mg1_agent.inputs.tables.dates import is_date
 from mg1_agent.inputs.tables.numbers import is_number
 from mg1_agent.inputs.tables.options import Options

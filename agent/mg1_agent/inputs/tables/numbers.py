@@ -11,7 +11,7 @@ import numpy as np
 
 from mg1_agent.arrays import Floats
 from mg1_agent.errors import InputError
-from mg1_agent.inputs.scalars import NUMBER
+from mg1_agent.inputs.literals import NUMBER
 from mg1_agent.inputs.tables.skipped import excerpt
 from mg1_agent.inputs.units import UNITS, scaled
 

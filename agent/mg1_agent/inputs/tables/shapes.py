@@ -80,11 +80,12 @@ def _shape(text: str) -> tuple[Hashable, Any]:
 
 def _by_series(rows: list[int], records: list[Any]) -> Iterable[list[int]]:
     """Telegraf's records all have the same keys, whatever they measure."""
-    series = [
-        (record["name"], record.get("tags"), type(fields := record["fields"]) is dict and [*fields])
-        for record in map(records.__getitem__, rows)
-    ]
-    return [rows] if series.count(series[0]) == len(rows) else _groups(rows, map(str, series)).values()
+    some = [records[row] for row in rows]
+    names, tags, fields = ([record.get(key) for record in some] for key in ("name", "tags", "fields"))
+    if names.count(names[0]) == tags.count(tags[0]) == len(rows) and set(map(type, fields)) == {dict}:
+        return _groups(rows, map(tuple, fields)).values()
+    keys = [type(one) is dict and [*one] for one in fields]
+    return _groups(rows, map(str, zip(names, tags, keys, strict=True))).values()
 
 
 def _lines(rows: list[int], records: list[Any], example: str, selection: Selection) -> Alike:

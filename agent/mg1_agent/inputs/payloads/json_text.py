@@ -4,8 +4,8 @@ import json
 import re
 from itertools import accumulate
 
+from mg1_agent.inputs.literals import integer
 from mg1_agent.inputs.payloads.message import MAX_NESTING, Message
-from mg1_agent.inputs.scalars import integer
 
 # Python's parser takes the NaN and Infinity that Python senders write, so they cost only themselves.
 _parse = json.JSONDecoder(parse_int=integer).decode

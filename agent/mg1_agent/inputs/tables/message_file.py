@@ -17,7 +17,7 @@ import numpy as np
 
 from mg1_agent.arrays import Floats, Ints
 from mg1_agent.errors import InputError
-from mg1_agent.inputs import names, scalars
+from mg1_agent.inputs import literals, names
 from mg1_agent.inputs.labels import Labels
 from mg1_agent.inputs.payloads import DROP_REASONS, native, read_payload
 from mg1_agent.inputs.payloads.message import Batch, Message
@@ -25,7 +25,7 @@ from mg1_agent.inputs.selection import Selection
 from mg1_agent.inputs.tables.dates import DateColumn, is_date
 from mg1_agent.inputs.tables.options import NO_TIME, Options
 from mg1_agent.inputs.tables.recording import Recorder, Recording
-from mg1_agent.inputs.tables.records import Alike, sort_by_shape
+from mg1_agent.inputs.tables.shapes import Alike, sort_by_shape
 from mg1_agent.inputs.tables.skipped import Skipped
 from mg1_agent.inputs.tables.times import in_seconds
 from mg1_agent.inputs.units import UNITS, scaled
@@ -204,10 +204,10 @@ class MessageReader:
         self._recorder.append(times, fields, labels | {k: [v] for k, v in block.labels}, block.numbers[rows])
 
     def _moments(self, stamps: Sequence[object], name: str, numbers: Sequence[int]) -> Floats:
-        """As `scalars.moment`, and dates in any spelling too."""
+        """As `literals.moment`, and dates in any spelling too."""
         times = _numbers(stamps, "")
         if (given := ~np.isnan(times)).any():
-            times[times >= scalars.EPOCH_UNITS[-1][0]] = np.nan
+            times[times >= literals.EPOCH_UNITS[-1][0]] = np.nan
             given = ~np.isnan(times)
             times[given] = in_seconds(times[given], name, self._options) if given.any() else []
         dated = [at for at in np.flatnonzero(~given).tolist() if isinstance(stamps[at], str)]
@@ -231,9 +231,9 @@ class _Block(NamedTuple):
 
 
 def _numbers(values: Sequence[object], field: str) -> Floats:
-    """As `scalars` reads each: NaN for all that is not a finite number, or for a count not a whole one."""
+    """As `literals` reads each: NaN for all that is not a finite number, or for a count not a whole one."""
     if field == WORKERS:
-        return np.array(list(map(scalars.pool_size, values)))
+        return np.array(list(map(literals.pool_size, values)))
     types = set(map(type, values))
     numbers = None
     if types <= {int, float, type(None)} or (
@@ -245,7 +245,7 @@ def _numbers(values: Sequence[object], field: str) -> Floats:
         is_dated = (
             isinstance(values[0], str) and not field and types == {str} and all(":" in str(v) for v in values)
         )
-        numbers = np.full(len(values), np.nan) if is_dated else np.array(list(map(scalars.number, values)))
+        numbers = np.full(len(values), np.nan) if is_dated else np.array(list(map(literals.number, values)))
     is_good = np.isfinite(numbers) & ((field in ("", WORKLOAD)) | (np.floor(numbers) == numbers))
     return np.where(is_good, numbers, np.nan)
 
@@ -273,7 +273,7 @@ def _advancing_key(texts: Sequence[str]) -> str | None:
             if len(set(values)) > 1:
                 return str(key)
         elif names.is_time_name(key):
-            steps = np.diff(list(map(scalars.number, values)))
+            steps = np.diff(list(map(literals.number, values)))
             if steps.any() and (steps >= 0).all():
                 return str(key)
     return None
