@@ -7,9 +7,11 @@ import signal
 import sqlite3
 import sys
 import threading
+from pathlib import Path
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
 from mg1_agent.errors import InputError
 from mg1_agent.service.fitting.guarded import GuardedMonitor, Saved
@@ -111,6 +113,22 @@ def test_stored_estimates_are_served_with_their_own_time_until_the_first_turn(mo
         agent.configure(config | {"stale_after": "1ms"})
         agent.restart()
         assert (agent.report("jobs")["status"], agent.series("mg1_service_time_cdf")) == ("stale", [])
+
+
+def test_old_estimates_of_a_queue_with_fresh_samples_are_not_called_stale(mosquitto, config, no_refresh):
+    with EmbeddedAgent(config, broker=mosquitto) as agent:
+        sender = Sender(mosquitto)
+        sender.send(3000)
+        sender.taken_by(agent)
+        agent.stop()
+        with contextlib.closing(Store(Path(config["state_dir"]))) as store:
+            store.write(
+                estimates=[replace(each, received=each.received - 3600) for each in store.estimates()]
+            )
+        no_refresh()
+        agent.start()
+        assert agent.report("jobs")["status"] == "ok"
+        assert "stale" not in agent.log
 
 
 def test_estimates_are_stored_while_it_runs(mosquitto, config, no_refresh, monkeypatch, tmp_path):

@@ -171,8 +171,8 @@ class Daemon:
 
     async def _restore(self, store: Store) -> StateWriter:
         assert self._receipts
-        recovery = Recovery(store, self._router, self.queues, self._pool)
-        await recovery.serve_estimates(self.config.stale_after)
+        recovery = Recovery(store, self._router, self.queues, self._pool, self.config.stale_after)
+        await recovery.serve_estimates()
         recovered = await recovery.recover(self._receipts)
         if session := store.session():
             self._broker.resume(session)

@@ -9,25 +9,12 @@ from mg1_agent.addresses import Address
 from mg1_agent.errors import InputError
 from mg1_agent.inputs.textfile import read_text
 from mg1_agent.mqtt.options import BrokerUrl, login, tls_context
-from mg1_agent.mqtt.options import MqttOptions as MqttConfig
 from mg1_agent.mqtt.topics import QUEUE, Pattern, covers
 from mg1_agent.service.config.schema import Config, HttpConfig, Limits, QueueConfig
 from mg1_agent.service.config.yaml_nodes import Fault, blame, compose, entries, section
 from mg1_agent.shards import ALONE
 
-__all__ = [
-    "Address",
-    "BrokerUrl",
-    "Config",
-    "HttpConfig",
-    "Limits",
-    "MqttConfig",
-    "QueueConfig",
-    "load",
-    "override",
-    "parse",
-    "verify",
-]
+__all__ = ["Config", "HttpConfig", "Limits", "QueueConfig", "load", "override", "parse", "verify"]
 
 
 def load(path: Path | None) -> Config:

@@ -72,16 +72,24 @@ def digest(settings: Settings) -> str:
 
 
 class Recovery:
-    def __init__(self, store: Store, router: Router, queues: Queues, pool: WorkerPool) -> None:
+    def __init__(
+        self, store: Store, router: Router, queues: Queues, pool: WorkerPool, stale_after: float | None
+    ) -> None:
         self._store, self._router, self._queues, self._pool = store, router, queues, pool
+        self._stale_after = stale_after
         self._recovered = Recovered()
+        self._perhaps_stale: list[tuple[Queue, views.View]] = []
+        """The journal may yet show that they have had later samples."""
 
-    async def serve_estimates(self, stale_after: float | None) -> None:
+    async def serve_estimates(self) -> None:
         for stored in await asyncio.to_thread(lambda: list(self._store.estimates())):
             queue = self._queue(stored.queue, stored.origin, None, stored.received)
             if queue and stored.settings == digest(queue.settings):
-                reports = views.unpack(stored.reports)
-                queue.show(views.View.of(queue.name, reports, stored.gauges, stored.computed), stale_after)
+                view = views.View.of(queue.name, views.unpack(stored.reports), stored.gauges, stored.computed)
+                if queue.outlived(view, self._stale_after):
+                    self._perhaps_stale.append((queue, view))
+                else:
+                    queue.show(view, self._stale_after)
 
     async def recover(self, receipts: Receipts) -> Recovered:
         # On a fitting thread, whose monitors can then reuse the memory: malloc keeps a pool for each thread.
@@ -91,6 +99,8 @@ class Recovery:
                 queue.monitor.past = stored
                 if stored.chunks:
                     self._recovered.unsaved[queue.name] = stored.first, stored.chunks[-1].serial
+        for queue, view in self._perhaps_stale:
+            queue.show(view, self._stale_after)
         if self._queues:
             log.info("restored the state in %s; queues: %d", self._store.path, len(self._queues))
         return self._recovered

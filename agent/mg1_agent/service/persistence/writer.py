@@ -146,10 +146,9 @@ class StateWriter:
 
     async def finish_journal(self) -> None:
         """As `commit`, but however long the disk takes."""
-        for _ in ("the write under way", "the last one"):
-            await self.commit()
-            assert self._committing
-            await self._committing
+        await self._write_under_way()
+        await self.commit()
+        await self._write_under_way()
 
     async def save(self, names: list[str], deadline: float = math.inf) -> None:
         """Snapshots these queues, until a write fails or the deadline passes."""
@@ -178,6 +177,10 @@ class StateWriter:
             await self.save([*self._unsaved], time.monotonic() + PARTING_SECONDS)
         await self.finish_journal()
         self._thread.shutdown()
+
+    async def _write_under_way(self) -> None:
+        if self._committing:
+            await self._committing
 
     async def _write_journal(self, commit: Commit, forgotten: set[str]) -> None:
         session = self._broker.session if self._broker.session != self._session else None

@@ -86,10 +86,14 @@ class Queue:
         if fed > dropped:
             self._advanced = self.heard, self.received
 
+    def outlived(self, view: View, stale_after: float | None) -> bool:
+        """Whether it is overdue, by the view's sampling interval from now on."""
+        self._patience = stale_after or max(STALE_AFTER, STALE_INTERVALS * (view.report.interval or 0))
+        return self.overdue
+
     def show(self, view: View, stale_after: float | None) -> None:
         """Publishes a refresh's result, less the estimates if the queue is stale."""
-        self._patience = stale_after or max(STALE_AFTER, STALE_INTERVALS * (view.report.interval or 0))
-        self.view, self.stale = view, self.overdue
+        self.view, self.stale = view, self.outlived(view, stale_after)
         if self.stale:
             since = time.strftime("%Y-%m-%d %H:%M:%S UTC", time.gmtime(self._last_news()[1]))
             suspects = "the server and the probe" if self.polled else "the sender, its clock and the broker"
