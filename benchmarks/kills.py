@@ -21,7 +21,7 @@ def main():
     counts, log = kill_while_sending(args.kills, version=args.mqtt)
     for queue, (sent, kept) in counts.items():
         print(f"  {queue:10}{sent:12,} sent{kept:12,} kept")
-    print(f"  {log.count(' as duplicate ')} runs were sent a message that they had stored, and dropped it")
+    print(f"  {log.count(' as duplicate ')} lines of the log tell of stored messages that came again")
     return verdict(
         [
             ("samples lost", sum(max(sent - kept, 0) for sent, kept in counts.values()), "<=", 0),
