@@ -21,12 +21,11 @@ SURE = 4.0
 """Standard errors. Windows are checked at every refresh, so chance must seldom reach it."""
 ALWAYS_FULL = 0.95
 """Of the polls. Beyond it, a pool does not show what its being full hides."""
-OVER_LIMIT = 0.02
+OVER_LIMIT = 0.1
+"""Of the polls. Real servers show a job waiting beside a free worker in up to 2%."""
 LONG_OUTAGES = 0.25
 FEW_REPEATS, LEAST_REPEATS, JOBS_A_CHANGE = 0.15, 12, 1.5
 """Figures that a server refreshes on a timer change by several jobs at once, and never twice in a row."""
-BURSTY, TOO_BURSTY = 1.15, 1.6
-"""The dispersion of imputed arrivals, which is 1 for Poisson's. Imputation hides part of any excess."""
 PERSISTENT = 1.6
 """Stretches that vary so many times too much are poorly described by one shape."""
 
@@ -101,15 +100,6 @@ def slow_refresh(span: Span) -> str | None:
     )
 
 
-def dispersion(summary: Summary) -> float:
-    """The greatest that the imputed arrivals surely have, over any span."""
-    return max(
-        (squares / expected - SURE * math.sqrt(3 / pairs + 1.5 / expected)
-         for squares, expected, pairs in summary.bursts.tolist() if expected),
-        default=1.0,
-    )  # fmt: skip
-
-
 def persistence(summary: Summary) -> float:
     """How many times more whole stretches vary than independent jobs would let them; 1 unless that is sure."""
     between, within, stretches = summary.persistence.tolist()
@@ -146,7 +136,8 @@ def caveats(span: Span) -> Iterator[Caveat]:
         )
     if found.beyond_limit > OVER_LIMIT * found.intervals:
         yield Caveat(
-            Doubt.WORKERS, "More jobs are in service than `workers` allows; correct it, or set it to auto."
+            Doubt.WORKERS,
+            "The pool fills at another number than `workers` says; correct it, or set it to auto.",
         )
 
 

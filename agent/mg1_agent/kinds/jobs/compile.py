@@ -7,7 +7,7 @@ import numpy as np
 
 from mg1_agent.kinds.jobs.counts import Counts
 from mg1_agent.kinds.jobs.imputation import impute
-from mg1_agent.kinds.jobs.learner import FIRST_SHAPE, with_floor
+from mg1_agent.kinds.jobs.scale import FIRST_SHAPE, with_floor
 from mg1_agent.kinds.jobs.signals import Signal
 
 

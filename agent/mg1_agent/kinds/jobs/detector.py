@@ -16,8 +16,9 @@ from mg1_agent.kinds.jobs import checks, evidence, grid
 from mg1_agent.kinds.jobs.estimate import JobsEstimate
 from mg1_agent.kinds.jobs.evidence import SUSPECTS, Scores, Sums
 from mg1_agent.kinds.jobs.imputation import DRAWS, impute
-from mg1_agent.kinds.jobs.learner import Tidied, with_floor
+from mg1_agent.kinds.jobs.learner import Tidied
 from mg1_agent.kinds.jobs.little import SECONDS, Z95
+from mg1_agent.kinds.jobs.scale import with_floor
 from mg1_agent.report import CdfPoint, Drift, DriftEvent
 from mg1_agent.settings import DriftSettings, Window
 
@@ -30,6 +31,7 @@ NEW_VARIANCE = 1 / 4
 CHECK_TAKES, CHECK_HOLDS = 8, 64
 """In stretches. A lost worker looks like slower jobs, so a guessed number is found anew before an alarm."""
 CURVE_LEVELS = np.linspace(0.005, 0.995, 60).tolist()
+_SLOWER = np.array([suspect.direction == "slower" for suspect in SUSPECTS.values()])
 
 
 class Reference(msgspec.Struct, frozen=True):
@@ -138,8 +140,11 @@ class Detector:
         self._cusums.threshold = state.threshold = threshold_for(
             self._settings.false_alarms, step, len(SUSPECTS)
         )
+        before = self._cusums.passed(_SLOWER)
         for ratios, began in zip(log_ratios, times.tolist(), strict=False):
             self._cusums.update(ratios, began)
+        if (self._cusums.passed(_SLOWER) > before).any():
+            self._alarm.suspect_slower()
         return True
 
     def _learn(self, state: DetectorState) -> None:
@@ -183,7 +188,7 @@ class Detector:
 
     def _describe(self, now: float) -> Description:
         assert self._state.reference
-        index, cusum = self._cusums.leader()
+        index, cusum = self._cusums.leader(_SLOWER if self._alarm.episode else None)
         since = self._estimate_of(Window(seconds=max(now - cusum.onset, 1e-9)))
         after = {} if isinstance(since, Refusal) else _figures(since)
         return summary.describe(

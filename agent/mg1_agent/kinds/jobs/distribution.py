@@ -15,6 +15,8 @@ from mg1_agent.report import CdfPoint, Quantile
 
 LEAST_BEYOND = 5
 """A quantile is given only if about so many jobs lie beyond it."""
+NARROW, NARROW_BLUR = 0.2, 2
+"""A peak with this share of the jobs in one cell may be narrower than the grid, by so many cells each way."""
 UNSEEN_JOBS = 3.0
 """So many jobs may lie, at 95%, where none was seen: the rule of three."""
 
@@ -76,4 +78,5 @@ class Distribution:
             return float(np.interp(level, curve, self.edges, right=np.inf))
 
         shown = [p for p in levels if min(p, 1 - p) * self.jobs >= LEAST_BEYOND]
-        return [Quantile(p, at(p, value), at(p, upper), at(p, lower)) for p in shown]
+        blur = grid.scale_of(NARROW_BLUR) if self.shares.max() > NARROW else 1.0
+        return [Quantile(p, at(p, value), at(p, upper) / blur, at(p, lower) * blur) for p in shown]

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mg1_agent.findings import Caveat, Doubt, Refusal, Status, spoken
-from mg1_agent.kinds.jobs import checks, learner, little
+from mg1_agent.kinds.jobs import bursts, checks, learner, little
 from mg1_agent.kinds.jobs.distribution import Distribution
 from mg1_agent.kinds.jobs.little import (
     ARRIVALS,
@@ -39,6 +39,12 @@ NEAR_TIMING = 2.0
 WAIT_BATCHES = 8
 """A line's length is slow to forget, so its batches are long."""
 MISFIT = 6.0
+"""In standard errors, which are only roughly normal."""
+MOST_UNSEEN = 2.5
+"""Imputed jobs for each that a lone gauge shows. Beyond this the estimate rests on jobs that nobody saw."""
+CROWDING, LEAST_CROWDING = 5.0, 0.05
+"""The crowding score that shows a wrong number of workers: in standard errors, and over √jobs."""
+BURSTS = "Jobs come in bursts, which one gauge cannot tell from short jobs; add `completed` or `arrived`."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,19 +104,24 @@ def _distribution(span: Span, signal: Signal) -> tuple[Distribution | Refusal, l
     summary, rough = span.summary, span.rough_work / span.rough_jobs
     if advice := checks.slow_refresh(span):
         return Refusal(Status.WEAK_SIGNAL, advice), []
+    if span.symptoms.skew > bursts.TOO_SKEWED:
+        return Refusal(Status.WEAK_SIGNAL, BURSTS), []
     covered = sum(float(jobs.sum()) for jobs in span.assumed.values())
     if not summary or summary.jobs < checks.LEAST_JOBS or covered < LEAST_COVERED * span.rough_jobs:
         return _why_no_shape(span, signal, rough), []
-    dispersion, persistence = checks.dispersion(summary), checks.persistence(summary)
-    bursts = "Jobs come in bursts, which one gauge cannot tell from short jobs; add `completed` or `arrived`."
-    if dispersion > checks.TOO_BURSTY:
-        return Refusal(Status.WEAK_SIGNAL, bursts), []
+    dispersion, persistence = bursts.dispersion(summary), checks.persistence(summary)
+    if not signal.counter and summary.work / summary.jobs < rough / MOST_UNSEEN:
+        advice = "Most jobs seem to come and go between two polls; add `completed` or `arrived`, or poll faster."
+        return Refusal(Status.WEAK_SIGNAL, advice), []
+    if dispersion > bursts.TOO_BURSTY:
+        return Refusal(Status.WEAK_SIGNAL, BURSTS), []
     shape = fit_shape(summary)
     distribution = Distribution.of(shape, span.assumed, summary.jobs, math.sqrt(persistence))
     if Z95 * distribution.shares @ distribution.deviations > WIDEST_BAND:
         change = _best_change(span, signal, rough) or "lengthen the window"
         return Refusal(Status.WEAK_SIGNAL, f"The samples say too little of the shape so far; {change}."), []
-    caveats = [Caveat(Doubt.BURSTS, bursts)] * (dispersion > checks.BURSTY)
+    is_bursty = not signal.counter and (dispersion > bursts.BURSTY or bursts.is_too_skewed(span, summary, distribution))
+    caveats = [Caveat(Doubt.BURSTS, BURSTS)] * is_bursty
     if persistence > checks.PERSISTENT:
         advice = (
             "The mix of jobs keeps changing, which can skew the shape beyond its intervals; "
@@ -196,7 +207,7 @@ def _doubt_of_workers(span: Span, summary: Summary, mean: Ratio, *, guessed: boo
     assert span.workers
     full = span.symptoms.full / span.symptoms.intervals
     one_more = full * span.seconds / span.rough_work
-    if abs(score := summary.crowding_score) > 2 * checks.SURE and abs(score) > summary.jobs**0.5 / 20:
+    if abs(score := summary.crowding_score) > max(CROWDING, LEAST_CROWDING * summary.jobs**0.5):
         way = "fewer" if score > 0 else "more"
         yield Caveat(
             Doubt.WORKERS,

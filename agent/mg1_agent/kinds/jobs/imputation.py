@@ -30,6 +30,7 @@ class Imputation(NamedTuple):
     """Where each block is centred, and last where the stretch ends."""
     arrivals: Floats
     """[chain, interval], in the last draw."""
+    steps: Floats
 
 
 def impute(counts: Counts, shape: Floats, scale: float, effort: int, draws: int = DRAWS) -> Imputation:
@@ -78,7 +79,7 @@ def impute(counts: Counts, shape: Floats, scale: float, effort: int, draws: int 
     block_seconds = np.bincount(np.r_[block, block + 1], np.r_[seconds * (1 - later), seconds * later])
     block_times = times[np.r_[own.searchsorted(np.arange(len(block_seconds)) - 0.5), len(own)]]
     histogram /= CHAINS * draws
-    return Imputation(histogram, blocks, block_seconds, block_times, arrivals[:, counts.lead :])
+    return Imputation(histogram, blocks, block_seconds, block_times, arrivals[:, counts.lead :], seconds)
 
 
 def _events_by_interval(counts: Counts) -> tuple[Ints, Ints]:

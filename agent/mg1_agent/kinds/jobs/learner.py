@@ -16,11 +16,12 @@ from msgspec.structs import replace
 
 from mg1_agent.arrays import Floats
 from mg1_agent.kinds.jobs import grid, scale, summary, workers
+from mg1_agent.kinds.jobs.bursts import TOO_SKEWED
 from mg1_agent.kinds.jobs.counts import Counts, tidy
 from mg1_agent.kinds.jobs.imputation import impute
 from mg1_agent.kinds.jobs.little import rough_mean, totals_of
 from mg1_agent.kinds.jobs.polls import Polls
-from mg1_agent.kinds.jobs.scale import RoughMean
+from mg1_agent.kinds.jobs.scale import FIRST_SHAPE, RoughMean, with_floor
 from mg1_agent.kinds.jobs.shape import fit_shape, surprise
 from mg1_agent.kinds.jobs.signals import Signal
 from mg1_agent.kinds.jobs.spans import Span
@@ -52,20 +53,6 @@ CREDIT_A_SECOND, MOST_CREDIT = 1_000.0, 400_000.0
 """A queue's share of the processor, about 2% of a core, in jobs times effort; and what it may save up."""
 WRONG_WORKERS = 2.5
 """The crowding score at which another number of workers is tried; twice this starts learning again."""
-
-
-def _lognormal(width: float) -> Floats:
-    density = np.exp(-((grid.LOG_CENTRES / width + width / 2) ** 2) / 2)
-    return np.asarray(density / density.sum())
-
-
-FIRST_SHAPE = _lognormal(0.7)
-_FLOOR = 3e-3 * _lognormal(1.0) + 1e-4 * _lognormal(2.0) + 1e-10
-
-
-def with_floor(shape: Floats) -> Floats:
-    """No duration is ruled out, so that the sampler can cross between peaks and meet new kinds of jobs."""
-    return np.asarray((shape + _FLOOR) / (shape + _FLOOR).sum())
 
 
 class Open(msgspec.Struct):
@@ -259,7 +246,7 @@ class Learner(msgspec.Struct):
                 shift = each.shift if shift is None else shift
             if jobs >= 1:
                 each.span = replace(
-                    each.span, assumed={assumed.shift: (jobs * assumed.shape).astype(np.float32)}
+                    each.span, assumed={assumed.shift: (max(jobs, each.span.rough_jobs) * assumed.shape).astype(np.float32)}
                 )
         return counts
 
@@ -271,6 +258,8 @@ def slowest_interval(signal: Signal) -> float:
 
 def shows_shape(signal: Signal, span: Span, mean: float) -> bool:
     assert span.interval
+    if span.symptoms.skew > TOO_SKEWED:
+        return False
     busy = span.rough_work / span.seconds
     return span.interval <= slowest_interval(signal) * mean and busy <= MOST_BUSY
 

@@ -10,8 +10,8 @@ from mg1_agent.kinds.jobs.signals import Signal, with_all_gauges
 from mg1_agent.kinds.jobs.stretches import Stretch
 from mg1_agent.samples import COUNTERS
 
-LONGEST_STEP = 8
-"""In usual steps. Up to this, missed polls only make one interval longer; beyond it they are an outage."""
+LONGEST_STEP, MOST_JOBS_MISSED = 8, 24
+"""Missed polls only make one interval longer. It is an outage if it lasts so many steps, and so many jobs."""
 MOST_LAG = 3
 """A counter made of figures that are read a moment apart can fall by a few. A larger fall is a reset."""
 LEAP, LEAST_LEAP = 30, 300
@@ -70,7 +70,10 @@ class Polls:
 
     @cached_property
     def usable(self) -> Bools:
-        return (self.steps > 0) & (self.steps <= LONGEST_STEP * self.interval) & ~self.resets
+        sound = (self.steps > 0) & ~self.resets
+        usual = sound & (self.steps <= LONGEST_STEP * self.interval)
+        jobs, seconds = max(self.ends[usual].sum(), MOST_JOBS_MISSED), self.steps[usual].sum()
+        return usual | sound & (self.steps * jobs <= MOST_JOBS_MISSED * seconds)
 
     @cached_property
     def counted(self) -> Bools:

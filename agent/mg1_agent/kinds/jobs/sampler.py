@@ -26,6 +26,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from mg1_agent.arrays import Floats, Ints
@@ -68,7 +69,7 @@ def compiled(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    return cast(Function, numba.njit(forceinline=True, error_model="numpy")(function))
+    return cast(Function, register_jitable(forceinline=True, error_model="numpy")(function))
 
 
 @inlined
@@ -83,7 +84,7 @@ def cell_of(duration: float) -> int:
     """From the bits of the float, which is several times as fast as a logarithm."""
     bits = int(np.float64(duration).view(np.int64)) >> (52 - _MANTISSA_BITS)
     octave = (bits >> _MANTISSA_BITS) - 1023 - LOWEST_OCTAVE
-    cell: int = octave * CELLS_AN_OCTAVE + _CELL_IN_OCTAVE[bits & (2**_MANTISSA_BITS - 1)]
+    cell: int = octave * CELLS_AN_OCTAVE + int(_CELL_IN_OCTAVE[bits & (2**_MANTISSA_BITS - 1)])
     return min(max(cell, 0), CELLS - 1)
 
 

@@ -1,4 +1,4 @@
-"""Follows the mean of the jobs from stretch to stretch, so that one shape can serve while it moves.
+"""What imputation assumes for a stretch: one shape, with a mean that follows the jobs'.
 
 With one fixed distribution, a slow spell would be imputed as a few enormous jobs that block workers. So the
 stretches' rough means are cut into segments, as many as the data pay for (optimal partitioning), and the
@@ -28,6 +28,21 @@ TILTS = np.linspace(-1.5, 1.5, 31)
 """In standard deviations of the log duration. A further tilt would rest on the shape's tails alone."""
 FOR_TILTING = 3.0
 """Log odds. For a smooth shape the two hardly differ, and a wrong shift would hide peaks for good."""
+
+
+def _lognormal(width: float) -> Floats:
+    density = np.exp(-((LOG_CENTRES / width + width / 2) ** 2) / 2)
+    return np.asarray(density / density.sum())
+
+
+FIRST_SHAPE = _lognormal(0.7)
+_FLOOR = 3e-3 * _lognormal(1.0) + 1e-4 * _lognormal(2.0) + 1e-10
+"""Too little to matter, and the fit corrects for it as for any wrong assumption."""
+
+
+def with_floor(shape: Floats) -> Floats:
+    """No duration is ruled out, so that the sampler can cross between peaks and meet new kinds of jobs."""
+    return np.asarray((shape + _FLOOR) / (shape + _FLOOR).sum())
 
 
 class Assumption(NamedTuple):

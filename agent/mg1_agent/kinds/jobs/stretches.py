@@ -52,7 +52,7 @@ class Cutter(msgspec.Struct):
     kept: int = 0
     jobs: float = LEAST_JOBS
     """What the next stretch is to hold, unless it reaches `most_samples` first."""
-    most_samples: int = MOST_SAMPLES
+    most_samples: int = MOST_SAMPLES // MOST_GROWTH
 
     @property
     def waiting_samples(self) -> int:

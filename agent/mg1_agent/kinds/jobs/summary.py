@@ -83,7 +83,7 @@ def summarize(imputation: Imputation, shape: Floats, shift: int, *, counted: boo
         seconds=float(seconds.sum()),
         crowding=_crowding(totals, float(shape @ CENTRES)),
         persistence=_persistence(means[:, :SPLINES]),
-        bursts=np.zeros((len(BURST_SPANS), 3)) if counted else _bursts(imputation.arrivals),
+        bursts=np.zeros((len(BURST_SPANS), 3)) if counted else _bursts(imputation.arrivals, imputation.steps),
     )
 
 
@@ -110,9 +110,13 @@ def _persistence(residuals: Floats) -> Floats:
     return np.array([np.square(of_cdf.sum(axis=0)).sum(), within, 1.0])
 
 
-def _bursts(arrivals: Floats) -> Floats:
+def _bursts(arrivals: Floats, steps: Floats) -> Floats:
+    """Given their sum, the arrivals of two neighbouring spans are binomial, whatever the rate is there."""
     rows = []
     for span in BURST_SPANS:
-        sums = arrivals[:, : arrivals.shape[1] // span * span].reshape(len(arrivals), -1, span).sum(axis=2)
-        rows.append([np.square(np.diff(sums)).sum(), (sums[:, 1:] + sums[:, :-1]).sum(), sums[:, 1:].size])
+        starts = np.arange(0, len(steps), span)
+        sums, seconds = np.add.reduceat(arrivals, starts, axis=1), np.add.reduceat(steps, starts)
+        difference = sums[:, 1:] * seconds[:-1] - sums[:, :-1] * seconds[1:]
+        squares = difference**2 / (seconds[1:] * seconds[:-1])
+        rows.append([squares.sum(), (sums[:, 1:] + sums[:, :-1]).sum(), squares.size])
     return np.array(rows) / len(arrivals)

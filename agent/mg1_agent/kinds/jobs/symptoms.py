@@ -10,6 +10,8 @@ from mg1_agent.kinds.jobs.polls import Polls
 
 DEEP = 2.0
 """A line is deep if it holds so many times an interval's usual ends, and one: it will not run out in it."""
+FEW_JUMPS = 100
+"""The skew of fewer jumps than this is mostly chance, and is shrunk."""
 
 
 class Symptoms(msgspec.Struct):
@@ -25,12 +27,16 @@ class Symptoms(msgspec.Struct):
     full: float = 0
     """Intervals that end with no worker free."""
     beyond_limit: float = 0
-    """Intervals that end with more jobs in service than the workers given."""
+    """Intervals that end with more in service than the workers given, or with fewer while jobs wait."""
     changes: float = 0
     changed_jobs: float = 0
     repeats: float = 0
     """Changes that come right after another."""
     repeats_expected: float = 0
+    jump_squares: float = 0
+    """With no counter: the gauge's variance, and the third moment beyond what single arrivals give."""
+    jump_cubes: float = 0
+    jump_cube_squares: float = 0
     coupling: float = 0
     """Beside a deep line: the products of the arrivals' and the ends' residuals, and their squares."""
     arrival_squares: float = 0
@@ -42,6 +48,11 @@ class Symptoms(msgspec.Struct):
     ends_by_line: float = 0
     work_by_line: float = 0
     work_by_line_squared: float = 0
+
+    @property
+    def skew(self) -> float:
+        """Of a lone gauge's jumps. Jobs that come together raise it, by up to one less than their number."""
+        return self.jump_cubes / (self.jump_squares + FEW_JUMPS)
 
 
 def total(many: list[Symptoms]) -> Symptoms:
@@ -61,8 +72,8 @@ def symptoms_of(polls: Polls, limit: Floats, given: float | None) -> Symptoms:
     change, ends, arrivals = np.diff(polls.gauge), polls.ends, polls.arrivals
     line = polls.gauge if signal.gauge == "waiting" else fields.get("waiting", polls.gauge - limit)
     found.full = int(((line > 0) | (polls.gauge >= limit) & (signal.gauge != "waiting"))[1:][counted].sum())
-    if given is not None and "busy" in fields:
-        found.beyond_limit = int((fields["busy"][1:] > given)[counted].sum())
+    if given is not None and (busy := fields.get("busy")) is not None:
+        found.beyond_limit = int(((busy > given) | (busy < given) & (line > 0))[1:][counted].sum())
 
     def fall(increments: Floats) -> float:
         return float(-increments[counted].clip(None, 0).sum())
@@ -83,12 +94,21 @@ def symptoms_of(polls: Polls, limit: Floats, given: float | None) -> Symptoms:
     pace = float(ends[counted].mean())
     found.repeats_expected = -found.changes * math.expm1(-max(pace, found.changes / counted.sum()))
 
+    if not signal.counter:
+        found.jump_squares, found.jump_cubes, found.jump_cube_squares = jump_moments(change[counted])
+
     deep = counted & (line[:-1] >= DEEP * pace + 1)
     if signal.counter == "arrived" and signal.gauge == "present" and deep.any():
         _beside_deep_line(
             found, polls.steps[deep], polls.area(limit)[deep], arrivals[deep], ends[deep], line[:-1][deep]
         )
     return found
+
+
+def jump_moments(changes: Floats) -> tuple[float, float, float]:
+    jumps = changes - changes.mean()
+    cubes = jumps**3 + jumps - changes
+    return float(jumps @ jumps), float(cubes.sum()), float(cubes @ cubes)
 
 
 def _beside_deep_line(

@@ -1,0 +1,200 @@
+"""Estimates from counts of jobs, against the truth."""
+
+import math
+
+import ciw
+import numpy as np
+import pytest
+
+from mg1_agent import Window
+from mg1_agent.kinds.jobs import learner
+from mg1_agent.sources.laws import LAWS
+from tests.support.pools import FULL, LEVELS, error, holds, jobs, monitor_of, polled, report_of
+
+
+@pytest.mark.parametrize(
+    ("fields", "workers", "rate", "law"),
+    [
+        (FULL, 1, 0.8, "bimodal"),
+        (FULL, 4, 4.4, "lognormal"),
+        (("present", "completed"), 4, 3.2, "gamma"),
+        (("busy", "started"), 4, 3.2, "uniform"),
+        (("busy", "arrived"), math.inf, 4, "pareto"),
+    ],
+)
+def test_it_finds_the_distribution_the_traffic_and_the_workers(fields, workers, rate, law):
+    report = report_of(polled(*jobs(4_000, law, rate), fields, workers), law)
+
+    assert error(report) < 0.02
+    assert (report.kind, report.warnings, report.screening, report.drain_rate) == ("jobs", [], None, None)
+    assert report.mean.value == pytest.approx(1, rel=0.06)
+    assert report.arrival_rate.value == pytest.approx(rate, rel=0.05)
+    if workers == math.inf:
+        assert (report.workers, report.load.value) == (None, None)
+    else:
+        assert (report.workers, report.load.value) == (workers, pytest.approx(rate / workers, rel=0.07))
+
+
+@pytest.mark.parametrize("fields", [("present",), ("waiting",), ("waiting", "completed")], ids="+".join)
+def test_weak_signals_give_an_estimate(fields):
+    report = report_of(polled(*jobs(3_000, rate=2.6), fields, 3, 0.1), workers=3)
+
+    assert error(report) < 0.025
+    assert holds(report.mean, 1)
+    assert holds(report.arrival_rate, 2.6)
+    assert holds(report.load, 2.6 / 3)
+
+
+@pytest.mark.parametrize(
+    ("fields", "interval", "change"),
+    [(FULL, 0.05, "lengthen the window"), (FULL, 2, "poll every"), (("present",), 0.3, "add the counter")],
+)
+def test_the_advice_names_the_change_that_would_help_most(fields, interval, change):
+    report = report_of(polled(*jobs(2_000, "lognormal"), fields, interval=interval), workers=4)
+
+    assert report.advice[-1].startswith(f"To narrow the intervals most, {change}")
+
+
+def test_it_agrees_with_an_independent_simulator():
+    ciw.seed(1)
+    network = ciw.create_network(
+        arrival_distributions=[ciw.dists.Exponential(2.4)],
+        service_distributions=[ciw.dists.Triangular(0.2, 0.5, 2.3)],
+        number_of_servers=[3],
+    )
+    simulation = ciw.Simulation(network)
+    simulation.simulate_until_max_time(1_500)
+    arrivals, starts, ends = np.array(
+        [(r.arrival_date, r.service_start_date, r.service_end_date) for r in simulation.get_all_records()]
+    ).T
+    times = np.arange(0, 1_450, 0.25)
+    arrived, started, completed = (np.sort(events).searchsorted(times) for events in (arrivals, starts, ends))
+    table = {
+        "times": times,
+        "waiting": arrived - started,
+        "busy": started - completed,
+        "completed": completed,
+    }
+
+    report = report_of(table, points=np.quantile(ends - starts, LEVELS))
+
+    assert error(report) < 0.012
+    assert report.workers == 3
+    assert report.wait.value == pytest.approx(np.mean(starts - arrivals), rel=0.08)
+
+
+def test_the_intervals_hold_the_truth_about_as_often_as_they_say():
+    reports = [report_of(polled(*jobs(1_200, seed=seed))) for seed in range(12)]
+
+    assert 0.88 <= np.mean([holds(p, level) for r in reports for p, level in zip(r.cdf, LEVELS, strict=True)])
+    assert np.mean([holds(report.mean, 1) for report in reports]) >= 0.85
+    assert np.mean([p.upper - p.lower for r in reports for p in r.cdf]) < 8 * np.mean([*map(error, reports)])
+
+
+def flawed(flaw):
+    arrivals, sizes = jobs()
+    clean, later = polled(arrivals, sizes), polled(arrivals, sizes, delay=0.01)
+    index = np.arange(len(clean["times"]))
+    kept = (np.random.default_rng(1).random(len(index)) > 0.1) & ((index < 1_000) | (index > 1_300))
+    return {
+        "the counter is read later": lambda: clean | {"arrived": later["arrived"]},
+        "the counter is read earlier": lambda: later | {"arrived": clean["arrived"]},
+        "busy is read later": lambda: clean | {"busy": later["busy"]},
+        "polls are missed": lambda: {name: values[kept] for name, values in clean.items()},
+        "the counter resets": lambda: (
+            clean | {"arrived": clean["arrived"] - clean["arrived"][index // 900 * 900]}
+        ),
+        "the counter wraps": lambda: clean | {"arrived": (clean["arrived"] + 2**32 - 1_500) % 2**32},
+        "the counter leaps": lambda: clean | {"arrived": clean["arrived"] + 10**6 * (index > 2_000)},
+        "the clock is set back": lambda: clean | {"times": clean["times"] - 300.1 * (index > 2_000)},
+        "jobs come in fives": lambda: polled(np.repeat(arrivals[::5], 5), sizes),
+        "workers come and go": lambda: polled(arrivals, sizes, workers=lambda t: 3 if t % 200 < 100 else 6),
+    }[flaw]()
+
+
+@pytest.mark.parametrize(
+    "flaw",
+    [
+        "the counter is read later",
+        "the counter is read earlier",
+        "busy is read later",
+        "polls are missed",
+        "the counter resets",
+        "the counter wraps",
+        "the counter leaps",
+        "the clock is set back",
+        "jobs come in fives",
+        "workers come and go",
+    ],
+)
+def test_untidy_polls_do_no_harm(flaw):
+    report = report_of(flawed(flaw))
+
+    assert error(report) < 0.016
+    assert report.mean.value == pytest.approx(1, rel=0.03)
+    assert report.warnings == []
+
+
+def test_jobs_that_give_up_are_left_out_and_told_of():
+    table = polled(*jobs(), (*FULL, "completed"))
+    impatient = (table["waiting"] > 1) & (np.arange(len(table["times"])) % 4 == 0)
+    table |= {"waiting": table["waiting"] + impatient, "arrived": table["arrived"] + impatient.cumsum()}
+
+    report = report_of(table)
+
+    assert error(report) < 0.015
+    assert report.warnings == ["unserved"]
+
+
+@pytest.mark.parametrize("factor", [1.3, 8])
+def test_a_window_reports_all_its_jobs_when_they_change(factor):
+    arrivals, sizes = jobs(6_000, rate=2.4)
+    sizes[3_000:] *= factor
+    arrivals[3_000:] += (factor - 1) * (arrivals[3_000:] - arrivals[3_000])
+    windows = {"all": Window(), "last": Window(seconds=1_000 * factor)}
+
+    monitor = monitor_of(polled(arrivals, sizes), points=np.quantile(sizes, LEVELS), windows=windows)
+
+    assert error(monitor.report("all")) < 0.02
+    assert monitor.report("last").mean.value == pytest.approx(factor, rel=0.04)
+    assert monitor.report("last").quantiles[0].value == pytest.approx(factor * LAWS["gamma"](0.5), rel=0.05)
+
+
+def test_jobs_of_one_length_give_a_narrow_peak():
+    median, _, high, _ = report_of(polled(*jobs(1_200, "constant")), "constant").quantiles
+
+    assert (median.value, high.value) == (pytest.approx(1, rel=0.03), pytest.approx(1, rel=0.1))
+    assert holds(median, 1)
+    assert holds(high, 1)
+
+
+@pytest.mark.parametrize(
+    ("fields", "rate"), [(FULL, 3.2), (("busy", "completed"), 3.2), (("waiting", "completed"), 5)]
+)
+def test_slow_polls_give_the_mean_alone(fields, rate):
+    report = report_of(polled(*jobs(40_000, rate=rate), fields, interval=20), workers=4)
+
+    assert (report.status, report.cdf, report.quantiles) == ("mean_only", [], [])
+    assert holds(report.mean, 1)
+    assert report.mean.upper / report.mean.lower < 1.1
+    assert report.load.value == pytest.approx(rate / 4, rel=0.04)
+    assert "poll every" in report.advice[0]
+
+
+def test_a_queue_beyond_its_share_is_thinned_and_says_so(monkeypatch):
+    monkeypatch.setattr(learner, "MOST_CREDIT", 1_000)
+    monkeypatch.setattr(learner, "CREDIT_A_SECOND", 3)
+
+    report = report_of(polled(*jobs(16_000)))
+
+    assert error(report) < 0.015
+    assert "too fast for its share" in report.advice[0]
+
+
+def test_state_stops_growing():
+    windows = {"recent": Window(samples=500), "all": Window()}
+    short, long = (
+        len(monitor_of(polled(*jobs(n), interval=5), windows=windows).snapshot()) for n in (30_000, 120_000)
+    )
+
+    assert long < short + 16 * 6_000  # the stream remembers each sample's time, to know a repeat
