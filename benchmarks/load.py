@@ -155,7 +155,7 @@ def run(queues, batch, minutes, history):
         disk = sum(file.stat().st_size for file in Path(folder).iterdir())
         print(f"  stopped in {time.monotonic() - began:.1f} s, with {disk / 1e6:.1f} MB of state", flush=True)
         began = time.monotonic()
-        with Agent({"state_dir": folder}, broker=broker) as agent:
+        with Agent({"state_dir": folder}, broker=broker, ready="/-/healthy") as agent:
             wait_for_round(agent, queues, since=0)
             seen.restart = time.monotonic() - began
     return seen
