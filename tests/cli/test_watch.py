@@ -8,7 +8,7 @@ from tests.support.servers import Redis
 
 def test_it_shows_and_exports_a_server_s_queues_through_its_restart_and_ends_with_the_terminal():
     def exports(line):
-        watch.wait_for(lambda: f"\n{line}\n" in fetch(f"http://{listen}/metrics").text, line)
+        watch.wait_for(lambda: f"\n{line}.0\n" in fetch(f"http://{listen}/metrics").text, line)
 
     listen = f"127.0.0.1:{free_port()}"
     with Redis() as server:
