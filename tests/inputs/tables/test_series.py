@@ -82,6 +82,7 @@ FORMS = {
         lambda q, t, w: json.dumps({"name": "q", "tags": {"leg": q}, "fields": {"b": w}, "timestamp": t}),
     ),
     "mosquitto_sub -v": ("topic", "", lambda q, t, w: f"{q} {json.dumps({'t': t, 'w': w})}"),
+    "a log of line protocol": ("leg", "", lambda q, t, w: f"telegraf/a spool,leg={q} backlog={w} {t}"),
     "promtool query": ("leg", "", lambda q, t, w: f'backlog{{job="a, b", leg="{q}"}} =>\n{w} @[{t}]'),
     "promtool tsdb dump": ("leg", "", lambda q, t, w: f'{{__name__="backlog", leg="{q}"}} {w} {t}000'),
 }
@@ -265,7 +266,7 @@ def test_a_log_of_a_whole_broker_gives_its_queues_and_counts_the_rest(tables):
 @pytest.mark.parametrize(
     "record",
     [
-        lambda t, w: {"date_time": iso(t), "workload": w},
+        lambda t, w: {"date_time": iso(t), "workload": w, "errorType": "none"},
         lambda t, w: {"when": f"{datetime.fromtimestamp(t, UTC):%m/%d/%Y %I:%M:%S %p}", "backlog": w},
         lambda t, w: {"elapsed_ms": 1000 * t, "backlog": str(w)},
         lambda t, w: {"t": t, "tx": {"backlog": w}},
@@ -283,6 +284,13 @@ def test_a_name_may_have_spaces_and_either_unicode_form(read):
     assert read([{"t": t, name: w, "drops": 0} for t, w in UP], value=" rückstand ") == {"": UP}
     assert read(lines(f"t,{name},drops", "{},{},0".format, UP), value=" rückstand ") == {"": UP}
     assert read(lines("", lambda t, w: f"q {name}={w},drops=0 {t}", UP), value=" rückstand ") == {"": UP}
+
+
+def test_of_two_lists_in_one_document_neither_is_passed_over(read):
+    document = {leg: [{"t": t, "w": w} for t, w in samples] for leg, samples in (("up", UP), ("down", DOWN))}
+    with pytest.raises(InputError, match="several series"):
+        read(document)
+    assert read(document, value="down.w", time="down.t") == {"": DOWN}
 
 
 def test_a_nan_in_a_list_costs_only_its_record(tables):

@@ -29,7 +29,7 @@ _PROMTOOL_START = re.compile(
     rf"^{SERIES} =>\s++{_VALUE} @\[|^\{{__name__=.*\}} {_VALUE} [0-9]{{13}}$", re.MULTILINE
 )
 _PROMETHEUS_JSON = re.compile(
-    r"""\s*+(?: \{.* "(?:result|error)Type"\s*:
+    r"""\s*+(?: \{.* "resultType"\s*:\s*"(?:matrix|vector)" | \{\s*"status"\s*:\s*"error"\s*,\s*"errorType"
     | (?:\{.* "result"\s*:\s*)? \[\s*\{\s*"metric"\s*:\s*\{[^\[]* "values?"\s*:\s*\[ )""",
     re.DOTALL | re.VERBOSE,
 )

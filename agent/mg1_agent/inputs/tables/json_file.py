@@ -83,11 +83,11 @@ def _listed_records(document: bytes | bytearray, options: Options) -> tuple[list
 def _opened(
     envelope: dict[str, msgspec.Raw], options: Options
 ) -> tuple[list[msgspec.Raw], dict[str, object]]:
-    key = max(envelope, key=lambda key: len(envelope[key]))
+    lists = [key for key, raw in envelope.items() if _OBJECTS.match(raw)]
     paths = [options.time or "", *options.selection().sources.values()]
-    if any(path.startswith(f"{key}.") for path in paths) or not _OBJECTS.match(envelope[key]):
+    if len(lists) != 1 or any(path.startswith(f"{lists[0]}.") for path in paths):
         return [], {}
-    records = msgspec.json.decode(envelope.pop(key), type=list[msgspec.Raw])
+    records = msgspec.json.decode(envelope.pop(lists[0]), type=list[msgspec.Raw])
     return records, envelope_fields({name: msgspec.json.decode(raw) for name, raw in envelope.items()})
 
 

@@ -72,9 +72,7 @@ def read_messages(first: str, rest: Iterable[str], options: Options) -> Recordin
 
 def _is_log(first: str) -> bool:
     lines = [line.strip() for line in first.split("\n", _HEAD_LINES)[:_HEAD_LINES] if line.strip()]
-    return (
-        sum(bool(_PREFIX.match(line[:1000])) and not _MESSAGE.match(line) for line in lines) > len(lines) / 3
-    )
+    return sum(bool(_PREFIX.match(line[:1000])) for line in lines) > len(lines) / 3
 
 
 class MessageReader:
