@@ -178,7 +178,10 @@ def _annotations(name: str, alert: Alert, limits: Thresholds) -> dict[str, str]:
 
 
 def _runbook_url(name: str, alert: Alert, limits: Thresholds) -> str:
-    """Every agent serves the runbook. If none answers, Prometheus's list of targets says why not."""
+    """Every agent serves the runbook. If none answers, only Prometheus is left.
+
+    The link is then to its front page, because the path of its list of targets differs between builds.
+    """
     if limits.runbook:
         return f"{limits.runbook}#{name.lower()}"
     entry = f"{RUNBOOK}#{name.lower()}"
@@ -187,5 +190,5 @@ def _runbook_url(name: str, alert: Alert, limits: Thresholds) -> str:
     return (
         f'{{{{ with query `up{{job="{limits.job}"}} == 1` }}}}'
         f'http://{{{{ sortByLabel "instance" . | first | label "instance" }}}}/{entry}'
-        "{{ else }}{{ $externalURL }}/targets{{ end }}"
+        "{{ else }}{{ $externalURL }}/{{ end }}"
     )

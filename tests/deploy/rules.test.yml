@@ -380,7 +380,7 @@ tests:
             exp_annotations:
               summary: Prometheus cannot scrape any agent, so its queues are not watched.
               description: *down
-              runbook_url: http://prometheus/targets
+              runbook_url: http://prometheus/
 
   - name: the agent's own troubles, which start after 40 minutes
     interval: 1m

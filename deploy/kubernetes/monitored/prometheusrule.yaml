@@ -76,8 +76,8 @@ spec:
         severity: warning
       annotations:
         summary: The {{ $labels.p }} quantile of {{ $labels.queue }} is not estimated, so its objective is not checked.
-        runbook_url: '{{ with query `up{job="mg1-agent"} == 1` }}http://{{ sortByLabel "instance" . | first | label "instance" }}/page/runbook.html#mg1objectiveunchecked{{ else }}{{ $externalURL }}/targets{{
-          end }}'
+        runbook_url: '{{ with query `up{job="mg1-agent"} == 1` }}http://{{ sortByLabel "instance" . | first | label "instance" }}/page/runbook.html#mg1objectiveunchecked{{ else }}{{ $externalURL }}/{{ end
+          }}'
     - alert: Mg1Overload
       expr: mg1_load_lower_ratio{window="recent"} > 1
       for: 10m
@@ -163,8 +163,7 @@ spec:
       annotations:
         summary: Prometheus cannot scrape {{ or $labels.instance "any agent" }}, so its queues are not watched.
         description: 'See whether it runs: if it would not start, its last line names the cause. If it runs, check http.listen, which is loopback only by default.'
-        runbook_url: '{{ with query `up{job="mg1-agent"} == 1` }}http://{{ sortByLabel "instance" . | first | label "instance" }}/page/runbook.html#mg1agentdown{{ else }}{{ $externalURL }}/targets{{ end
-          }}'
+        runbook_url: '{{ with query `up{job="mg1-agent"} == 1` }}http://{{ sortByLabel "instance" . | first | label "instance" }}/page/runbook.html#mg1agentdown{{ else }}{{ $externalURL }}/{{ end }}'
     - alert: Mg1ShardMissing
       expr: |-
         max by (job, namespace) (mg1_shards)
@@ -177,8 +176,7 @@ spec:
         severity: critical
       annotations:
         summary: Prometheus has no target for {{ $value }} of the shards, so their queues are not watched.
-        runbook_url: '{{ with query `up{job="mg1-agent"} == 1` }}http://{{ sortByLabel "instance" . | first | label "instance" }}/page/runbook.html#mg1shardmissing{{ else }}{{ $externalURL }}/targets{{
-          end }}'
+        runbook_url: '{{ with query `up{job="mg1-agent"} == 1` }}http://{{ sortByLabel "instance" . | first | label "instance" }}/page/runbook.html#mg1shardmissing{{ else }}{{ $externalURL }}/{{ end }}'
     - alert: Mg1StateNotSaved
       expr: mg1_state_last_write_successful == 0
       for: 5m
@@ -210,5 +208,5 @@ spec:
         severity: warning
       annotations:
         summary: '{{ $value }} agents report a queue named {{ $labels.queue }}.'
-        runbook_url: '{{ with query `up{job="mg1-agent"} == 1` }}http://{{ sortByLabel "instance" . | first | label "instance" }}/page/runbook.html#mg1queueownedtwice{{ else }}{{ $externalURL }}/targets{{
-          end }}'
+        runbook_url: '{{ with query `up{job="mg1-agent"} == 1` }}http://{{ sortByLabel "instance" . | first | label "instance" }}/page/runbook.html#mg1queueownedtwice{{ else }}{{ $externalURL }}/{{ end
+          }}'
