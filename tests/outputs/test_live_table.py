@@ -64,6 +64,13 @@ def test_only_a_queue_that_is_known_to_be_normal_is_called_so(shown, changes, wo
     assert any(line.startswith(f"mail {word} ") for line in shown({"mail": replace(POOL, **changes)}))
 
 
+def test_advice_is_not_repeated(shown):
+    failed = replace(POOL, status="fit_failed", advice=["Report."], drift=Drift("failed", summary="Report."))
+    lines = shown({"a": failed, "b": POOL}, {"a": failed, "b": SLOWED})
+    assert sum(line.startswith("queue ") for line in lines) == 2
+    assert [line for line in lines if "Report." in line] == ["a: Report."]
+
+
 def test_a_name_stays_text(shown):
     lines = shown({"[b]\x1b:x:": SLOWED})
     assert lines[0] == "0:00 The alarm fires for [b]?:x:: median up 50%"

@@ -39,6 +39,7 @@ class LiveTable:
         self._caption, self._clock = caption, clock
         self._firing: set[str] = set()
         self._next_print = 0.0
+        self._advised: list[Text] = []
 
     def __enter__(self) -> Self:
         if self.console.is_interactive:
@@ -55,11 +56,14 @@ class LiveTable:
         """Draws the queues, and tells of alarms. Known figures in `truth` get a row under their queue."""
         for name, report in reports.items():
             self._tell_of_alarm(name, report)
+        advice = list(_advice(reports))
         if self.console.is_interactive:
-            self._live.update(self._drawing(reports, truth or {}), refresh=True)
+            self._live.update(Group(self._drawing(reports, truth or {}), *advice), refresh=True)
         elif reports and time.monotonic() >= self._next_print:
             self._next_print = time.monotonic() + PRINT_EVERY
-            self.console.print(self._drawing(reports, truth or {}))
+            news = [line for line in advice if line not in self._advised]
+            self.console.print(Group(self._drawing(reports, truth or {}), *news))
+            self._advised = advice
 
     def _tell_of_alarm(self, name: str, report: Report) -> None:
         firing = report.drift.state == "firing"
@@ -86,7 +90,7 @@ class LiveTable:
             if name in truth:
                 table.add_row("", "truth", *_cells(truth[name], pools), style="dim")
         legend = f"± is the margin of the mean, at 95%. {self._caption}".strip()
-        return Group(table, Text(legend, "dim"), *_advice(reports))
+        return Group(table, Text(legend, "dim"))
 
 
 def _verdict(report: Report) -> tuple[str, str]:
@@ -137,7 +141,7 @@ def _advice(reports: Mapping[str, Report]) -> Iterator[Text]:
     for name, report in reports.items():
         failure = [report.drift.summary] if report.drift.state == "failed" else []
         findings, hints = explained(report)
-        for sentence in (*(advice for _, advice in findings), *failure, *hints):
+        for sentence in dict.fromkeys([*(advice for _, advice in findings), *failure, *hints]):
             names.setdefault(sentence, []).append(name)
     for sentence, queues in names.items():
         yield Text.assemble((_printable(", ".join(queues)) + ": ", "bold"), _printable(sentence))
