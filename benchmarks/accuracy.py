@@ -17,6 +17,7 @@ from threadpoolctl import threadpool_limits
 
 from mg1_agent import Report, analyze
 from mg1_agent.arrays import Floats
+from mg1_agent.samples import WORKLOAD
 from mg1_agent.sources.simulator import Simulator
 from mg1_agent.sources.traces import ServedTrace
 from tests.support.changing_queue import jobs as jobs_of
@@ -124,7 +125,8 @@ def uneven_queues(traces: list[Path]) -> Iterator[tuple[str, Floats, Floats, Flo
     for path, load, interval in product(traces, (0.5, 0.7, 0.9), (0.3, 0.7, 1.5)):
         trace = ServedTrace(*np.loadtxt(path, delimiter=",", skiprows=1, unpack=True), load)
         interval *= trace.sizes.mean()
-        yield path.stem, *trace.sample(np.arange(trace.span // interval), interval), trace.sizes
+        times, fields = trace.sample(np.arange(trace.span // interval), interval)
+        yield path.stem, times, fields[WORKLOAD], trace.sizes
 
 
 def print_bursts(traces: list[Path]) -> bool:
