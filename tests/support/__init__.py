@@ -6,7 +6,7 @@ with Mosquitto() as broker, Agent({"refresh": "1s"}, broker=broker) as agent:
 """
 
 from tests.support.agent import MG1_AGENT, Agent, run_cli
-from tests.support.machine import ROOT, free_port, need, shared
+from tests.support.machine import ROOT, free_port, need
 from tests.support.mosquitto import Mosquitto
 from tests.support.process import Process
 from tests.support.prometheus import Alertmanager, Prometheus
@@ -25,6 +25,5 @@ __all__ = [
     "free_port",
     "need",
     "run_cli",
-    "shared",
     "wait_for",
 ]

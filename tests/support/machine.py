@@ -1,4 +1,4 @@
-"""What a test needs from the machine: programs, data and ports."""
+"""What a test needs from the machine: programs and ports."""
 
 import os
 import shutil
@@ -21,14 +21,6 @@ def need(program):
     found = shutil.which(program, path=os.pathsep.join(folders))
     if found is None:
         pytest.skip(f"{program} is not installed")
-    return found
-
-
-def shared(path):
-    """A file of third-party data, kept beside the checkout. Skips the test if it is not there."""
-    found = ROOT.parent / "shared" / path
-    if not found.exists():
-        pytest.skip(f"../shared/{path} is not there")
     return found
 
 
