@@ -120,7 +120,7 @@ def _distribution(span: Span, signal: Signal) -> tuple[Distribution | Refusal, l
     if Z95 * distribution.shares @ distribution.deviations > WIDEST_BAND:
         change = _best_change(span, signal, rough) or "lengthen the window"
         return Refusal(Status.WEAK_SIGNAL, f"The samples say too little of the shape so far; {change}."), []
-    is_bursty = not signal.counter and (dispersion > bursts.BURSTY or bursts.is_too_skewed(span, summary, distribution))
+    is_bursty = not signal.counter and (dispersion > bursts.BURSTY or bursts.is_unlike_poisson(span, summary, distribution))
     caveats = [Caveat(Doubt.BURSTS, BURSTS)] * is_bursty
     if persistence > checks.PERSISTENT:
         advice = (

@@ -37,6 +37,9 @@ class Symptoms(msgspec.Struct):
     """With no counter: the gauge's variance, and the third moment beyond what single arrivals give."""
     jump_cubes: float = 0
     jump_cube_squares: float = 0
+    busy_squares: float = 0
+    """With no counter: of the jobs in service, around each stretch's mean; and the stretches."""
+    stretches: float = 0
     coupling: float = 0
     """Beside a deep line: the products of the arrivals' and the ends' residuals, and their squares."""
     arrival_squares: float = 0
@@ -96,6 +99,9 @@ def symptoms_of(polls: Polls, limit: Floats, given: float | None) -> Symptoms:
 
     if not signal.counter:
         found.jump_squares, found.jump_cubes, found.jump_cube_squares = jump_moments(change[counted])
+        if signal.gauge != "waiting":
+            found.busy_squares = float(np.minimum(polls.gauge, limit)[1:][counted].var() * counted.sum())
+            found.stretches = 1
 
     deep = counted & (line[:-1] >= DEEP * pace + 1)
     if signal.counter == "arrived" and signal.gauge == "present" and deep.any():
