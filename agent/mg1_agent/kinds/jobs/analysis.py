@@ -24,6 +24,8 @@ from mg1_agent.stream.interval import find_interval
 
 LARGE_WINDOW = 12_000
 """In jobs. Such a window moves `KEPT_OPEN` stretches at a time: it is under 7% behind, for a quarter of the fits."""
+SHORT_STRETCH = 1 / 3
+"""Of the usual jobs, while an alarm is near. It is still ten service times."""
 
 
 class JobsState(msgspec.Struct):
@@ -133,6 +135,8 @@ class JobsAnalysis:
         try:
             if self._detector and self._detector.weigh(tidied, now):
                 self._state.learner.distrust = True
+            if self._detector and self._detector.is_suspicious:
+                self._state.cutter.jobs *= SHORT_STRETCH
             self._detector_failed = False
         except Exception:
             self._faults.record("drift detector")

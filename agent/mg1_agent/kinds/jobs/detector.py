@@ -30,6 +30,8 @@ NEW_VARIANCE = 1 / 4
 """The newest stretch's weight in the variances: they follow the traffic within a thousand jobs."""
 CHECK_TAKES, CHECK_HOLDS = 8, 64
 """In stretches. A lost worker looks like slower jobs, so a guessed number is found anew before an alarm."""
+SUSPICIOUS = 0.3
+"""Of the threshold. With no change, about one stretch in fifty ends so high."""
 CURVE_LEVELS = np.linspace(0.005, 0.995, 60).tolist()
 _SLOWER = np.array([suspect.direction == "slower" for suspect in SUSPECTS.values()])
 
@@ -41,6 +43,7 @@ class Reference(msgspec.Struct, frozen=True):
     """None where the polls showed the mean alone."""
     shift: int
     curve: list[CdfPoint]
+    persistence: float = 1.0
 
 
 class DetectorState(msgspec.Struct):
@@ -94,6 +97,11 @@ class Detector:
             )
         note = f"Paused. {state.obstacle}" if state.obstacle else self._blind_spot(state.reference)
         return self._alarm.report(self._cusums.score, note)
+
+    @property
+    def is_suspicious(self) -> bool:
+        """Whether the next stretch had better be short, so that an alarm does not wait for its end."""
+        return SUSPICIOUS <= self._cusums.score and not self._cusums.firing
 
     def reference_curve(self) -> list[CdfPoint]:
         return self._state.reference.curve if self._state.reference else []
@@ -173,7 +181,7 @@ class Detector:
                 sums, times = self._scores.sums(imputation), imputation.block_times
                 before = sums.variance if state.variance is None else state.variance
                 state.variance = before + NEW_VARIANCE * (sums.variance - before)
-                log_ratios = self._scores.log_ratios(sums, state.variance)
+                log_ratios = self._scores.log_ratios(sums, state.variance) / reference.persistence
         if not sums:
             if not (span.signal and span.signal.shows_mean and len(span.totals) > 1):
                 return None
@@ -223,4 +231,4 @@ def _reference(estimate: JobsEstimate) -> Reference:
     cells = (np.arange(len(found.shares)) + found.shift - shift).clip(0, grid.CELLS - 1)
     shape = with_floor(np.asarray(np.bincount(cells, found.shares, grid.CELLS), np.float64))
     curve = found.cdf(np.interp(CURVE_LEVELS, found.band[0], found.edges).tolist())
-    return Reference(figures, found.jobs, shape, shift, curve)
+    return Reference(figures, found.jobs, shape, shift, curve, found.persistence)

@@ -30,9 +30,13 @@ class Distribution:
     """The standard error of the CDF at each cell's upper edge."""
     mean: Ratio
     jobs: float
+    persistence: float
+    """The factor on all variances, for jobs that are not independent."""
 
     @classmethod
-    def of(cls, shape: Shape, assumed: Mapping[int, Floats], jobs: float, widening: float) -> "Distribution":
+    def of(
+        cls, shape: Shape, assumed: Mapping[int, Floats], jobs: float, persistence: float
+    ) -> "Distribution":
         """What was assumed at each scale, corrected as the fit corrects the assumed shape."""
         first, every = min(assumed), sum(assumed.values(), np.zeros(grid.CELLS))
         size = grid.CELLS + max(assumed) - first
@@ -43,12 +47,12 @@ class Distribution:
             mixed[cells] += histogram
             pooled[cells] += weight * every
             fitted[cells] += weight * shape.shares
-            errors[cells] += weight * widening * shape.errors
+            errors[cells] += weight * persistence**0.5 * shape.errors
         shares = fitted * mixed / (pooled + 1e-300)
         shares /= shares.sum()
         sizes = np.exp(grid.LOG_CENTRES[0] + grid.CELL_WIDTH * (first + np.arange(size)))
         mean = Ratio(float(sizes @ shares), float(np.linalg.norm(sizes @ errors) / (sizes @ shares)))
-        return cls(first, shares, np.linalg.norm(np.cumsum(errors, axis=0), axis=1), mean, jobs)
+        return cls(first, shares, np.linalg.norm(np.cumsum(errors, axis=0), axis=1), mean, jobs, persistence)
 
     @cached_property
     def edges(self) -> Floats:

@@ -111,16 +111,20 @@ def _distribution(span: Span, signal: Signal) -> tuple[Distribution | Refusal, l
         return _why_no_shape(span, signal, rough), []
     dispersion, persistence = bursts.dispersion(summary), checks.persistence(summary)
     if not signal.counter and summary.work / summary.jobs < rough / MOST_UNSEEN:
-        advice = "Most jobs seem to come and go between two polls; add `completed` or `arrived`, or poll faster."
+        advice = (
+            "Most jobs seem to come and go between two polls; add `completed` or `arrived`, or poll faster."
+        )
         return Refusal(Status.WEAK_SIGNAL, advice), []
     if dispersion > bursts.TOO_BURSTY:
         return Refusal(Status.WEAK_SIGNAL, BURSTS), []
     shape = fit_shape(summary)
-    distribution = Distribution.of(shape, span.assumed, summary.jobs, math.sqrt(persistence))
+    distribution = Distribution.of(shape, span.assumed, summary.jobs, persistence)
     if Z95 * distribution.shares @ distribution.deviations > WIDEST_BAND:
         change = _best_change(span, signal, rough) or "lengthen the window"
         return Refusal(Status.WEAK_SIGNAL, f"The samples say too little of the shape so far; {change}."), []
-    is_bursty = not signal.counter and (dispersion > bursts.BURSTY or bursts.is_unlike_poisson(span, summary, distribution))
+    is_bursty = not signal.counter and (
+        dispersion > bursts.BURSTY or bursts.is_unlike_poisson(span, summary, distribution)
+    )
     caveats = [Caveat(Doubt.BURSTS, BURSTS)] * is_bursty
     if persistence > checks.PERSISTENT:
         advice = (

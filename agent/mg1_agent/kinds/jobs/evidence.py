@@ -11,11 +11,21 @@ Where polls are too slow to impute, Little's residual, time in service less the 
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
 from mg1_agent.arrays import Floats
 from mg1_agent.drift.summary import Suspect
 from mg1_agent.kinds.jobs import sampler
-from mg1_agent.kinds.jobs.grid import BASIS, EDGES, LOG_CENTRES, LOG_EDGES, SPLINES, stretched
+from mg1_agent.kinds.jobs.grid import (
+    BASIS,
+    CELL_WIDTH,
+    CENTRES,
+    EDGES,
+    LOG_CENTRES,
+    LOG_EDGES,
+    SPLINES,
+    stretched,
+)
 from mg1_agent.kinds.jobs.imputation import Imputation
 from mg1_agent.kinds.jobs.little import BUSY_TIME, ENDS
 from mg1_agent.kinds.jobs.summary import OVERLAP
@@ -24,10 +34,13 @@ MOST_SCORE = 2.5
 """No one job counts for more, so that a few outliers are no alarm."""
 MOST_DEVIATIONS = 4.0
 """Nor does one batch count for more standard errors than this."""
-TAIL_SHARE, TAIL_FACTOR = 0.05, 5.0
-FAST_SHARE, FAST_FACTOR = 0.1, 0.1
+MOST_VARIANCE = 1.1
+"""Times that of timed jobs, which imputed ones cannot pass unless they have changed."""
+BLUR = 0.3
+"""Scores are those of the reference blurred by this much in the log. Polls show little of finer detail."""
+PARTS = (0.1, 3.0), (0.02, 10.0), (0.1, 0.1)
 SPREAD = 1.25
-"""The changes of shape that are looked for. Others are caught by whichever is nearest."""
+"""The changes of shape that are looked for: a share of the jobs by a factor, and the spread of all."""
 
 SUSPECTS = {
     "longer": Suspect("slower", "jobs seem longer"),
@@ -36,10 +49,15 @@ SUSPECTS = {
     "clearly shorter": Suspect("faster", "jobs seem shorter"),
     "much longer": Suspect("slower", "jobs seem much longer"),
     "much shorter": Suspect("faster", "jobs seem much shorter"),
-    "some far longer": Suspect("slower", "some jobs seem far longer"),
+    "some longer": Suspect("slower", "some jobs seem longer"),
+    "some far longer": Suspect("slower", "a few jobs seem far longer"),
     "some far shorter": Suspect("faster", "some jobs seem to end at once"),
     "wider": Suspect("shape", "jobs seem less alike"),
     "narrower": Suspect("shape", "jobs seem more alike"),
+    "more work": Suspect("slower", "jobs seem longer"),
+    "less work": Suspect("faster", "jobs seem shorter"),
+    "clearly more work": Suspect("slower", "jobs seem longer"),
+    "clearly less work": Suspect("faster", "jobs seem shorter"),
 }
 
 
@@ -62,19 +80,20 @@ class Scores:
     """The scores of all changes as sums of splines, which is how imputed jobs are tallied."""
 
     def __init__(self, shape: Floats, min_change: float) -> None:
-        changed = [stretched(shape, factor) for factor in factors(min_change)]
-        for share, factor in (TAIL_SHARE, TAIL_FACTOR), (FAST_SHARE, FAST_FACTOR):
-            changed.append((1 - share) * shape + share * stretched(shape, factor))
-        changed += [_spread(shape, SPREAD), _spread(shape, 1 / SPREAD)]
-        columns = []
-        for other in changed:
-            score = np.log((other + 1e-12) / shape).clip(-MOST_SCORE, MOST_SCORE)
-            weighted = BASIS.T * (shape + other + 1e-6)
-            columns.append(np.linalg.solve(weighted @ BASIS, weighted @ score))
+        smooth = gaussian_filter1d(shape, BLUR / CELL_WIDTH)
+        changed = [stretched(smooth, factor) for factor in factors(min_change)]
+        for share, factor in PARTS:
+            changed.append((1 - share) * smooth + share * stretched(smooth, factor))
+        changed += [_spread(smooth, SPREAD), _spread(smooth, 1 / SPREAD)]
+        raw = [np.log((other + 1e-12) / smooth) for other in changed]
+        raw += [_work_score(shape, factor) for factor in factors(min_change)[:4]]
+        weighted = BASIS.T * (smooth + np.mean(changed, axis=0) + 1e-6)
+        columns = [np.linalg.solve(weighted @ BASIS, weighted @ g.clip(-MOST_SCORE, MOST_SCORE)) for g in raw]
         self._coefficients = np.array(columns).T
         self._coefficients -= shape @ BASIS @ self._coefficients  # the splines add up to 1
         scores = BASIS @ self._coefficients
-        self.penalty: Floats = np.maximum(np.log(shape @ np.exp(scores)) / (shape @ scores**2), 0.5)
+        self._most_variance = MOST_VARIANCE * shape @ scores**2
+        self._penalty = np.maximum(np.log(shape @ np.exp(scores)) / (shape @ scores**2), 0.5)
         """What is taken off for each unit of variance: over a half for a score with a long right tail."""
 
     def sums(self, imputation: Imputation) -> Sums:
@@ -87,7 +106,10 @@ class Scores:
     def log_ratios(self, sums: Sums, variance: Floats) -> Floats:
         whole, noise = variance + 1e-12
         weight = (1 - noise / whole).clip(0.1, 1)
-        return np.asarray(weight * sums.residuals - np.outer(sums.jobs, weight**2 * whole * self.penalty))
+        return np.asarray(
+            weight * sums.residuals
+            - np.outer(sums.jobs, weight**2 * np.minimum(whole, self._most_variance) * self._penalty)
+        )
 
 
 def mean_sums(totals: Floats, mean: float) -> Sums:
@@ -118,3 +140,9 @@ def _spread(shape: Floats, factor: float) -> Floats:
     cdf = np.interp(centre + (LOG_EDGES[1:-1] - centre) / factor, LOG_EDGES, np.r_[0.0, np.cumsum(shape)])
     other = np.diff(cdf, prepend=0.0, append=1.0).clip(0)
     return stretched(other, float(shape @ EDGES[1:] / (other @ EDGES[1:])))
+
+
+def _work_score(shape: Floats, factor: float) -> Floats:
+    """Linear in the duration, so the polls show it in full. It is about the tilt that moves the mean so far."""
+    sizes = CENTRES / (shape @ CENTRES) - 1
+    return np.asarray(sizes * np.log(factor) / max(shape @ sizes**2, BLUR**2))

@@ -12,9 +12,11 @@ ROUGHNESS = (0.05, 0.25, 1.2, 6.0)
 """Standard deviations of a spline's bends: from nearly a gamma or a lognormal, to cliffs."""
 TERM_DEVIATIONS, SPLINE_DEVIATION = np.array([5.0, 5.0, 2.0]), 10.0
 """Of the coefficients of log x, x and log² x, and of each spline. They only keep the fit finite."""
-PEAK_CENTRE = np.array([0.0, -0.3, np.log(0.4), 0.2])
-PEAK_DEVIATIONS = np.array([1.5, 1.5, 1.0, 0.35])
-"""A peak's log weight, log median, log width and skew. A skew of 0 is a lognormal, and 1 an exponential."""
+PEAK_CENTRE = np.array([0.0, -0.3, np.log(0.4), 0.4])
+PEAK_DEVIATIONS = np.array([1.5, 1.5, 1.0, 0.6])
+"""A peak's log weight, log median, log width, and skew ÷ width: 0 for a lognormal and 1 for a gamma."""
+LEAST_SKEWED = 0.15
+"""A narrower peak may still be as skewed as one of this width."""
 NARROWEST = 0.6 * CELL_WIDTH
 """A narrower peak would fall between the cells."""
 CLUSTERING_STEPS = 12
@@ -65,15 +67,16 @@ def mixture(imputed: Floats, peaks: int) -> Family:
         means = members @ LOG_CENTRES[:, None] / weights
         widths = np.sqrt((members * (LOG_CENTRES - means) ** 2).sum(axis=1, keepdims=True) / weights + 1e-4)
     logs = np.log(weights + 1e-4)
-    start = np.c_[logs - logs.mean(), means, np.log(widths), np.full(peaks, 0.05)].ravel()
+    start = np.c_[logs - logs.mean(), means, np.log(widths), np.full(peaks, PEAK_CENTRE[-1])].ravel()
     return Family(
         _mixture_shares, np.tile(PEAK_CENTRE, peaks), np.diag(np.tile(PEAK_DEVIATIONS**-2, peaks)), start
     )
 
 
 def _mixture_shares(parameters: Floats) -> tuple[Floats, Floats]:
-    log_weight, location, log_width, skew = parameters.reshape(-1, 4).clip(-20, 20).T[:, :, None]
-    skew = np.where(np.abs(skew) < 1e-3, 1e-3, skew)
+    log_weight, location, log_width, lean = parameters.reshape(-1, 4).clip(-20, 20).T[:, :, None]
+    unit = np.hypot(np.exp(log_width), LEAST_SKEWED)
+    skew = np.where(np.abs(lean * unit) < 1e-3, 1e-3, lean * unit)
     width = np.hypot(np.exp(log_width), NARROWEST)
     z = (LOG_CENTRES - location) / width
     rise = np.expm1(np.minimum(skew * z, _FAR / 4))
@@ -81,8 +84,9 @@ def _mixture_shares(parameters: Floats) -> tuple[Floats, Floats]:
     peaks = np.exp(np.maximum(log - log.max(axis=1, keepdims=True), -_FAR))
     peaks /= peaks.sum(axis=1, keepdims=True)
     by_location = rise / (skew * width)
-    by_width = by_location * z * np.exp(2 * log_width) / width
-    slopes = np.stack([np.ones_like(z), by_location, by_width, -(z * rise / skew + 2 * log) / skew], axis=1)
+    by_skew = -(z * rise / skew + 2 * log) / skew
+    by_width = (by_location * z / width + by_skew * lean / unit) * np.exp(2 * log_width)
+    slopes = np.stack([np.ones_like(z), by_location, by_width, by_skew * unit], axis=1)
     slopes[:, 1:] -= slopes[:, 1:] @ peaks[:, :, None]
     peaks *= np.exp(log_weight)
     weights = peaks.sum(axis=0)

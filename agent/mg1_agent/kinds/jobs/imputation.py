@@ -10,7 +10,7 @@ from mg1_agent.kinds.jobs import first_history, sampler
 from mg1_agent.kinds.jobs.counts import Counts
 from mg1_agent.kinds.jobs.grid import CELLS, EDGES, SPLINES
 
-BLOCK_SERVICE_TIMES, LEAST_BLOCK_JOBS = 4, 12
+BLOCK_SERVICE_TIMES, LEAST_BLOCK_JOBS = 6, 16
 """Blocks are long enough to be nearly independent, and no longer: their spread measures the information."""
 CHAINS = 2
 """The difference between two independent chains shows the sampler's own noise."""

@@ -1,7 +1,7 @@
 """Turns stretches into spans, and keeps the distribution that imputation assumes close to the truth.
 
 Theory of operation. `shape` corrects for a wrong assumption to first order only. So while *learning*, the
-stretches stay open, and each time that their number has doubled they are imputed again until the fit stops
+stretches stay open, and each time that their number has about doubled they are imputed again until the fit stops
 moving. After that each stretch is imputed once, and the assumed shape follows a slowly forgetting sum. The
 last few stay open even then: if they are a surprise, learning starts again from them.
 """
@@ -34,25 +34,31 @@ SLOWEST_WITH_COUNTER, SLOWEST_WITHOUT = 3.0, 0.55
 """In mean service times. Slower polls show too little of the shape to be worth the sampler's time."""
 MOST_BUSY = 128
 """With more jobs in service, which end belongs to which start is all but unknown."""
-LEARNED_AFTER, LEARNED_AFTER_SAMPLES = 32, 40_000
+ROUNDS = {1: 3, 2: 3, 4: 4, 8: 3, 16: 1, 24: 1, 32: 1}
+"""By the number of open stretches: how often at most they are then imputed again. Few cost little."""
+LEARNED_AFTER, LEARNED_AFTER_SAMPLES = max(ROUNDS), 40_000
 """Stretches, or samples, which bounds the memory that learning takes."""
 KEPT_OPEN = 4
-MOST_ROUNDS = 6
-MOVED = 0.015
-"""Stretches are imputed again if the fitted CDF is this far, and a standard error, from what they assumed."""
+"""A thousand jobs, which is enough to show that the assumed shape has become wrong."""
+MOVED = 0.01
+"""Stretches are imputed again if the fitted CDF is anywhere this far from the one that they assumed."""
 SURPRISING = 6.0
 """In standard errors, which are only roughly normal for so few stretches."""
 REFIT_EVERY, FORGETTING = 16, 1 - 1 / 128
 """In stretches, and for each: the assumed shape rests on the last 30,000 jobs or so."""
 SHIFTS_KEPT = 128
 """The usual shift is the commonest of so many, so that a passing change does not move the shape's peaks."""
-LEAST_EFFORT, LEAST_WITHOUT_COUNTER, MOST_EFFORT = 2, 4, 16
+LEAST_EFFORT, LEAST_WITHOUT_COUNTER, MOST_EFFORT = 2, 4, 12
 MOST_NOISE = 0.1
 """Effort is raised until the sampler's noise is this share of what the polls hide. Burn-in then suffices."""
-CREDIT_A_SECOND, MOST_CREDIT = 1_000.0, 400_000.0
+CARE_WHILE_LEARNING = 2
+"""Times the effort. Noise in an early fit can lead the next round to a peak that is not there."""
+CREDIT_A_SECOND, MOST_CREDIT = 1_000.0, 1_000_000.0
 """A queue's share of the processor, about 2% of a core, in jobs times effort; and what it may save up."""
 WRONG_WORKERS = 2.5
 """The crowding score at which another number of workers is tried; twice this starts learning again."""
+MOST_TRIALS = 6
+"""Numbers of workers that are tried at once. The search goes on from there later."""
 
 
 class Open(msgspec.Struct):
@@ -112,7 +118,7 @@ class Learner(msgspec.Struct):
         if not self.learning and self.stretches % KEPT_OPEN == 0 and self._is_surprised(given):
             closed += self._close(KEPT_OPEN)
             self.learning, self.settled = True, None
-        if self.learning and len(self.open).bit_count() == 1:
+        if self.learning and len(self.open) in ROUNDS:
             counts = self._learn(given) or counts
         held = sum(each.stretch.samples for each in self.open)
         if not self.learning or len(self.open) >= LEARNED_AFTER or held >= LEARNED_AFTER_SAMPLES:
@@ -153,7 +159,7 @@ class Learner(msgspec.Struct):
         if not self.searches(given):
             return counts
         scores: dict[float, float] = {}
-        while self.workers and (opened := self._opened()) and len(scores) < MOST_ROUNDS:
+        while self.workers and (opened := self._opened()) and len(scores) < MOST_TRIALS:
             scores[self.workers] = score = opened.crowding_score
             step = math.copysign(max(self.workers // 8, 1), score)
             trial = max(self.workers - step, 1) if abs(score) > WRONG_WORKERS else self.workers
@@ -170,14 +176,13 @@ class Learner(msgspec.Struct):
     def _refit(self, given: float | None) -> Counts | None:
         """Returns the newest stretch's counts, if it has imputed them again."""
         counts, last = None, None
-        for _ in range(MOST_ROUNDS if len(self.open) <= KEPT_OPEN else MOST_ROUNDS // 2):
+        for _ in range(ROUNDS[len(self.open)]):
             if not (opened := self._opened()):
                 break
-            fit, effort = fit_shape(opened), self.effort
-            fitted, deviations = with_floor(fit.shares), np.linalg.norm(np.cumsum(fit.errors, axis=0), axis=1)
+            fitted, effort = with_floor(fit_shape(opened).shares), self.effort
             self.shape = fitted if last is None else (2 * fitted + last) / 3  # damped, against noise
             self._set_effort(opened)
-            moved = (np.abs(np.cumsum(fitted - opened.assumed / opened.assumed.sum())) - deviations).max()
+            moved = np.abs(np.cumsum(fitted - opened.assumed / opened.assumed.sum())).max()
             means = zip(self.open, self._local_means(), strict=True)
             stale = any(scale.differ(each.local_mean, mean) for each, mean in means)
             if moved < MOVED and self.effort < 2 * effort and not stale:
@@ -187,9 +192,9 @@ class Learner(msgspec.Struct):
 
     def _set_effort(self, latest: Summary | None) -> None:
         if latest:
-            needed = self.effort * latest.noise_share / MOST_NOISE
             least = LEAST_WITHOUT_COUNTER if latest.bursts.any() else LEAST_EFFORT
-            self.effort = min(max(round(needed), least, self.effort // 2), MOST_EFFORT)
+            needed = min(max(self.effort * latest.noise_share / MOST_NOISE, least), MOST_EFFORT)
+            self.effort = max(round(needed * (CARE_WHILE_LEARNING if self.learning else 1)), self.effort // 2)
 
     def searches(self, given: float | None) -> bool:
         """Whether the number of workers has to be found from how fast jobs end."""
@@ -246,7 +251,10 @@ class Learner(msgspec.Struct):
                 shift = each.shift if shift is None else shift
             if jobs >= 1:
                 each.span = replace(
-                    each.span, assumed={assumed.shift: (max(jobs, each.span.rough_jobs) * assumed.shape).astype(np.float32)}
+                    each.span,
+                    assumed={
+                        assumed.shift: (max(jobs, each.span.rough_jobs) * assumed.shape).astype(np.float32)
+                    },
                 )
         return counts
 

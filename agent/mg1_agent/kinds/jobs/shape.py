@@ -21,12 +21,16 @@ from mg1_agent.kinds.jobs.grid import BASIS, SPLINES
 from mg1_agent.kinds.jobs.summary import Summary
 
 MOST_PEAKS = 4
+AGAINST_FLEXIBLE = 1.0
+"""Prior log odds against each further peak or roughness: the view's own noise favours them a little."""
 NEGLIGIBLE = 5.0
 """A fit whose log evidence is so far under the best has no weight."""
 RIDGE = 0.02
 """In jobs. It keeps splines under which there are no jobs out of the fit."""
 LEAST_HELD = 1e-3
 """A direction in which the polls hold less of the information than this is noise."""
+CHANCE_HELD = 1.5
+"""The sampler's noise alone gives eigenvalues of about this times √(splines ÷ blocks) of its size."""
 CHANCE_SHORTFALL = 1.25
 """A spread between blocks may fall short of a histogram's variance by this factor by chance alone."""
 MOST_STEPS, CONVERGED = 30, 0.04
@@ -61,9 +65,10 @@ def fit_shape(summary: Summary) -> Shape:
         (mixture(histogram, peaks) for peaks in range(1, MOST_PEAKS + 1)),
     ):
         last = -np.inf
-        for family in families:  # each is more flexible than the one before
-            fits.append(_fit(view, family))
-            if fits[-1].log_evidence < last - 1:
+        for rank, family in enumerate(families):  # each is more flexible than the one before
+            fit = _fit(view, family)
+            fits.append(fit._replace(log_evidence=fit.log_evidence - rank * AGAINST_FLEXIBLE))
+            if fits[-1].log_evidence < last - 1 - AGAINST_FLEXIBLE:
                 break
             last = fits[-1].log_evidence
     best = max(fits, key=lambda fit: fit.log_evidence)
@@ -102,6 +107,7 @@ def _view_of(summary: Summary) -> _View:
     # A spread of few blocks is too small in some directions. The whole is at least a histogram's own.
     least = views**2 @ imputed - (views @ imputed) ** 2 / imputed.sum()
     lacking = (least - 1).clip(0) * (least > CHANCE_SHORTFALL)
+    held = held - CHANCE_HELD * jitter * np.sqrt(SPLINES / summary.blocks)
     held = (held.clip(0, 1) + lacking) / (1 + lacking)
     error = np.sqrt(held * (1 + lacking) + jitter + 1e-9)
     blur = views * (held / error)[:, None]

@@ -34,6 +34,7 @@ class Summary(msgspec.Struct, frozen=True):
     of_means: Floats
     of_noise: Floats
     """The part of `of_means` that is only the sampler's noise, from the difference between two chains."""
+    blocks: float
     work: float
     seconds: float
     crowding: Floats
@@ -79,6 +80,7 @@ def summarize(imputation: Imputation, shape: Floats, shift: int, *, counted: boo
         of_draws=(OVERLAP * draws.T @ draws * len(means) / len(draws)).astype(np.float32),
         of_means=(OVERLAP * means.T @ means).astype(np.float32),
         of_noise=(OVERLAP * noise.T @ noise).astype(np.float32),
+        blocks=len(means) - 1.0,
         work=float(totals[:, sampler.WORK].sum()) * scale_of(shift),
         seconds=float(seconds.sum()),
         crowding=_crowding(totals, float(shape @ CENTRES)),
