@@ -84,7 +84,7 @@ class _Version(argparse.Action):
 def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     parser = _Parser(
         prog="mg1-agent",
-        description="Learn how long a queue's jobs take from periodic samples: counts of jobs, or unfinished work.",
+        description="Learn how long a queue's jobs take from samples of its counts or its unfinished work.",
         epilog="New here? Try `mg1-agent demo`. Each command has its own --help.",
         allow_abbrev=False,
     )

@@ -55,4 +55,5 @@ class Validator(msgspec.Struct):
 
 
 def _are_counts(name: str, values: Floats) -> Bools:
-    return (values >= 0) & (values == np.floor(values)) & (values <= (np.inf if name == WORKERS else LARGEST))
+    most = np.inf if name == WORKERS else LARGEST
+    return np.asarray((values >= 0) & (values == np.floor(values)) & (values <= most))

@@ -16,8 +16,18 @@ OVERLOAD = jobs(rate=6)
 REFUSED = {
     "twelve polls": ({n: v[:12] for n, v in CLEAN.items()}, {}, "too_few_samples", "wait"),
     "no job comes": (CLEAN | dict.fromkeys(("waiting", "busy", "arrived"), NOTHING), {}, "too_few_", "wait"),
-    "no job ends": (CLEAN | {"busy": NOTHING + 4, "waiting": CLEAN["arrived"]}, {}, "stands_still", "none ends"),
-    "another's counter": (CLEAN | {"arrived": polled(*jobs(4_000, seed=2))["arrived"][INDEX]}, {}, "impossible_counts", "same jobs"),
+    "no job ends": (
+        CLEAN | {"busy": NOTHING + 4, "waiting": CLEAN["arrived"]},
+        {},
+        "stands_still",
+        "none ends",
+    ),
+    "another's counter": (
+        CLEAN | {"arrived": polled(*jobs(4_000, seed=2))["arrived"][INDEX]},
+        {},
+        "impossible_counts",
+        "same jobs",
+    ),
     "a rate": (CLEAN | {"arrived": RANDOM.poisson(20, len(INDEX))}, {}, "impossible_counts", "running total"),
     "counters alone": (polled(ARRIVALS, SIZES, ("arrived", "completed")), {}, "no_gauge", "`busy`"),
     "no workers": (polled(ARRIVALS, SIZES, ("waiting",)), {}, "workers_unknown", "`workers`"),
@@ -25,9 +35,14 @@ REFUSED = {
     "always full": (polled(*OVERLOAD, ("busy", "arrived")), {}, "weak_signal", "`completed`"),
     "nothing waits": (polled(ARRIVALS, SIZES, ("waiting",), 40), {"workers": 40}, "weak_signal", "`busy`"),
     "a slow gauge": (polled(*jobs(9_000), ("present",), interval=5), {"workers": 4}, "sample_faster", "poll"),
-    "a gauge in bursts": (polled(np.repeat(ARRIVALS[::5], 5), SIZES, ("present",)), {"workers": 4}, "weak_signal", "bursts"),
+    "a gauge in bursts": (
+        polled(np.repeat(ARRIVALS[::5], 5), SIZES, ("present",)),
+        {"workers": 4},
+        "weak_signal",
+        "bursts",
+    ),
     "stale figures": (STALE, {}, "mean_only", "only about every 2.5"),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("case", REFUSED)
@@ -42,14 +57,22 @@ def test_there_is_no_distribution(case):
 
 
 WARNED = {
-    "turned away": (CLEAN | {"arrived": CLEAN["arrived"] + RANDOM.poisson(0.25, len(INDEX)).cumsum()}, {}, "unserved"),
+    "turned away": (
+        CLEAN | {"arrived": CLEAN["arrived"] + RANDOM.poisson(0.25, len(INDEX)).cumsum()},
+        {},
+        "unserved",
+    ),
     "read far apart": (CLEAN | {"arrived": polled(ARRIVALS, SIZES, delay=0.06)["arrived"]}, {}, "glitches"),
     "long outages": (CLEAN | {"times": CLEAN["times"] + 500 * (INDEX // 1_500)}, {}, "gaps"),
     "too few workers given": (CLEAN, {"workers": 2}, "workers"),
     "too many workers given": (CLEAN, {"workers": 8}, "workers"),
     "waits pass for service": (polled(ARRIVALS, SIZES, ("present", "completed")), {"workers": 7}, "workers"),
-    "the mix changes": (polled(ARRIVALS, np.where(ARRIVALS % 320 < 160, SIZES**0.3, SIZES**2 / 1.25)), {}, "unsteady"),
-}  # fmt: skip
+    "the mix changes": (
+        polled(ARRIVALS, np.where(ARRIVALS % 320 < 160, SIZES**0.3, SIZES**2 / 1.25)),
+        {},
+        "unsteady",
+    ),
+}
 
 
 @pytest.mark.parametrize("case", WARNED)

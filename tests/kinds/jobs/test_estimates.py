@@ -19,7 +19,7 @@ from tests.support.pools import FULL, LEVELS, error, holds, jobs, monitor_of, po
         (FULL, 4, 4.4, "lognormal"),
         (("present", "completed"), 4, 3.2, "gamma"),
         (("busy", "started"), 4, 3.2, "uniform"),
-        (("busy", "arrived"), math.inf, 4, "pareto"),
+        (("busy", "arrived"), math.inf, 2, "pareto"),
     ],
 )
 def test_it_finds_the_distribution_the_traffic_and_the_workers(fields, workers, rate, law):
@@ -86,7 +86,7 @@ def test_it_agrees_with_an_independent_simulator():
 def test_the_intervals_hold_the_truth_about_as_often_as_they_say():
     reports = [report_of(polled(*jobs(1_200, seed=seed))) for seed in range(12)]
 
-    assert 0.88 <= np.mean([holds(p, level) for r in reports for p, level in zip(r.cdf, LEVELS, strict=True)])
+    assert np.mean([holds(p, level) for r in reports for p, level in zip(r.cdf, LEVELS, strict=True)]) >= 0.88
     assert np.mean([holds(report.mean, 1) for report in reports]) >= 0.85
     assert np.mean([p.upper - p.lower for r in reports for p in r.cdf]) < 8 * np.mean([*map(error, reports)])
 
@@ -160,9 +160,12 @@ def test_a_window_reports_all_its_jobs_when_they_change(factor):
     assert monitor.report("last").quantiles[0].value == pytest.approx(factor * LAWS["gamma"](0.5), rel=0.05)
 
 
-def test_jobs_of_one_length_give_a_narrow_peak():
-    median, _, high, _ = report_of(polled(*jobs(1_200, "constant")), "constant").quantiles
+@pytest.mark.parametrize("number", [1_200, 4_000])
+def test_jobs_of_one_length_give_a_narrow_peak(number):
+    report = report_of(polled(*jobs(number, "constant")), "constant")
+    median, _, high, _ = report.quantiles
 
+    assert report.warnings == []
     assert (median.value, high.value) == (pytest.approx(1, rel=0.03), pytest.approx(1, rel=0.1))
     assert holds(median, 1)
     assert holds(high, 1)

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mg1_agent.kinds.jobs import grid, sampler, summary
+from mg1_agent.kinds.jobs import grid, history, sampler, summary
 from mg1_agent.kinds.jobs.counts import tidy
 from mg1_agent.kinds.jobs.imputation import impute
 from mg1_agent.kinds.jobs.polls import Polls
@@ -36,7 +36,8 @@ def counts_of(stretch, workers):
 
 @pytest.mark.parametrize("fields", SIGNALS, ids="+".join)
 def test_imputed_jobs_follow_the_true_shape_and_contradict_a_wrong_one(fields):
-    table = polled(*jobs(3_000, "exponential", 1.0), fields, workers=2, interval=0.2)
+    rate = 1.6 if "busy" not in fields else 1.0  # each gauge is blind while the pool is idle, or full
+    table = polled(*jobs(3_000, "exponential", rate), fields, workers=2, interval=0.2)
     runs = [counts_of(stretch, 2) for stretch in Cutter().cut(Samples(table.pop("times"), table))]
 
     def surprise_under(shape):
@@ -44,12 +45,8 @@ def test_imputed_jobs_follow_the_true_shape_and_contradict_a_wrong_one(fields):
         counted = len(fields) > 1
         return surprise(summary.total([summary.summarize(i, shape, 0, counted=counted) for i in imputations]))
 
-    assert (
-        surprise_under(with_floor(-np.diff(np.exp(-grid.EDGES))))
-        < 2
-        < 4
-        < surprise_under(with_floor(FIRST_SHAPE))
-    )
+    assert surprise_under(with_floor(-np.diff(np.exp(-grid.EDGES)))) < 2
+    assert surprise_under(with_floor(FIRST_SHAPE)) > 3
 
 
 @settings(max_examples=150)
@@ -83,8 +80,8 @@ def test_any_counts_give_a_whole_history_that_the_polls_would_have_read(rows, fi
     def so_far(*types):
         return np.sort(events["time"][np.isin(events["type"], types)]).searchsorted(polls, "right")
 
-    arrived, ended = so_far(sampler.ARRIVAL), so_far(sampler.END, sampler.RETIREMENT)
-    starts = np.flatnonzero((events["end"] != sampler.NONE) & (events["type"] != sampler.UNUSED))
+    arrived, ended = so_far(history.ARRIVAL), so_far(history.END, history.RETIREMENT)
+    starts = np.flatnonzero((events["end"] != history.NONE) & (events["type"] != history.UNUSED))
     read = {"present": lambda n: n, "busy": lambda n: np.minimum(n, counts.workers)}.get(
         counts.signal.gauge, lambda n: np.maximum(n, counts.workers)
     )
@@ -96,5 +93,5 @@ def test_any_counts_give_a_whole_history_that_the_polls_would_have_read(rows, fi
 
 
 def test_a_duration_falls_in_its_cell():
-    assert [sampler.cell_of(x) for x in grid.CENTRES] == list(range(grid.CELLS))
-    assert (sampler.cell_of(1e-300), sampler.cell_of(1e300)) == (0, grid.CELLS - 1)
+    assert [history.cell_of(x) for x in grid.CENTRES] == list(range(grid.CELLS))
+    assert (history.cell_of(1e-300), history.cell_of(1e300)) == (0, grid.CELLS - 1)

@@ -1,6 +1,6 @@
 """Service times from counts of jobs. docs/counts.md explains the method.
 
-    samples → stretches → counts → imputation (sampler) → summaries → shape → estimate
+    samples → stretches → polls → counts → imputation (sampler) → summary → spans → shape → estimate
 
 `analysis` drives that line. `scale` and `learner` keep the distribution that imputation assumes up to date,
 `little` gives the figures that need no shape, and `checks` says when not to trust them.

@@ -13,7 +13,8 @@ from mg1_agent.kinds.faults import FaultLog
 from mg1_agent.kinds.jobs import spans, stretches
 from mg1_agent.kinds.jobs.detector import Detector, DetectorState
 from mg1_agent.kinds.jobs.estimate import JobsEstimate, estimate
-from mg1_agent.kinds.jobs.learner import KEPT_OPEN, MOST_BUSY, Learner, Tidied
+from mg1_agent.kinds.jobs.learner import KEPT_OPEN, Learner, Tidied
+from mg1_agent.kinds.jobs.measure import MOST_BUSY
 from mg1_agent.kinds.jobs.signals import Signal, with_all_gauges
 from mg1_agent.kinds.jobs.spans import Span
 from mg1_agent.kinds.jobs.stretches import Cutter, Stretch
@@ -23,7 +24,7 @@ from mg1_agent.settings import Settings, Window
 from mg1_agent.stream.interval import find_interval
 
 LARGE_WINDOW = 12_000
-"""In jobs. Such a window moves `KEPT_OPEN` stretches at a time: it is under 7% behind, for a quarter of the fits."""
+"""In jobs. Such a window moves `KEPT_OPEN` stretches at a time, which spares fits and lags by under 7%."""
 SHORT_STRETCH = 1 / 3
 """Of the usual jobs, while an alarm is near. It is still ten service times."""
 
@@ -163,7 +164,10 @@ class JobsAnalysis:
         return self._estimates[key]
 
     def _estimate_of_last(self, window: Window) -> JobsEstimate | Refusal:
-        return self._estimate(spans.within(window, self._spans(), 0, 0.0) or self._spans()[-1:])
+        chosen = spans.within(window, self._spans(), 0, 0.0)
+        if window.seconds and sum(span.seconds for span in chosen) > window.seconds:
+            chosen = chosen[1:]  # it holds jobs from before the change that is being described
+        return self._estimate(chosen or self._spans()[-1:])
 
     def _follow_setting(self) -> None:
         """Where only `workers` told waiting from service, what was learned under another number is wrong."""

@@ -23,7 +23,7 @@ BURSTY, TOO_BURSTY = 1.0, 1.6
 TOO_SKEWED = 1.5
 """No Poisson arrivals give a skew over 0.7, whatever the jobs."""
 EXCESS, EXCESS_ERRORS = 0.1, 3.0
-"""A skew, or a log variance, beyond the simulation's by so much, and by so many standard errors, shows bursts."""
+"""A skew or a log variance shows bursts if it passes the simulation's by both."""
 SIMULATED_JOBS, MOST_SIMULATED_POLLS, LEAST_SIMULATED_STRETCHES = 12_000, 400_000, 4
 """About as many jobs as the default window holds, for about the cost of a fit."""
 

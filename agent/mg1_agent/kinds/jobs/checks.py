@@ -16,7 +16,7 @@ GLITCHY, IMPOSSIBLE = 0.05, 0.12
 UNSERVED = 0.03
 """Of the jobs. Fewer move the CDF by less than its usual interval."""
 COUPLED, IMPATIENT = 0.08, 0.15
-"""Shares of the ends that follow from arrivals, and from the line's length. Untidy polls give half of these."""
+"""Shares of the ends that follow from arrivals, and from the line's length. Untidy polls give half."""
 SURE = 4.0
 """Standard errors. Windows are checked at every refresh, so chance must seldom reach it."""
 ALWAYS_FULL = 0.95
@@ -101,7 +101,7 @@ def slow_refresh(span: Span) -> str | None:
 
 
 def persistence(summary: Summary) -> float:
-    """How many times more whole stretches vary than independent jobs would let them; 1 unless that is sure."""
+    """How many times more whole stretches vary than independent jobs would; 1 unless that is sure."""
     between, within, stretches = summary.persistence.tolist()
     if not within:
         return 1.0

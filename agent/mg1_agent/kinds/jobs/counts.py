@@ -108,7 +108,7 @@ def _reconciled(gauge: Floats, counter: Floats, signal: Signal) -> tuple[Floats,
 
 
 def _plausible_present(signal: Signal, gauge: Floats, workers: float, jobs: Floats) -> tuple[Floats, ...]:
-    """The least, a likely and the greatest number present. It strays like a random walk while it is hidden."""
+    """The least, a likely and the greatest number present. While hidden, it strays like a random walk."""
     shown = _shows_all(signal, gauge, workers)
     if signal.gauge == "present":
         return gauge, gauge, gauge

@@ -1,4 +1,4 @@
-"""One queue's drift detector for counts of jobs: it learns a reference, and weighs each stretch against it."""
+"""The drift detector for counts of jobs: it learns a reference, and weighs each stretch against it."""
 
 import math
 from collections.abc import Callable
@@ -101,7 +101,7 @@ class Detector:
     @property
     def is_suspicious(self) -> bool:
         """Whether the next stretch had better be short, so that an alarm does not wait for its end."""
-        return SUSPICIOUS <= self._cusums.score and not self._cusums.firing
+        return self._cusums.score >= SUSPICIOUS and not self._cusums.firing
 
     def reference_curve(self) -> list[CdfPoint]:
         return self._state.reference.curve if self._state.reference else []
@@ -191,7 +191,7 @@ class Detector:
             state.mean_variance += NEW_VARIANCE / 2 * (latest - state.mean_variance)
             variance = max(state.mean_variance, NEW_VARIANCE * latest)
             log_ratios = evidence.mean_log_ratios(sums, variance, self._min_change)
-        # The reference has an error of its own. This keeps the rate of false alarms, averaged over references.
+        # The reference has an error of its own. This keeps the mean rate of false alarms.
         return log_ratios - sums.jobs[:, None] * state.threshold / reference.jobs, times
 
     def _describe(self, now: float) -> Description:

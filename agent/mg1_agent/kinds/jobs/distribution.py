@@ -57,11 +57,11 @@ class Distribution:
     @cached_property
     def edges(self) -> Floats:
         cells = self.shift + np.arange(1, len(self.shares) + 1)
-        return np.r_[0.0, np.exp(grid.LOG_EDGES[0] + grid.CELL_WIDTH * cells)]
+        return np.append(0.0, np.exp(grid.LOG_EDGES[0] + grid.CELL_WIDTH * cells))
 
     @cached_property
     def band(self) -> Floats:
-        """[value, lower, upper] at each edge. Normal on the logit scale, but never past twice the plain band."""
+        """[value, lower, upper] at each edge. Normal on the logit scale, within twice the plain band."""
         value = np.cumsum(self.shares).clip(1e-12, 1 - 1e-12)
         margin = Z95 * self.deviations
         on_logit = margin / (value * (1 - value))
@@ -69,7 +69,13 @@ class Distribution:
         upper = np.minimum(expit(logit(value) + on_logit), value + 2 * margin)
         unseen = UNSEEN_JOBS / max(self.jobs, 2 * UNSEEN_JOBS)
         lower = np.minimum.accumulate(np.minimum(lower, 1 - unseen)[::-1])[::-1]
-        return np.c_[[0, 0, unseen], [value, lower, np.maximum.accumulate(np.maximum(upper, unseen))]]
+        upper = np.maximum.accumulate(np.maximum(upper, unseen))
+        return np.column_stack([[0, 0, unseen], [value, lower, upper]])
+
+    @property
+    def is_sharp(self) -> bool:
+        """Whether it has a narrow peak whose place is known. The band is then tall, but far from wide."""
+        return bool(self.shares.max() > NARROW and Z95 * self.deviations.sum() < 2 * NARROW_BLUR)
 
     def cdf(self, points: Sequence[float]) -> list[CdfPoint]:
         columns = [np.interp(points, self.edges, curve).tolist() for curve in self.band]

@@ -2,29 +2,19 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-import numpy as np
-
-from mg1_agent.findings import Caveat, Doubt, Refusal, Status, spoken
-from mg1_agent.kinds.jobs import bursts, checks, learner, little
+from mg1_agent.findings import Caveat, Doubt, Refusal, Status
+from mg1_agent.kinds.jobs import bursts, checks, little
+from mg1_agent.kinds.jobs.advice import best_change, hints, why_no_shape
 from mg1_agent.kinds.jobs.distribution import Distribution
-from mg1_agent.kinds.jobs.little import (
-    ARRIVALS,
-    BUSY_TIME,
-    ENDS,
-    SECONDS,
-    WAITING_TIME,
-    WORKER_TIME,
-    Z95,
-    Ratio,
-)
+from mg1_agent.kinds.jobs.little import BUSY_TIME, ENDS, Z95, Ratio
+from mg1_agent.kinds.jobs.load import rate_load_and_wait
 from mg1_agent.kinds.jobs.shape import fit_shape
 from mg1_agent.kinds.jobs.signals import Signal
 from mg1_agent.kinds.jobs.spans import Span
 from mg1_agent.kinds.jobs.summary import Summary
 from mg1_agent.report import Bounded, CdfPoint, Quantile
-from mg1_agent.settings import MOST_WORKERS
 
 LEAST_COVERED = 0.8
 """The share of a window's jobs that must have been polled fast enough for it to have a shape."""
@@ -32,12 +22,6 @@ WIDEST_BAND = 0.15
 """The mean half-width of the CDF's band, over the jobs. A wider one is little more than the prior's."""
 WIDEST_MEAN = 0.35
 """The standard error of the log of a mean that is known only within a factor of two."""
-GOOD_INTERVAL, GOOD_WITHOUT_COUNTER = 0.25, 0.1
-"""In mean service times. Faster polls gain little."""
-NEAR_TIMING = 2.0
-"""A band within this factor of what timing every job would give can be halved only by more jobs."""
-WAIT_BATCHES = 8
-"""A line's length is slow to forget, so its batches are long."""
 MISFIT = 6.0
 """In standard errors, which are only roughly normal."""
 MOST_UNSEEN = 2.5
@@ -86,17 +70,16 @@ def estimate(span: Span, *, workers_guessed: bool) -> JobsEstimate | Refusal:
         else:
             mean = shape.mean
     if not mean or mean.error > WIDEST_MEAN:
-        advice = "The polls have found too few jobs in service; poll faster, or lengthen the window."
-        return Refusal(Status.TOO_FEW_JOBS, advice)
+        return Refusal(Status.TOO_FEW_JOBS, "The polls found too few jobs in service; lengthen the window.")
     caveats += checks.caveats(span)
     if span.summary and not signal.split:
         caveats += _doubt_of_workers(span, span.summary, mean, guessed=workers_guessed)
-    rate, load, wait = _traffic(span, signal, mean)
+    rate, load, wait = rate_load_and_wait(span, signal, mean)
     distribution = None if isinstance(shape, Refusal) else shape
-    advice_ = [shape.advice] if isinstance(shape, Refusal) else list(_hints(span, signal, shape, mean.value))
+    advice = [shape.advice] if isinstance(shape, Refusal) else list(hints(span, signal, shape, mean.value))
     return JobsEstimate(
-        mean_ratio=mean, jobs=span.rough_jobs, arrival_rate=rate, load=load, wait=wait, distribution=distribution, caveats=caveats,
-        advice=advice_,
+        mean_ratio=mean, jobs=span.rough_jobs, arrival_rate=rate, load=load, wait=wait,
+        distribution=distribution, caveats=caveats, advice=advice,
     )  # fmt: skip
 
 
@@ -108,7 +91,7 @@ def _distribution(span: Span, signal: Signal) -> tuple[Distribution | Refusal, l
         return Refusal(Status.WEAK_SIGNAL, BURSTS), []
     covered = sum(float(jobs.sum()) for jobs in span.assumed.values())
     if not summary or summary.jobs < checks.LEAST_JOBS or covered < LEAST_COVERED * span.rough_jobs:
-        return _why_no_shape(span, signal, rough), []
+        return why_no_shape(span, signal, rough), []
     dispersion, persistence = bursts.dispersion(summary), checks.persistence(summary)
     if not signal.counter and summary.work / summary.jobs < rough / MOST_UNSEEN:
         advice = (
@@ -119,14 +102,14 @@ def _distribution(span: Span, signal: Signal) -> tuple[Distribution | Refusal, l
         return Refusal(Status.WEAK_SIGNAL, BURSTS), []
     shape = fit_shape(summary)
     distribution = Distribution.of(shape, span.assumed, summary.jobs, persistence)
-    if Z95 * distribution.shares @ distribution.deviations > WIDEST_BAND:
-        change = _best_change(span, signal, rough) or "lengthen the window"
+    if Z95 * distribution.shares @ distribution.deviations > WIDEST_BAND and not distribution.is_sharp:
+        change = best_change(span, signal, rough) or "lengthen the window"
         return Refusal(Status.WEAK_SIGNAL, f"The samples say too little of the shape so far; {change}."), []
     is_bursty = not signal.counter and (
         dispersion > bursts.BURSTY or bursts.is_unlike_poisson(span, summary, distribution)
     )
     caveats = [Caveat(Doubt.BURSTS, BURSTS)] * is_bursty
-    if persistence > checks.PERSISTENT:
+    if persistence > checks.PERSISTENT and not distribution.is_sharp:  # the sampler is slow to move a peak
         advice = (
             "The mix of jobs keeps changing, which can skew the shape beyond its intervals; "
             "trust the mean, and watch each kind of job apart if you can."
@@ -136,74 +119,6 @@ def _distribution(span: Span, signal: Signal) -> tuple[Distribution | Refusal, l
         advice = "No smooth distribution explains the counts, so the shape is rough; poll faster."
         caveats.append(Caveat(Doubt.POOR_FIT, advice))
     return distribution, caveats
-
-
-def _why_no_shape(span: Span, signal: Signal, mean: float) -> Refusal:
-    assert span.interval
-    if (busy := span.rough_work / span.seconds) > learner.MOST_BUSY * LEAST_COVERED:
-        advice = (
-            f"With about {busy:,.0f} jobs in service the shape is hidden; watch a smaller part of the pool."
-        )
-        return Refusal(Status.WEAK_SIGNAL, advice)
-    if span.interval > learner.slowest_interval(signal) * mean / 2:
-        if signal.shows_mean:
-            return Refusal(
-                Status.SAMPLE_FASTER,
-                f"A poll every {spoken(span.interval)} is too slow to show the shape of jobs of about "
-                f"{spoken(mean)}; poll every {spoken(_round_down(GOOD_INTERVAL * mean))}.",
-            )
-        return Refusal(  # such polls overstate the mean, by an unknown factor
-            Status.SAMPLE_FASTER,
-            f"Most jobs come and go between polls {spoken(span.interval)} apart; poll every "
-            f"{spoken(_round_down(GOOD_WITHOUT_COUNTER * mean))} or faster, or add `busy` and a counter.",
-        )
-    if span.thinned:
-        return Refusal(Status.TOO_FEW_JOBS, "The window holds no stretch that was fitted; lengthen it.")
-    return Refusal(
-        Status.IRREGULAR_SAMPLING,
-        "Too much of the window has no unbroken run of fast polls to show the shape; poll without gaps.",
-    )
-
-
-def _traffic(span: Span, signal: Signal, mean: Ratio) -> tuple[Bounded, Bounded, Bounded]:
-    """The arrival rate, the offered load per worker, and the mean wait."""
-    totals = span.totals.copy()
-    growth = totals[:, ARRIVALS] - totals[:, ENDS]
-    if signal.gauge == "waiting" and span.summary:
-        totals[:, BUSY_TIME] = totals[:, SECONDS] * span.summary.work / span.summary.seconds
-    if not signal.counter:
-        totals[:, ENDS] = totals[:, BUSY_TIME] / mean.value
-        totals[:, ARRIVALS] = totals[:, ENDS] + growth
-
-    def bounded(ratio: Ratio | None, *, rests_on_mean: bool) -> Bounded:
-        return (
-            ratio._replace(error=math.hypot(ratio.error, mean.error * rests_on_mean)).bounded()
-            if ratio
-            else Bounded()
-        )
-
-    rate = bounded(little.ratio(totals[:, ARRIVALS], totals[:, SECONDS]), rests_on_mean=not signal.counter)
-    load = Bounded()
-    limited = totals[totals[:, WORKER_TIME] <= MOST_WORKERS * totals[:, SECONDS]]
-    if span.workers and math.isfinite(span.workers):
-        hidden = signal.gauge == "waiting"
-        offered = (
-            mean.value * limited[:, ARRIVALS]
-            if hidden
-            else limited[:, BUSY_TIME] + mean.value * (limited[:, ARRIVALS] - limited[:, ENDS])
-        )
-        load = bounded(little.ratio(offered, limited[:, WORKER_TIME]), rests_on_mean=hidden)
-    if signal.gauge == "busy":
-        if (
-            span.symptoms.full > checks.ALWAYS_FULL * span.symptoms.intervals
-        ):  # arrivals may be piling up unseen
-            rate, load = Bounded(rate.value, rate.lower), Bounded(load.value, load.lower)
-        return rate, load, Bounded()
-    batches = little.in_batches(totals, WAIT_BATCHES)
-    waited = little.ratio(batches[:, WAITING_TIME], (batches[:, ARRIVALS] + batches[:, ENDS]) / 2)
-    if not batches[:, WAITING_TIME].any():
-        return rate, load, Bounded(0.0, 0.0, None)
-    return rate, load, bounded(waited, rests_on_mean=not signal.counter)
 
 
 def _doubt_of_workers(span: Span, summary: Summary, mean: Ratio, *, guessed: bool) -> Iterator[Caveat]:
@@ -223,34 +138,3 @@ def _doubt_of_workers(span: Span, summary: Summary, mean: Ratio, *, guessed: boo
             f"There seem to be {span.workers:g} workers, but one more or less would move the estimate by "
             f"{one_more:.0%}; give `workers`.",
         )
-
-
-def _hints(span: Span, signal: Signal, distribution: Distribution, mean: float) -> Iterator[str]:
-    if span.thinned:
-        share = distribution.jobs / (distribution.jobs + span.thinned)
-        yield (
-            f"This queue is too fast for its share of the processor, so the shape rests on {share:.0%} of "
-            "its jobs, in whole stretches of time. The mean rests on all."
-        )
-    cdf = np.cumsum(distribution.shares).clip(0, 1)
-    timed = distribution.shares @ np.sqrt(cdf * (1 - cdf) / distribution.jobs)
-    is_near = distribution.shares @ distribution.deviations < NEAR_TIMING * timed
-    change = None if is_near else _best_change(span, signal, mean)
-    yield f"To narrow the intervals most, {change or 'lengthen the window: four times the jobs halves them'}."
-
-
-def _best_change(span: Span, signal: Signal, mean: float) -> str | None:
-    """In the order of their measured gains. None where only more jobs will help."""
-    assert span.interval
-    if not signal.counter:
-        return "add the counter `completed` or `arrived`"
-    if signal.gauge == "waiting":
-        return "add the gauge `busy`"
-    if span.interval > 2 * GOOD_INTERVAL * mean:
-        return f"poll every {spoken(_round_down(GOOD_INTERVAL * mean))}"
-    return None
-
-
-def _round_down(seconds: float) -> float:
-    decade = 10.0 ** math.floor(math.log10(seconds))
-    return decade * max(step for step in (1, 2, 5) if step * decade <= seconds * (1 + 1e-9))

@@ -125,7 +125,7 @@ def mean_log_ratios(sums: Sums, variance: float, min_change: float) -> Floats:
     jobs = sums.jobs[:, None]
     most = MOST_DEVIATIONS * np.sqrt(variance * jobs) + np.abs(shifts) * jobs
     ratios = (shifts * np.clip(sums.residuals, -most, most) - shifts**2 * jobs / 2) / (variance + 1e-12)
-    return np.c_[ratios, np.full((len(jobs), len(SUSPECTS) - len(shifts)), -1.0)]
+    return np.hstack([ratios, np.full((len(jobs), len(SUSPECTS) - len(shifts)), -1.0)])
 
 
 def _variance(residuals: Floats, jobs: Floats) -> Floats:
@@ -143,6 +143,6 @@ def _spread(shape: Floats, factor: float) -> Floats:
 
 
 def _work_score(shape: Floats, factor: float) -> Floats:
-    """Linear in the duration, so the polls show it in full. It is about the tilt that moves the mean so far."""
+    """Linear in the duration, so the polls show it in full. Its slope suits a mean that moves so far."""
     sizes = CENTRES / (shape @ CENTRES) - 1
     return np.asarray(sizes * np.log(factor) / max(shape @ sizes**2, BLUR**2))

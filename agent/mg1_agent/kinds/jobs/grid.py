@@ -52,4 +52,4 @@ def shift_of(scale: float) -> int:
 def stretched(shape: Floats, factor: float) -> Floats:
     """The shape of jobs that take `factor` times as long. What leaves the grid stays in its end cells."""
     cdf = np.interp(EDGES[1:-1] / factor, EDGES, np.r_[0.0, np.cumsum(shape)])
-    return np.diff(cdf, prepend=0.0, append=shape.sum())
+    return np.asarray(np.diff(cdf, prepend=0.0, append=shape.sum()))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mg1_agent.arrays import Floats, Ints
-from mg1_agent.kinds.jobs import first_history, sampler
+from mg1_agent.kinds.jobs import first_history, history, sampler
 from mg1_agent.kinds.jobs.counts import Counts
 from mg1_agent.kinds.jobs.grid import CELLS, EDGES, SPLINES
 
@@ -39,23 +39,23 @@ def impute(counts: Counts, shape: Floats, scale: float, effort: int, draws: int 
     present, workers, numbers = counts.present, *_events_by_interval(counts)
     busy = np.minimum(present[:-1], workers)
     jobs = (
-        numbers[:, sampler.END] + numbers[:, sampler.RETIREMENT] if signal.counter else busy * np.diff(polls)
+        numbers[:, history.END] + numbers[:, history.RETIREMENT] if signal.counter else busy * np.diff(polls)
     )
     if not signal.counter:
-        numbers[:, [sampler.ARRIVAL, sampler.END]] += _hidden_pairs(counts, jobs)[:, None]
+        numbers[:, [history.ARRIVAL, history.END]] += _hidden_pairs(counts, jobs)[:, None]
     total = max(float(jobs.sum()), 1.0)
     crowd = float(jobs @ np.maximum(busy, 1)) / total  # in service beside a typical job
 
     room = int(numbers.sum() if signal.counter else SPARE_EVENTS * max(numbers.sum(), 2 * total))
-    ends_later = min(present[-1], workers[-1] + numbers[-1, sampler.JOINING])
-    events = np.zeros(2 + busy[0] + room + ends_later, sampler.EVENT)
+    ends_later = min(present[-1], workers[-1] + numbers[-1, history.JOINING])
+    events = np.zeros(2 + busy[0] + room + ends_later, history.EVENT)
     if min(numbers.min(), present.min(), workers.min()) < 0:  # compiled code checks no bounds
         raise ArithmeticError("the counts allow no history")
     density, survival = shape / np.diff(EDGES), np.r_[np.cumsum(shape[::-1])[::-1], 0.0]
-    shown = {"present": sampler.SEES_BOTH, "busy": sampler.SEES_BUSY}.get(
-        signal.gauge, sampler.SEES_WAITING
-    ) | {"arrived": sampler.COUNTS_ARRIVALS, "completed": sampler.COUNTS_ENDS, None: 0}[signal.counter]
-    reach = 1 if workers.max() + numbers[:, sampler.JOINING].max() <= 1 else 1 + round(1.5 * crowd)
+    shown = {"present": history.SEES_BOTH, "busy": history.SEES_BUSY}.get(
+        signal.gauge, history.SEES_WAITING
+    ) | {"arrived": history.COUNTS_ARRIVALS, "completed": history.COUNTS_ENDS, None: 0}[signal.counter]
+    reach = 1 if workers.max() + numbers[:, history.JOINING].max() <= 1 else 1 + round(1.5 * crowd)
     interval, between = polls[-1] / len(jobs), min(polls[-1] / total, 1.0)
     step = min(interval, 3 * between)
     steps = np.array([step, step / 3] if signal.gauge == "present" else [between / 2, step, 2 * between])
@@ -77,6 +77,7 @@ def impute(counts: Counts, shape: Floats, scale: float, effort: int, draws: int 
     block, later = own.astype(np.int64), own % 1
     seconds = np.diff(times)
     block_seconds = np.bincount(np.r_[block, block + 1], np.r_[seconds * (1 - later), seconds * later])
+    block_seconds = block_seconds.astype(np.float64)
     block_times = times[np.r_[own.searchsorted(np.arange(len(block_seconds)) - 0.5), len(own)]]
     histogram /= CHAINS * draws
     return Imputation(histogram, blocks, block_seconds, block_times, arrivals[:, counts.lead :], seconds)
@@ -101,7 +102,7 @@ def _events_by_interval(counts: Counts) -> tuple[Ints, Ints]:
     )
 
 
-def _hidden_pairs(counts: Counts, expected: Floats) -> Ints:
+def _hidden_pairs(counts: Counts, expected: Floats | Ints) -> Ints:
     """Arrivals that an end hides in the same interval: enough to make up the jobs expected, spread evenly."""
     missing = max(float(expected.sum() - counts.ends.sum()), 0.0)
     return np.diff(np.floor(np.cumsum(expected) * missing / max(expected.sum(), 1.0)), prepend=0).astype(
@@ -113,4 +114,4 @@ def _places(jobs: Floats | Ints, lead: int, crowd: float) -> Floats:
     """Each interval's place among blocks of equal numbers of jobs; -1 in the lead."""
     own = jobs[lead:] + 1e-6
     blocks = max(round(own.sum() / max(BLOCK_SERVICE_TIMES * crowd, LEAST_BLOCK_JOBS)), 1)
-    return np.r_[np.full(lead, -1.0), (np.cumsum(own) - own / 2) * blocks / own.sum()]
+    return np.concatenate([np.full(lead, -1.0), (np.cumsum(own) - own / 2) * blocks / own.sum()])

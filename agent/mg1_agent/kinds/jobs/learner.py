@@ -1,9 +1,9 @@
 """Turns stretches into spans, and keeps the distribution that imputation assumes close to the truth.
 
 Theory of operation. `shape` corrects for a wrong assumption to first order only. So while *learning*, the
-stretches stay open, and each time that their number has about doubled they are imputed again until the fit stops
-moving. After that each stretch is imputed once, and the assumed shape follows a slowly forgetting sum. The
-last few stay open even then: if they are a surprise, learning starts again from them.
+stretches stay open, and as their number grows they are imputed again until the fit stops moving. After that
+each stretch is imputed once, and the assumed shape follows a slowly forgetting sum. The last few stay open
+even then: if they are a surprise, learning starts again from them.
 """
 
 import math
@@ -16,24 +16,17 @@ from msgspec.structs import replace
 
 from mg1_agent.arrays import Floats
 from mg1_agent.kinds.jobs import grid, scale, summary, workers
-from mg1_agent.kinds.jobs.bursts import TOO_SKEWED
-from mg1_agent.kinds.jobs.counts import Counts, tidy
+from mg1_agent.kinds.jobs.counts import Counts
 from mg1_agent.kinds.jobs.imputation import impute
-from mg1_agent.kinds.jobs.little import rough_mean, totals_of
+from mg1_agent.kinds.jobs.measure import measure, shows_shape
 from mg1_agent.kinds.jobs.polls import Polls
 from mg1_agent.kinds.jobs.scale import FIRST_SHAPE, RoughMean, with_floor
 from mg1_agent.kinds.jobs.shape import fit_shape, surprise
-from mg1_agent.kinds.jobs.signals import Signal
 from mg1_agent.kinds.jobs.spans import Span
-from mg1_agent.kinds.jobs.stretches import Stretch, elapsed
+from mg1_agent.kinds.jobs.stretches import Stretch
 from mg1_agent.kinds.jobs.summary import Summary, summarize
-from mg1_agent.kinds.jobs.symptoms import symptoms_of
 from mg1_agent.samples import WORKERS
 
-SLOWEST_WITH_COUNTER, SLOWEST_WITHOUT = 3.0, 0.55
-"""In mean service times. Slower polls show too little of the shape to be worth the sampler's time."""
-MOST_BUSY = 128
-"""With more jobs in service, which end belongs to which start is all but unknown."""
 ROUNDS = {1: 3, 2: 3, 4: 4, 8: 3, 16: 1, 24: 1, 32: 1}
 """By the number of open stretches: how often at most they are then imputed again. Few cost little."""
 LEARNED_AFTER, LEARNED_AFTER_SAMPLES = max(ROUNDS), 40_000
@@ -105,9 +98,8 @@ class Learner(msgspec.Struct):
         if self.distrust:
             closed = self._close(0)
             self.learning, self.settled, self.distrust = True, None, False
-        seconds = elapsed(stretch.times[stretch.lead :])
-        self.credit = min(self.credit + CREDIT_A_SECOND * seconds, MOST_CREDIT)
-        span = Span(samples=stretch.samples, seconds=seconds)
+        self.credit = min(self.credit + CREDIT_A_SECOND * stretch.seconds, MOST_CREDIT)
+        span = Span(samples=stretch.samples, seconds=stretch.seconds)
         newest = Open(stretch, self.workers, self.credit < 0, span)
         self.open.append(newest)
         self.stretches += 1
@@ -227,7 +219,10 @@ class Learner(msgspec.Struct):
 
     def _impute(self, newest: list[Open], given: float | None) -> Counts | None:
         """Make the spans of the last few open stretches anew. Returns the last one's counts, if imputed."""
-        tidied, counts = [_measure(each, given) for each in newest], None
+        tidied = []
+        for each in newest:
+            each.span, each.mean, counts = measure(each.stretch, given, each.workers_before)
+            tidied.append(counts)
         shifts = [*self.shifts, *(each.shift for each in self.open if each.shift is not None)]
         shift = statistics.mode(shifts) if shifts else None
         for each, counts, mean in zip(newest, tidied, self._local_means()[-len(newest) :], strict=True):
@@ -257,37 +252,3 @@ class Learner(msgspec.Struct):
                     },
                 )
         return counts
-
-
-def slowest_interval(signal: Signal) -> float:
-    """In mean service times."""
-    return SLOWEST_WITH_COUNTER if signal.shows_mean else SLOWEST_WITHOUT
-
-
-def shows_shape(signal: Signal, span: Span, mean: float) -> bool:
-    assert span.interval
-    if span.symptoms.skew > TOO_SKEWED:
-        return False
-    busy = span.rough_work / span.seconds
-    return span.interval <= slowest_interval(signal) * mean and busy <= MOST_BUSY
-
-
-def _measure(each: Open, given: float | None) -> Counts | None:
-    """Fill in all of a stretch's span that needs no sampler."""
-    stretch, signal = each.stretch, each.stretch.signal
-    each.span, each.mean = Span(samples=stretch.samples, seconds=each.span.seconds, signal=signal), None
-    if not signal or not each.span.seconds:
-        return None
-    polls = Polls.of(stretch, signal)
-    each.span = replace(each.span, interval=polls.interval)
-    limit = workers.limit_at_polls(polls, given, each.workers_before)
-    if limit is None:
-        return None
-    totals = totals_of(polls, limit)
-    each.mean = rough_mean(polls, limit, totals)
-    work, jobs, _ = each.mean or (0.0, 0.0, 0.0)
-    each.span = replace(
-        each.span, totals=totals, symptoms=symptoms_of(polls, limit, given), rough_work=work, rough_jobs=jobs,
-        workers=float(limit[-1]),
-    )  # fmt: skip
-    return tidy(polls, limit) if each.mean else None

@@ -1,4 +1,4 @@
-"""The figures that need no shape, from Little's law: each is a ratio of totals, with batch means' interval."""
+"""The figures that need no shape, from Little's law: ratios of totals, with batch means' intervals."""
 
 import math
 from typing import NamedTuple

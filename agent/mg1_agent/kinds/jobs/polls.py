@@ -66,14 +66,14 @@ class Polls:
         resets = self.ends > LEAP * np.sort(np.abs(self.ends))[len(self.ends) * 9 // 10] + LEAST_LEAP
         for name in self.fields.keys() & COUNTERS:
             resets |= self.fields[name] < -MOST_LAG
-        return resets
+        return np.asarray(resets)
 
     @cached_property
     def usable(self) -> Bools:
         sound = (self.steps > 0) & ~self.resets
         usual = sound & (self.steps <= LONGEST_STEP * self.interval)
         jobs, seconds = max(self.ends[usual].sum(), MOST_JOBS_MISSED), self.steps[usual].sum()
-        return usual | sound & (self.steps * jobs <= MOST_JOBS_MISSED * seconds)
+        return np.asarray(usual | sound & (self.steps * jobs <= MOST_JOBS_MISSED * seconds))
 
     @cached_property
     def counted(self) -> Bools:

@@ -80,7 +80,7 @@ def differ(mean: float, other: float) -> bool:
 
 
 def assumptions(shape: Floats, shift: int | None, mean: float, *, exact: bool) -> list[Assumption]:
-    """One or two that have this mean; `shift` is the usual one. A mean that is not `exact` only sets the scale."""
+    """One or two with this mean, given the usual `shift`. A mean that is not `exact` cannot tilt."""
     own = float(shape @ CENTRES) if exact else 1.0
     if shift is None or abs(math.log(mean / scale_of(shift))) > FARTHEST:
         return [Assumption(shape, shift_of(mean))]

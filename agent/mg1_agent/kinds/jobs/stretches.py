@@ -37,6 +37,10 @@ class Stretch(msgspec.Struct, frozen=True):
     def signal(self) -> Signal | None:
         return signal_of(self.fields)
 
+    @property
+    def seconds(self) -> float:
+        return elapsed(self.times[self.lead :])
+
 
 def elapsed(times: Floats) -> float:
     """The time that has passed, without the steps by which a clock was set."""

@@ -6,6 +6,7 @@ what they hide. `shape` needs both, to carry the residual to the distribution th
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -42,7 +43,7 @@ class Summary(msgspec.Struct, frozen=True):
     persistence: Floats
     """The squares of whole stretches' residuals, what their blocks' spread predicts, and the stretches."""
     bursts: Floats
-    """[span]: the sum of squared differences of successive arrivals, what Poisson's would be, their number."""
+    """[span]: the squared differences of successive arrivals, what Poisson's would be, their number."""
 
     @property
     def jobs(self) -> float:
@@ -50,13 +51,13 @@ class Summary(msgspec.Struct, frozen=True):
 
     @property
     def crowding_score(self) -> float:
-        """Standard normal with the right number of workers; positive with too many, whose jobs hide waits."""
+        """Standard normal with the right number of workers; positive if waits pass for service."""
         jobs, work, crowd, crowd_work, variance = self.crowding.tolist()
         return float((crowd_work - crowd * work / jobs) / variance**0.5) if variance > 1e-9 else 0.0
 
     @property
     def noise_share(self) -> float:
-        """The sampler's noise over what the polls hide, at the point of the CDF where it mixes most slowly."""
+        """The sampler's noise over what the polls hide, where on the CDF it mixes most slowly."""
         noise, hidden = (
             np.diag(matrix[:-1, :-1].cumsum(axis=0).cumsum(axis=1))
             for matrix in (self.of_noise, self.of_draws - self.of_means + self.of_noise)
@@ -91,7 +92,8 @@ def summarize(imputation: Imputation, shape: Floats, shift: int, *, counted: boo
 
 def total(summaries: Sequence[Summary], weights: Sequence[float] | None = None) -> Summary:
     weighted = list(zip(weights or [1.0] * len(summaries), summaries, strict=True))
-    return Summary(*(sum(w * getattr(s, name) for w, s in weighted) for name in Summary.__struct_fields__))
+    sums: list[Any] = [sum(w * getattr(s, name) for w, s in weighted) for name in Summary.__struct_fields__]
+    return Summary(*sums)
 
 
 def _crowding(totals: Floats, assumed_mean: float) -> Floats:
@@ -121,4 +123,4 @@ def _bursts(arrivals: Floats, steps: Floats) -> Floats:
         difference = sums[:, 1:] * seconds[:-1] - sums[:, :-1] * seconds[1:]
         squares = difference**2 / (seconds[1:] * seconds[:-1])
         rows.append([squares.sum(), (sums[:, 1:] + sums[:, :-1]).sum(), squares.size])
-    return np.array(rows) / len(arrivals)
+    return np.asarray(np.array(rows) / len(arrivals))

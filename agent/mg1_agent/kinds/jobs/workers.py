@@ -53,7 +53,7 @@ def _where_busy_sticks(polls: Polls, before: float) -> float:
 
 
 def first_guess(stretches: list[Polls]) -> float:
-    """For `present` alone: the limit under which ends are most nearly in proportion to the jobs in service."""
+    """For `present` alone: the limit under which ends are most nearly in proportion to `busy`."""
     present = np.concatenate([(p.gauge[1:] + p.gauge[:-1])[p.counted] / 2 for p in stretches])
     steps = np.concatenate([p.steps[p.counted] for p in stretches])
     ends = np.concatenate([p.ends[p.counted] for p in stretches]).clip(0)

@@ -79,7 +79,7 @@ def find_digits(readings: Floats, known: int) -> int:
     values = np.unique(np.r_[readings[:: len(readings) // _ENOUGH | 1], np.sort(readings)[-_ENOUGH:]])
     high = values[-_WITNESSES:][:1]
     steps = last_digit(values, 1) / 10.0 ** np.arange(_MOST_DIGITS)[:, None]
-    fits = _is_multiple(values, steps, _EXACT).all(axis=1)
+    fits = np.asarray(_is_multiple(values, steps, _EXACT).all(axis=1))
     if known and fits[known - 1]:
         return known
     digits = int(np.argmax(fits)) + 1

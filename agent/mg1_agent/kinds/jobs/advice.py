@@ -1,0 +1,75 @@
+"""What would show the shape, or narrow its intervals."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from mg1_agent.findings import Refusal, Status, spoken
+from mg1_agent.kinds.jobs.distribution import Distribution
+from mg1_agent.kinds.jobs.measure import MOST_BUSY, slowest_interval
+from mg1_agent.kinds.jobs.signals import Signal
+from mg1_agent.kinds.jobs.spans import Span
+
+GOOD_INTERVAL, GOOD_WITHOUT_COUNTER = 0.25, 0.1
+"""In mean service times. Faster polls gain little."""
+NEAR_TIMING = 2.0
+"""A band within this factor of what timing every job would give can be halved only by more jobs."""
+
+
+def why_no_shape(span: Span, signal: Signal, mean: float) -> Refusal:
+    assert span.interval
+    if (busy := span.rough_work / span.seconds) > MOST_BUSY / 2:
+        advice = (
+            f"With about {busy:,.0f} jobs in service the shape is hidden; watch a smaller part of the pool."
+        )
+        return Refusal(Status.WEAK_SIGNAL, advice)
+    if span.interval > slowest_interval(signal) * mean / 2:
+        if signal.shows_mean:
+            return Refusal(
+                Status.SAMPLE_FASTER,
+                f"A poll every {spoken(span.interval)} is too slow to show the shape of jobs of about "
+                f"{spoken(mean)}; poll every {spoken(_round_down(GOOD_INTERVAL * mean))}.",
+            )
+        return Refusal(  # such polls overstate the mean, by an unknown factor
+            Status.SAMPLE_FASTER,
+            f"Most jobs come and go between polls {spoken(span.interval)} apart; poll every "
+            f"{spoken(_round_down(GOOD_WITHOUT_COUNTER * mean))} or faster, or add `busy` and a counter.",
+        )
+    if span.thinned:
+        return Refusal(Status.TOO_FEW_JOBS, "The window holds no stretch that was fitted; lengthen it.")
+    return Refusal(
+        Status.IRREGULAR_SAMPLING,
+        "Too much of the window has no unbroken run of fast polls to show the shape; poll without gaps.",
+    )
+
+
+def hints(span: Span, signal: Signal, distribution: Distribution, mean: float) -> Iterator[str]:
+    if span.thinned:
+        share = distribution.jobs / (distribution.jobs + span.thinned)
+        yield (
+            f"This queue is too fast for its share of the processor, so the shape rests on {share:.0%} of "
+            "its jobs, in whole stretches of time. The mean rests on all."
+        )
+    cdf = np.cumsum(distribution.shares).clip(0, 1)
+    timed = distribution.shares @ np.sqrt(cdf * (1 - cdf) / distribution.jobs)
+    is_near = distribution.shares @ distribution.deviations < NEAR_TIMING * timed
+    change = None if is_near else best_change(span, signal, mean)
+    yield f"To narrow the intervals most, {change or 'lengthen the window: four times the jobs halves them'}."
+
+
+def best_change(span: Span, signal: Signal, mean: float) -> str | None:
+    """In the order of their measured gains. None where only more jobs will help."""
+    assert span.interval
+    if not signal.counter:
+        return "add the counter `completed` or `arrived`"
+    if signal.gauge == "waiting":
+        return "add the gauge `busy`"
+    if span.interval > 2 * GOOD_INTERVAL * mean:
+        return f"poll every {spoken(_round_down(GOOD_INTERVAL * mean))}"
+    return None
+
+
+def _round_down(seconds: float) -> float:
+    decade = 10.0 ** math.floor(math.log10(seconds))
+    return decade * max(step for step in (1, 2, 5) if step * decade <= seconds * (1 + 1e-9))

@@ -1,0 +1,51 @@
+"""A window's arrival rate, offered load per worker, and mean wait."""
+
+import math
+
+from mg1_agent.kinds.jobs import checks, little
+from mg1_agent.kinds.jobs.little import ARRIVALS, BUSY_TIME, ENDS, SECONDS, WAITING_TIME, WORKER_TIME, Ratio
+from mg1_agent.kinds.jobs.signals import Signal
+from mg1_agent.kinds.jobs.spans import Span
+from mg1_agent.report import Bounded
+from mg1_agent.settings import MOST_WORKERS
+
+WAIT_BATCHES = 8
+"""A line's length is slow to forget, so its batches are long."""
+
+
+def rate_load_and_wait(span: Span, signal: Signal, mean: Ratio) -> tuple[Bounded, Bounded, Bounded]:
+    totals = span.totals.copy()
+    growth = totals[:, ARRIVALS] - totals[:, ENDS]
+    if signal.gauge == "waiting" and span.summary:
+        totals[:, BUSY_TIME] = totals[:, SECONDS] * span.summary.work / span.summary.seconds
+    if not signal.counter:
+        totals[:, ENDS] = totals[:, BUSY_TIME] / mean.value
+        totals[:, ARRIVALS] = totals[:, ENDS] + growth
+
+    def bounded(ratio: Ratio | None, *, rests_on_mean: bool) -> Bounded:
+        return (
+            ratio._replace(error=math.hypot(ratio.error, mean.error * rests_on_mean)).bounded()
+            if ratio
+            else Bounded()
+        )
+
+    rate = bounded(little.ratio(totals[:, ARRIVALS], totals[:, SECONDS]), rests_on_mean=not signal.counter)
+    load = Bounded()
+    limited = totals[totals[:, WORKER_TIME] <= MOST_WORKERS * totals[:, SECONDS]]
+    if span.workers and math.isfinite(span.workers):
+        hidden = signal.gauge == "waiting"
+        offered = (
+            mean.value * limited[:, ARRIVALS]
+            if hidden
+            else limited[:, BUSY_TIME] + mean.value * (limited[:, ARRIVALS] - limited[:, ENDS])
+        )
+        load = bounded(little.ratio(offered, limited[:, WORKER_TIME]), rests_on_mean=hidden)
+    if signal.gauge == "busy":
+        if span.symptoms.full > checks.ALWAYS_FULL * span.symptoms.intervals:  # a line may grow unseen
+            rate, load = Bounded(rate.value, rate.lower), Bounded(load.value, load.lower)
+        return rate, load, Bounded()
+    batches = little.in_batches(totals, WAIT_BATCHES)
+    waited = little.ratio(batches[:, WAITING_TIME], (batches[:, ARRIVALS] + batches[:, ENDS]) / 2)
+    if not batches[:, WAITING_TIME].any():
+        return rate, load, Bounded(0.0, 0.0, None)
+    return rate, load, bounded(waited, rests_on_mean=not signal.counter)
