@@ -31,7 +31,7 @@ class Status(StrEnum):
     STALE = "stale"
 
 
-class Doubt(StrEnum):
+class WarningCode(StrEnum):
     """A model check that failed without making the estimate useless: a report's warning."""
 
     BURSTS = "bursts"
@@ -57,11 +57,11 @@ class Refusal(msgspec.Struct, frozen=True):
 class Caveat(msgspec.Struct, frozen=True):
     """A warning, with a plain sentence that says what to change."""
 
-    doubt: Doubt
+    code: WarningCode
     advice: str
 
 
-def spoken(seconds: float) -> str:
+def format_time(seconds: float) -> str:
     """A duration as advice gives it: three digits and a fitting unit, such as `48 ms`."""
     for unit, size, least in (("h", 3600.0, 7200.0), ("min", 60.0, 300.0), ("s", 1.0, 0.9995)):
         if abs(seconds) >= least:

@@ -1,7 +1,7 @@
 import msgspec
 
 from mg1_agent.drift.alarm import MOST_EVENTS, Alarm, Episode
-from mg1_agent.drift.summary import Description
+from mg1_agent.drift.description import Description
 from mg1_agent.report import Drift, DriftEvent
 from mg1_agent.settings import DriftSettings
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from mg1_agent.findings import spoken
+from mg1_agent.findings import format_time
 from mg1_agent.sources.pool import PoolSimulator
 from tests.support import Mosquitto, free_port
 from tests.support.browser import chromium
@@ -109,7 +109,7 @@ def test_the_worst_queue_comes_first_and_says_what_changed(visit, busy_agent):
     expect(page.locator(".message").first).to_contain_text(f"load since then is about {load:.0%}")
 
     report = busy_agent.report(MARKUP)
-    shown = [spoken(quantile["value"]) for quantile in report["quantiles"]]
+    shown = [format_time(quantile["value"]) for quantile in report["quantiles"]]
     assert page.locator(".tiles .value").all_inner_texts()[:4] == shown
     assert page.locator(".facts div", has_text="First stage").locator("dd").inner_text() == (
         f"{report['screening']['k']:,}"
@@ -163,7 +163,7 @@ def pairs(page, selector):
 def test_a_pool_shows_its_wait_and_workers_and_no_screening(visit, pools_agent):
     page = visit(pools_agent, "#queue=mail", **PHONE)
     expect(page.locator("[data-chart=cdf]")).to_be_visible()
-    assert pairs(page, ".tiles")["Mean wait"] == spoken(pools_agent.report("mail")["wait"]["value"])
+    assert pairs(page, ".tiles")["Mean wait"] == format_time(pools_agent.report("mail")["wait"]["value"])
     facts = pairs(page, ".facts")
     assert (facts["Workers"], list(facts)[-2:]) == ("4", ["In service", "Waiting"])
     expect(page.locator("tr[aria-current] [data-title=Workers]")).to_have_text("4")
@@ -173,7 +173,7 @@ def test_a_pool_shows_its_wait_and_workers_and_no_screening(visit, pools_agent):
 def test_a_mean_alone_is_shown_and_is_no_fault(visit, pools_agent):
     page, report = visit(pools_agent, "#queue=seldom"), pools_agent.report("seldom")
     expect(page.locator(".message.wait")).to_have_text(f"{report['advice'][0]} mean_only")
-    assert pairs(page, ".tiles")["Mean"] == spoken(report["mean"]["value"])
+    assert pairs(page, ".tiles")["Mean"] == format_time(report["mean"]["value"])
     assert pairs(page, ".facts")["Workers"] == "no limit"
     expect(page.locator("[data-chart=history] + figcaption")).to_have_text("Mean")
     assert page.locator(".detail :is(.warn, .bad, [data-chart=cdf])").count() == 0
@@ -266,7 +266,7 @@ def test_figures_read_as_they_do_in_the_agents_own_sentences(visit, busy_agent):
     page = visit(busy_agent)
     seconds = [0, 3.2e-5, 0.000999, 0.0009996, 0.04812, 0.9996, 59.9, 299, 301, 7100, 7300]
     said = page.evaluate("async all => all.map((await import('./page/format.js')).duration)", seconds)
-    assert said == [spoken(value) for value in seconds]
+    assert said == [format_time(value) for value in seconds]
 
     bounds = [(0.5, 0.4, 0.6), (0.9, 0.8, 1.2), (2, 1.5, None), (2, None, None), (None, None, None)]
     script = """async all => {

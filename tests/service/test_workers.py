@@ -15,7 +15,7 @@ from mg1_agent.service.fitting.handle import MonitorHandle
 from mg1_agent.service.fitting.worker import Call, Worker
 from mg1_agent.service.queues.drops import Drops
 from mg1_agent.service.queues.registry import Queues
-from mg1_agent.service.scheduling import pool
+from mg1_agent.service.scheduling import cores
 from mg1_agent.settings import Settings
 from tests.support import Agent, wait_for
 from tests.support.senders import Sender
@@ -28,8 +28,8 @@ class TwoCores(Agent):
 
     def command(self):
         script = (
-            "import sys; from mg1_agent import cli; from mg1_agent.service.scheduling import pool; "
-            "pool.FULL_CORE, pool.usable_cores = 1, lambda: 2; sys.exit(cli.main())"
+            "import sys; from mg1_agent import cli; from mg1_agent.service.scheduling import cores; "
+            "cores.FULL_CORE, cores.usable_cores = 1, lambda: 2; sys.exit(cli.main())"
         )
         return [sys.executable, "-c", script, "run", "-c", self.config_path]
 
@@ -121,13 +121,13 @@ def test_a_worker_refuses_a_damaged_snapshot_and_lets_go_of_an_abandoned_watch()
 
 
 @pytest.mark.parametrize(
-    ("cores", "queues", "shares"),
+    ("usable", "queues", "shares"),
     [(8, 8, [8]), (8, 9, [8, 1]), (8, 25, [8, 10, 7]), (2, 90, [40, 50]), (1, 90, [90])],
 )
-def test_a_core_is_used_once_those_before_it_are_full(monkeypatch, cores, queues, shares):
-    monkeypatch.setattr(pool, "FULL_CORE", 10)
-    monkeypatch.setattr(pool, "usable_cores", lambda: cores)
-    team = pool.WorkerPool(Queues(), Drops(), Config())
+def test_a_core_is_used_once_those_before_it_are_full(monkeypatch, usable, queues, shares):
+    monkeypatch.setattr(cores, "FULL_CORE", 10)
+    monkeypatch.setattr(cores, "usable_cores", lambda: usable)
+    team = cores.WorkerPool(Queues(), Drops(), Config())
     monitors = [team.new_monitor(str(number)) for number in range(queues)]
     places = [monitor.host for monitor in monitors]
     assert [places.count(place) for place in dict.fromkeys(places)] == shares

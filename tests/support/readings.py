@@ -6,7 +6,7 @@ import numpy as np
 
 from mg1_agent.kinds.workload.calibration import Calibration, calibrate
 from mg1_agent.kinds.workload.checks import check
-from mg1_agent.kinds.workload.estimators.counts import Counts
+from mg1_agent.kinds.workload.estimators.pair_counts import Counts
 from mg1_agent.kinds.workload.pairs import MARKS, Carry, Pairs, pair_up
 from mg1_agent.sources.laws import LAWS
 from mg1_agent.sources.simulator import workload_at
@@ -67,4 +67,4 @@ def read(times, work, interval=None, drain_rate=1.0):
     refusal, caveats = check(np.bincount(pairs.marks, minlength=MARKS), counts, calibration)
     advice = " ".join(finding.advice for finding in ([refusal] if refusal else caveats))
     status = refusal.status if refusal else "ok"
-    return Reading(calibration, pairs, counts, status, [caveat.doubt for caveat in caveats], advice)
+    return Reading(calibration, pairs, counts, status, [caveat.code for caveat in caveats], advice)

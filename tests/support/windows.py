@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mg1_agent.kinds.workload.estimators.counts import Counts, pair_keys
+from mg1_agent.kinds.workload.estimators.pair_counts import Counts, pair_keys
 from mg1_agent.sources.simulator import Simulator
 
 LEVELS = np.array([0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99])

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from mg1_agent.cli import flags, probe_flags, tell
 from mg1_agent.errors import InputError
-from mg1_agent.findings import spoken
+from mg1_agent.findings import format_time
 from mg1_agent.probes import Probe
 from mg1_agent.probes.csv_writer import CsvWriter
 from mg1_agent.probes.polling import Poller, Take
@@ -87,7 +87,7 @@ async def _publish(probe: Probe, poller: Poller, args: argparse.Namespace) -> No
         )
     broker, _ = flags.destination(argparse.Namespace(**vars(args) | {"queue": "any"}), "any")
     shown = topic(probe.name) if probe.name else args.topic
-    tell(f"reading every {spoken(poller.interval)}, for {shown} at {broker.url}")
+    tell(f"reading every {format_time(poller.interval)}, for {shown} at {broker.url}")
     async with Publisher(broker, tell) as publisher:
         outbox = Outbox(publisher, args.buffer, tell)
         async with _polling(poller, put, args.duration) as task:

@@ -35,7 +35,7 @@ def read_all(path: str, options: Options) -> list[Table]:
 
 def read_past(server: "Prometheus", since: float, options: Options) -> list[Table]:
     """Each queue that the selectors choose."""
-    from mg1_agent.inputs.history import read_history
+    from mg1_agent.inputs.prometheus_tables import read_history
 
     try:
         with progress_bar(f"reading {server.name}", 1000) as advance:

@@ -109,10 +109,12 @@ def _recorded_jobs(args: argparse.Namespace) -> Iterator[Samples]:
 
 
 def _tell_truth(scope: str, quantiles: list[float], mean: float, load: float) -> None:
-    from mg1_agent.findings import spoken
+    from mg1_agent.findings import format_time
 
-    figures = ", ".join(f"p{100 * p:g} {spoken(value)}" for p, value in zip(_SHARES, quantiles, strict=True))
-    tell(f"true service times{scope}: {figures}, mean {spoken(mean)}; load {load:.3g}")
+    figures = ", ".join(
+        f"p{100 * p:g} {format_time(value)}" for p, value in zip(_SHARES, quantiles, strict=True)
+    )
+    tell(f"true service times{scope}: {figures}, mean {format_time(mean)}; load {load:.3g}")
 
 
 def _seed(text: str) -> int:

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable
 import msgspec
 from msgspec.structs import replace
 
-from mg1_agent.drift.summary import Description, Direction
-from mg1_agent.findings import spoken
+from mg1_agent.drift.description import Description, Direction
+from mg1_agent.findings import format_time
 from mg1_agent.report import Drift, DriftEvent
 from mg1_agent.settings import DriftSettings
 
@@ -64,7 +64,7 @@ class Alarm:
             self.episode = _described(Episode(""), describe())
             self._events.append(DriftEvent(now, "firing", self.episode.summary))
         elif self._accept_after is not None and episode.seconds + seconds >= self._accept_after:
-            self.resolve(now, f"{ACCEPTED} after {spoken(self._accept_after)}")
+            self.resolve(now, f"{ACCEPTED} after {format_time(self._accept_after)}")
             return True
         else:
             if self.would_act(firing):

@@ -51,7 +51,7 @@ class Answer:
         cdf, quantiles = self.cdf(points), self.quantiles(levels)
         partial, result = self._partial, self._result
         caveats = [*self._caveats, *self.caveats]
-        advice_by_code = {caveat.doubt.value: caveat.advice for caveat in caveats}  # a code is a label
+        advice_by_code = {caveat.code.value: caveat.advice for caveat in caveats}  # a code is a label
         warnings, explained = list(advice_by_code), int(partial.status != Status.OK)
         on_status, later = partial.advice[:explained], [*advice_by_code.values(), *partial.advice[explained:]]
         if isinstance(result, Refusal):

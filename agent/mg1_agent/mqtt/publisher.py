@@ -44,7 +44,7 @@ class Publisher:
         self._connection: Connection | None = None
         self._proven = False
         """Whether this connection has carried a message. If not, its loss is blamed on the message."""
-        self._room, self._qos = LARGEST_PACKET, options.qos
+        self._size_limit, self._qos = LARGEST_PACKET, options.qos
         self._told: set[str] = set()
         self.sent = 0
         """Samples that the broker has taken."""
@@ -73,13 +73,13 @@ class Publisher:
                 count = await self._publish_what_fits(topic, samples, start)
                 break
             except Refused:
-                self._proven, self._room, self._qos = True, LARGEST_PACKET, self._options.qos
+                self._proven, self._size_limit, self._qos = True, LARGEST_PACKET, self._options.qos
                 if self._connection and self._connection.lost:
                     await self._disconnect()
                 raise
             except BrokerError as error:
                 await self._disconnect()
-                self._room, self._qos = LARGEST_PACKET, self._options.qos  # it may have been no limit
+                self._size_limit, self._qos = LARGEST_PACKET, self._options.qos  # it may have been no limit
                 if time.monotonic() >= deadline:
                     raise
                 if fault != str(error):
@@ -96,7 +96,7 @@ class Publisher:
         while True:
             connection = await self._connect()
             announced = connection.largest_packet - overhead(topic)
-            payload, count = fit_batch(samples, start, min(announced, self._room))
+            payload, count = fit_batch(samples, start, min(announced, self._size_limit))
             if len(payload) > announced:
                 raise Refused(
                     f"one sample for {topic} is too large for the broker at {self._options.url}, "
@@ -110,7 +110,7 @@ class Publisher:
                 if self._proven and connection.lost:
                     raise
                 if count > 1:
-                    self._room = len(payload) // 2
+                    self._size_limit = len(payload) // 2
                 elif (failures := failures + 1) == ATTEMPTS:
                     raise Refused(
                         f"the broker refuses even one sample of {len(payload)} bytes for {topic} ({error}); "
@@ -122,7 +122,7 @@ class Publisher:
                     and connection.version != "5"
                     and isinstance(error, HungUp)
                 ):
-                    self._room, self._qos = LARGEST_PACKET, 0
+                    self._size_limit, self._qos = LARGEST_PACKET, 0
                 if connection.lost:
                     await self._disconnect()
             else:
@@ -145,7 +145,7 @@ class Publisher:
             self._tell_once(f"nothing is subscribed to {topic}: samples are lost until an agent is")
         if connection.qos < self._options.qos:
             self._tell_once("the broker allows only QoS 0, so it cannot confirm that it keeps a message")
-        if self._room < LARGEST_PACKET:
+        if self._size_limit < LARGEST_PACKET:
             self._tell_once("the broker refused a message, perhaps for its size: sending smaller ones")
 
     def _tell_once(self, news: str) -> None:

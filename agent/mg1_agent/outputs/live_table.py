@@ -10,7 +10,7 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from mg1_agent.findings import Status, spoken
+from mg1_agent.findings import Status, format_time
 from mg1_agent.outputs.figures import change_of, explained, has_estimate, quantile_name, rounded
 from mg1_agent.report import Bounded, Report
 
@@ -117,15 +117,15 @@ def _cells(report: Report, pools: bool) -> list[str]:
 
     quantiles, mean = {quantile.p: quantile.value for quantile in report.quantiles}, report.mean
     cells = [
-        *(cell(quantiles.get(p), spoken) for p in LEVELS),
-        cell(mean.value, spoken),
+        *(cell(quantiles.get(p), format_time) for p in LEVELS),
+        cell(mean.value, format_time),
         _margin(mean),
         cell(report.arrival_rate.value, rounded),
         cell(report.load.value, "{:.2f}".format),
     ]
     if pools and report.kind == "jobs":
         unlimited = report.workers is None and has_estimate(report)
-        cells += [cell(report.wait.value, spoken), "any" if unlimited else cell(report.workers, str)]
+        cells += [cell(report.wait.value, format_time), "any" if unlimited else cell(report.workers, str)]
     return cells
 
 

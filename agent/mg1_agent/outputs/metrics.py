@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 from prometheus_client import Metric, ProcessCollector, generate_latest
 
-from mg1_agent.findings import Doubt, Status
+from mg1_agent.findings import Status, WarningCode
 from mg1_agent.outputs import metric_names as names
 from mg1_agent.outputs.figures import change_of, has_estimate, load_since_onset
 from mg1_agent.report import Bounded, CdfPoint, Quantile, Report
@@ -178,8 +178,8 @@ def _write_window(writer: _Writer, labels: str, report: Report) -> None:
         writer.write(names.SCREENED, labels, screening.screened_ratio)
         writer.write(names.ZERO, labels, screening.zero_ratio)
     if report.status != Status.STALE:
-        for doubt in Doubt:
-            writer.write(names.WARNING, f'{labels},warning="{doubt}"', doubt in report.warnings)
+        for code in WarningCode:
+            writer.write(names.WARNING, f'{labels},warning="{code}"', code in report.warnings)
     if has_estimate(report):
         for quantile in report.quantiles:
             writer.write_bounded(names.QUANTILE, f'{labels},p="{quantile.p:.12g}"', quantile)

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter, PercentFormatter
 
-from mg1_agent.findings import spoken
+from mg1_agent.findings import format_time
 from mg1_agent.outputs.figures import quantile_name
 from mg1_agent.report import CdfPoint, Report
 
@@ -41,7 +41,7 @@ def draw(curves: Sequence[Curve]) -> Figure:
         axes.set_xscale("log")
     else:
         axes.set_xlim(left=0)
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda seconds, _: spoken(seconds)))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda seconds, _: format_time(seconds)))
     axes.xaxis.set_minor_formatter(NullFormatter())
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.set(ylim=(0, 1.02), xlabel="service time", ylabel="share of jobs that take at most this long")
@@ -75,7 +75,7 @@ def _draw_curve(axes: Axes, curve: Curve, annotate: bool) -> bool:
     for quantile in curve.report.quantiles if annotate else ():
         place = (quantile.value, quantile.p)
         axes.scatter(*place, s=14, color=line.get_color())
-        label = f"{quantile_name(quantile.p)} {spoken(quantile.value)}"
+        label = f"{quantile_name(quantile.p)} {format_time(quantile.value)}"
         axes.annotate(label, place, xytext=(5, -12), textcoords="offset points", fontsize="small")
     return banded
 
@@ -93,5 +93,7 @@ def _draw_mean(axes: Axes, report: Report) -> bool:
 def _label(curve: Curve) -> str:
     report = curve.report
     warnings = f"; warning: {', '.join(report.warnings)}" if report.warnings else ""
-    method = report.estimator if curve.points else f"only the mean is known: {spoken(report.mean.value or 0)}"
+    method = (
+        report.estimator if curve.points else f"only the mean is known: {format_time(report.mean.value or 0)}"
+    )
     return f"{curve.name} ({report.samples:,} samples, {method}{warnings})"

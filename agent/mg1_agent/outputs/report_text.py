@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from datetime import UTC, datetime
 
-from mg1_agent.findings import spoken
+from mg1_agent.findings import format_time
 from mg1_agent.outputs.figures import explained, has_estimate, quantile_name, rounded
 from mg1_agent.report import Bounded, CdfPoint, Drift, Quantile, Report, Screening
 
@@ -19,7 +19,7 @@ def render(report: Report, title: str, width: int = 80) -> str:
         [title, _sampling(report), _method(report)],
         list(_findings(findings, width)),
         _table("Service time", list(_service_times(report))),
-        _table("Share of jobs within", [(spoken(p.w), *_cells(p, _percent)) for p in report.cdf]),
+        _table("Share of jobs within", [(format_time(p.w), *_cells(p, _percent)) for p in report.cdf]),
         _table("Traffic", list(_traffic(report))),
         [line for hint in hints for line in _wrapped(f"Hint: {hint}", width)],
         list(_drift(report.drift, width)),
@@ -34,7 +34,7 @@ def _wrapped(text: str, width: int, indent: str = "") -> list[str]:
 
 def _sampling(report: Report) -> str:
     samples = f"{report.samples:,} sample{'' if report.samples == 1 else 's'}"
-    return f"{samples}, one every {spoken(report.interval)}" if report.interval else samples
+    return f"{samples}, one every {format_time(report.interval)}" if report.interval else samples
 
 
 def _method(report: Report) -> str:
@@ -48,7 +48,7 @@ def _method(report: Report) -> str:
     if report.drain_rate and report.drain_rate != 1:
         facts.append(f"drain rate {rounded(report.drain_rate, 5)} a second")
     if report.resolution and report.interval and report.resolution > report.interval / 1000:
-        facts.append(f"resolution {spoken(report.resolution)}")
+        facts.append(f"resolution {format_time(report.resolution)}")
     return ", ".join(facts)
 
 
@@ -60,9 +60,9 @@ def _findings(findings: Sequence[tuple[str, str]], width: int) -> Iterator[str]:
 
 def _service_times(report: Report) -> Iterator[tuple[str, str, str]]:
     for quantile in report.quantiles:
-        yield quantile_name(quantile.p), *_cells(quantile, spoken)
+        yield quantile_name(quantile.p), *_cells(quantile, format_time)
     if report.mean.value is not None:
-        yield "mean", *_cells(report.mean, spoken)
+        yield "mean", *_cells(report.mean, format_time)
 
 
 def _traffic(report: Report) -> Iterator[tuple[str, str, str]]:
@@ -71,7 +71,7 @@ def _traffic(report: Report) -> Iterator[tuple[str, str, str]]:
     if report.load.value is not None:
         yield "load per worker" if report.kind == "jobs" else "load", *_cells(report.load, rounded)
     if report.wait.value is not None:
-        yield "mean wait", *_cells(report.wait, spoken)
+        yield "mean wait", *_cells(report.wait, format_time)
 
 
 def _cells(figure: Bounded | Quantile | CdfPoint, show: Callable[[float], str]) -> tuple[str, str]:

@@ -13,7 +13,7 @@ from collections.abc import Callable, Collection, Mapping
 from typing import Protocol
 
 from mg1_agent.errors import InputError
-from mg1_agent.findings import spoken
+from mg1_agent.findings import format_time
 from mg1_agent.probes.pacing import AutoInterval
 from mg1_agent.probes.reader import NoQueue, Reading, ReadingError, cause, now
 from mg1_agent.probes.spec import Probe
@@ -121,8 +121,8 @@ class Poller:
         if self._slow >= _SLOW_RUN:
             self._complain(
                 "slow",
-                f"{self._probe}: dropping readings that take {spoken(took)}, too long to tell their time; "
-                "if this goes on, give a longer interval",
+                f"{self._probe}: dropping readings that take {format_time(took)}, "
+                "too long to tell their time; if this goes on, give a longer interval",
             )
         if not self._fixed:
             self._pace(samples, took)
@@ -133,7 +133,9 @@ class Poller:
         self._auto.observe(samples, took)
         if self.interval != before:
             why = "as fast as its answers allow" if self._auto.held_back else "to suit its jobs"
-            self._listener.tell(f"{self._probe}: now polling every {spoken(self.interval)}, {why}", False)
+            self._listener.tell(
+                f"{self._probe}: now polling every {format_time(self.interval)}, {why}", False
+            )
 
     def _fail(self, error: ReadingError) -> None:
         self._auto.interrupt()

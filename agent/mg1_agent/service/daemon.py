@@ -30,7 +30,7 @@ from mg1_agent.service.persistence.writer import StateWriter
 from mg1_agent.service.queues.drops import Drops
 from mg1_agent.service.queues.queue import Queue, Source
 from mg1_agent.service.queues.registry import Queues
-from mg1_agent.service.scheduling.pool import WorkerPool
+from mg1_agent.service.scheduling.cores import WorkerPool
 from mg1_agent.service.tasks import Tasks
 from mg1_agent.settings import Settings
 from mg1_agent.shards import ALONE, Shard

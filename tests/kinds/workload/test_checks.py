@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from mg1_agent.findings import Doubt, Status
+from mg1_agent.findings import Status, WarningCode
 from mg1_agent.kinds.workload.checks import check
 from mg1_agent.kinds.workload.pairs import MARKS
 from mg1_agent.sources.laws import LAWS
@@ -142,11 +142,11 @@ def test_a_window_keeps_a_warning_while_it_holds_the_pairs_behind_it():
     bursty, calm = read(queue.times, queue.work), read(queue.times, Queue().work)
     tallies = [np.bincount(reading.pairs.marks, minlength=MARKS) for reading in (bursty, calm)]
     _, caveats = check(sum(tallies), bursty.counts + calm.counts, calm.calibration)
-    assert [caveat.doubt for caveat in caveats] == ["bursts"]
+    assert [caveat.code for caveat in caveats] == ["bursts"]
     assert check(tallies[1], calm.counts, calm.calibration) == (None, [])
 
 
-@pytest.mark.parametrize(("heading", "codes"), [("Statuses", Status), ("Warnings", Doubt)])
+@pytest.mark.parametrize(("heading", "codes"), [("Statuses", Status), ("Warnings", WarningCode)])
 def test_the_manual_lists_every_code(heading, codes):
     page = (Path(__file__).parents[3] / "docs" / "checks.md").read_text()
     section = page.split(f"## {heading}\n")[1].split("\n## ")[0]

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from mg1_agent.arrays import pack, unpack
 from mg1_agent.kinds.workload.calibration import Calibration
-from mg1_agent.kinds.workload.estimators.counts import CELLS, EDGES, EMPTY, SCREENED, cell_of, fields_of
+from mg1_agent.kinds.workload.estimators.pair_counts import CELLS, EDGES, EMPTY, SCREENED, cell_of, fields_of
 from mg1_agent.kinds.workload.pairs import PAIR_CLASSES, Carry, PairClass, Pairs, pair_up
 from tests.support.readings import Queue, read
 

@@ -16,7 +16,7 @@ from mg1_agent.errors import InputError
 from mg1_agent.inputs.tables import exports, json_file, message_file
 from mg1_agent.inputs.tables.assembly import Table, assemble
 from mg1_agent.inputs.tables.delimited import read_delimited
-from mg1_agent.inputs.tables.options import Options
+from mg1_agent.inputs.tables.file_options import Options
 from mg1_agent.inputs.tables.recording import Recording
 from mg1_agent.inputs.textfile import file_name, read_pieces, whole_lines
 

@@ -16,7 +16,7 @@ from mg1_agent.inputs.labels import series_name
 from mg1_agent.inputs.names import folded
 from mg1_agent.inputs.prometheus.promql import matches
 from mg1_agent.inputs.selection import NAME_THE_COUNTS, Selection
-from mg1_agent.inputs.tables.options import NO_TIME, Options
+from mg1_agent.inputs.tables.file_options import NO_TIME, Options
 from mg1_agent.inputs.tables.recording import MOST_SERIES, Recording
 from mg1_agent.inputs.tables.separation import separate, stretches
 from mg1_agent.inputs.tables.skipped import excerpt

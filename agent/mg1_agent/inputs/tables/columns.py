@@ -10,8 +10,8 @@ from mg1_agent.inputs.literals import UNLIMITED
 from mg1_agent.inputs.selection import NAME_THE_COUNTS
 from mg1_agent.inputs.tables.dates import is_date, is_day, is_time_of_day
 from mg1_agent.inputs.tables.dialect import Dialect, is_data
+from mg1_agent.inputs.tables.file_options import NO_TIME, Options
 from mg1_agent.inputs.tables.numbers import NumberColumn, decimal_mark, is_number
-from mg1_agent.inputs.tables.options import NO_TIME, Options
 from mg1_agent.inputs.tables.rows import SPACES
 from mg1_agent.inputs.tables.skipped import excerpt
 from mg1_agent.samples import WORKLOAD

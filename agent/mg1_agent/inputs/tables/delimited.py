@@ -21,8 +21,8 @@ from mg1_agent.inputs.selection import Selection
 from mg1_agent.inputs.tables.columns import CHOOSE, choose_columns
 from mg1_agent.inputs.tables.dates import DateColumn
 from mg1_agent.inputs.tables.dialect import find_dialect
+from mg1_agent.inputs.tables.file_options import Options
 from mg1_agent.inputs.tables.numbers import EXPORT_RAW, NumberColumn, decimal_mark
-from mg1_agent.inputs.tables.options import Options
 from mg1_agent.inputs.tables.recording import Recorder, Recording
 from mg1_agent.inputs.tables.rows import NO_DELIMITER, PADDING, SPACES, Row, split_rows
 from mg1_agent.inputs.tables.skipped import Skipped

@@ -14,8 +14,8 @@ from mg1_agent.errors import InputError
 from mg1_agent.inputs.literals import is_missing
 from mg1_agent.inputs.names import is_time_name
 from mg1_agent.inputs.tables.dates import is_date
+from mg1_agent.inputs.tables.file_options import Options
 from mg1_agent.inputs.tables.numbers import is_number
-from mg1_agent.inputs.tables.options import Options
 from mg1_agent.inputs.tables.rows import NO_DELIMITER, SPACES, Row, split_rows
 from mg1_agent.inputs.tables.skipped import excerpt
 

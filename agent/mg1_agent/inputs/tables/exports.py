@@ -10,7 +10,7 @@ from mg1_agent.inputs.joining import Labelled, Series
 from mg1_agent.inputs.prometheus.answers import read_answer
 from mg1_agent.inputs.prometheus.promql import SERIES, labels_of
 from mg1_agent.inputs.tables.delimited import read_delimited
-from mg1_agent.inputs.tables.options import Options
+from mg1_agent.inputs.tables.file_options import Options
 from mg1_agent.inputs.tables.recording import Recorder, Recording
 from mg1_agent.inputs.tables.skipped import Skipped
 from mg1_agent.samples import WORKLOAD

@@ -11,8 +11,8 @@ from mg1_agent.errors import InputError
 from mg1_agent.inputs.payloads import DROP_REASONS
 from mg1_agent.inputs.payloads.plain_json import envelope_fields
 from mg1_agent.inputs.payloads.senml import is_senml
+from mg1_agent.inputs.tables.file_options import Options
 from mg1_agent.inputs.tables.message_file import HEAD_MESSAGES, JSON_START, MessageReader, read_messages
-from mg1_agent.inputs.tables.options import Options
 from mg1_agent.inputs.tables.recording import Recording
 from mg1_agent.inputs.tables.skipped import Skipped
 

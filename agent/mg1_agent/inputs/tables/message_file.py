@@ -23,7 +23,7 @@ from mg1_agent.inputs.payloads import DROP_REASONS, native, read_payload
 from mg1_agent.inputs.payloads.message import Batch, Message
 from mg1_agent.inputs.selection import Selection
 from mg1_agent.inputs.tables.dates import DateColumn, is_date
-from mg1_agent.inputs.tables.options import NO_TIME, Options
+from mg1_agent.inputs.tables.file_options import NO_TIME, Options
 from mg1_agent.inputs.tables.recording import Recorder, Recording
 from mg1_agent.inputs.tables.shapes import Alike, sort_by_shape
 from mg1_agent.inputs.tables.skipped import Skipped

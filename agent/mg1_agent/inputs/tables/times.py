@@ -6,7 +6,7 @@ from mg1_agent.arrays import Floats
 from mg1_agent.errors import InputError
 from mg1_agent.inputs.literals import EPOCH_UNITS, SECONDS_END
 from mg1_agent.inputs.names import folded, time_unit
-from mg1_agent.inputs.tables.options import Options
+from mg1_agent.inputs.tables.file_options import Options
 from mg1_agent.inputs.units import SECONDS_IN
 
 _SPREADSHEET_EPOCH = 25_569

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mg1_agent.findings import Refusal, Status, spoken
+from mg1_agent.findings import Refusal, Status, format_time
 from mg1_agent.kinds.jobs.distribution import Distribution
 from mg1_agent.kinds.jobs.measure import MOST_BUSY, slowest_interval
 from mg1_agent.kinds.jobs.signals import Signal
@@ -28,13 +28,14 @@ def why_no_shape(span: Span, signal: Signal, mean: float) -> Refusal:
         if signal.shows_mean:
             return Refusal(
                 Status.SAMPLE_FASTER,
-                f"A poll every {spoken(span.interval)} is too slow to show the shape of jobs of about "
-                f"{spoken(mean)}; poll every {spoken(_round_down(GOOD_INTERVAL * mean))}.",
+                f"A poll every {format_time(span.interval)} is too slow to show the shape of jobs of about "
+                f"{format_time(mean)}; poll every {format_time(_round_down(GOOD_INTERVAL * mean))}.",
             )
         return Refusal(  # such polls overstate the mean, by an unknown factor
             Status.SAMPLE_FASTER,
-            f"Most jobs come and go between polls {spoken(span.interval)} apart; poll every "
-            f"{spoken(_round_down(GOOD_WITHOUT_COUNTER * mean))} or faster, or add `busy` and a counter.",
+            f"Most jobs come and go between polls {format_time(span.interval)} apart; poll every "
+            f"{format_time(_round_down(GOOD_WITHOUT_COUNTER * mean))} or faster, "
+            "or add `busy` and a counter.",
         )
     if span.thinned:
         return Refusal(Status.TOO_FEW_JOBS, "The window holds no stretch that was fitted; lengthen it.")
@@ -66,7 +67,7 @@ def best_change(span: Span, signal: Signal, mean: float) -> str | None:
     if signal.gauge == "waiting":
         return "add the gauge `busy`"
     if span.interval > 2 * GOOD_INTERVAL * mean:
-        return f"poll every {spoken(_round_down(GOOD_INTERVAL * mean))}"
+        return f"poll every {format_time(_round_down(GOOD_INTERVAL * mean))}"
     return None
 
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from mg1_agent.findings import Caveat, Doubt, Refusal, Status, spoken
+from mg1_agent.findings import Caveat, Refusal, Status, WarningCode, format_time
 from mg1_agent.kinds.jobs.little import BUSY_TIME, ENDS, WAITING_TIME
 from mg1_agent.kinds.jobs.spans import Span
 from mg1_agent.kinds.jobs.summary import Summary
@@ -95,7 +95,7 @@ def slow_refresh(span: Span) -> str | None:
     ):
         return None
     return (
-        f"The figures change only about every {spoken(span.seconds / found.changes)}; "
+        f"The figures change only about every {format_time(span.seconds / found.changes)}; "
         "poll no faster than the server refreshes them, or read them where they are live."
     )
 
@@ -112,31 +112,31 @@ def caveats(span: Span) -> Iterator[Caveat]:
     found, jobs = span.symptoms, float(span.totals[:, ENDS].sum())
     if found.impossible > GLITCHY * jobs + 2:
         yield Caveat(
-            Doubt.GLITCHES,
+            WarningCode.GLITCHES,
             f"The gauges and the counter disagree on {found.impossible / jobs:.0%} of the jobs; "
             "read them at the same moment.",
         )
     if (gone := max(found.unserved, found.vanished - GLITCHY * jobs)) > UNSERVED * jobs + 2:
         yield Caveat(
-            Doubt.UNSERVED,
+            WarningCode.UNSERVED,
             f"About {gone / (gone + jobs):.0%} of the jobs leave without being completed. The estimate is of "
             "the others, and too long if those are dropped while in service; check for timeouts.",
         )
     elif (share := _unserved_share(span)) > 0:
         yield Caveat(
-            Doubt.UNSERVED,
+            WarningCode.UNSERVED,
             f"About {share:.0%} of the jobs seem to leave without service, and count as short ones; "
             "add the counter `completed`.",
         )
     if found.outage_seconds > LONG_OUTAGES * span.seconds:
         yield Caveat(
-            Doubt.GAPS,
+            WarningCode.GAPS,
             f"There are no samples for {found.outage_seconds / span.seconds:.0%} of the time, whose jobs "
             "are left out; check the sender.",
         )
     if found.beyond_limit > OVER_LIMIT * found.intervals:
         yield Caveat(
-            Doubt.WORKERS,
+            WarningCode.WORKERS,
             "The pool fills at another number than `workers` says; correct it, or set it to auto.",
         )
 

@@ -7,10 +7,10 @@ import msgspec
 import numpy as np
 
 from mg1_agent.arrays import Floats
-from mg1_agent.drift import summary
+from mg1_agent.drift import description
 from mg1_agent.drift.alarm import Alarm, Episode
 from mg1_agent.drift.cusum import Cusums, CusumsState, threshold_for
-from mg1_agent.drift.summary import Description, Figure
+from mg1_agent.drift.description import Description, Figure
 from mg1_agent.findings import Refusal, Status
 from mg1_agent.kinds.jobs import checks, evidence, grid
 from mg1_agent.kinds.jobs.estimate import JobsEstimate
@@ -185,7 +185,7 @@ class Detector:
         if not sums:
             if not (span.signal and span.signal.shows_mean and len(span.totals) > 1):
                 return None
-            sums = evidence.mean_sums(span.totals, reference.figures[summary.MEAN].seconds)
+            sums = evidence.mean_sums(span.totals, reference.figures[description.MEAN].seconds)
             times = now - np.r_[np.cumsum(span.totals[::-1, SECONDS])[::-1], 0.0]
             latest = float(sums.variance[0, 0])
             state.mean_variance += NEW_VARIANCE / 2 * (latest - state.mean_variance)
@@ -199,14 +199,14 @@ class Detector:
         index, cusum = self._cusums.leader(_SLOWER if self._alarm.episode else None)
         since = self._estimate_of(Window(seconds=max(now - cusum.onset, 1e-9)))
         after = {} if isinstance(since, Refusal) else _figures(since)
-        return summary.describe(
+        return description.describe(
             self._state.reference.figures, after, list(SUSPECTS.values())[index],
             min_change=self._min_change, onset=cusum.onset, now=now,
         )  # fmt: skip
 
     def _blind_spot(self, reference: Reference) -> str:
         """What the silence of the alarm does not cover."""
-        least = math.sqrt(2 * self._state.threshold) * reference.figures[summary.MEAN].error
+        least = math.sqrt(2 * self._state.threshold) * reference.figures[description.MEAN].error
         if least > 1.5 * self._min_change:
             return (
                 f"The reference is too short to show changes under about {least:.0%}: raise drift.reference."
@@ -215,8 +215,8 @@ class Detector:
 
 
 def _figures(estimate: JobsEstimate) -> dict[str, Figure]:
-    figures = {summary.MEAN: Figure(*estimate.mean_ratio)}
-    for name, level in summary.QUANTILES.items():
+    figures = {description.MEAN: Figure(*estimate.mean_ratio)}
+    for name, level in description.QUANTILES.items():
         for each in estimate.quantiles([level]):
             if each.lower and each.upper and math.isfinite(each.upper):
                 figures[name] = Figure(each.value, math.log(each.upper / each.lower) / (2 * Z95))

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from mg1_agent.findings import Caveat, Doubt, Refusal, Status
+from mg1_agent.findings import Caveat, Refusal, Status, WarningCode
 from mg1_agent.kinds.jobs import bursts, checks, little
 from mg1_agent.kinds.jobs.advice import best_change, hints, why_no_shape
 from mg1_agent.kinds.jobs.distribution import Distribution
@@ -73,7 +73,7 @@ def estimate(span: Span, *, workers_guessed: bool) -> JobsEstimate | Refusal:
         return Refusal(Status.TOO_FEW_JOBS, "The polls found too few jobs in service; lengthen the window.")
     caveats += checks.caveats(span)
     if span.summary and not signal.split:
-        caveats += _doubt_of_workers(span, span.summary, mean, guessed=workers_guessed)
+        caveats += _check_workers(span, span.summary, mean, guessed=workers_guessed)
     rate, load, wait = rate_load_and_wait(span, signal, mean)
     distribution = None if isinstance(shape, Refusal) else shape
     advice = [shape.advice] if isinstance(shape, Refusal) else list(hints(span, signal, shape, mean.value))
@@ -108,20 +108,20 @@ def _distribution(span: Span, signal: Signal) -> tuple[Distribution | Refusal, l
     is_bursty = not signal.counter and (
         dispersion > bursts.BURSTY or bursts.is_unlike_poisson(span, summary, distribution)
     )
-    caveats = [Caveat(Doubt.BURSTS, BURSTS)] * is_bursty
+    caveats = [Caveat(WarningCode.BURSTS, BURSTS)] * is_bursty
     if persistence > checks.PERSISTENT and not distribution.is_sharp:  # the sampler is slow to move a peak
         advice = (
             "The mix of jobs keeps changing, which can skew the shape beyond its intervals; "
             "trust the mean, and watch each kind of job apart if you can."
         )
-        caveats.append(Caveat(Doubt.UNSTEADY, advice))
+        caveats.append(Caveat(WarningCode.UNSTEADY, advice))
     elif shape.misfit > MISFIT:
         advice = "No smooth distribution explains the counts, so the shape is rough; poll faster."
-        caveats.append(Caveat(Doubt.POOR_FIT, advice))
+        caveats.append(Caveat(WarningCode.POOR_FIT, advice))
     return distribution, caveats
 
 
-def _doubt_of_workers(span: Span, summary: Summary, mean: Ratio, *, guessed: bool) -> Iterator[Caveat]:
+def _check_workers(span: Span, summary: Summary, mean: Ratio, *, guessed: bool) -> Iterator[Caveat]:
     """Where no gauge shows the workers, a wrong number counts waits as service, or service as waits."""
     assert span.workers
     full = span.symptoms.full / span.symptoms.intervals
@@ -129,12 +129,12 @@ def _doubt_of_workers(span: Span, summary: Summary, mean: Ratio, *, guessed: boo
     if abs(score := summary.crowding_score) > max(CROWDING, LEAST_CROWDING * summary.jobs**0.5):
         way = "fewer" if score > 0 else "more"
         yield Caveat(
-            Doubt.WORKERS,
+            WarningCode.WORKERS,
             f"Jobs end as if there were {way} than {span.workers:g} workers; check `workers`, or add `busy`.",
         )
     elif guessed and Z95 * mean.error < one_more < 2 * checks.SURE * mean.error:
         yield Caveat(
-            Doubt.WORKERS,
+            WarningCode.WORKERS,
             f"There seem to be {span.workers:g} workers, but one more or less would move the estimate by "
             f"{one_more:.0%}; give `workers`.",
         )

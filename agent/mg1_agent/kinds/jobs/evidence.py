@@ -14,7 +14,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from mg1_agent.arrays import Floats
-from mg1_agent.drift.summary import Suspect
+from mg1_agent.drift.description import Suspect
 from mg1_agent.kinds.jobs import sampler
 from mg1_agent.kinds.jobs.grid import (
     BASIS,

@@ -1,10 +1,10 @@
 """What one window's pairs say about the input."""
 
 from mg1_agent.arrays import Ints
-from mg1_agent.findings import Caveat, Doubt, Refusal, Status, spoken
+from mg1_agent.findings import Caveat, Refusal, Status, WarningCode, format_time
 from mg1_agent.kinds.workload.calibration import Calibration
 from mg1_agent.kinds.workload.calibration.diagnosis import STANDS_STILL
-from mg1_agent.kinds.workload.estimators.counts import Counts
+from mg1_agent.kinds.workload.estimators.pair_counts import Counts
 from mg1_agent.kinds.workload.pairs import BURSTY, MARKS, PAIR_CLASSES, STALLING, PairClass
 
 _FEW_GLITCHES, _FEW_AT_CEILING, _SOME, _MANY = 3, 5, 10, 20
@@ -57,47 +57,47 @@ def _refusal(window: _Tally, counts: Counts) -> Refusal | None:
 
 
 def _caveats(window: _Tally, calibration: Calibration) -> list[Caveat]:
-    advice: dict[Doubt, str] = {}
+    advice: dict[WarningCode, str] = {}
     if calibration.traffic.bursty or window.often(BURSTY):
-        advice[Doubt.BURSTS] = (
+        advice[WarningCode.BURSTS] = (
             "Jobs come in bursts or on a schedule, not at random, so several may be taken for one long job: "
             "sample faster than the jobs of a burst follow each other."
         )
     if share := window.share(PairClass.CEILING, least=_FEW_AT_CEILING):
-        advice[Doubt.CEILING] = (
+        advice[WarningCode.CEILING] = (
             f"The backlog is at a ceiling in {_percent(share)} of the samples, so long jobs are cut short or "
             "turned away and the estimate is too low: raise the buffer's limit or the gauge's range."
         )
     if window.share(PairClass.GLITCH, least=_FEW_GLITCHES) > _GLITCHY:
         times = window.number(PairClass.GLITCH)
-        advice[Doubt.GLITCHES] = (
+        advice[WarningCode.GLITCHES] = (
             f"The backlog fell faster than the server drains it {times:,} times, and "
             "those readings were left out: look for a sender that reports 0 or a huge value when a read "
             "fails, or for work that is dropped unserved."
         )
     if (share := window.share(PairClass.GAP, PairClass.EARLY, least=_SOME)) > _GAPPY:
-        advice[Doubt.GAPS] = (
+        advice[WarningCode.GAPS] = (
             f"In {_percent(share)} of the intervals a sample is missing or far off the interval of "
-            f"{spoken(calibration.interval)}, and those were left out: sample on a steady timer, also when "
-            "the queue is empty, and publish with QoS 1."
+            f"{format_time(calibration.interval)}, and those were left out: sample on a steady timer, "
+            "also when the queue is empty, and publish with QoS 1."
         )
     if (share := window.share(PairClass.COARSE, least=_SOME)) > _GAPPY:
-        advice[Doubt.GAPS] = (
+        advice[WarningCode.GAPS] = (
             f"In {_percent(share)} of the intervals the backlog is so high that its rounding to a few "
             "significant digits hides the jobs, and those were left out: export the values with all digits."
         )
     if (share := window.share(PairClass.FROZEN, least=_SOME)) > _PAUSING:
-        advice[Doubt.PAUSES] = (
+        advice[WarningCode.PAUSES] = (
             f"The backlog stood still above zero in {_percent(share)} of the intervals, which were left out, "
             "and shorter pauses pass for jobs: look for a server that pauses or a gauge that is not updated."
         )
     if calibration.doubtful_stalls or window.often(STALLING):
-        advice[Doubt.STALLS] = (
-            f"Many intervals gain less than {spoken(calibration.resolution)}, which is taken for stalls of "
-            "the server, so the estimate leaves out any jobs that short: if there are such jobs, send more "
+        advice[WarningCode.STALLS] = (
+            f"Many intervals gain less than {format_time(calibration.resolution)}, which is taken for stalls "
+            "of the server, so the estimate leaves out any jobs that short: if there are such jobs, send more "
             "exact readings and times."
         )
-    return [Caveat(doubt, sentence) for doubt, sentence in advice.items()]
+    return [Caveat(code, sentence) for code, sentence in advice.items()]
 
 
 def _percent(share: float) -> str:

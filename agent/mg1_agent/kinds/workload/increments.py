@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from mg1_agent.arrays import Bools, Floats
 from mg1_agent.kinds.workload.estimators.base import Increments
-from mg1_agent.kinds.workload.estimators.counts import Counts
+from mg1_agent.kinds.workload.estimators.pair_counts import Counts
 
 Codes = NDArray[np.uint16]
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from mg1_agent.arrays import Ints
 from mg1_agent.kinds.workload import increments
-from mg1_agent.kinds.workload.estimators.counts import Counts
+from mg1_agent.kinds.workload.estimators.pair_counts import Counts
 from mg1_agent.kinds.workload.increments import Codes
 from mg1_agent.kinds.workload.pairs import MARKS, PairClass, Pairs
 from mg1_agent.stream.packed_tape import Packed, PackedTape

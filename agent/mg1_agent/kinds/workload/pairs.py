@@ -17,7 +17,7 @@ from mg1_agent.kinds.workload.calibration import Calibration
 from mg1_agent.kinds.workload.calibration.model import Traffic
 from mg1_agent.kinds.workload.calibration.noise import precision_at
 from mg1_agent.kinds.workload.calibration.rate_classes import activity_of, moving_average, rate_classes
-from mg1_agent.kinds.workload.estimators.counts import pair_keys
+from mg1_agent.kinds.workload.estimators.pair_counts import pair_keys
 from mg1_agent.stream.interval import LONGEST, SHORTEST
 
 

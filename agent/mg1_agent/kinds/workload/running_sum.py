@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mg1_agent.arrays import Ints
-from mg1_agent.kinds.workload.estimators.counts import Counts
+from mg1_agent.kinds.workload.estimators.pair_counts import Counts
 
 
 class _Additive(Protocol):

@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from mg1_agent.findings import Caveat, Doubt, Refusal, spoken
+from mg1_agent.findings import Caveat, Refusal, WarningCode, format_time
 from mg1_agent.kinds.workload import increments
 from mg1_agent.kinds.workload.calibration import Calibration
 from mg1_agent.kinds.workload.checks import check
 from mg1_agent.kinds.workload.estimators.base import Increments
-from mg1_agent.kinds.workload.estimators.counts import Counts
+from mg1_agent.kinds.workload.estimators.pair_counts import Counts
 from mg1_agent.kinds.workload.estimators.screened import LEAST_INCREMENTS
 from mg1_agent.kinds.workload.pair_log import PairLog
 from mg1_agent.kinds.workload.pairs import PAIR_CLASSES, PairClass
@@ -83,7 +83,7 @@ class WindowStatistics:
         """What the input itself says against every estimate."""
         refusal, caveats = check(self._sums.tally.value, self.counts, self.calibration)
         if not refusal and (advice := self._what_is_missing()):
-            caveats = [*caveats, Caveat(Doubt.GAPS, advice)]
+            caveats = [*caveats, Caveat(WarningCode.GAPS, advice)]
         return refusal, caveats
 
     def hidden_jobs(self) -> list[Caveat]:
@@ -100,11 +100,11 @@ class WindowStatistics:
         if not self.calibration.only_rounded or near <= max(_MANY_HIDDEN * jobs, _FEW_JOBS):
             return []
         advice = (
-            f"Jobs under about {spoken(resolution)} are lost in the samples' rounding, and this "
+            f"Jobs under about {format_time(resolution)} are lost in the samples' rounding, and this "
             "estimator leaves them out, so its times are too long: send values with more digits, or use the "
             "likelihood estimator."
         )
-        return [Caveat(Doubt.HIDDEN_JOBS, advice)]
+        return [Caveat(WarningCode.HIDDEN_JOBS, advice)]
 
     def _ends_busy(self) -> bool:
         """I_n: L_n counts the last sample, though it starts no pair yet."""
@@ -117,7 +117,7 @@ class WindowStatistics:
         if sums.start == self._recalibration.origin and samples < min(lost, SPAN):
             return (
                 f"The window started again without its first {lost:,} samples, which were no valid workload "
-                f"or did not come every {spoken(self.interval)}: keep the sender's settings steady."
+                f"or did not come every {format_time(self.interval)}: keep the sender's settings steady."
             )
         if (left_out := sums.tally.value[PairClass.REFUSED :: PAIR_CLASSES].sum() / samples) > _MUCH_LEFT_OUT:
             return (

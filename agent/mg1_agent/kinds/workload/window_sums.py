@@ -6,7 +6,7 @@ import numpy as np
 from mg1_agent.arrays import Ints
 from mg1_agent.kinds.workload import increments, stages
 from mg1_agent.kinds.workload.estimators.base import Increments
-from mg1_agent.kinds.workload.estimators.counts import Counts
+from mg1_agent.kinds.workload.estimators.pair_counts import Counts
 from mg1_agent.kinds.workload.pair_log import PairLog
 from mg1_agent.kinds.workload.running_sum import RunningCounts, RunningSum
 from mg1_agent.kinds.workload.stages import BlockStages, ExactStages

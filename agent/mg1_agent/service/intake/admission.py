@@ -16,7 +16,7 @@ from mg1_agent.service.config import Limits
 from mg1_agent.service.intake.router import Route
 from mg1_agent.service.queues.queue import Queue, Source
 from mg1_agent.service.queues.registry import Queues
-from mg1_agent.service.scheduling.pool import WorkerPool
+from mg1_agent.service.scheduling.cores import WorkerPool
 
 log = logging.getLogger(__name__)
 

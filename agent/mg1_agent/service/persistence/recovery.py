@@ -21,7 +21,7 @@ from mg1_agent.service.persistence.receipts import Receipts
 from mg1_agent.service.queues.inbox import join
 from mg1_agent.service.queues.queue import Queue, Source
 from mg1_agent.service.queues.registry import Queues
-from mg1_agent.service.scheduling.pool import WorkerPool
+from mg1_agent.service.scheduling.cores import WorkerPool
 from mg1_agent.settings import Settings
 from mg1_agent.state.records import Chunk, Entry
 from mg1_agent.state.store import Store

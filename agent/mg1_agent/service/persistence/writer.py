@@ -29,7 +29,7 @@ from mg1_agent.service.persistence.receipts import Receipts
 from mg1_agent.service.persistence.recovery import Recovered, digest
 from mg1_agent.service.queues.queue import Queue
 from mg1_agent.service.queues.registry import Queues
-from mg1_agent.service.scheduling.pool import WorkerPool
+from mg1_agent.service.scheduling.cores import WorkerPool
 from mg1_agent.state.records import Chunk, Commit, Entry, Estimates, Session, Snapshot
 from mg1_agent.state.store import Store
 

@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator, Mapping
 from typing import Protocol
 
-from mg1_agent.findings import spoken
+from mg1_agent.findings import format_time
 from mg1_agent.service.config import Config
 from mg1_agent.service.queues.queue import Queue
 from mg1_agent.state.records import Chunk
@@ -75,7 +75,7 @@ class Queues:
             listened = elapsed if subscribed or queue.polled else 0.0
             queue.unheard = min(queue.unheard + listened, now - queue.heard)
             if queue.stale and config.forget_after and queue.unheard > config.forget_after:
-                self.forget(queue, f"it has been silent for {spoken(config.forget_after)}")
+                self.forget(queue, f"it has been silent for {format_time(config.forget_after)}")
 
     def forget(self, queue: Queue, why: str) -> None:
         log.info("queue %r is forgotten: %s", queue.name, why)

@@ -5,7 +5,7 @@ from typing import Self
 
 from rich.text import Text
 
-from mg1_agent.findings import spoken
+from mg1_agent.findings import format_time
 from mg1_agent.outputs.live_table import LEVELS, LiveTable
 from mg1_agent.report import Report
 from mg1_agent.sources.demo.scenario import INTERVAL, QUEUES, WINDOW, Scenario
@@ -18,13 +18,13 @@ class Screen:
     def __init__(self, scenario: Scenario, page: str, broker: str | None) -> None:
         self._scenario, self._told_of_compiling = scenario, False
         self._table = LiveTable(
-            f"The truth comes from timing every job. Both are over the last {spoken(WINDOW * INTERVAL)}.",
+            f"The truth comes from timing every job. Both cover the last {format_time(WINDOW * INTERVAL)}.",
             clock=lambda: "{}:{:02}".format(*divmod(int(scenario.second), 60)),
         )
         self._greeting = Text.assemble(
             ("Four simulated queues: uploads is overloaded, and thumbnails is a worker pool.\n", "bold"),
             f"The agent sees only the pool's counts of jobs and the others' unfinished work,\n"
-            f"every {spoken(INTERVAL)}, and works out how long jobs take.\n\n",
+            f"every {format_time(INTERVAL)}, and works out how long jobs take.\n\n",
             "  Status page  ",
             (page, "bold cyan"),
             f"\n  Metrics      {page}metrics\n",

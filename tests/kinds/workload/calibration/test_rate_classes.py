@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from mg1_agent.kinds.workload.calibration.rate_classes import CLASSES_PER_OCTAVE, moving_average
-from mg1_agent.kinds.workload.estimators.counts import Counts, fields_of
 from mg1_agent.kinds.workload.estimators.likelihood import fit_counts
+from mg1_agent.kinds.workload.estimators.pair_counts import Counts, fields_of
 from mg1_agent.kinds.workload.pairs import Carry, pair_up
 from tests.support.readings import Queue, read
 

@@ -8,7 +8,7 @@ never falls, and an average spreads each jump over several steps.
 import numpy as np
 
 from mg1_agent.arrays import Bools, Floats
-from mg1_agent.findings import Refusal, Status, spoken
+from mg1_agent.findings import Refusal, Status, format_time
 from mg1_agent.kinds.workload.calibration.drain_rate import Blur, Peak, find_peak
 from mg1_agent.kinds.workload.calibration.limits import MOST_STILL
 from mg1_agent.kinds.workload.calibration.noise import MOST_UNPROVEN_NOISE
@@ -129,7 +129,7 @@ def check_times(steps: Steps, regular: int, configured: float | None) -> Refusal
     measured = find_interval(steps.elapsed, None, 0.0)
     return Refusal(
         Status.IRREGULAR_SAMPLING,
-        f"The interval is set to {spoken(configured)}, but samples come every {spoken(measured)}: "
+        f"The interval is set to {format_time(configured)}, but samples come every {format_time(measured)}: "
         "correct it, or set it to auto.",
     )
 

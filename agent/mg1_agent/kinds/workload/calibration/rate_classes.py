@@ -15,7 +15,7 @@ from scipy.linalg import blas
 from mg1_agent.arrays import Floats, Ints
 from mg1_agent.kinds.workload.calibration.model import Traffic
 from mg1_agent.kinds.workload.calibration.steps import SURE, rank_value
-from mg1_agent.kinds.workload.estimators.counts import RATE_CLASSES
+from mg1_agent.kinds.workload.estimators.pair_counts import RATE_CLASSES
 
 CLASSES_PER_OCTAVE, _CLASS_OF_ONE_JOB = 4, 48
 """Rates within a class differ by a fifth, and the classes span 1/4,000 to 13 jobs an interval."""

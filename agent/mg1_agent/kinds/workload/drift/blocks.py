@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mg1_agent.arrays import Bools, Floats
-from mg1_agent.kinds.workload.estimators.counts import Counts, fields_of
+from mg1_agent.kinds.workload.estimators.pair_counts import Counts, fields_of
 
 BLOCK = 128
 """Long enough to show the arrival rate and the drain rate, and short beside the delay of any alarm."""

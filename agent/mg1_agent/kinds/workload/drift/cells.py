@@ -10,7 +10,13 @@ from numpy.typing import NDArray
 
 from mg1_agent.arrays import Floats, Ints
 from mg1_agent.kinds.workload.drift.blocks import BLOCK, Keys
-from mg1_agent.kinds.workload.estimators.counts import (
+from mg1_agent.kinds.workload.estimators.likelihood.contingency import (
+    GROUP_OF_ROW,
+    START_GROUPS,
+    outcome_cells,
+)
+from mg1_agent.kinds.workload.estimators.likelihood.transition import Transitions
+from mg1_agent.kinds.workload.estimators.pair_counts import (
     CELLS,
     EDGES,
     PER_OCTAVE,
@@ -18,12 +24,6 @@ from mg1_agent.kinds.workload.estimators.counts import (
     fields_of,
     pair_keys,
 )
-from mg1_agent.kinds.workload.estimators.likelihood.contingency import (
-    GROUP_OF_ROW,
-    START_GROUPS,
-    outcome_cells,
-)
-from mg1_agent.kinds.workload.estimators.likelihood.transition import Transitions
 
 GROUP: Ints = np.r_[GROUP_OF_ROW, START_GROUPS]
 """Of each row of a key. Screened pairs are the last group."""

@@ -10,10 +10,10 @@ from mg1_agent.kinds.workload.drift.arrival_rates import rate_grid
 from mg1_agent.kinds.workload.drift.blocks import Keys, counts_of
 from mg1_agent.kinds.workload.drift.cells import Cells, start_mixes
 from mg1_agent.kinds.workload.drift.changes import LARGEST_FACTOR, Law
-from mg1_agent.kinds.workload.estimators.counts import CELLS, PER_OCTAVE
 from mg1_agent.kinds.workload.estimators.likelihood import LikelihoodEstimate
 from mg1_agent.kinds.workload.estimators.likelihood.grid import grid_for
 from mg1_agent.kinds.workload.estimators.likelihood.transition import transitions
+from mg1_agent.kinds.workload.estimators.pair_counts import CELLS, PER_OCTAVE
 
 LEAST_RATIO, MOST_RATIO = 0.1, 12.0
 """Bounds on the likelihood ratio of one pair, so that a few wild ones prove nothing."""

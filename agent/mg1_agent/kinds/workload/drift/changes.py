@@ -13,7 +13,7 @@ import numpy as np
 
 from mg1_agent.arrays import Floats
 from mg1_agent.drift.cusum import threshold_for
-from mg1_agent.drift.summary import Direction
+from mg1_agent.drift.description import Direction
 from mg1_agent.kinds.workload.calibration import Calibration
 from mg1_agent.kinds.workload.drift.blocks import BLOCK
 from mg1_agent.kinds.workload.estimators.likelihood.burst_bias import ON_MEAN, bias_of_bursts

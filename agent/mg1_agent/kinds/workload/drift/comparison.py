@@ -16,7 +16,7 @@ import numpy as np
 
 from mg1_agent.arrays import Floats
 from mg1_agent.drift.cusum import Cusums, CusumsState
-from mg1_agent.drift.summary import Description, Suspect, describe
+from mg1_agent.drift.description import Description, Suspect, describe
 from mg1_agent.findings import Refusal
 from mg1_agent.kinds.workload.calibration import Calibration
 from mg1_agent.kinds.workload.drift.baseline import Baseline, figures_of

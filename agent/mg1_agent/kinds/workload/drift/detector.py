@@ -13,7 +13,7 @@ import numpy as np
 
 from mg1_agent.arrays import Floats
 from mg1_agent.drift.alarm import ACCEPTED, Alarm, Episode
-from mg1_agent.findings import Refusal, spoken
+from mg1_agent.findings import Refusal, format_time
 from mg1_agent.kinds.workload.drift import input_checks
 from mg1_agent.kinds.workload.drift.baseline import Baseline, baseline_of
 from mg1_agent.kinds.workload.drift.blocks import BLOCK, SampleBuffer
@@ -256,7 +256,7 @@ class DriftDetector:
             interval = _interval_of(times)
             if abs(interval / known.interval - 1) > SAME_INTERVAL:
                 self._learn_again(
-                    f"samples now come every {spoken(interval)}, so the reference is learned again"
+                    f"samples now come every {format_time(interval)}, so the reference is learned again"
                 )
 
     @staticmethod

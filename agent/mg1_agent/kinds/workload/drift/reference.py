@@ -19,7 +19,7 @@ from mg1_agent.kinds.workload.drift.blocks import (
     shows_work,
 )
 from mg1_agent.kinds.workload.drift.drain_tracking import Drain
-from mg1_agent.kinds.workload.estimators.counts import EDGES, START_ROWS, fields_of, pair_keys
+from mg1_agent.kinds.workload.estimators.pair_counts import EDGES, START_ROWS, fields_of, pair_keys
 from mg1_agent.kinds.workload.pairs import MARKS, Carry, pair_up
 
 LARGEST_PART = 10_240

@@ -6,7 +6,7 @@ from typing import Protocol
 from mg1_agent.arrays import Floats
 from mg1_agent.findings import Refusal
 from mg1_agent.kinds.base import Estimate
-from mg1_agent.kinds.workload.estimators.counts import Counts
+from mg1_agent.kinds.workload.estimators.pair_counts import Counts
 from mg1_agent.report import Screening
 
 

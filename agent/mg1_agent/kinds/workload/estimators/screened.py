@@ -6,7 +6,7 @@ docs/method.md states the estimator and what we chose where the paper leaves a c
 
 from collections.abc import Sequence
 
-from mg1_agent.findings import Caveat, Refusal, Status, spoken
+from mg1_agent.findings import Caveat, Refusal, Status, format_time
 from mg1_agent.kinds.workload.estimators.base import Increments, WindowData
 from mg1_agent.kinds.workload.estimators.inversion import Inversion
 from mg1_agent.report import Bounded, CdfPoint, Quantile
@@ -41,7 +41,7 @@ class TwoStage:
         if first < LEAST_INCREMENTS:
             return _not_admissible(
                 f"K_n is {first}, under {LEAST_INCREMENTS}: in the first half of the window the backlog "
-                f"seldom both exceeded and grew by one sampling interval ({spoken(window.interval)}); "
+                f"seldom both exceeded and grew by one sampling interval ({format_time(window.interval)}); "
                 "sample faster, or use a longer window."
             )
         if first >= second:
@@ -61,7 +61,7 @@ class OneStage:
         if number < LEAST_INCREMENTS:
             return _not_admissible(
                 f"Fewer than {LEAST_INCREMENTS} samples show a backlog above one sampling interval "
-                f"({spoken(window.interval)}); sample faster, or use a longer window."
+                f"({format_time(window.interval)}); sample faster, or use a longer window."
             )
         return _inverted(increments, window.interval)
 
@@ -70,7 +70,7 @@ def _inverted(increments: Increments, interval: float) -> InvertedEstimate | Ref
     if not increments.zeros:
         return _not_admissible(
             "Work arrived in every screened interval, so the arrival rate cannot be told; "
-            f"sample faster than every {spoken(interval)}."
+            f"sample faster than every {format_time(interval)}."
         )
     if not _positives(increments):
         return _not_admissible("No work arrived in any screened interval; wait, or use a longer window.")

@@ -5,9 +5,9 @@ import re
 import numpy as np
 import pytest
 
-from mg1_agent.findings import Doubt, Status
-from mg1_agent.kinds.workload.estimators.counts import Counts, pair_keys
+from mg1_agent.findings import Status, WarningCode
 from mg1_agent.kinds.workload.estimators.likelihood import Likelihood, fisher_scoring, fit_counts
+from mg1_agent.kinds.workload.estimators.pair_counts import Counts, pair_keys
 from mg1_agent.sources.simulator import Simulator
 from tests.support.windows import LEVELS, at_levels, error, holds, keys_of, window
 
@@ -31,7 +31,7 @@ def test_slow_sampling_is_refused_with_an_interval_that_does(load, interval):
 def test_sampling_too_slow_to_show_short_jobs_gets_a_warning():
     (caveat,) = fit_counts(window("gamma", load=0.5, interval=8)[1], 8).caveats
 
-    assert caveat.doubt == Doubt.HIDDEN_JOBS
+    assert caveat.code == WarningCode.HIDDEN_JOBS
     assert "sample faster, about every" in caveat.advice
 
 
@@ -44,7 +44,7 @@ def test_jobs_under_the_resolution_get_a_warning_and_wider_intervals():
         at_levels(estimate, queue),
         at_levels(precise, queue),
     )
-    assert [caveat.doubt for caveat in estimate.caveats] == [Doubt.HIDDEN_JOBS]
+    assert [caveat.code for caveat in estimate.caveats] == [WarningCode.HIDDEN_JOBS]
     assert (upper - lower)[0] > 1.5 * (precise_upper - precise_lower)[0]
     assert ((lower <= LEVELS) & (upper >= LEVELS)).all()
 
@@ -72,7 +72,7 @@ def test_noise_that_leaks_over_the_resolution_is_not_taken_for_a_flood_of_tiny_j
     (median,) = estimate.quantiles([0.5])
     assert median.value == pytest.approx(queue.quantile(0.5), rel=0.25)
     assert holds(median, queue.quantile(0.5))
-    assert [caveat.doubt for caveat in estimate.caveats] == [Doubt.HIDDEN_JOBS]
+    assert [caveat.code for caveat in estimate.caveats] == [WarningCode.HIDDEN_JOBS]
 
 
 def test_jobs_that_are_longer_when_the_queue_is_busy_fit_poorly():
@@ -80,7 +80,7 @@ def test_jobs_that_are_longer_when_the_queue_is_busy_fit_poorly():
 
     estimate = fit_counts(Counts.of(np.r_[short, long]), 0.5)
 
-    assert [caveat.doubt for caveat in estimate.caveats] == [Doubt.POOR_FIT, Doubt.BURSTS]
+    assert [caveat.code for caveat in estimate.caveats] == [WarningCode.POOR_FIT, WarningCode.BURSTS]
 
 
 def test_a_fit_that_does_not_converge_gives_nothing_and_the_next_starts_afresh(monkeypatch):

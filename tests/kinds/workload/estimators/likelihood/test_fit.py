@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from mg1_agent.kinds.workload.estimators import likelihood
-from mg1_agent.kinds.workload.estimators.counts import Counts
 from mg1_agent.kinds.workload.estimators.likelihood import Likelihood, fit_counts
 from mg1_agent.kinds.workload.estimators.likelihood.fit import fit_afresh
 from mg1_agent.kinds.workload.estimators.likelihood.grid import CountSummary
+from mg1_agent.kinds.workload.estimators.pair_counts import Counts
 from mg1_agent.sources.simulator import Simulator
 from tests.support.windows import at_levels, curves, error, holds, keys_of, window
 

@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from mg1_agent.kinds.workload.estimators.counts import EDGES, PER_OCTAVE, SCREENED, START_ROWS
 from mg1_agent.kinds.workload.estimators.likelihood.grid import Grid
 from mg1_agent.kinds.workload.estimators.likelihood.transition import Transitions
+from mg1_agent.kinds.workload.estimators.pair_counts import EDGES, PER_OCTAVE, SCREENED, START_ROWS
 
 DRAWS = 400_000
 

@@ -14,11 +14,11 @@ import numpy as np
 
 from mg1_agent.findings import Refusal
 from mg1_agent.kinds.workload.estimators.base import WindowData
-from mg1_agent.kinds.workload.estimators.counts import EDGES, Counts
 from mg1_agent.kinds.workload.estimators.likelihood import diagnostics
 from mg1_agent.kinds.workload.estimators.likelihood.estimate import LikelihoodEstimate
 from mg1_agent.kinds.workload.estimators.likelihood.fit import WarmStart, fit_afresh, refit
 from mg1_agent.kinds.workload.estimators.likelihood.grid import CountSummary
+from mg1_agent.kinds.workload.estimators.pair_counts import EDGES, Counts
 
 __all__ = ["Likelihood", "LikelihoodEstimate", "fit_counts"]
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mg1_agent.arrays import Floats, Ints
-from mg1_agent.kinds.workload.estimators.counts import (
+from mg1_agent.kinds.workload.estimators.likelihood.transition import Transitions
+from mg1_agent.kinds.workload.estimators.pair_counts import (
     EDGES,
     RATE_CLASSES,
     SCREENED,
@@ -13,7 +14,6 @@ from mg1_agent.kinds.workload.estimators.counts import (
     Counts,
     fields_of,
 )
-from mg1_agent.kinds.workload.estimators.likelihood.transition import Transitions
 
 START_GROUPS = 5
 GROUP_OF_ROW: Ints = -(-np.arange(SCREENED) * (START_GROUPS - 1) // START_ROWS)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mg1_agent.arrays import Floats
-from mg1_agent.findings import Caveat, Doubt, Refusal, Status, spoken
+from mg1_agent.findings import Caveat, Refusal, Status, WarningCode, format_time
 from mg1_agent.kinds.workload.estimators.likelihood.estimate import LikelihoodEstimate
 from mg1_agent.kinds.workload.estimators.likelihood.fit import Fit
 from mg1_agent.kinds.workload.estimators.likelihood.grid import MOST_ROUNDS, CountSummary, rounds_for
@@ -52,8 +52,8 @@ def refusal_after(estimate: LikelihoodEstimate, summary: CountSummary) -> Refusa
     vague = estimate.median_error > MOST_MEDIAN_ERROR
     if estimate.hidden_share > (SOME_HIDDEN if vague else MOST_HIDDEN):
         advice = (
-            f"The noise or rounding of the samples hides all jobs under {spoken(estimate.resolution)}, and "
-            "many jobs seem to be that short: send more precise values and timestamps."
+            f"The noise or rounding of the samples hides all jobs under {format_time(estimate.resolution)}, "
+            "and many jobs seem to be that short: send more precise values and timestamps."
         )
         return Refusal(Status.TOO_NOISY, advice)
     if summary.zero_increments < FEWEST_QUIET:  # so the estimate rests on the pairs that may empty
@@ -80,7 +80,7 @@ def caveats(fit: Fit, estimate: LikelihoodEstimate, summary: CountSummary) -> li
             "narrow. Check that the value is the unfinished work of one server at a steady rate, and not an "
             "average over a period; if arrivals come in bursts, sample faster."
         )
-        found.append(Caveat(Doubt.POOR_FIT, advice))
+        found.append(Caveat(WarningCode.POOR_FIT, advice))
     if (bias := estimate.bias_of_bursts + estimate.bias_of_runs) > MOST_BIAS:
         in_bursts = estimate.bias_of_bursts > estimate.bias_of_runs
         advice = (
@@ -88,20 +88,21 @@ def caveats(fit: Fit, estimate: LikelihoodEstimate, summary: CountSummary) -> li
             f"them seem longer: the CDF may be too low by {bias:.0%}, and its intervals allow for that. To "
             f"narrow them, {_faster(estimate.interval, (bias / MOST_BIAS) ** 2)}"
         )
-        found.append(Caveat(Doubt.BURSTS, advice))
+        found.append(Caveat(WarningCode.BURSTS, advice))
     if (hidden := estimate.hidden_share) > SOME_HIDDEN:
         advice = (
-            f"Jobs under about {spoken(estimate.resolution)} are lost in the samples' noise or rounding, and "
-            f"their share (about {hidden:.0%}) is extrapolated: send more precise values and timestamps."
+            f"Jobs under about {format_time(estimate.resolution)} are lost in the samples' noise or "
+            f"rounding, and their share (about {hidden:.0%}) is extrapolated: "
+            "send more precise values and timestamps."
         )
-        found.append(Caveat(Doubt.HIDDEN_JOBS, advice))
+        found.append(Caveat(WarningCode.HIDDEN_JOBS, advice))
     elif summary.zero_increments < FEWEST_QUIET and (jobs := _jobs_spanned(estimate)) > SLOW_SAMPLING:
         # Only a busy interval with no other arrival can show a job that is far shorter than the interval.
         advice = (
             "The samples are so far apart that short jobs are inferred rather than seen, and very short "
             f"ones may be missed: {_faster(estimate.interval, jobs)}"
         )
-        found.append(Caveat(Doubt.HIDDEN_JOBS, advice))
+        found.append(Caveat(WarningCode.HIDDEN_JOBS, advice))
     return found
 
 
@@ -137,7 +138,7 @@ def _faster(interval: float, jobs: float) -> str:
     enough = interval / max(jobs, 2)
     decade = 10 ** math.floor(math.log10(enough))
     rounded = max(step * decade for step in (1, 2, 5) if step * decade <= enough * 1.001)
-    return f"sample faster, about every {spoken(rounded)} instead of every {spoken(interval)}."
+    return f"sample faster, about every {format_time(rounded)} instead of every {format_time(interval)}."
 
 
 def _jobs_spanned(estimate: LikelihoodEstimate) -> float:

@@ -12,9 +12,9 @@ import numpy as np
 
 from mg1_agent.arrays import Floats, running_total
 from mg1_agent.findings import Caveat
-from mg1_agent.kinds.workload.estimators.counts import EDGES
 from mg1_agent.kinds.workload.estimators.likelihood import burst_bias
 from mg1_agent.kinds.workload.estimators.likelihood.fit import Fit
+from mg1_agent.kinds.workload.estimators.pair_counts import EDGES
 from mg1_agent.report import Bounded, CdfPoint, Quantile
 
 Z = 1.96

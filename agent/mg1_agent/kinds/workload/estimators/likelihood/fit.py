@@ -12,7 +12,6 @@ import msgspec
 import numpy as np
 
 from mg1_agent.arrays import Floats, Ints, running_total
-from mg1_agent.kinds.workload.estimators.counts import EDGES, Counts
 from mg1_agent.kinds.workload.estimators.likelihood.contingency import (
     ClassCounts,
     merge_labels,
@@ -30,6 +29,7 @@ from mg1_agent.kinds.workload.estimators.likelihood.prior import Prior, Variance
 from mg1_agent.kinds.workload.estimators.likelihood.sharpen import blurred_places, sharpened
 from mg1_agent.kinds.workload.estimators.likelihood.spline import Spline, place_knots
 from mg1_agent.kinds.workload.estimators.likelihood.transition import transitions
+from mg1_agent.kinds.workload.estimators.pair_counts import EDGES, Counts
 
 PILOT_KNOTS, KNOTS, SHARPENINGS = 20, 48, 4
 """The prior does the smoothing, so more knots only cost time."""

@@ -6,7 +6,7 @@ import msgspec
 import numpy as np
 
 from mg1_agent.arrays import Floats, Ints
-from mg1_agent.kinds.workload.estimators.counts import (
+from mg1_agent.kinds.workload.estimators.pair_counts import (
     CELLS,
     EDGES,
     PER_OCTAVE,

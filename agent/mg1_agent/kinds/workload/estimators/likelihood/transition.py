@@ -19,9 +19,9 @@ import numpy as np
 from scipy import sparse
 
 from mg1_agent.arrays import Floats, Ints
-from mg1_agent.kinds.workload.estimators.counts import EDGES, START_ROWS
 from mg1_agent.kinds.workload.estimators.likelihood import lattice
 from mg1_agent.kinds.workload.estimators.likelihood.grid import Grid
+from mg1_agent.kinds.workload.estimators.pair_counts import EDGES, START_ROWS
 
 SCREENED_POINTS, OTHER_POINTS, COARSENING = 256, 128, 4
 """Points of one lattice, and the factor to the next. A level then resolves cells of 2 to 3% of their size."""

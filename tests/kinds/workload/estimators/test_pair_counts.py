@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mg1_agent.kinds.workload.estimators.counts import (
+from mg1_agent.kinds.workload.estimators.pair_counts import (
     EDGES,
     EMPTY,
     RATE_CLASSES,

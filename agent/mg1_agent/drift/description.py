@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Literal, NamedTuple
 
-from mg1_agent.findings import spoken
+from mg1_agent.findings import format_time
 
 Direction = Literal["slower", "faster", "shape"]
 
@@ -104,7 +104,8 @@ class _Move:
     def __str__(self) -> str:
         before, after = self.before.seconds, self.after.seconds
         way = "up" if after > before else "down"
-        return f"{self.name} {way} {abs(after / before - 1):,.0%}, from {spoken(before)} to {spoken(after)}"
+        change = abs(after / before - 1)
+        return f"{self.name} {way} {change:,.0%}, from {format_time(before)} to {format_time(after)}"
 
 
 def _what_moved(moves: Mapping[str, _Move], min_change: float) -> list[str]:
@@ -129,7 +130,9 @@ def _what_moved(moves: Mapping[str, _Move], min_change: float) -> list[str]:
         named.append(other)
     parts = [str(move) for move in named]
     if tail and tail not in named:
-        parts.append(f"{TAIL} about {spoken(tail.after.seconds)}, was {spoken(tail.before.seconds)}")
+        parts.append(
+            f"{TAIL} about {format_time(tail.after.seconds)}, was {format_time(tail.before.seconds)}"
+        )
     return parts
 
 

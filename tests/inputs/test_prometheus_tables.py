@@ -13,8 +13,8 @@ import pytest
 
 from mg1_agent.cli import main
 from mg1_agent.errors import InputError
-from mg1_agent.inputs.history import read_history
 from mg1_agent.inputs.prometheus.api import Prometheus
+from mg1_agent.inputs.prometheus_tables import read_history
 from mg1_agent.inputs.tables import Options, read_tables
 from mg1_agent.sources.pool import PoolSimulator
 from mg1_agent.sources.simulator import Simulator

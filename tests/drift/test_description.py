@@ -1,6 +1,6 @@
 import pytest
 
-from mg1_agent.drift.summary import Figure, Suspect, describe, since
+from mg1_agent.drift.description import Figure, Suspect, describe, since
 
 NAMES = ("median", "mean", "95th percentile", "99th percentile")
 BEFORE = dict(zip(NAMES, (Figure(seconds, 0.005) for seconds in (0.04, 0.05, 0.12, 0.2)), strict=True))

@@ -12,7 +12,7 @@ from mg1_agent.inputs.joining import Labelled, Series, SurplusError, join_labels
 from mg1_agent.inputs.prometheus.api import Prometheus
 from mg1_agent.inputs.prometheus.promql import NAME, SERIES
 from mg1_agent.inputs.tables.assembly import Table, tables_of
-from mg1_agent.inputs.tables.options import Options
+from mg1_agent.inputs.tables.file_options import Options
 from mg1_agent.samples import WORKLOAD
 
 _SUM = re.compile(r"sum\s*(?:(by|without)\s*\(([\w\s,]*)\)\s*)?\((.*)\)", re.DOTALL)
