@@ -27,7 +27,7 @@ test-servers: $(VENV)/.with-test ## Run the tests on PgBouncer and RabbitMQ, whi
 
 test-oldest: $(VENV)/.with-lint ## Run a part of the tests on the oldest dependencies that are allowed
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(VENV)/oldest
-	$(BIN)/uv pip install --quiet --python $(VENV)/oldest --resolution lowest-direct --editable .
+	$(BIN)/uv pip install --quiet --python $(VENV)/oldest --resolution lowest-direct --editable ".[pgbouncer,rabbitmq]"
 	$(BIN)/uv pip install --quiet --python $(VENV)/oldest hypothesis psutil pytest pytest-asyncio pytest-timeout
 	NUMBA_CACHE_DIR=$(VENV)/oldest/numba $(VENV)/oldest/bin/pytest --quiet tests/end_to_end/test_every_dependency.py
 

@@ -49,3 +49,13 @@ def test_a_trace_must_be_one(command, rows, cause):
     status, out, err = command("simulate", "--trace", "-", stdin=f"arrival,size\n{rows}".encode())
     assert (status, out) == (2, "")
     assert cause in err
+
+
+@pytest.mark.parametrize(("workers", "load", "most"), [("3", 0.8, 3), ("unlimited", 2.4, 9)])
+def test_with_workers_it_writes_counts(command, workers, load, most):
+    out = command("simulate", "--workers", workers, "--load", load, "--samples", 8_000).out
+    rows = np.genfromtxt(io.StringIO(out), delimiter=",", names=True)
+    assert rows["time"][1] == 0.25
+    assert rows["busy"].mean() == pytest.approx(2.4, rel=0.06)
+    assert rows["busy"].max() == pytest.approx(most, rel=0.3)
+    assert rows["arrived"][-1] == pytest.approx(2.4 * 2_000, rel=0.05)

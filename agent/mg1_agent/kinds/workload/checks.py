@@ -94,7 +94,7 @@ def _caveats(window: _Tally, calibration: Calibration) -> list[Caveat]:
     if calibration.doubtful_stalls or window.often(STALLING):
         advice[WarningCode.STALLS] = (
             f"Many intervals gain less than {format_time(calibration.resolution)}, which is taken for stalls "
-            "of the server, so the estimate leaves out any jobs that short: if there are such jobs, send more "
+            "of the server, so the estimate leaves out jobs that short: if there are such jobs, send more "
             "exact readings and times."
         )
     return [Caveat(code, sentence) for code, sentence in advice.items()]
