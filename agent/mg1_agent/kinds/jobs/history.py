@@ -9,7 +9,6 @@ Times are in units of the scale, from 0 at the first poll.
 """
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
@@ -47,15 +46,16 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def compiled(function: Function) -> Function:
     """Kept in numba's cache, if there is a place for one."""
-    jit: Any = partial(numba.njit, function, nogil=True, error_model="numpy")
+    jit: Any = numba.njit
     try:
-        return cast(Function, jit(cache=True))
+        return cast(Function, jit(function, cache=True, nogil=True, error_model="numpy"))
     except RuntimeError:
-        return cast(Function, jit())
+        return cast(Function, jit(function, nogil=True, error_model="numpy"))
 
 
 def inlined(function: Function) -> Function:
-    return cast(Function, register_jitable(forceinline=True, error_model="numpy")(function))
+    register: Any = register_jitable
+    return cast(Function, register(forceinline=True, error_model="numpy")(function))
 
 
 @inlined

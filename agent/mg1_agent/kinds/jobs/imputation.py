@@ -76,8 +76,8 @@ def impute(counts: Counts, shape: Floats, scale: float, effort: int, draws: int 
     own, times = place[counts.lead :], counts.times[counts.lead :]
     block, later = own.astype(np.int64), own % 1
     seconds = np.diff(times)
-    block_seconds = np.bincount(np.r_[block, block + 1], np.r_[seconds * (1 - later), seconds * later])
-    block_seconds = block_seconds.astype(np.float64)
+    shares = np.r_[seconds * (1 - later), seconds * later]
+    block_seconds = np.bincount(np.r_[block, block + 1], shares).astype(np.float64)
     block_times = times[np.r_[own.searchsorted(np.arange(len(block_seconds)) - 0.5), len(own)]]
     histogram /= CHAINS * draws
     return Imputation(histogram, blocks, block_seconds, block_times, arrivals[:, counts.lead :], seconds)
@@ -105,9 +105,8 @@ def _events_by_interval(counts: Counts) -> tuple[Ints, Ints]:
 def _hidden_pairs(counts: Counts, expected: Floats | Ints) -> Ints:
     """Arrivals that an end hides in the same interval: enough to make up the jobs expected, spread evenly."""
     missing = max(float(expected.sum() - counts.ends.sum()), 0.0)
-    return np.diff(np.floor(np.cumsum(expected) * missing / max(expected.sum(), 1.0)), prepend=0).astype(
-        np.int64
-    )
+    so_far = np.floor(np.cumsum(expected) * missing / max(expected.sum(), 1.0))
+    return np.asarray(np.diff(so_far, prepend=0), np.int64)
 
 
 def _places(jobs: Floats | Ints, lead: int, crowd: float) -> Floats:
