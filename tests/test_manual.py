@@ -8,9 +8,10 @@ from pathlib import Path
 
 import pytest
 
-from tests.support import ROOT, Agent, need
+from tests.support import ROOT, Agent, free_port, need
 from tests.support.demo import Demo
 from tests.support.programs import succeed
+from tests.support.servers import Redis
 
 README = (ROOT / "README.md").read_text()
 COMMANDS = [
@@ -18,7 +19,7 @@ COMMANDS = [
     for block in re.findall(r"(?s)```sh\n(.*?)```", README)
     for line in block.splitlines()
 ]
-PAGES = [ROOT / "README.md", ROOT / "examples/README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "examples/README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BIN = Path(sys.executable).parent
 
 
@@ -34,10 +35,11 @@ def shell(line):
 def test_the_readme_has_no_command_that_is_not_tried():
     """CI runs `make test`, after the same install into a virtual environment."""
     tried = [
-        "make demo",
-        "make test",
         "python3 -m venv",
         "mg1-agent analyze",
+        "mg1-agent watch",
+        "make demo",
+        "make test",
         "mg1-agent run",
         "mg1-agent sim",
     ]
@@ -51,7 +53,7 @@ class MadeDemo(Demo):
         installed = self.directory / "venv"  # this environment, marked as set up
         installed.mkdir()
         (installed / "bin").symlink_to(BIN)
-        (installed / ".with-runtime").touch()
+        (installed / ".with-demo").touch()
         program, target = shlex.split(command("make demo"))
         return [need(program), "-C", ROOT, target, f"VENV={installed}", f"ARGS=--listen {self.address}"]
 
@@ -66,13 +68,31 @@ def test_the_recording_shows_its_slowdown():
     assert re.search(r"Drift: firing\s+median up [23]\d%", shell(command("mg1-agent analyze")))
 
 
+def test_watch_finds_a_stream():
+    listen = f"127.0.0.1:{free_port()}"
+    with Redis() as server:
+        server.client.xgroup_create("mail", "senders", mkstream=True)
+        line = command("mg1-agent watch").replace("redis://localhost:6379", server.target)
+
+        assert "mail.senders" in shell(f"{line} --listen {listen} --duration 3 2>&1")
+
+
+def test_the_worked_example_says_what_the_commands_do():
+    blocks = re.findall(r"(?s)```console\n\$ (.*?)\n(.*?)```", (ROOT / "docs/example.md").read_text())
+
+    assert blocks
+    for line, shown in blocks:
+        said = shell(line).splitlines()
+        assert [row for row in shown.splitlines() if row not in said] == []
+
+
 def test_simulated_samples_reach_the_running_agent(mosquitto):
     assert command("mg1-agent run") == "mg1-agent run &"
     with Agent({"refresh": "0.5s"}, broker=mosquitto) as agent:
         shell(f"{command('mg1-agent simulate')} --broker {mosquitto.url}")
-        agent.wait_for(lambda: (agent.report("jobs") or {}).get("samples") == 20_000)
+        agent.wait_for(lambda: (agent.report("link") or {}).get("samples") == 20_000)
 
-        median = agent.metric("mg1_service_time_quantile_seconds", queue="jobs", window="all", p="0.5")
+        median = agent.metric("mg1_service_time_quantile_seconds", queue="link", window="all", p="0.5")
 
     assert median == pytest.approx(0.607, rel=0.05)
 
@@ -93,5 +113,7 @@ def test_links_lead_to_a_file_and_a_heading(page):
     assert broken == []
 
 
-def test_the_readme_lists_every_page():
-    assert [page.name for page in PAGES[2:] if f"(docs/{page.name})" not in README] == []
+def test_every_page_is_listed():
+    for folder, index, prefix in ("docs", "README.md", "docs/"), ("docs/servers", "docs/servers/README.md", ""):
+        names, text = {page.name for page in (ROOT / folder).glob("*.md")}, (ROOT / index).read_text()
+        assert [name for name in names - {"README.md"} if f"({prefix}{name})" not in text] == []
