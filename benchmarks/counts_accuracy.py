@@ -13,7 +13,6 @@ from concurrent.futures import ProcessPoolExecutor
 from itertools import product
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from benchmarks.harness import verdict
 from mg1_agent import analyze
@@ -38,8 +37,7 @@ def report_of(case):
     names, interval, law, seed = case
     pool = PoolSimulator(law, workers=WORKERS, load=LOAD, interval=interval, seed=seed)
     times, fields = pool.run(max(round(JOBS / pool.arrival_rate / interval), LEAST_POLLS)).samples
-    with threadpool_limits(1):
-        return analyze(times, **{n: fields[n] for n in names}, workers=WORKERS, at=pool.law(LEVELS))
+    return analyze(times, **{n: fields[n] for n in names}, workers=WORKERS, at=pool.law(LEVELS))
 
 
 def cell(reports):

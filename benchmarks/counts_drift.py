@@ -15,7 +15,6 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from benchmarks.drift import CHANGES, LAWS, arrivals_under, traced_jobs
 from benchmarks.harness import verdict
@@ -39,9 +38,8 @@ def alarms_in(arrivals, sizes, polls, drift):
     times = INTERVAL * np.arange(polls)
     fields = Pool(WORKERS).poll(times, arrivals, sizes).fields
     monitor = Monitor(Settings(windows={"all": Window()}, drift=drift))
-    with threadpool_limits(1):
-        monitor.add(times, **{name: fields[name] for name in ("waiting", "busy", "completed")})
-        return [event.time for event in monitor.report().drift.events if event.state == "firing"]
+    monitor.add(times, **{name: fields[name] for name in ("waiting", "busy", "completed")})
+    return [event.time for event in monitor.report().drift.events if event.state == "firing"]
 
 
 def simulated(traffic, law, polls, random):

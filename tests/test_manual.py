@@ -114,6 +114,9 @@ def test_links_lead_to_a_file_and_a_heading(page):
 
 
 def test_every_page_is_listed():
-    for folder, index, prefix in ("docs", "README.md", "docs/"), ("docs/servers", "docs/servers/README.md", ""):
+    for folder, index, prefix in (
+        ("docs", "README.md", "docs/"),
+        ("docs/servers", "docs/servers/README.md", ""),
+    ):
         names, text = {page.name for page in (ROOT / folder).glob("*.md")}, (ROOT / index).read_text()
         assert [name for name in names - {"README.md"} if f"({prefix}{name})" not in text] == []

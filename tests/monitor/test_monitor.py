@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mg1_agent import DriftSettings, InputError, Monitor, Settings, Window, analyze
+from mg1_agent.kinds.base import Remarks
 from mg1_agent.kinds.workload.drift import DriftDetector
 from mg1_agent.kinds.workload.estimators.screened import InvertedEstimate, TwoStage
 from mg1_agent.report import Bounded, CdfPoint, Quantile
@@ -123,6 +124,7 @@ def test_a_failed_fit_exports_nothing_stale_and_the_next_is_tried(owner, method,
 def test_what_is_not_finite_is_withheld_or_left_open(monkeypatch):
     estimate = SimpleNamespace(
         caveats=[],
+        remarks=Remarks(),
         mean=Bounded(np.float64(1), 0.5, math.inf),
         arrival_rate=Bounded(math.nan, 1, 2),
         load=Bounded(),

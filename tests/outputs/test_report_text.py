@@ -1,5 +1,7 @@
 """A report as text."""
 
+import pytest
+
 from mg1_agent.outputs.report_text import render
 from mg1_agent.report import Bounded, CdfPoint, Drift, DriftEvent, Quantile, Report, Screening
 from tests.outputs.reports import MEAN_ONLY, POOL
@@ -43,6 +45,13 @@ def test_a_full_report():
         "",
         "Screening: K_n 830, L_n 6,041, admissible; screened 59%, zeros 71%",
     ]
+
+
+@pytest.mark.parametrize(("interval", "change"), [(0.02, "lengthen the window"), (0.1, "sample every 20 ms")])
+def test_a_sound_workload_is_told_what_would_help_most(interval, change):
+    mean = Bounded(0.04, 0.039, 0.041)
+    report = Report(status="ok", estimator="likelihood", samples=9_000, interval=interval, mean=mean)
+    assert f"Hint: To narrow the intervals most, {change}" in render(report, "x")
 
 
 def test_no_estimate_shows_the_reason_and_no_figure():

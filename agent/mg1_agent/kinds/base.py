@@ -12,8 +12,20 @@ FIT_FAILED = Refusal(Status.FIT_FAILED, "The fit failed; if this lasts, please r
 DRIFT_FAILED = Drift("failed", summary="The drift detector has failed; please report this, with the log.")
 
 
+class Remarks(NamedTuple):
+    """What only some estimates add to a report."""
+
+    no_shape: str | None = None
+    """Advice, where there is the mean alone."""
+    hints: Sequence[str] = ()
+    wait: Bounded = Bounded()
+
+
 class Estimate(Protocol):
     """A service-time distribution, in seconds. What an estimator does not give is empty."""
+
+    @property
+    def remarks(self) -> Remarks: ...
 
     @property
     def caveats(self) -> Sequence[Caveat]: ...
@@ -37,10 +49,7 @@ class Fit(NamedTuple):
     """What one estimator makes of one window."""
 
     report: Report
-    """The fields that are the kind's own. With an estimate, its status stands too.
-
-    Its advice has one sentence for a status other than `ok`, and then any hints.
-    """
+    """The fields that need no estimate."""
     result: Estimate | Refusal | Callable[[], Estimate | Refusal]
     """A function puts off a costly fit, which the monitor then spares while the window has hardly changed."""
     caveats: Sequence[Caveat] = ()

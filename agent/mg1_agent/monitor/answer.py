@@ -7,7 +7,7 @@ from typing import TypeVar
 from msgspec.structs import replace
 
 from mg1_agent.findings import Caveat, Refusal, Status
-from mg1_agent.kinds.base import FIT_FAILED, Estimate, Fit
+from mg1_agent.kinds.base import FIT_FAILED, Estimate, Fit, Remarks
 from mg1_agent.kinds.faults import FaultLog
 from mg1_agent.report import Bounded, CdfPoint, Quantile, Report
 
@@ -25,7 +25,6 @@ class Answer:
             self._result = fit.result() if callable(fit.result) else fit.result
         except Exception:
             self._fail()
-        self._has_shape = self._partial.status != Status.MEAN_ONLY
 
     @property
     def mean(self) -> float | None:
@@ -36,14 +35,14 @@ class Answer:
         """The estimator's own."""
         return () if isinstance(self._result, Refusal) else self._result.caveats
 
+    @property
+    def remarks(self) -> Remarks:
+        return Remarks() if isinstance(self._result, Refusal) else self._result.remarks
+
     def cdf(self, points: Sequence[float]) -> list[CdfPoint]:
-        if not self._has_shape:
-            return []
         return self._ask(lambda estimate: [_finite(point) for point in estimate.cdf(points)], [])
 
     def quantiles(self, levels: Sequence[float]) -> list[Quantile]:
-        if not self._has_shape:
-            return []
         quantiles: list[Quantile] = self._ask(lambda estimate: estimate.quantiles(levels), [])
         return [_finite(each) for each in quantiles if math.isfinite(each.value)]
 
@@ -52,21 +51,23 @@ class Answer:
         partial, result = self._partial, self._result
         caveats = [*self._caveats, *self.caveats]
         advice_by_code = {caveat.code.value: caveat.advice for caveat in caveats}  # a code is a label
-        warnings, explained = list(advice_by_code), int(partial.status != Status.OK)
-        on_status, later = partial.advice[:explained], [*advice_by_code.values(), *partial.advice[explained:]]
+        no_shape, hints, wait = self.remarks
+        warnings, advice = list(advice_by_code), [*advice_by_code.values(), *hints]
         if isinstance(result, Refusal):
-            status, advice = result.status.value, [result.advice, *later]
-            return replace(partial, status=status, warnings=warnings, advice=advice, wait=Bounded())
+            return replace(
+                partial, status=result.status.value, warnings=warnings, advice=[result.advice, *advice]
+            )
         return replace(
             partial,
+            status=(Status.MEAN_ONLY if no_shape else Status.OK).value,
             warnings=warnings,
-            advice=[*on_status, *later],
+            advice=[no_shape, *advice] if no_shape else advice,
             cdf=cdf,
             quantiles=quantiles,
             mean=_withheld_unless_finite(result.mean),
             arrival_rate=_withheld_unless_finite(result.arrival_rate),
             load=_withheld_unless_finite(result.load),
-            wait=_withheld_unless_finite(partial.wait),
+            wait=_withheld_unless_finite(wait),
         )
 
     def _ask(self, question: Callable[[Estimate], T], otherwise: T) -> T:

@@ -6,7 +6,8 @@ When a share f of a window's samples is replaced, an estimate moves by about √
 
 from collections.abc import Sequence
 
-from mg1_agent.findings import Caveat, Status
+from mg1_agent.findings import Status
+from mg1_agent.monitor.answer import Answer
 from mg1_agent.report import CdfPoint, Drift, Quantile, Report
 
 MOST_NEW = 0.03
@@ -17,9 +18,9 @@ MOST_REUSES = 19
 class LastFit:
     """An `Estimate` that knows only the points and levels of its report."""
 
-    def __init__(self, report: Report, caveats: Sequence[Caveat], alarm: str, position: int) -> None:
+    def __init__(self, report: Report, answer: Answer, alarm: str, position: int) -> None:
         self._report, self._alarm, self._position = report, alarm, position
-        self.caveats, self.reuses = caveats, 0
+        self.caveats, self.remarks, self.reuses = answer.caveats, answer.remarks, 0
         self.mean, self.arrival_rate, self.load = report.mean, report.arrival_rate, report.load
 
     def cdf(self, points: Sequence[float]) -> list[CdfPoint]:
@@ -42,4 +43,4 @@ class LastFit:
 
 def _conditions(report: Report) -> tuple[object, ...]:
     admissible = report.screening and report.screening.admissible
-    return report.status, report.interval, report.drain_rate, report.resolution, report.workers, admissible
+    return report.interval, report.drain_rate, report.resolution, report.workers, admissible

@@ -247,7 +247,7 @@ class Monitor:
             self._reports[key] = report = answer.report(
                 self._points_for(answer, key), self._settings.quantiles
             )
-            self._last_fits[key] = LastFit(report, answer.caveats, drift.state, position)
+            self._last_fits[key] = LastFit(report, answer, drift.state, position)
         return msgspec.structs.replace(self._reports[key], drift=drift)
 
     def _points_for(self, answer: Answer, key: tuple[Window, str]) -> tuple[float, ...]:

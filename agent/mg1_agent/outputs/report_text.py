@@ -10,6 +10,8 @@ from mg1_agent.report import Bounded, CdfPoint, Drift, Quantile, Report, Screeni
 
 _EPOCH_TIMES = (1e9, 1e10)
 """From 2001 to 2286. Other times count from an origin that we do not know."""
+_SLOW_SAMPLING = 1.0
+"""In mean service times. From here on, two samples a job gain as much as four times the jobs would."""
 
 
 def render(report: Report, title: str, width: int = 80) -> str:
@@ -21,11 +23,21 @@ def render(report: Report, title: str, width: int = 80) -> str:
         _table("Service time", list(_service_times(report))),
         _table("Share of jobs within", [(format_time(p.w), *_cells(p, _percent)) for p in report.cdf]),
         _table("Traffic", list(_traffic(report))),
-        [line for hint in hints for line in _wrapped(f"Hint: {hint}", width)],
+        [line for hint in hints or _workload_hint(report) for line in _wrapped(f"Hint: {hint}", width)],
         list(_drift(report.drift, width)),
         _wrapped(_screening(report.screening), width) if report.screening else [],
     ]
     return "\n\n".join("\n".join(lines) for lines in sections if lines)
+
+
+def _workload_hint(report: Report) -> list[str]:
+    """The change that would narrow the intervals most. A sound workload's own `advice` stays empty."""
+    mean, interval = report.mean.value, report.interval
+    if report.kind != "workload" or report.advice or not (mean and interval and report.mean.lower):
+        return []
+    if interval > _SLOW_SAMPLING * mean:
+        return [f"To narrow the intervals most, sample every {format_time(float(f'{mean / 2:.1g}'))}."]
+    return ["To narrow the intervals most, lengthen the window: four times the jobs halves them."]
 
 
 def _wrapped(text: str, width: int, indent: str = "") -> list[str]:

@@ -23,7 +23,7 @@ from tests.support.pools import FULL, LEVELS, error, holds, jobs, monitor_of, po
     ],
 )
 def test_it_finds_the_distribution_the_traffic_and_the_workers(fields, workers, rate, law):
-    report = report_of(polled(*jobs(4_000, law, rate), fields, workers), law)
+    report = report_of(polled(*jobs(4_000, law, rate), fields, workers, 0.15), law)
 
     assert error(report) < 0.02
     assert (report.kind, report.warnings, report.screening, report.drain_rate) == ("jobs", [], None, None)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import msgspec
 import numpy as np
@@ -23,8 +24,6 @@ from mg1_agent.samples import WORKERS, Samples
 from mg1_agent.settings import Settings, Window
 from mg1_agent.stream.interval import find_interval
 
-LARGE_WINDOW = 12_000
-"""In jobs. Such a window moves `KEPT_OPEN` stretches at a time, which spares fits and lags by under 7%."""
 SHORT_STRETCH = 1 / 3
 """Of the usual jobs, while an alarm is near. It is still ten service times."""
 
@@ -47,7 +46,7 @@ class JobsAnalysis:
             settings.drift, self._estimate_of_last, self._state.detector
         )
         self._detector_failed, self._faults = False, FaultLog()
-        self._estimates: dict[tuple[int, int], JobsEstimate | Refusal] = {}
+        self._estimates: dict[int, JobsEstimate | Refusal] = {}
         if self._state.workers != settings.workers:
             self._follow_setting()
 
@@ -56,29 +55,16 @@ class JobsAnalysis:
             self._weigh(self._take(stretch), float(stretch.times[-1]))
 
     def fit(self, window: Window, estimator: str) -> Fit:
-        cutter, learner, every = self._state.cutter, self._state.learner, self._spans()
-        chosen, behind = spans.within(window, every, cutter.waiting_samples, cutter.waiting_seconds), 0
+        cutter, every, workers = self._state.cutter, self._spans(), self._workers()
+        chosen = spans.within(window, every, cutter.waiting_samples, cutter.waiting_seconds)
         samples = cutter.waiting_samples + sum(span.samples for span in chosen)
         if window.samples and (len(chosen) < len(every) or samples > window.samples):
             samples = window.samples
-        if (
-            not learner.learning
-            and sum(span.rough_jobs for span in chosen) >= LARGE_WINDOW
-            and _is_brief(chosen, cutter)
-        ):
-            behind = learner.stretches % KEPT_OPEN
-            chosen = spans.within(window, every[: len(every) - behind], 0, 0.0)
-        result, workers = self._estimate(chosen, behind), self._workers()
         report = Report(
             status=Status.OK.value, estimator=estimator, samples=samples, interval=self.interval,
             screening=None, kind="jobs", workers=None if workers is None else int(workers),
         )  # fmt: skip
-        if isinstance(result, JobsEstimate):
-            status = Status.OK if result.distribution else Status.MEAN_ONLY
-            report = msgspec.structs.replace(
-                report, status=status.value, advice=result.advice, wait=result.wait
-            )
-        return Fit(report, result)
+        return Fit(report, partial(self._estimate, chosen))
 
     @property
     def interval(self) -> float | None:
@@ -120,8 +106,8 @@ class JobsAnalysis:
             state.learner, state.closed = Learner(), []
         tidied, closed = state.learner.take(stretch, settings.workers)
         state.closed += closed
+        self._estimates.clear()
         if state.learner.learning or state.learner.stretches % KEPT_OPEN == 0:
-            self._estimates.clear()
             reference = [Window(samples=settings.drift.reference)] if settings.drift else []
             opened = [each.span for each in state.learner.open]
             spans.compact(state.closed, [*settings.windows.values(), *reference], opened)
@@ -150,15 +136,15 @@ class JobsAnalysis:
         workers = self._settings.workers or self._state.learner.workers
         return workers if workers is not None and math.isfinite(workers) else None
 
-    def _estimate(self, chosen: Sequence[Span], behind: int = 0) -> JobsEstimate | Refusal:
-        """`chosen` ends so many stretches `behind` the newest."""
+    def _estimate(self, chosen: Sequence[Span]) -> JobsEstimate | Refusal:
+        """`chosen` are the last few spans."""
         learner = self._state.learner
         if not chosen:
             if learner.open:
                 return Refusal(Status.TOO_FEW_JOBS, "The window holds too few jobs; lengthen it.")
             needed = f"about {stretches.LEAST_JOBS} jobs and {stretches.LEAST_SAMPLES} polls"
             return Refusal(Status.TOO_FEW_SAMPLES, f"A first estimate needs {needed}; wait for more.")
-        if (key := (learner.stretches - behind, len(chosen))) not in self._estimates:
+        if (key := len(chosen)) not in self._estimates:
             guessed = learner.searches(self._settings.workers)
             self._estimates[key] = estimate(spans.merged(chosen), workers_guessed=guessed)
         return self._estimates[key]
@@ -183,8 +169,3 @@ class JobsAnalysis:
 def _go_together(old: Signal | None, new: Signal | None) -> bool:
     """Whether a window may hold both. The totals of weaker signals are only rough."""
     return old == new or bool(old and new and old.shows_mean and new.shows_mean)
-
-
-def _is_brief(chosen: Sequence[Span], cutter: Cutter) -> bool:
-    """Whether the window's newest part, in no stretch yet, is short: not an outage that pushes jobs out."""
-    return cutter.waiting_seconds <= KEPT_OPEN * chosen[-1].seconds

@@ -1,6 +1,7 @@
 """Fills numba's cache, so that an image with a read-only file system need not compile at every start.
 
-Run `python -m mg1_agent.kinds.jobs.compile` as the image is built.
+Run `python -m mg1_agent.kinds.jobs.compile` as the image is built. numba sees only changes to
+`sampler.py` and `first_history.py`: after editing what they inline, delete this package's `__pycache__`.
 """
 
 import numpy as np

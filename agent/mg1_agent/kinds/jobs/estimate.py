@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from mg1_agent.findings import Caveat, Refusal, Status, WarningCode
+from mg1_agent.kinds.base import Remarks
 from mg1_agent.kinds.jobs import bursts, checks, little
 from mg1_agent.kinds.jobs.advice import best_change, hints, why_no_shape
 from mg1_agent.kinds.jobs.distribution import Distribution
@@ -37,11 +38,9 @@ class JobsEstimate:
     jobs: float
     arrival_rate: Bounded
     load: Bounded
-    wait: Bounded
     distribution: Distribution | None
     caveats: Sequence[Caveat]
-    advice: list[str]
-    """Without a distribution, first why not; then hints."""
+    remarks: Remarks
 
     @property
     def mean(self) -> Bounded:
@@ -75,11 +74,13 @@ def estimate(span: Span, *, workers_guessed: bool) -> JobsEstimate | Refusal:
     if span.summary and not signal.split:
         caveats += _check_workers(span, span.summary, mean, guessed=workers_guessed)
     rate, load, wait = rate_load_and_wait(span, signal, mean)
-    distribution = None if isinstance(shape, Refusal) else shape
-    advice = [shape.advice] if isinstance(shape, Refusal) else list(hints(span, signal, shape, mean.value))
+    if isinstance(shape, Refusal):
+        distribution, remarks = None, Remarks(no_shape=shape.advice, wait=wait)
+    else:
+        distribution, remarks = shape, Remarks(hints=list(hints(span, signal, shape, mean.value)), wait=wait)
     return JobsEstimate(
-        mean_ratio=mean, jobs=span.rough_jobs, arrival_rate=rate, load=load, wait=wait,
-        distribution=distribution, caveats=caveats, advice=advice,
+        mean_ratio=mean, jobs=span.rough_jobs, arrival_rate=rate, load=load, distribution=distribution,
+        caveats=caveats, remarks=remarks,
     )  # fmt: skip
 
 

@@ -13,7 +13,7 @@ splines of several strengths of smoothing. Laplace's approximation weighs them, 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve, eigh, solve_triangular
+from scipy.linalg import eigh, lapack
 
 from mg1_agent.arrays import Floats
 from mg1_agent.kinds.jobs.families import ROUGHNESS, Family, mixture, spline
@@ -35,6 +35,8 @@ CHANCE_SHORTFALL = 1.25
 """A spread between blocks may fall short of a histogram's variance by this factor by chance alone."""
 MOST_STEPS, CONVERGED = 30, 0.04
 """Gauss-Newton ends when the square of its step, in standard errors, is under this."""
+HOPELESS = 0.005
+"""Or under this share of the cost, which spares the last steps of a fit that will have no weight."""
 
 
 class Shape(NamedTuple):
@@ -127,14 +129,16 @@ def _fit(view: _View, family: Family) -> _Fit:
     for _ in range(MOST_STEPS):
         slopes = (log_slopes - shares @ log_slopes) * shares[:, None]
         jacobian = view.blur @ slopes
-        factor = cho_factor(jacobian.T @ jacobian + family.precision, lower=True, check_finite=False)
         gradient = jacobian.T @ misfit - family.precision @ offset
-        step = cho_solve(factor, gradient, check_finite=False)
-        while gradient @ step > CONVERGED and not (trial := cost_at(offset + step))[0] < cost:
+        factor, step, failed = lapack.dposv(jacobian.T @ jacobian + family.precision, gradient)
+        if failed:
+            raise np.linalg.LinAlgError("the information is not positive definite")
+        least = max(CONVERGED, HOPELESS * (cost - 2 * len(misfit)))
+        while gradient @ step > least and not (trial := cost_at(offset + step))[0] < cost:
             step /= 3
-        if gradient @ step <= CONVERGED:
+        if gradient @ step <= least:
             break
         offset, (cost, shares, log_slopes, misfit) = offset + step, trial
-    root = solve_triangular(factor[0], np.eye(len(offset)), lower=True, check_finite=False).T
-    log_evidence = -cost + np.linalg.slogdet(family.precision)[1] / 2 - np.log(np.diag(factor[0])).sum()
+    root = np.triu(lapack.dtrtri(factor)[0])
+    log_evidence = -cost + np.linalg.slogdet(family.precision)[1] / 2 - np.log(np.diag(factor)).sum()
     return _Fit(float(log_evidence), Shape(shares, slopes @ root, _standardized(misfit)))

@@ -7,6 +7,7 @@ docs/method.md states the estimator and what we chose where the paper leaves a c
 from collections.abc import Sequence
 
 from mg1_agent.findings import Caveat, Refusal, Status, format_time
+from mg1_agent.kinds.base import Remarks
 from mg1_agent.kinds.workload.estimators.base import Increments, WindowData
 from mg1_agent.kinds.workload.estimators.inversion import Inversion
 from mg1_agent.report import Bounded, CdfPoint, Quantile
@@ -18,6 +19,7 @@ class InvertedEstimate:
     """B_n, with the moments of the same increments. It has no intervals, and so gives no quantiles."""
 
     caveats: Sequence[Caveat] = ()
+    remarks = Remarks()
 
     def __init__(self, increments: Increments, interval: float) -> None:
         self._inversion = Inversion(increments)

@@ -12,6 +12,7 @@ import numpy as np
 
 from mg1_agent.arrays import Floats, running_total
 from mg1_agent.findings import Caveat
+from mg1_agent.kinds.base import Remarks
 from mg1_agent.kinds.workload.estimators.likelihood import burst_bias
 from mg1_agent.kinds.workload.estimators.likelihood.fit import Fit
 from mg1_agent.kinds.workload.estimators.pair_counts import EDGES
@@ -34,6 +35,8 @@ class LikelihoodEstimate:
 
     `longest` is the longest job that the window can hold, in sampling intervals.
     """
+
+    remarks = Remarks()
 
     def __init__(self, fit: Fit, interval: float, longest: float, restlessness: float) -> None:
         grid, spline = fit.start.plan.grid, fit.start.plan.spline
