@@ -26,7 +26,7 @@ OVER_LIMIT = 0.1
 LONG_OUTAGES = 0.25
 FEW_REPEATS, LEAST_REPEATS, JOBS_A_CHANGE = 0.15, 12, 1.5
 """Figures that a server refreshes on a timer change by several jobs at once, and never twice in a row."""
-PERSISTENT = 1.6
+PERSISTENT = 1.5
 """Stretches that vary so many times too much are poorly described by one shape."""
 
 
@@ -103,9 +103,8 @@ def slow_refresh(span: Span) -> str | None:
 def persistence(summary: Summary) -> float:
     """How many times more whole stretches vary than independent jobs would; 1 unless that is sure."""
     between, within, stretches = summary.persistence.tolist()
-    if not within:
-        return 1.0
-    return between / within if between / within > math.exp(SURE / math.sqrt(stretches)) else 1.0
+    is_sure = within and between / within > math.exp(SURE / math.sqrt(stretches))
+    return max(float(between / within) if is_sure else 1.0, summary.wander / summary.jobs)
 
 
 def caveats(span: Span) -> Iterator[Caveat]:

@@ -175,7 +175,7 @@ class Learner(msgspec.Struct):
             self.shape = fitted if last is None else (2 * fitted + last) / 3  # damped, against noise
             self._set_effort(opened)
             moved = np.abs(np.cumsum(fitted - opened.assumed / opened.assumed.sum())).max()
-            means = zip(self.open, self._local_means(), strict=True)
+            means = zip(self.open, self._local_means()[0], strict=True)
             stale = any(scale.differ(each.local_mean, mean) for each, mean in means)
             if moved < MOVED and self.effort < 2 * effort and not stale:
                 break
@@ -207,15 +207,16 @@ class Learner(msgspec.Struct):
         for each in self.open:
             each.workers_before = number
 
-    def _local_means(self) -> list[float]:
-        """For each open stretch. One that shows no mean has that of the one before."""
+    def _local_means(self) -> tuple[list[float], float]:
+        """For each open stretch, and the wander. A stretch that shows no mean has that of the one before."""
         means = [*self.means, *(each.mean for each in self.open if each.mean)]
         if not means:
-            return [1.0] * len(self.open)
+            return [1.0] * len(self.open), 1.0
         variation = self.shape @ grid.CENTRES**2 / (self.shape @ grid.CENTRES) ** 2 - 1
-        found = scale.mean_by_segment(means, float(variation))
+        signal = self.open[-1].stretch.signal
+        found, wander = scale.local_means(means, float(variation), exact=bool(signal and signal.shows_mean))
         places = len(self.means) - 1 + np.cumsum([each.mean is not None for each in self.open])
-        return [float(found[max(place, 0)]) for place in places]
+        return [float(found[max(place, 0)]) for place in places], wander
 
     def _impute(self, newest: list[Open], given: float | None) -> Counts | None:
         """Make the spans of the last few open stretches anew. Returns the last one's counts, if imputed."""
@@ -225,7 +226,8 @@ class Learner(msgspec.Struct):
             tidied.append(counts)
         shifts = [*self.shifts, *(each.shift for each in self.open if each.shift is not None)]
         shift = statistics.mode(shifts) if shifts else None
-        for each, counts, mean in zip(newest, tidied, self._local_means()[-len(newest) :], strict=True):
+        means, wander = self._local_means()
+        for each, counts, mean in zip(newest, tidied, means[-len(newest) :], strict=True):
             each.shift, each.local_mean = None, mean
             if not (counts and shows_shape(counts.signal, each.span, mean)):
                 counts = None
@@ -239,7 +241,7 @@ class Learner(msgspec.Struct):
                     impute(counts, a.shape, grid.scale_of(a.shift), self.effort) for a in candidates
                 ]
                 assumed, imputation = scale.likeliest(candidates, imputations)
-                new = summarize(imputation, *assumed, counted=counts.signal.counter is not None)
+                new = summarize(imputation, *assumed, wander, counted=counts.signal.counter is not None)
                 jobs, each.span = new.jobs, replace(each.span, summary=new if new.jobs >= 1 else None)
                 self.credit -= jobs * self.effort * len(candidates)
                 each.shift = assumed.shift

@@ -2,7 +2,8 @@
 
 With one fixed distribution, a slow spell would be imputed as a few enormous jobs that block workers. So the
 stretches' rough means are cut into segments, as many as the data pay for (optimal partitioning), and the
-assumed distribution is given each segment's mean.
+assumed distribution is given each segment's mean. Where the stretches still scatter around that by more than
+chance allows, the mean *wanders*, and each stretch is moved towards its own by the share that is not chance.
 
 A mean can move in two ways. All jobs may take longer, which *shifts* the shape. Or there may be more jobs of
 the longer kinds, which *tilts* it and leaves its peaks in place. The likelihood decides between the two.
@@ -20,6 +21,8 @@ from mg1_agent.kinds.jobs.imputation import Imputation
 
 PENALTY = 14.0
 """In χ². Steady jobs pay it about once in a few hundred stretches, which only blurs the shape slightly."""
+SURELY_WANDERS, LEAST_TO_WANDER = 2.5, 8
+"""In standard errors, and in degrees of freedom. Steady jobs seem to wander in about one window of forty."""
 MEMORY = 32
 """The stretches over which the scale is averaged, at most."""
 LEAST_MOVE, FARTHEST = 0.07, math.log(3)
@@ -57,18 +60,32 @@ class RoughMean(NamedTuple):
     """What polling adds to a job's squared coefficient of variation."""
 
 
-def mean_by_segment(means: Sequence[RoughMean], variation: float) -> Floats:
-    """For each stretch. `variation` is the squared coefficient of variation of the jobs at one scale."""
+def local_means(means: Sequence[RoughMean], variation: float, *, exact: bool) -> tuple[Floats, float]:
+    """For each stretch; and the wander, as a factor on the variance that chance gives them.
+
+    `variation` is the squared coefficient of variation of the jobs at one scale. The noise of means that are
+    not `exact` is known too roughly to tell wander from it.
+    """
     work, jobs, noise = np.array(means).T
     weights = (jobs / (variation + noise)).clip(1e-3, 1e6)  # or their running totals could cancel
+    segments = _mean_by_segment(work, jobs, weights)
+    freedom, residuals = len(means) - len(np.unique(segments)), np.log(work / jobs / segments)
+    if exact and freedom >= LEAST_TO_WANDER:
+        wander = float(weights @ residuals**2 / freedom)
+        if wander > 1 + SURELY_WANDERS * math.sqrt(2 / freedom):
+            return segments * np.exp(residuals * (1 - 1 / wander)), wander
+    return segments, 1.0
+
+
+def _mean_by_segment(work: Floats, jobs: Floats, weights: Floats) -> Floats:
     logs = np.log(work / jobs)
     weight, first, second = (running_total(weights * logs**power) for power in range(3))
-    cost, starts = np.zeros(len(means) + 1), [0]
-    for end in range(1, len(means) + 1):
+    cost, starts = np.zeros(len(jobs) + 1), [0]
+    for end in range(1, len(jobs) + 1):
         spread = second[end] - second[:end] - (first[end] - first[:end]) ** 2 / (weight[end] - weight[:end])
         starts.append(int(np.argmin(cost[:end] + spread)))
         cost[end] = cost[starts[end]] + spread[starts[end]] + PENALTY
-    result, end = np.empty(len(means)), len(means)
+    result, end = np.empty(len(jobs)), len(jobs)
     while end:
         part, end = slice(starts[end], end), starts[end]
         result[part] = work[part].sum() / jobs[part].sum()

@@ -10,6 +10,7 @@ Where the polls say little the prior matters, so the data choose among several: 
 splines of several strengths of smoothing. Laplace's approximation weighs them, and the fits are averaged.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,9 @@ AGAINST_FLEXIBLE = 1.0
 """Prior log odds against each further peak or roughness: the view's own noise favours them a little."""
 NEGLIGIBLE = 5.0
 """A fit whose log evidence is so far under the best has no weight."""
+UNSEEN_LUMPS = 0.3
+"""Where the best fit is the roughest spline but one, the jobs come in lumps. There are then likely to be more
+where the polls cannot show them, so the roughest spline has this weight in the errors."""
 RIDGE = 0.02
 """In jobs. It keeps splines under which there are no jobs out of the fit."""
 LEAST_HELD = 1e-3
@@ -61,25 +65,28 @@ class _Fit(NamedTuple):
 
 def fit_shape(summary: Summary) -> Shape:
     view, histogram = _view_of(summary), summary.imputed.astype(np.float64)
-    fits: list[_Fit] = []
-    for families in (
-        (spline(histogram, summary.assumed, roughness) for roughness in ROUGHNESS),
-        (mixture(histogram, peaks) for peaks in range(1, MOST_PEAKS + 1)),
-    ):
-        last = -np.inf
-        for rank, family in enumerate(families):  # each is more flexible than the one before
-            fit = _fit(view, family)
-            fits.append(fit._replace(log_evidence=fit.log_evidence - rank * AGAINST_FLEXIBLE))
-            if fits[-1].log_evidence < last - 1 - AGAINST_FLEXIBLE:
-                break
-            last = fits[-1].log_evidence
+    splines = _while_better(view, (spline(histogram, summary.assumed, roughness) for roughness in ROUGHNESS))
+    fits = splines + _while_better(view, (mixture(histogram, peaks) for peaks in range(1, MOST_PEAKS + 1)))
     best = max(fits, key=lambda fit: fit.log_evidence)
     kept = [fit for fit in fits if fit.log_evidence > best.log_evidence - NEGLIGIBLE]
     weights = np.exp([fit.log_evidence - best.log_evidence for fit in kept])
     shapes = list(zip(weights / weights.sum(), (fit.shape for fit in kept), strict=True))
     shares = np.sum([weight * shape.shares for weight, shape in shapes], axis=0)
+    if len(splines) == len(ROUGHNESS) and best is splines[-2]:
+        shapes.append((UNSEEN_LUMPS, splines[-1].shape))
     errors = np.hstack([weight**0.5 * np.c_[shape.errors, shape.shares - shares] for weight, shape in shapes])
     return Shape(shares, errors, best.shape.misfit)
+
+
+def _while_better(view: _View, families: Iterable[Family]) -> list[_Fit]:
+    """Each family is more flexible than the one before. The first that is clearly worse is the last."""
+    fits: list[_Fit] = []
+    for rank, family in enumerate(families):
+        fit = _fit(view, family)
+        fits.append(fit._replace(log_evidence=fit.log_evidence - rank * AGAINST_FLEXIBLE))
+        if rank and fits[-1].log_evidence < fits[-2].log_evidence - 1 - AGAINST_FLEXIBLE:
+            break
+    return fits
 
 
 def surprise(summary: Summary) -> float:

@@ -42,6 +42,8 @@ class Summary(msgspec.Struct, frozen=True):
     """How much longer jobs are that start in a fuller pool: the sums behind `crowding_score`."""
     persistence: Floats
     """The squares of whole stretches' residuals, what their blocks' spread predicts, and the stretches."""
+    wander: float
+    """Times the jobs: how much more than by chance the stretches' means vary. See `scale`."""
     bursts: Floats
     """[span]: the squared differences of successive arrivals, what Poisson's would be, their number."""
 
@@ -65,7 +67,9 @@ class Summary(msgspec.Struct, frozen=True):
         return float(np.max(noise / (hidden + NEGLIGIBLY_HIDDEN * self.jobs + 1)))
 
 
-def summarize(imputation: Imputation, shape: Floats, shift: int, *, counted: bool) -> Summary:
+def summarize(
+    imputation: Imputation, shape: Floats, shift: int, wander: float = 1.0, *, counted: bool
+) -> Summary:
     """`counted` says that the number of jobs is known, so that the arrival rate tells nothing."""
     extras = imputation.blocks[..., SPLINES:]
     residuals = imputation.blocks[..., : SPLINES + 1] - extras[..., [sampler.JOBS]] * np.r_[shape @ BASIS, 0]
@@ -86,6 +90,7 @@ def summarize(imputation: Imputation, shape: Floats, shift: int, *, counted: boo
         seconds=float(seconds.sum()),
         crowding=_crowding(totals, float(shape @ CENTRES)),
         persistence=_persistence(means[:, :SPLINES]),
+        wander=wander * float(imputation.histogram.sum()),
         bursts=np.zeros((len(BURST_SPANS), 3)) if counted else _bursts(imputation.arrivals, imputation.steps),
     )
 
