@@ -135,6 +135,24 @@ def test_untidy_polls_do_no_harm(flaw):
     assert report.warnings == []
 
 
+def test_short_jobs_that_come_in_batches_do_not_seem_longer():
+    arrivals, sizes = jobs(5_000, "bimodal")
+
+    report = report_of(polled(np.repeat(arrivals[::5], 5), sizes), "bimodal")
+
+    assert abs(np.mean([point.value for point in report.cdf[:3]] - LEVELS[:3])) < 0.015
+
+
+def test_a_mean_that_wanders_is_followed_and_told_of():
+    arrivals, sizes = jobs(10_000, rate=2.4)
+    sizes *= np.random.default_rng(2).lognormal(0, 0.08, 40).repeat(250)
+
+    report = report_of(polled(arrivals, sizes), points=np.quantile(sizes, LEVELS))
+
+    assert error(report) < 0.008
+    assert report.warnings == ["unsteady"]
+
+
 def test_jobs_that_give_up_are_left_out_and_told_of():
     table = polled(*jobs(), (*FULL, "completed"))
     impatient = (table["waiting"] > 1) & (np.arange(len(table["times"])) % 4 == 0)

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mg1_agent.kinds.jobs import grid, history, sampler, summary
+from mg1_agent.kinds.jobs import batches, grid, history, sampler, summary
 from mg1_agent.kinds.jobs.counts import tidy
 from mg1_agent.kinds.jobs.imputation import impute
 from mg1_agent.kinds.jobs.polls import Polls
@@ -56,8 +56,9 @@ def test_imputed_jobs_follow_the_true_shape_and_contradict_a_wrong_one(fields):
     ),
     fields=st.sampled_from([*SIGNALS, ("waiting", "busy", "completed"), ("present", "completed")]),
     workers=st.sampled_from([None, 1, 3, np.inf]),
+    tightness=st.sampled_from([0.2, np.inf]),
 )
-def test_any_counts_give_a_whole_history_that_the_polls_would_have_read(rows, fields, workers):
+def test_any_counts_give_a_whole_history_that_the_polls_would_have_read(rows, fields, workers, tightness):
     waiting, busy, steps = np.array(rows, float).T
     every = {
         "waiting": waiting,
@@ -74,6 +75,7 @@ def test_any_counts_give_a_whole_history_that_the_polls_would_have_read(rows, fi
     histories, draw = [], sampler.draw
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(sampler, "draw", lambda events, *rest: (draw(events, *rest), histories.append(events)))
+        patch.setattr(batches, "tightness", lambda *_: tightness)
         impute(counts, with_floor(FIRST_SHAPE), 1.0, 1)
     events, polls = histories[-1], counts.times - counts.times[0]
 
@@ -90,6 +92,13 @@ def test_any_counts_give_a_whole_history_that_the_polls_would_have_read(rows, fi
     assert (read(counts.present[0] + arrived - ended) == read(counts.present)).all()
     assert counts.signal.counter != "arrived" or (np.diff(arrived) == counts.arrivals).all()
     assert counts.signal.counter != "completed" or (np.diff(ended) == counts.ends).all()
+
+
+@pytest.mark.parametrize(("size", "share"), [(1, np.inf), (2, 0.8 / 1.8), (5, 0.8 / 4.8)])
+def test_batches_show_in_the_counts(size, share):
+    arrivals = size * np.random.default_rng(1).poisson(0.8 / size, 5_000)
+
+    assert batches.tightness(arrivals, np.full(5_000, 0.25)) * 0.25 == pytest.approx(share, rel=0.15)
 
 
 def test_a_duration_falls_in_its_cell():

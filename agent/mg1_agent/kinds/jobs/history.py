@@ -16,6 +16,7 @@ import numpy as np
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
+from mg1_agent.arrays import Floats
 from mg1_agent.kinds.jobs.grid import CELLS, CELLS_AN_OCTAVE, LOWEST_OCTAVE
 
 ARRIVAL, END, RETIREMENT, JOINING, BOUND, EARLY_START, LATE_END, UNUSED = range(8)
@@ -72,6 +73,11 @@ def cell_of(duration: float) -> int:
     octave = (bits >> _MANTISSA_BITS) - 1023 - LOWEST_OCTAVE
     cell: int = octave * CELLS_AN_OCTAVE + int(_CELL_IN_OCTAVE[bits & (2**_MANTISSA_BITS - 1)])
     return min(max(cell, 0), CELLS - 1)
+
+
+@inlined
+def density_at(density: Floats, duration: float) -> float:
+    return density[cell_of(duration)] if duration > 0 else 0.0
 
 
 @inlined

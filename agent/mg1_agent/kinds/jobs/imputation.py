@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mg1_agent.arrays import Floats, Ints
-from mg1_agent.kinds.jobs import first_history, history, sampler
+from mg1_agent.kinds.jobs import batches, first_history, history, sampler
 from mg1_agent.kinds.jobs.counts import Counts
 from mg1_agent.kinds.jobs.grid import CELLS, EDGES, SPLINES
 
@@ -61,6 +61,8 @@ def impute(counts: Counts, shape: Floats, scale: float, effort: int, draws: int 
     steps = np.array([step, step / 3] if signal.gauge == "present" else [between / 2, step, 2 * between])
     if signal.gauge == "busy":
         steps = steps[[1, 0, 2]]
+    all_counted = signal.gauge == "present" and signal.counter
+    tight = batches.tightness(counts.arrivals, np.diff(polls)) if all_counted else np.inf
 
     place = _places(jobs, counts.lead, crowd)
     blocks = np.zeros((CHAINS, draws, int(place[-1]) + 2, SPLINES + sampler.EXTRA_COLUMNS))
@@ -70,7 +72,7 @@ def impute(counts: Counts, shape: Floats, scale: float, effort: int, draws: int 
     for chain in range(CHAINS):
         first_history.fill(events, polls, present, workers, numbers.copy(), density / survival[:-1], seed)
         sampler.draw(
-            events, polls, density, survival, shown, reach, steps, BURN_IN * effort, effort, seed,
+            events, polls, density, survival, shown, reach, steps, tight, BURN_IN * effort, effort, seed,
             place, crowded, histogram, blocks[chain], arrivals[chain],
         )  # fmt: skip
     own, times = place[counts.lead :], counts.times[counts.lead :]

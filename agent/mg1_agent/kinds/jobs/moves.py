@@ -26,6 +26,7 @@ from mg1_agent.kinds.jobs.history import (
     Events,
     Seed,
     cell_of,
+    density_at,
     inlined,
     link,
     pair,
@@ -36,11 +37,6 @@ from mg1_agent.kinds.jobs.history import (
 
 MOST_PASSED = 8
 """A shift past more events than this would cost more than it gains."""
-
-
-@inlined
-def _at(density: Floats, duration: float) -> float:
-    return density[cell_of(duration)] if duration > 0 else 0.0
 
 
 @inlined
@@ -71,7 +67,7 @@ def shift(events: Events, i: int, time: float, polls: Floats, density: Floats, s
     old, new = 1.0, 1.0
     if event["start"] != NONE:
         began = events[event["start"]]["time"]
-        old, new = _at(density, event["time"] - began), _at(density, time - began)
+        old, new = density_at(density, event["time"] - began), density_at(density, time - began)
     forward = time > event["time"]
     end, began, passed, j = event["end"], event["time"], 0, event["after"] if forward else event["before"]
     while (time > events[j]["time"]) == forward:
@@ -81,16 +77,16 @@ def shift(events: Events, i: int, time: float, polls: Floats, density: Floats, s
         excess += step_of(other["type"]) * (1 if forward else -1)
         if starts_job(type_, excess) != (end != NONE):
             if end != NONE:
-                old *= _at(density, events[end]["time"] - began)
-                new *= _at(density, events[end]["time"] - other["time"])
+                old *= density_at(density, events[end]["time"] - began)
+                new *= density_at(density, events[end]["time"] - other["time"])
             end, began = other["end"], other["time"]
         interval, passed, j = other["interval"], passed + 1, other["after"] if forward else other["before"]
     new_interval = _interval_at(polls, time, interval)
     if new_interval != interval and _is_seen(type_, excess, shown):
         return
     if end != NONE:
-        old *= _at(density, events[end]["time"] - began)
-        new *= _at(density, events[end]["time"] - time)
+        old *= density_at(density, events[end]["time"] - began)
+        new *= density_at(density, events[end]["time"] - time)
     if u * old >= new:
         return
     event["time"], event["interval"] = time, new_interval
@@ -120,7 +116,9 @@ def trade(events: Events, end: int, other_end: int, density: Floats, u: float) -
     start, other_start = events[end]["start"], events[other_end]["start"]
     a, b = events[start]["time"], events[end]["time"]
     c, d = events[other_start]["time"], events[other_end]["time"]
-    if u * _at(density, b - a) * _at(density, d - c) < _at(density, d - a) * _at(density, b - c):
+    if u * density_at(density, b - a) * density_at(density, d - c) < density_at(density, d - a) * density_at(
+        density, b - c
+    ):
         pair(events, start, other_end)
         pair(events, other_start, end)
 
@@ -164,10 +162,13 @@ def split(
         ends_on -= cut != NONE and events[cut]["start"] != NONE
     if cut == NONE:
         return False
-    old, new = 1.0, _at(density, end_time - start_time)
+    old, new = 1.0, density_at(density, end_time - start_time)
     if cut != at:
         a, b = events[events[cut]["start"]]["time"], events[cut]["time"]
-        old, new = _at(density, b - a), _at(density, end_time - a) * _at(density, b - start_time)
+        old, new = (
+            density_at(density, b - a),
+            density_at(density, end_time - a) * density_at(density, b - start_time),
+        )
     if uniform(seed) * old >= new * rate * gap * width * 2 * (reach + 1):
         return False
     for top in (len(spare) - 1, len(spare) - 2):  # at random, since events take their turns by place
@@ -206,10 +207,10 @@ def merge(
         return False
     start, end = i if early["end"] != NONE else j, i if early["start"] != NONE else j
     cut, first_start, after = events[start]["end"], events[end]["start"], late["after"]
-    old, new = _at(density, events[cut]["time"] - events[start]["time"]), 1.0
+    old, new = density_at(density, events[cut]["time"] - events[start]["time"]), 1.0
     if cut != end:
-        old *= _at(density, events[end]["time"] - events[first_start]["time"])
-        new = _at(density, events[cut]["time"] - events[first_start]["time"])
+        old *= density_at(density, events[end]["time"] - events[first_start]["time"])
+        new = density_at(density, events[cut]["time"] - events[first_start]["time"])
     gap = events[after]["time"] - events[at]["time"]
     if u * old * rate * gap * width * 2 * (reach + 1) >= new:
         return False

@@ -1,13 +1,14 @@
 """Markov chain Monte Carlo over the histories that agree with the polls. This is the compiled inner loop.
 
 A history's weight is the product of the density at each job's duration. Arrivals are uniform a priori.
-Where they are counted that holds within each interval only, which is true of nearly any traffic.
+Where they are counted that holds within each interval only, and `batches` allows for the exception.
 Otherwise it is a Poisson process, whose rate is integrated out.
 """
 
 import numpy as np
 
 from mg1_agent.arrays import Floats
+from mg1_agent.kinds.jobs.batches import shift_together, stays_close
 from mg1_agent.kinds.jobs.grid import BASIS, DEGREE, SPLINES
 from mg1_agent.kinds.jobs.history import (
     ARRIVAL,
@@ -15,6 +16,7 @@ from mg1_agent.kinds.jobs.history import (
     COUNTS_ARRIVALS,
     EARLY_START,
     FIRST,
+    LAST,
     LATE_END,
     NONE,
     UNUSED,
@@ -39,7 +41,7 @@ _FIRST_SPLINE = np.minimum((BASIS > 0).argmax(axis=1), BASIS.shape[1] - DEGREE -
 @inlined
 def _sweep(
     events: Events, polls: Floats, density: Floats, survival: Floats, shown: int, reach: int,
-    steps: Floats, sweeps: int, seed: Seed,
+    steps: Floats, tight: float, sweeps: int, seed: Seed,
 ) -> None:  # fmt: skip
     """Try each move at each event, `sweeps` times.
 
@@ -59,7 +61,8 @@ def _sweep(
             event = events[i]
             if event["type"] < BOUND:
                 time = event["time"] + (2 * uniform(seed) - 1) * steps[int(uniform(seed) * len(steps))]
-                shift(events, i, time, polls, density, shown, uniform(seed))
+                if tight == np.inf or event["type"] != ARRIVAL or stays_close(events, i, time, polls, tight):
+                    shift(events, i, time, polls, density, shown, uniform(seed))
             elif event["type"] == EARLY_START:
                 end = events[event["end"]]["time"]
                 event["time"] = end - longer_than(end, survival, uniform(seed))
@@ -75,6 +78,12 @@ def _sweep(
                     rate = max(arrivals, 1) / span
                     if split(events, i, spare[:spares], polls, density, shown, reach, steps[0], rate, seed):
                         spares, arrivals = spares - 2, arrivals + 1
+        i, moved = FIRST, NONE
+        while tight < np.inf and i != LAST:
+            if events[i]["type"] == ARRIVAL and events[i]["interval"] != moved:
+                moved, step = events[i]["interval"], (2 * uniform(seed) - 1) * steps[0] / 2
+                shift_together(events, i, step, polls, density, uniform(seed))
+            i = events[i]["after"]
         if reach <= 1:
             continue
         started, jobs, i = early, 0, FIRST
@@ -116,8 +125,8 @@ def _tally(events: Events, place: Floats, crowded: int, histogram: Floats, block
 @compiled
 def draw(
     events: Events, polls: Floats, density: Floats, survival: Floats, shown: int, reach: int, steps: Floats,
-    burn_in: int, sweeps_a_draw: int, seed: Seed, place: Floats, crowded: int, histogram: Floats,
-    blocks: Floats, arrivals: Floats,
+    tight: float, burn_in: int, sweeps_a_draw: int, seed: Seed, place: Floats, crowded: int,
+    histogram: Floats, blocks: Floats, arrivals: Floats,
 ) -> None:  # fmt: skip
     """Tally one draw into each of `blocks`, and count the last one's arrivals in each interval.
 
@@ -125,7 +134,7 @@ def draw(
     """
     for k in range(len(blocks)):
         sweeps = sweeps_a_draw + burn_in * (k == 0)
-        _sweep(events, polls, density, survival, shown, reach, steps, sweeps, seed)
+        _sweep(events, polls, density, survival, shown, reach, steps, tight, sweeps, seed)
         _tally(events, place, crowded, histogram, blocks[k])
     for i in range(len(events)):
         if events[i]["type"] == ARRIVAL:
