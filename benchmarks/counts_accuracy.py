@@ -1,6 +1,6 @@
 """The error of estimates from counts, for each set of fields at each polling interval.
 
-    python -m benchmarks.counts_accuracy [--seeds 3]
+    python -m benchmarks.counts_accuracy [--seeds 2]
 
 Four workers at load 0.8 serve 8,000 jobs, or are polled 1,000 times if that takes longer. The error is the
 mean absolute error of the CDF at seven true quantiles; where there is only a mean, its relative error.
@@ -60,7 +60,7 @@ def held(reports):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--seeds", type=int, default=2)
     runs = list(product(INTERVALS, LAWS, range(parser.parse_args().seeds)))
     results = []
     print("| Fields |", " | ".join(map(str, INTERVALS)), "| CDF held | Mean held | Warned |")

@@ -24,7 +24,7 @@ from mg1_agent.sources.pool import Pool
 WORKERS, LOAD, INTERVAL = 4, 0.65, 0.25
 """The interval is in mean service times, and in seconds."""
 REFERENCE = DriftSettings().reference
-RATES = {1e4: 1e5, 1e5: 4e5}
+RATES = {1e4: 1e5, 1e5: 4e5, 1e6: 1e6}
 """The polls for each false alarm that are asked for, and the polls that are then watched in each run."""
 TRAFFIC = {
     "steady": lambda polls: np.full(len(polls), LOAD),

@@ -11,11 +11,12 @@ from mg1_agent.errors import InputError
 from mg1_agent.state import migrations
 from mg1_agent.state.migrations import FORMAT
 from mg1_agent.state.store import FILE_NAME, Store
-from tests.state.write_fixture import CONFIG, FIXTURES
+from tests.state.write_fixture import CONFIG, FIXTURES, fixture_of
 from tests.support.embedded import EmbeddedAgent
 from tests.support.senders import Sender
 
 INTERVAL = 0.5
+earlier_formats = pytest.mark.parametrize("state", [*map(fixture_of, range(1, FORMAT))], indirect=True)
 
 
 @pytest.fixture(params=sorted(FIXTURES.glob("format-*.tar.xz")), ids=lambda path: path.name)
@@ -45,8 +46,8 @@ def assert_as_said(agent, said):
         assert reference == [pytest.approx(point) for point in then["reference"]]
 
 
-def test_every_earlier_format_has_a_fixture():
-    assert all((FIXTURES / f"format-{version}.tar.xz").exists() for version in range(1, FORMAT))
+def test_every_format_has_a_fixture():
+    assert all(fixture_of(version).exists() for version in range(1, FORMAT + 1))
 
 
 def test_it_is_opened_whole_and_carried_on(mosquitto, state, monkeypatch):
@@ -70,6 +71,7 @@ def test_it_is_opened_whole_and_carried_on(mosquitto, state, monkeypatch):
     assert contents(state)[0] == FORMAT
 
 
+@earlier_formats
 def test_a_migration_that_breaks_off_leaves_the_old_format(state, monkeypatch):
     script = migrations.script
     with contextlib.closing(Store(state)):
@@ -86,6 +88,7 @@ def test_a_migration_that_breaks_off_leaves_the_old_format(state, monkeypatch):
         assert (store.version, list(store.journal())) == (FORMAT, journal)
 
 
+@earlier_formats
 def test_a_start_that_fails_does_not_migrate(mosquitto, state, monkeypatch):
     def unreadable(*_):
         raise InputError("unreadable")

@@ -15,7 +15,7 @@ import time
 from pathlib import Path
 
 from tests.support import Agent, Mosquitto
-from tests.support.senders import Sender
+from tests.support.senders import PoolSender, Sender
 
 FIXTURES = Path(__file__).parent / "fixtures"
 CONFIG = {
@@ -28,20 +28,28 @@ CONFIG = {
 JOURNALLED_WITHIN = 5.0
 
 
+def fixture_of(version):
+    return FIXTURES / f"format-{version}.tar.xz"
+
+
 def write(source):
-    """`drifted` and `steady` get a snapshot and a journal after it; `new` gets a journal only."""
+    """`new` and `new-pool` get a journal only; the others a snapshot, and a journal after it."""
     with Mosquitto() as broker, Agent(CONFIG, broker=broker, env={"PYTHONPATH": source}) as agent:
         senders = [
-            Sender(broker, name, load=0.4, seed=seed) for seed, name in enumerate(["drifted", "steady"])
+            Sender(broker, "drifted", load=0.4, seed=0),
+            PoolSender(broker, "drifted-pool", load=0.4),
+            Sender(broker, "steady", load=0.4),
+            PoolSender(broker, "gauge", ["busy"], workers=float("inf"), load=3),
         ]
         for sender in senders:
             sender.send(7000)
-        senders[0].simulator.mean = 2.0
-        senders[0].send(2000)
+        for sender in senders[:2]:
+            sender.simulator.mean = 2.0
+            sender.send(2000)
         for sender in senders:
             sender.taken_by(agent)
         agent.restart()
-        senders.append(Sender(broker, "new"))
+        senders += [Sender(broker, "new"), PoolSender(broker, "new-pool")]
         for sender in senders:
             sender.send(500, batch=100)
         time.sleep(JOURNALLED_WITHIN)
@@ -63,7 +71,7 @@ def write(source):
                 archive.add(file, file.name)
         with contextlib.closing(sqlite3.connect(state / "state.db")) as db:
             (version,) = db.execute("PRAGMA user_version").fetchone()
-        with (FIXTURES / f"format-{version}.tar.xz").open("xb") as fixture:
+        with fixture_of(version).open("xb") as fixture:
             fixture.write(packed.read_bytes())
 
 

@@ -1,7 +1,8 @@
-"""A simulated queue that publishes its samples."""
+"""Simulated queues that publish their samples."""
 
 import json
 
+from mg1_agent.sources.pool import PoolSimulator
 from mg1_agent.sources.simulator import Simulator
 
 
@@ -37,3 +38,19 @@ class Sender:
             return report if report and report["samples"] == expected else None
 
         return agent.wait_for(complete, f"{expected} samples of {self.queue!r}")
+
+
+class PoolSender(Sender):
+    """Sends these counts of a pool of workers."""
+
+    def __init__(self, broker, queue, fields=("waiting", "busy", "completed"), *, seed=1, **simulation):
+        super().__init__(broker, queue, topic=f"mg1/{queue}/jobs")
+        self.simulator, self.fields = PoolSimulator(seed=seed, **simulation), fields
+
+    def send(self, samples, *, batch=1000):
+        times, counts = self.simulator.run(samples).samples
+        columns = {"t": times} | {name: counts[name] for name in self.fields}
+        for start in range(0, samples, batch):
+            part = {name: column[start : start + batch].tolist() for name, column in columns.items()}
+            self.broker.publish(self.topic, json.dumps(part))
+        self.sent += samples

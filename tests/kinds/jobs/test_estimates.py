@@ -6,7 +6,7 @@ import ciw
 import numpy as np
 import pytest
 
-from mg1_agent import Window
+from mg1_agent import DriftSettings, Window
 from mg1_agent.kinds.jobs import learner
 from mg1_agent.sources.laws import LAWS
 from tests.support.pools import FULL, LEVELS, error, holds, jobs, monitor_of, polled, report_of
@@ -43,6 +43,38 @@ def test_weak_signals_give_an_estimate(fields):
     assert holds(report.mean, 1)
     assert holds(report.arrival_rate, 2.6)
     assert holds(report.load, 2.6 / 3)
+
+
+def test_a_lone_gauge_allows_for_the_jobs_that_no_poll_sees():
+    report = report_of(polled(*jobs(3_000, "exponential", 3), ("busy",), math.inf), "exponential")
+
+    assert holds(report.mean, 1)
+    assert holds(report.cdf[0], LEVELS[0])
+
+
+def test_a_lone_busy_allows_for_the_jobs_that_find_the_pool_full():
+    report = report_of(polled(*jobs(3_000), ("busy",), interval=0.1), workers=4)
+
+    assert report.mean.value == pytest.approx(1, rel=0.1)
+    assert holds(report.mean, 1)
+
+
+def test_a_weak_signal_of_a_large_pool_gives_the_mean_alone_and_no_drift():
+    table = polled(*jobs(3_000, "exponential", 14), ("busy",), math.inf, 0.1)
+
+    report = monitor_of(table, drift=DriftSettings(reference=1_000)).report()
+
+    assert (report.status, report.drift.state) == ("mean_only", "learning")
+    assert holds(report.mean, 1)
+    assert "14 jobs in service" in report.advice[0]
+    assert "add the counter" in report.drift.summary
+
+
+def test_a_short_window_of_a_large_pool_gives_no_shape():
+    report = report_of(polled(*jobs(8_000, "lognormal", 100), ("busy", "completed"), math.inf, 0.1))
+
+    assert (report.status, report.cdf) == ("mean_only", [])
+    assert "lengthen the window" in report.advice[0]
 
 
 @pytest.mark.parametrize(

@@ -3,16 +3,16 @@
 import math
 from collections.abc import Iterator
 
-import numpy as np
-
 from mg1_agent.findings import Refusal, Status, format_time
-from mg1_agent.kinds.jobs.distribution import Distribution
+from mg1_agent.kinds.jobs.distribution import Distribution, timing_errors
 from mg1_agent.kinds.jobs.measure import MOST_BUSY, slowest_interval
 from mg1_agent.kinds.jobs.signals import Signal
 from mg1_agent.kinds.jobs.spans import Span
 
 GOOD_INTERVAL, GOOD_WITHOUT_COUNTER = 0.25, 0.1
 """In mean service times. Faster polls gain little."""
+MOST_BUSY_WEAK = 8
+"""Jobs in service, for a weak signal. With 11 or more, imputed histories lose their short jobs."""
 NEAR_TIMING = 2.0
 """A band within this factor of what timing every job would give can be halved only by more jobs."""
 
@@ -45,6 +45,16 @@ def why_no_shape(span: Span, signal: Signal, mean: float) -> Refusal:
     )
 
 
+def too_crowded(span: Span, signal: Signal) -> Refusal | None:
+    busy = span.workers if signal.gauge == "waiting" else span.rough_work / span.seconds
+    if signal.shows_mean or not busy or busy <= MOST_BUSY_WEAK:
+        return None
+    change = best_change(span, signal, math.inf)
+    return Refusal(
+        Status.WEAK_SIGNAL, f"With about {busy:,.0f} jobs in service the shape is hidden; {change}."
+    )
+
+
 def hints(span: Span, signal: Signal, distribution: Distribution, mean: float) -> Iterator[str]:
     if span.thinned:
         share = distribution.jobs / (distribution.jobs + span.thinned)
@@ -52,8 +62,7 @@ def hints(span: Span, signal: Signal, distribution: Distribution, mean: float) -
             f"This queue is too fast for its share of the processor, so the shape rests on {share:.0%} of "
             "its jobs, in whole stretches of time. The mean rests on all."
         )
-    cdf = np.cumsum(distribution.shares).clip(0, 1)
-    timed = distribution.shares @ np.sqrt(cdf * (1 - cdf) / distribution.jobs)
+    timed = distribution.shares @ timing_errors(distribution.shares, distribution.jobs)
     is_near = distribution.shares @ distribution.deviations < NEAR_TIMING * timed
     change = None if is_near else best_change(span, signal, mean)
     yield f"To narrow the intervals most, {change or 'lengthen the window: four times the jobs halves them'}."

@@ -32,6 +32,9 @@ CHECK_TAKES, CHECK_HOLDS = 8, 64
 """In stretches. A lost worker looks like slower jobs, so a guessed number is found anew before an alarm."""
 SUSPICIOUS = 0.3
 """Of the threshold. With no change, about one stretch in fifty ends so high."""
+PEAKED, PEAKED_CAUTION = 0.07, 2.0
+"""A reference with this share of its jobs in one cell has narrow peaks, and its evidence is divided by so
+much. Bursts within an interval seem to move such peaks: on Ethernet packets, they doubled the evidence."""
 CURVE_LEVELS = np.linspace(0.005, 0.995, 60).tolist()
 _SLOWER = np.array([suspect.direction == "slower" for suspect in SUSPECTS.values()])
 
@@ -43,7 +46,8 @@ class Reference(msgspec.Struct, frozen=True):
     """None where the polls showed the mean alone."""
     shift: int
     curve: list[CdfPoint]
-    persistence: float = 1.0
+    caution: float = 1.0
+    """All evidence from the shape is divided by this."""
 
 
 class DetectorState(msgspec.Struct):
@@ -117,7 +121,7 @@ class Detector:
         if not state.reference:
             state.samples += span.samples
             if state.samples >= self._settings.reference:
-                self._learn(state)
+                self._learn(state, shows_mean=bool(span.signal and span.signal.shows_mean))
         elif state.workers is not None and state.checked <= CHECK_TAKES:
             state.workers, state.obstacle = (
                 span.workers,
@@ -155,10 +159,12 @@ class Detector:
             self._alarm.suspect_slower()
         return True
 
-    def _learn(self, state: DetectorState) -> None:
+    def _learn(self, state: DetectorState, *, shows_mean: bool) -> None:
         estimate = self._estimate_of(Window(samples=min(state.samples, 10 * self._settings.reference, 10**7)))
         if isinstance(estimate, Refusal):
             state.obstacle = estimate.advice
+        elif not (estimate.distribution or shows_mean):
+            state.obstacle = estimate.remarks.no_shape or ""
         elif estimate.jobs < LEAST_JOBS:
             state.obstacle = (
                 f"The samples show {estimate.jobs:,.0f} jobs so far, and {LEAST_JOBS:,} are needed."
@@ -181,7 +187,7 @@ class Detector:
                 sums, times = self._scores.sums(imputation), imputation.block_times
                 before = sums.variance if state.variance is None else state.variance
                 state.variance = before + NEW_VARIANCE * (sums.variance - before)
-                log_ratios = self._scores.log_ratios(sums, state.variance) / reference.persistence
+                log_ratios = self._scores.log_ratios(sums, state.variance) / reference.caution
         if not sums:
             if not (span.signal and span.signal.shows_mean and len(span.totals) > 1):
                 return None
@@ -231,4 +237,5 @@ def _reference(estimate: JobsEstimate) -> Reference:
     cells = (np.arange(len(found.shares)) + found.shift - shift).clip(0, grid.CELLS - 1)
     shape = with_floor(np.asarray(np.bincount(cells, found.shares, grid.CELLS), np.float64))
     curve = found.cdf(np.interp(CURVE_LEVELS, found.band[0], found.edges).tolist())
-    return Reference(figures, found.jobs, shape, shift, curve, found.persistence)
+    caution = max(found.persistence, PEAKED_CAUTION * (found.shares.max() > PEAKED))
+    return Reference(figures, found.jobs, shape, shift, curve, float(caution))

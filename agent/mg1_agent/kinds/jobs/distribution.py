@@ -11,14 +11,22 @@ from mg1_agent.arrays import Floats
 from mg1_agent.kinds.jobs import grid
 from mg1_agent.kinds.jobs.little import Z95, Ratio
 from mg1_agent.kinds.jobs.shape import Shape
+from mg1_agent.kinds.jobs.unseen import UNSEEN_JOBS
 from mg1_agent.report import CdfPoint, Quantile
 
 LEAST_BEYOND = 5
 """A quantile is given only if about so many jobs lie beyond it."""
 NARROW, NARROW_BLUR = 0.2, 2
 """A peak with this share of the jobs in one cell may be narrower than the grid, by so many cells each way."""
-UNSEEN_JOBS = 3.0
-"""So many jobs may lie, at 95%, where none was seen: the rule of three."""
+FEW_BUSY, ERROR_A_JOB = 4, 1 / 3
+"""Each job in service beyond so few adds this share of timing's error, as measured with 13 to 100 of them.
+The fit's own errors are too small there: the polls hold so little that noise passes for more."""
+
+
+def timing_errors(shares: Floats, jobs: float) -> Floats:
+    """The standard errors that the CDF would have if every job were timed."""
+    cdf = np.cumsum(shares).clip(0, 1)
+    return np.asarray(np.sqrt(cdf * (1 - cdf) / jobs))
 
 
 @dataclass(frozen=True)
@@ -35,9 +43,12 @@ class Distribution:
 
     @classmethod
     def of(
-        cls, shape: Shape, assumed: Mapping[int, Floats], jobs: float, persistence: float
+        cls, shape: Shape, assumed: Mapping[int, Floats], jobs: float, persistence: float, busy: float = 0.0
     ) -> "Distribution":
-        """What was assumed at each scale, corrected as the fit corrects the assumed shape."""
+        """What was assumed at each scale, corrected as the fit corrects the assumed shape.
+
+        `busy` is the usual number of jobs in service.
+        """
         first, every = min(assumed), sum(assumed.values(), np.zeros(grid.CELLS))
         size = grid.CELLS + max(assumed) - first
         mixed, pooled, fitted = np.zeros((3, size))
@@ -52,7 +63,9 @@ class Distribution:
         shares /= shares.sum()
         sizes = np.exp(grid.LOG_CENTRES[0] + grid.CELL_WIDTH * (first + np.arange(size)))
         mean = Ratio(float(sizes @ shares), float(np.linalg.norm(sizes @ errors) / (sizes @ shares)))
-        return cls(first, shares, np.linalg.norm(np.cumsum(errors, axis=0), axis=1), mean, jobs, persistence)
+        least = (busy - FEW_BUSY) * ERROR_A_JOB * timing_errors(shares, jobs)
+        deviations = np.maximum(np.linalg.norm(np.cumsum(errors, axis=0), axis=1), least)
+        return cls(first, shares, deviations, mean, jobs, persistence)
 
     @cached_property
     def edges(self) -> Floats:

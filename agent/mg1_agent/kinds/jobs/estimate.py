@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from mg1_agent.findings import Caveat, Refusal, Status, WarningCode
 from mg1_agent.kinds.base import Remarks
 from mg1_agent.kinds.jobs import bursts, checks, little
-from mg1_agent.kinds.jobs.advice import best_change, hints, why_no_shape
+from mg1_agent.kinds.jobs.advice import best_change, hints, too_crowded, why_no_shape
 from mg1_agent.kinds.jobs.distribution import Distribution
 from mg1_agent.kinds.jobs.little import BUSY_TIME, ENDS, Z95, Ratio
 from mg1_agent.kinds.jobs.load import rate_load_and_wait
@@ -29,6 +29,8 @@ MOST_UNSEEN = 2.5
 """Imputed jobs for each that a lone gauge shows. Beyond this the estimate rests on jobs that nobody saw."""
 CROWDING, LEAST_CROWDING = 5.0, 0.05
 """The crowding score that shows a wrong number of workers: in standard errors, and over √jobs."""
+CROWDED_BIAS, CROWDED_BIAS_LONE = 0.03, 0.1
+"""What a weak signal of a large pool may add to the log of the mean, with a counter and without."""
 BURSTS = "Jobs come in bursts, which one gauge cannot tell from short jobs; add `completed` or `arrived`."
 
 
@@ -66,6 +68,10 @@ def estimate(span: Span, *, workers_guessed: bool) -> JobsEstimate | Refusal:
             mean = Ratio(mean.value * (1 - not_full / 2), math.hypot(mean.error, not_full / 2))
         elif isinstance(shape, Refusal):
             return shape
+        elif crowded := too_crowded(span, signal):
+            bias = CROWDED_BIAS if signal.counter else CROWDED_BIAS_LONE
+            mean = Ratio(shape.mean.value, math.hypot(shape.mean.error, bias))
+            shape = crowded
         else:
             mean = shape.mean
     if not mean or mean.error > WIDEST_MEAN:
@@ -102,8 +108,10 @@ def _distribution(span: Span, signal: Signal) -> tuple[Distribution | Refusal, l
     if dispersion > bursts.TOO_BURSTY:
         return Refusal(Status.WEAK_SIGNAL, BURSTS), []
     shape = fit_shape(summary)
-    distribution = Distribution.of(shape, span.assumed, summary.jobs, persistence)
-    if Z95 * distribution.shares @ distribution.deviations > WIDEST_BAND and not distribution.is_sharp:
+    inflation, busy = persistence / _shown(span, signal), span.rough_work / span.seconds
+    distribution = Distribution.of(shape, span.assumed, summary.jobs, inflation, busy)
+    is_wide = Z95 * distribution.shares @ distribution.deviations > WIDEST_BAND
+    if is_wide and not distribution.is_sharp and not too_crowded(span, signal):
         change = best_change(span, signal, rough) or "lengthen the window"
         return Refusal(Status.WEAK_SIGNAL, f"The samples say too little of the shape so far; {change}."), []
     is_bursty = not signal.counter and (
@@ -120,6 +128,13 @@ def _distribution(span: Span, signal: Signal) -> tuple[Distribution | Refusal, l
         advice = "No smooth distribution explains the counts, so the shape is rough; poll faster."
         caveats.append(Caveat(WarningCode.POOR_FIT, advice))
     return distribution, caveats
+
+
+def _shown(span: Span, signal: Signal) -> float:
+    """The share of the polls at which a lone `busy` can move. The sampler understates what the rest hide."""
+    if signal.gauge != "busy" or signal.counter:
+        return 1.0
+    return max(1 - span.symptoms.full / span.symptoms.intervals, little.LEAST_NOT_FULL)
 
 
 def _check_workers(span: Span, summary: Summary, mean: Ratio, *, guessed: bool) -> Iterator[Caveat]:

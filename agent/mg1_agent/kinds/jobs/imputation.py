@@ -8,7 +8,7 @@ import numpy as np
 from mg1_agent.arrays import Floats, Ints
 from mg1_agent.kinds.jobs import batches, first_history, history, sampler
 from mg1_agent.kinds.jobs.counts import Counts
-from mg1_agent.kinds.jobs.grid import CELLS, EDGES, SPLINES
+from mg1_agent.kinds.jobs.grid import CELLS, CENTRES, EDGES, SPLINES
 
 BLOCK_SERVICE_TIMES, LEAST_BLOCK_JOBS = 6, 16
 """Blocks are long enough to be nearly independent, and no longer: their spread measures the information."""
@@ -38,10 +38,9 @@ def impute(counts: Counts, shape: Floats, scale: float, effort: int, draws: int 
     signal, polls = counts.signal, (counts.times - counts.times[0]) / scale
     present, workers, numbers = counts.present, *_events_by_interval(counts)
     busy = np.minimum(present[:-1], workers)
-    jobs = (
-        numbers[:, history.END] + numbers[:, history.RETIREMENT] if signal.counter else busy * np.diff(polls)
-    )
-    if not signal.counter:
+    jobs: Floats | Ints = numbers[:, history.END] + numbers[:, history.RETIREMENT]
+    if not signal.counter:  # the sampler is slow to change their number, so it starts as assumed
+        jobs = busy * np.diff(polls) / (shape @ CENTRES)
         numbers[:, [history.ARRIVAL, history.END]] += _hidden_pairs(counts, jobs)[:, None]
     total = max(float(jobs.sum()), 1.0)
     crowd = float(jobs @ np.maximum(busy, 1)) / total  # in service beside a typical job

@@ -15,7 +15,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from mg1_agent.arrays import Floats
-from mg1_agent.kinds.jobs import grid, scale, summary, workers
+from mg1_agent.kinds.jobs import grid, scale, summary, unseen, workers
 from mg1_agent.kinds.jobs.counts import Counts
 from mg1_agent.kinds.jobs.imputation import impute
 from mg1_agent.kinds.jobs.measure import measure, shows_shape
@@ -241,7 +241,10 @@ class Learner(msgspec.Struct):
                     impute(counts, a.shape, grid.scale_of(a.shift), self.effort) for a in candidates
                 ]
                 assumed, imputation = scale.likeliest(candidates, imputations)
-                new = summarize(imputation, *assumed, wander, counted=counts.signal.counter is not None)
+                new = summarize(
+                    imputation, *assumed, wander, counted=counts.signal.counter is not None,
+                    unseen_under=unseen.length(counts.signal, each.span),
+                )  # fmt: skip
                 jobs, each.span = new.jobs, replace(each.span, summary=new if new.jobs >= 1 else None)
                 self.credit -= jobs * self.effort * len(candidates)
                 each.shift = assumed.shift

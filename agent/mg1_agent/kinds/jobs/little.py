@@ -19,6 +19,8 @@ MOST_BATCHES = 32
 """More would be too short to be independent, and would add little to the degrees of freedom."""
 GAUGE_NOISE = 6.0
 """The variance of a gauge counts jobs about as well as a seventh as many counted jobs would."""
+LEAST_NOT_FULL = 0.1
+"""Of the polls. Fewer say too little of the jobs that come at other times."""
 Z95 = 1.96
 
 
@@ -50,6 +52,8 @@ def rough_mean(polls: Polls, limit: Floats, totals: Floats) -> RoughMean | None:
     if polls.signal.gauge == "waiting":
         full = polls.counted & (polls.gauge[:-1] > 0)
         work, jobs = float(polls.area(limit)[full].sum()), float(polls.ends[full].sum())
+    elif polls.signal.gauge == "busy" and not polls.signal.counter:  # jobs that find the pool full are unseen
+        jobs /= max(float(np.mean(polls.gauge < limit)), LEAST_NOT_FULL)
     if not (0 < work < math.inf and jobs > 0):
         return None
     unseen = polls.interval * jobs / work

@@ -17,8 +17,9 @@ import numpy as np
 from scipy.linalg import eigh, lapack
 
 from mg1_agent.arrays import Floats
+from mg1_agent.kinds.jobs import unseen
 from mg1_agent.kinds.jobs.families import ROUGHNESS, Family, mixture, spline
-from mg1_agent.kinds.jobs.grid import BASIS, SPLINES
+from mg1_agent.kinds.jobs.grid import BASIS, CELLS, SPLINES
 from mg1_agent.kinds.jobs.summary import Summary
 
 MOST_PEAKS = 4
@@ -52,10 +53,15 @@ class Shape(NamedTuple):
 
 
 class _View(NamedTuple):
-    """The data as `target` = `blur` @ shares + independent noise of unit variance."""
+    """The data as `target` = `blur` @ the shares of the jobs seen + independent noise of unit variance."""
 
     blur: Floats
     target: Floats
+    chance: Floats
+    """That a job of each cell is seen: see `unseen`."""
+
+    def seen(self, shares: Floats) -> Floats:
+        return np.asarray(shares * self.chance / (shares @ self.chance))
 
 
 class _Fit(NamedTuple):
@@ -74,8 +80,10 @@ def fit_shape(summary: Summary) -> Shape:
     shares = np.sum([weight * shape.shares for weight, shape in shapes], axis=0)
     if len(splines) == len(ROUGHNESS) and best is splines[-2]:
         shapes.append((UNSEEN_LUMPS, splines[-1].shape))
-    errors = np.hstack([weight**0.5 * np.c_[shape.errors, shape.shares - shares] for weight, shape in shapes])
-    return Shape(shares, errors, best.shape.misfit)
+    errors = [weight**0.5 * np.c_[shape.errors, shape.shares - shares] for weight, shape in shapes]
+    if summary.unseen_under:
+        errors.append(unseen.error(shares, summary.unseen_under / summary.jobs)[:, None])
+    return Shape(shares, np.hstack(errors), best.shape.misfit)
 
 
 def _while_better(view: _View, families: Iterable[Family]) -> list[_Fit]:
@@ -92,7 +100,7 @@ def _while_better(view: _View, families: Iterable[Family]) -> list[_Fit]:
 def surprise(summary: Summary) -> float:
     """How far the residual lies from zero, as a standard normal figure: high if the assumption was wrong."""
     view = _view_of(summary)
-    return _standardized(view.target - view.blur @ summary.assumed / summary.assumed.sum())
+    return _standardized(view.target - view.blur @ view.seen(summary.assumed))
 
 
 def _standardized(misfit: Floats) -> float:
@@ -119,23 +127,32 @@ def _view_of(summary: Summary) -> _View:
     held = held - CHANCE_HELD * jitter * np.sqrt(SPLINES / summary.blocks)
     held = (held.clip(0, 1) + lacking) / (1 + lacking)
     error = np.sqrt(held * (1 + lacking) + jitter + 1e-9)
-    blur = views * (held / error)[:, None]
+    interval = summary.unseen_under / summary.jobs
+    chance = unseen.chance_seen(interval)
+    blur = views[:, np.maximum(np.arange(CELLS), chance.argmax())] * (held / error)[:, None]
     useful = held > LEAST_HELD
-    target = views @ (imputed - assumed) / error + blur @ assumed
-    return _View(blur[useful] * assumed.sum(), target[useful])
+    target = views @ (imputed - assumed) / error + blur @ (assumed * chance)
+    blur, target = blur[useful] * (assumed @ chance), target[useful]
+    if summary.unseen_under:
+        blur, target = np.vstack([blur, unseen.prior(imputed, interval)]), np.append(target, 0.0)
+    return _View(blur, target, chance)
+
+
+def _slopes(shares: Floats, log_slopes: Floats) -> Floats:
+    return np.asarray((log_slopes - shares @ log_slopes) * shares[:, None])
 
 
 def _fit(view: _View, family: Family) -> _Fit:
     def cost_at(offset: Floats) -> tuple[float, Floats, Floats, Floats]:
         shares, log_slopes = family.evaluate(family.centre + offset)
-        misfit = view.target - view.blur @ shares
+        misfit = view.target - view.blur @ view.seen(shares)
         return float(misfit @ misfit + offset @ family.precision @ offset) / 2, shares, log_slopes, misfit
 
     offset = family.start - family.centre
     cost, shares, log_slopes, misfit = cost_at(offset)
     for _ in range(MOST_STEPS):
-        slopes = (log_slopes - shares @ log_slopes) * shares[:, None]
-        jacobian = view.blur @ slopes
+        slopes = _slopes(shares, log_slopes)
+        jacobian = view.blur @ _slopes(view.seen(shares), log_slopes)
         gradient = jacobian.T @ misfit - family.precision @ offset
         factor, step, failed = lapack.dposv(jacobian.T @ jacobian + family.precision, gradient)
         if failed:

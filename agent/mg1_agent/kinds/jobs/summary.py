@@ -44,6 +44,8 @@ class Summary(msgspec.Struct, frozen=True):
     """The squares of whole stretches' residuals, what their blocks' spread predicts, and the stretches."""
     wander: float
     """Times the jobs: how much more than by chance the stretches' means vary. See `scale`."""
+    unseen_under: float
+    """Times the jobs: the interval ÷ scale if a job between two polls leaves no trace, and otherwise 0."""
     bursts: Floats
     """[span]: the squared differences of successive arrivals, what Poisson's would be, their number."""
 
@@ -68,9 +70,13 @@ class Summary(msgspec.Struct, frozen=True):
 
 
 def summarize(
-    imputation: Imputation, shape: Floats, shift: int, wander: float = 1.0, *, counted: bool
-) -> Summary:
-    """`counted` says that the number of jobs is known, so that the arrival rate tells nothing."""
+    imputation: Imputation, shape: Floats, shift: int, wander: float = 1.0, *, counted: bool,
+    unseen_under: float = 0.0,
+) -> Summary:  # fmt: skip
+    """`counted` says that the number of jobs is known, so that the arrival rate tells nothing.
+
+    A job that is shorter than `unseen_under` seconds may leave no trace in the polls.
+    """
     extras = imputation.blocks[..., SPLINES:]
     residuals = imputation.blocks[..., : SPLINES + 1] - extras[..., [sampler.JOBS]] * np.r_[shape @ BASIS, 0]
     arrivals, seconds = extras[..., sampler.ARRIVALS], imputation.block_seconds
@@ -91,6 +97,7 @@ def summarize(
         crowding=_crowding(totals, float(shape @ CENTRES)),
         persistence=_persistence(means[:, :SPLINES]),
         wander=wander * float(imputation.histogram.sum()),
+        unseen_under=unseen_under / scale_of(shift) * float(imputation.histogram.sum()),
         bursts=np.zeros((len(BURST_SPANS), 3)) if counted else _bursts(imputation.arrivals, imputation.steps),
     )
 
