@@ -39,8 +39,9 @@ def impute(counts: Counts, shape: Floats, scale: float, effort: int, draws: int 
     present, workers, numbers = counts.present, *_events_by_interval(counts)
     busy = np.minimum(present[:-1], workers)
     jobs: Floats | Ints = numbers[:, history.END] + numbers[:, history.RETIREMENT]
-    if not signal.counter:  # the sampler is slow to change their number, so it starts as assumed
-        jobs = busy * np.diff(polls) / (shape @ CENTRES)
+    if not signal.counter:  # the sampler is slow to change their number, so its start matters
+        mean = shape @ CENTRES if signal.gauge == "busy" else 1.0  # other gauges have a good rough mean
+        jobs = busy * np.diff(polls) / mean
         numbers[:, [history.ARRIVAL, history.END]] += _hidden_pairs(counts, jobs)[:, None]
     total = max(float(jobs.sum()), 1.0)
     crowd = float(jobs @ np.maximum(busy, 1)) / total  # in service beside a typical job
