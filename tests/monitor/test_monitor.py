@@ -32,11 +32,7 @@ def test_samples_may_come_one_at_a_time_and_the_last_wait_for_a_flush():
     monitor = Monitor(streams.settings())
     for time, workload in zip(times.tolist(), work.tolist(), strict=True):
         assert monitor.add(time, workload) == {}
-    assert (monitor.report().samples, monitor.samples_taken, monitor.gauges["workload"]) == (
-        268,
-        268,
-        work[-1],
-    )
+    assert (monitor.report().samples, monitor.samples_taken, monitor.last_workload) == (268, 268, work[-1])
     monitor.flush()
     assert monitor.report() == streams.fed(times, work)[0].report()
 

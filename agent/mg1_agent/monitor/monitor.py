@@ -155,6 +155,11 @@ class Monitor:
         return self._analysis.interval
 
     @property
+    def last_workload(self) -> float | None:
+        """In seconds, once the drain rate is known."""
+        return self.gauges.get("workload")
+
+    @property
     def gauges(self) -> Mapping[str, float]:
         """The queue now: `workload` in seconds, or `waiting`, `busy` and `workers`, as far as known."""
         self._catch_up()
