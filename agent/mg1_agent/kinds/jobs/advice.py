@@ -19,7 +19,7 @@ NEAR_TIMING = 2.0
 
 def why_no_shape(span: Span, signal: Signal, mean: float) -> Refusal:
     assert span.interval
-    if (busy := span.rough_work / span.seconds) > MOST_BUSY / 2:
+    if (busy := span.mean_busy) > MOST_BUSY / 2:
         advice = (
             f"With about {busy:,.0f} jobs in service the shape is hidden; watch a smaller part of the pool."
         )
@@ -46,7 +46,7 @@ def why_no_shape(span: Span, signal: Signal, mean: float) -> Refusal:
 
 
 def too_crowded(span: Span, signal: Signal) -> Refusal | None:
-    busy = span.workers if signal.gauge == "waiting" else span.rough_work / span.seconds
+    busy = span.workers if signal.gauge == "waiting" else span.mean_busy
     if signal.shows_mean or not busy or busy <= MOST_BUSY_WEAK:
         return None
     change = best_change(span, signal, math.inf)

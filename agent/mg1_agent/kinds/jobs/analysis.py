@@ -114,7 +114,7 @@ class JobsAnalysis:
         if (span := tidied.span).interval:
             rounding = float(np.spacing(np.abs(stretch.times).max()))
             state.interval = find_interval(np.diff(stretch.times), settings.interval, rounding)
-            busy = min(span.rough_work / span.seconds, MOST_BUSY)
+            busy = min(span.mean_busy, MOST_BUSY)
             state.cutter.jobs = max(stretches.LEAST_JOBS, stretches.SERVICE_TIMES * busy)
         return tidied
 

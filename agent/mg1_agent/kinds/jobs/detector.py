@@ -237,5 +237,5 @@ def _reference(estimate: JobsEstimate) -> Reference:
     cells = (np.arange(len(found.shares)) + found.shift - shift).clip(0, grid.CELLS - 1)
     shape = with_floor(np.asarray(np.bincount(cells, found.shares, grid.CELLS), np.float64))
     curve = found.cdf(np.interp(CURVE_LEVELS, found.band[0], found.edges).tolist())
-    caution = max(found.persistence, PEAKED_CAUTION * (found.shares.max() > PEAKED))
+    caution = max(found.inflation, PEAKED_CAUTION * (found.shares.max() > PEAKED))
     return Reference(figures, found.jobs, shape, shift, curve, float(caution))

@@ -38,12 +38,12 @@ class Distribution:
     """The standard error of the CDF at each cell's upper edge."""
     mean: Ratio
     jobs: float
-    persistence: float
-    """The factor on all variances, for jobs that are not independent."""
+    inflation: float
+    """The factor on all variances, for jobs that are not independent and for polls that show nothing."""
 
     @classmethod
     def of(
-        cls, shape: Shape, assumed: Mapping[int, Floats], jobs: float, persistence: float, busy: float = 0.0
+        cls, shape: Shape, assumed: Mapping[int, Floats], jobs: float, inflation: float, busy: float
     ) -> "Distribution":
         """What was assumed at each scale, corrected as the fit corrects the assumed shape.
 
@@ -58,14 +58,14 @@ class Distribution:
             mixed[cells] += histogram
             pooled[cells] += weight * every
             fitted[cells] += weight * shape.shares
-            errors[cells] += weight * persistence**0.5 * shape.errors
+            errors[cells] += weight * inflation**0.5 * shape.errors
         shares = fitted * mixed / (pooled + 1e-300)
         shares /= shares.sum()
         sizes = np.exp(grid.LOG_CENTRES[0] + grid.CELL_WIDTH * (first + np.arange(size)))
         mean = Ratio(float(sizes @ shares), float(np.linalg.norm(sizes @ errors) / (sizes @ shares)))
         least = (busy - FEW_BUSY) * ERROR_A_JOB * timing_errors(shares, jobs)
         deviations = np.maximum(np.linalg.norm(np.cumsum(errors, axis=0), axis=1), least)
-        return cls(first, shares, deviations, mean, jobs, persistence)
+        return cls(first, shares, deviations, mean, jobs, inflation)
 
     @cached_property
     def edges(self) -> Floats:

@@ -63,7 +63,7 @@ def estimate(span: Span, *, workers_guessed: bool) -> JobsEstimate | Refusal:
     shape, caveats = _distribution(span, signal)
     mean = little.ratio(totals[:, BUSY_TIME], totals[:, ENDS])
     if not signal.shows_mean:
-        not_full = 1 - span.symptoms.full / span.symptoms.intervals
+        not_full = 1 - span.full_share
         if signal.counter and mean and not_full <= 1 - checks.ALWAYS_FULL and isinstance(shape, Refusal):
             mean = Ratio(mean.value * (1 - not_full / 2), math.hypot(mean.error, not_full / 2))
         elif isinstance(shape, Refusal):
@@ -108,8 +108,8 @@ def _distribution(span: Span, signal: Signal) -> tuple[Distribution | Refusal, l
     if dispersion > bursts.TOO_BURSTY:
         return Refusal(Status.WEAK_SIGNAL, BURSTS), []
     shape = fit_shape(summary)
-    inflation, busy = persistence / _shown(span, signal), span.rough_work / span.seconds
-    distribution = Distribution.of(shape, span.assumed, summary.jobs, inflation, busy)
+    inflation = persistence / _shown(span, signal)
+    distribution = Distribution.of(shape, span.assumed, summary.jobs, inflation, span.mean_busy)
     is_wide = Z95 * distribution.shares @ distribution.deviations > WIDEST_BAND
     if is_wide and not distribution.is_sharp and not too_crowded(span, signal):
         change = best_change(span, signal, rough) or "lengthen the window"
@@ -134,13 +134,13 @@ def _shown(span: Span, signal: Signal) -> float:
     """The share of the polls at which a lone `busy` can move. The sampler understates what the rest hide."""
     if signal.gauge != "busy" or signal.counter:
         return 1.0
-    return max(1 - span.symptoms.full / span.symptoms.intervals, little.LEAST_NOT_FULL)
+    return max(1 - span.full_share, little.LEAST_NOT_FULL)
 
 
 def _check_workers(span: Span, summary: Summary, mean: Ratio, *, guessed: bool) -> Iterator[Caveat]:
     """Where no gauge shows the workers, a wrong number counts waits as service, or service as waits."""
     assert span.workers
-    full = span.symptoms.full / span.symptoms.intervals
+    full = span.full_share
     one_more = full * span.seconds / span.rough_work
     if abs(score := summary.crowding_score) > max(CROWDING, LEAST_CROWDING * summary.jobs**0.5):
         way = "fewer" if score > 0 else "more"

@@ -48,5 +48,4 @@ def shows_shape(signal: Signal, span: Span, mean: float) -> bool:
     assert span.interval
     if span.symptoms.skew > TOO_SKEWED:
         return False
-    busy = span.rough_work / span.seconds
-    return span.interval <= slowest_interval(signal) * mean and busy <= MOST_BUSY
+    return span.interval <= slowest_interval(signal) * mean and span.mean_busy <= MOST_BUSY

@@ -38,6 +38,16 @@ class Span(msgspec.Struct, frozen=True, kw_only=True):
     interval: float | None = None
     workers: float | None = None
 
+    @property
+    def mean_busy(self) -> float:
+        """Roughly, the mean number of jobs in service."""
+        return self.rough_work / self.seconds
+
+    @property
+    def full_share(self) -> float:
+        """The share of the polls that find no worker free."""
+        return self.symptoms.full / self.symptoms.intervals
+
 
 def merged(spans: Sequence[Span]) -> Span:
     assumed: dict[int, Floats] = {}
