@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from mg1_agent import DriftSettings, Window
-from mg1_agent.kinds.jobs import learner
+from mg1_agent.kinds.jobs.imputation import learner
 from mg1_agent.sources.laws import LAWS
 from tests.support.pools import FULL, LEVELS, error, holds, jobs, monitor_of, polled, report_of
 

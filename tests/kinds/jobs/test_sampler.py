@@ -5,12 +5,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mg1_agent.kinds.jobs import batches, grid, history, sampler, summary
-from mg1_agent.kinds.jobs.counts import tidy
-from mg1_agent.kinds.jobs.imputation import impute
+from mg1_agent.kinds.jobs import grid
+from mg1_agent.kinds.jobs.imputation import batches, history, sampler, summary
+from mg1_agent.kinds.jobs.imputation.counts import tidy
+from mg1_agent.kinds.jobs.imputation.impute import impute
+from mg1_agent.kinds.jobs.imputation.scale import FIRST_SHAPE, with_floor
+from mg1_agent.kinds.jobs.imputation.shape import surprise
 from mg1_agent.kinds.jobs.polls import Polls
-from mg1_agent.kinds.jobs.scale import FIRST_SHAPE, with_floor
-from mg1_agent.kinds.jobs.shape import surprise
 from mg1_agent.kinds.jobs.stretches import Cutter, Stretch
 from mg1_agent.kinds.jobs.workers import limit_at_polls
 from mg1_agent.samples import Samples

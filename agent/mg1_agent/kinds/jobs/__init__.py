@@ -1,4 +1,4 @@
-"""Service times from counts of jobs. docs/counts.md explains the method.
+"""Service times from counts of jobs. docs/methods/counts.md explains the method.
 
     samples → stretches → polls → counts → imputation (sampler) → summary → spans → shape → estimate
 

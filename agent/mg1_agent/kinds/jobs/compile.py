@@ -6,9 +6,9 @@ Run `python -m mg1_agent.kinds.jobs.compile` as the image is built. numba sees o
 
 import numpy as np
 
-from mg1_agent.kinds.jobs.counts import Counts
-from mg1_agent.kinds.jobs.imputation import impute
-from mg1_agent.kinds.jobs.scale import FIRST_SHAPE, with_floor
+from mg1_agent.kinds.jobs.imputation.counts import Counts
+from mg1_agent.kinds.jobs.imputation.impute import impute
+from mg1_agent.kinds.jobs.imputation.scale import FIRST_SHAPE, with_floor
 from mg1_agent.kinds.jobs.signals import Signal
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import stdtrit
 
 from mg1_agent.arrays import Floats
+from mg1_agent.kinds.jobs.imputation.scale import RoughMean
 from mg1_agent.kinds.jobs.polls import Polls
-from mg1_agent.kinds.jobs.scale import RoughMean
 from mg1_agent.report import Bounded
 from mg1_agent.settings import LARGEST
 

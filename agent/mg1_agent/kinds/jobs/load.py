@@ -2,7 +2,8 @@
 
 import math
 
-from mg1_agent.kinds.jobs import checks, little
+from mg1_agent.kinds.jobs import little
+from mg1_agent.kinds.jobs.checks import rules
 from mg1_agent.kinds.jobs.little import ARRIVALS, BUSY_TIME, ENDS, SECONDS, WAITING_TIME, WORKER_TIME, Ratio
 from mg1_agent.kinds.jobs.signals import Signal
 from mg1_agent.kinds.jobs.spans import Span
@@ -41,7 +42,7 @@ def rate_load_and_wait(span: Span, signal: Signal, mean: Ratio) -> tuple[Bounded
         )
         load = bounded(little.ratio(offered, limited[:, WORKER_TIME]), rests_on_mean=hidden)
     if signal.gauge == "busy":
-        if span.symptoms.full > checks.ALWAYS_FULL * span.symptoms.intervals:  # a line may grow unseen
+        if span.symptoms.full > rules.ALWAYS_FULL * span.symptoms.intervals:  # a line may grow unseen
             rate, load = Bounded(rate.value, rate.lower), Bounded(load.value, load.lower)
         return rate, load, Bounded()
     batches = little.in_batches(totals, WAIT_BATCHES)

@@ -10,11 +10,12 @@ import msgspec
 import numpy as np
 
 from mg1_agent.arrays import Floats
-from mg1_agent.kinds.jobs import summary, symptoms
+from mg1_agent.kinds.jobs.checks import symptoms
+from mg1_agent.kinds.jobs.checks.symptoms import Symptoms
+from mg1_agent.kinds.jobs.imputation import summary
+from mg1_agent.kinds.jobs.imputation.summary import Summary
 from mg1_agent.kinds.jobs.little import MOST_BATCHES, in_batches
 from mg1_agent.kinds.jobs.signals import Signal
-from mg1_agent.kinds.jobs.summary import Summary
-from mg1_agent.kinds.jobs.symptoms import Symptoms
 from mg1_agent.settings import MOST_WINDOW_SAMPLES, Window
 
 MOST_OF_AGE = 1 / 6

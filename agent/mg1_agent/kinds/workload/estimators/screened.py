@@ -1,7 +1,7 @@
 """The estimators that use only screened pairs: `two-stage`, as published, and `one-stage`.
 
 Jacobovic and Kobzantsev, "Nonparametric inference from possibly unstable M/G/1 workload observations".
-docs/method.md states the estimator and what we chose where the paper leaves a choice.
+docs/methods/workload.md states the estimator and what we chose where the paper leaves a choice.
 """
 
 from collections.abc import Sequence

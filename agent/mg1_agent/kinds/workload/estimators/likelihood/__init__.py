@@ -7,7 +7,7 @@
     estimate, burst_bias          figures with intervals
     diagnostics                   the reason that there are none, or to doubt them
 
-docs/likelihood.md has the derivation.
+docs/methods/likelihood.md has the derivation.
 """
 
 import numpy as np

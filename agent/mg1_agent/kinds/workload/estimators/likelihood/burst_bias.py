@@ -13,7 +13,7 @@ traffic departs from that in two ways, and both make jobs seem longer than they 
 
 Neither sign gives the bias, only its scale. The factors here are those under which 95% intervals held the
 truth at 95% of the points, over some 250 queues with rates and sizes that wander, clusters, and two real
-traces, sampled every 0.2 to 3 mean service times. docs/accuracy.md checks them on other queues.
+traces, sampled every 0.2 to 3 mean service times. docs/methods/accuracy.md checks them on other queues.
 """
 
 import math

@@ -10,7 +10,7 @@ point stands for the lengths within half a step of it, so the CDF there counts h
 
 Theory of operation. The work that arrives in a share τ of the interval has the generating function
 exp(τ·Σ q_j z^j), so its derivative with respect to q_j is τ times the same law, moved j steps up. Every
-derivative below is that fact and the product rule. docs/likelihood.md has the derivation.
+derivative below is that fact and the product rule. docs/methods/likelihood.md has the derivation.
 """
 
 from functools import cache

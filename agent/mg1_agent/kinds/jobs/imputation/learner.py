@@ -15,16 +15,17 @@ import numpy as np
 from msgspec.structs import replace
 
 from mg1_agent.arrays import Floats
-from mg1_agent.kinds.jobs import grid, scale, summary, unseen, workers
-from mg1_agent.kinds.jobs.counts import Counts
-from mg1_agent.kinds.jobs.imputation import impute
-from mg1_agent.kinds.jobs.measure import measure, shows_shape
+from mg1_agent.kinds.jobs import grid, workers
+from mg1_agent.kinds.jobs.imputation import scale, summary, unseen
+from mg1_agent.kinds.jobs.imputation.counts import Counts
+from mg1_agent.kinds.jobs.imputation.impute import impute
+from mg1_agent.kinds.jobs.imputation.measure import measure, shows_shape
+from mg1_agent.kinds.jobs.imputation.scale import FIRST_SHAPE, RoughMean, with_floor
+from mg1_agent.kinds.jobs.imputation.shape import fit_shape, surprise
+from mg1_agent.kinds.jobs.imputation.summary import Summary, summarize
 from mg1_agent.kinds.jobs.polls import Polls
-from mg1_agent.kinds.jobs.scale import FIRST_SHAPE, RoughMean, with_floor
-from mg1_agent.kinds.jobs.shape import fit_shape, surprise
 from mg1_agent.kinds.jobs.spans import Span
 from mg1_agent.kinds.jobs.stretches import Stretch
-from mg1_agent.kinds.jobs.summary import Summary, summarize
 from mg1_agent.samples import WORKERS
 
 ROUNDS = {1: 3, 2: 3, 4: 4, 8: 3, 16: 1, 24: 1, 32: 1}

@@ -8,9 +8,9 @@ Otherwise it is a Poisson process, whose rate is integrated out.
 import numpy as np
 
 from mg1_agent.arrays import Floats
-from mg1_agent.kinds.jobs.batches import shift_together, stays_close
 from mg1_agent.kinds.jobs.grid import BASIS, DEGREE, SPLINES
-from mg1_agent.kinds.jobs.history import (
+from mg1_agent.kinds.jobs.imputation.batches import shift_together, stays_close
+from mg1_agent.kinds.jobs.imputation.history import (
     ARRIVAL,
     BOUND,
     COUNTS_ARRIVALS,
@@ -28,7 +28,7 @@ from mg1_agent.kinds.jobs.history import (
     step_of,
     uniform,
 )
-from mg1_agent.kinds.jobs.moves import longer_than, merge, shift, split, trade
+from mg1_agent.kinds.jobs.imputation.moves import longer_than, merge, shift, split, trade
 
 JOBS, ARRIVALS, WORK, CROWDING, CROWDING_WORK = range(5)
 """The columns of a tally, after the splines. Crowding is the excess as a job starts."""

@@ -12,13 +12,15 @@ from mg1_agent.drift.alarm import Alarm, Episode
 from mg1_agent.drift.cusum import Cusums, CusumsState, threshold_for
 from mg1_agent.drift.description import Description, Figure
 from mg1_agent.findings import Refusal, Status
-from mg1_agent.kinds.jobs import checks, evidence, grid
-from mg1_agent.kinds.jobs.estimate import JobsEstimate
-from mg1_agent.kinds.jobs.evidence import SUSPECTS, Scores, Sums
-from mg1_agent.kinds.jobs.imputation import DRAWS, impute
-from mg1_agent.kinds.jobs.learner import Tidied
+from mg1_agent.kinds.jobs import grid
+from mg1_agent.kinds.jobs.checks import rules
+from mg1_agent.kinds.jobs.imputation.drift import evidence
+from mg1_agent.kinds.jobs.imputation.drift.evidence import SUSPECTS, Scores, Sums
+from mg1_agent.kinds.jobs.imputation.estimate import JobsEstimate
+from mg1_agent.kinds.jobs.imputation.impute import DRAWS, impute
+from mg1_agent.kinds.jobs.imputation.learner import Tidied
+from mg1_agent.kinds.jobs.imputation.scale import with_floor
 from mg1_agent.kinds.jobs.little import SECONDS, Z95
-from mg1_agent.kinds.jobs.scale import with_floor
 from mg1_agent.report import CdfPoint, Drift, DriftEvent
 from mg1_agent.settings import DriftSettings, Window
 
@@ -139,7 +141,7 @@ class Detector:
     def _update(self, tidied: Tidied, reference: Reference, now: float) -> bool:
         """Whether the stretch has given the CUSUMs any evidence."""
         state, span = self._state, tidied.span
-        refusal = checks.refusal(span, workers_guessed=False)
+        refusal = rules.refusal(span, workers_guessed=False)
         if refusal and refusal.status not in (Status.TOO_FEW_JOBS, Status.STANDS_STILL, Status.SAMPLE_FASTER):
             state.obstacle = refusal.advice
             return False
@@ -179,11 +181,11 @@ class Detector:
         """[step, change], and the times at which the steps begin and the last one ends."""
         state, span = self._state, tidied.span
         sums: Sums | None = None
-        if tidied.counts and self._scores and reference.shape is not None and not checks.slow_refresh(span):
+        if tidied.counts and self._scores and reference.shape is not None and not rules.slow_refresh(span):
             imputation = impute(
                 tidied.counts, reference.shape, grid.scale_of(reference.shift), tidied.effort, DRAWS // 2
             )
-            if imputation.histogram.sum() >= checks.LEAST_JOBS:
+            if imputation.histogram.sum() >= rules.LEAST_JOBS:
                 sums, times = self._scores.sums(imputation), imputation.block_times
                 before = sums.variance if state.variance is None else state.variance
                 state.variance = before + NEW_VARIANCE * (sums.variance - before)

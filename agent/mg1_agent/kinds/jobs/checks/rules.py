@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator
 
 from mg1_agent.findings import Caveat, Refusal, Status, WarningCode, format_time
+from mg1_agent.kinds.jobs.imputation.summary import Summary
 from mg1_agent.kinds.jobs.little import BUSY_TIME, ENDS, WAITING_TIME
 from mg1_agent.kinds.jobs.spans import Span
-from mg1_agent.kinds.jobs.summary import Summary
 
 LEAST_JOBS = 50
 MANY_RESETS = 0.05

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from mg1_agent.arrays import Floats, Ints
-from mg1_agent.kinds.jobs.history import ARRIVAL, NONE, Events, density_at, inlined
+from mg1_agent.kinds.jobs.imputation.history import ARRIVAL, NONE, Events, density_at, inlined
 
 BATCHED, SURE = 0.6, 4.0
 """Arrivals come in batches if under this share of their pairs is chance's, by so many standard errors."""

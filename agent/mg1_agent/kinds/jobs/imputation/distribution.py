@@ -9,9 +9,9 @@ from scipy.special import expit, logit
 
 from mg1_agent.arrays import Floats
 from mg1_agent.kinds.jobs import grid
+from mg1_agent.kinds.jobs.imputation.shape import Shape
+from mg1_agent.kinds.jobs.imputation.unseen import UNSEEN_JOBS
 from mg1_agent.kinds.jobs.little import Z95, Ratio
-from mg1_agent.kinds.jobs.shape import Shape
-from mg1_agent.kinds.jobs.unseen import UNSEEN_JOBS
 from mg1_agent.report import CdfPoint, Quantile
 
 LEAST_BEYOND = 5

@@ -6,15 +6,16 @@ from dataclasses import dataclass
 
 from mg1_agent.findings import Caveat, Refusal, Status, WarningCode
 from mg1_agent.kinds.base import Remarks
-from mg1_agent.kinds.jobs import bursts, checks, little
-from mg1_agent.kinds.jobs.advice import best_change, hints, too_crowded, why_no_shape
-from mg1_agent.kinds.jobs.distribution import Distribution
+from mg1_agent.kinds.jobs import little
+from mg1_agent.kinds.jobs.checks import bursts, rules
+from mg1_agent.kinds.jobs.checks.advice import best_change, hints, too_crowded, why_no_shape
+from mg1_agent.kinds.jobs.imputation.distribution import Distribution
+from mg1_agent.kinds.jobs.imputation.shape import fit_shape
+from mg1_agent.kinds.jobs.imputation.summary import Summary
 from mg1_agent.kinds.jobs.little import BUSY_TIME, ENDS, Z95, Ratio
 from mg1_agent.kinds.jobs.load import rate_load_and_wait
-from mg1_agent.kinds.jobs.shape import fit_shape
 from mg1_agent.kinds.jobs.signals import Signal
 from mg1_agent.kinds.jobs.spans import Span
-from mg1_agent.kinds.jobs.summary import Summary
 from mg1_agent.report import Bounded, CdfPoint, Quantile
 
 LEAST_COVERED = 0.8
@@ -56,7 +57,7 @@ class JobsEstimate:
 
 
 def estimate(span: Span, *, workers_guessed: bool) -> JobsEstimate | Refusal:
-    if refusal := checks.refusal(span, workers_guessed=workers_guessed):
+    if refusal := rules.refusal(span, workers_guessed=workers_guessed):
         return refusal
     signal, totals = span.signal, span.totals
     assert signal
@@ -64,7 +65,7 @@ def estimate(span: Span, *, workers_guessed: bool) -> JobsEstimate | Refusal:
     mean = little.ratio(totals[:, BUSY_TIME], totals[:, ENDS])
     if not signal.shows_mean:
         not_full = 1 - span.full_share
-        if signal.counter and mean and not_full <= 1 - checks.ALWAYS_FULL and isinstance(shape, Refusal):
+        if signal.counter and mean and not_full <= 1 - rules.ALWAYS_FULL and isinstance(shape, Refusal):
             mean = Ratio(mean.value * (1 - not_full / 2), math.hypot(mean.error, not_full / 2))
         elif isinstance(shape, Refusal):
             return shape
@@ -76,7 +77,7 @@ def estimate(span: Span, *, workers_guessed: bool) -> JobsEstimate | Refusal:
             mean = shape.mean
     if not mean or mean.error > WIDEST_MEAN:
         return Refusal(Status.TOO_FEW_JOBS, "The polls found too few jobs in service; lengthen the window.")
-    caveats += checks.caveats(span)
+    caveats += rules.caveats(span)
     if span.summary and not signal.split:
         caveats += _check_workers(span, span.summary, mean, guessed=workers_guessed)
     rate, load, wait = rate_load_and_wait(span, signal, mean)
@@ -92,14 +93,14 @@ def estimate(span: Span, *, workers_guessed: bool) -> JobsEstimate | Refusal:
 
 def _distribution(span: Span, signal: Signal) -> tuple[Distribution | Refusal, list[Caveat]]:
     summary, rough = span.summary, span.rough_work / span.rough_jobs
-    if advice := checks.slow_refresh(span):
+    if advice := rules.slow_refresh(span):
         return Refusal(Status.WEAK_SIGNAL, advice), []
     if span.symptoms.skew > bursts.TOO_SKEWED:
         return Refusal(Status.WEAK_SIGNAL, BURSTS), []
     covered = sum(float(jobs.sum()) for jobs in span.assumed.values())
-    if not summary or summary.jobs < checks.LEAST_JOBS or covered < LEAST_COVERED * span.rough_jobs:
+    if not summary or summary.jobs < rules.LEAST_JOBS or covered < LEAST_COVERED * span.rough_jobs:
         return why_no_shape(span, signal, rough), []
-    dispersion, persistence = bursts.dispersion(summary), checks.persistence(summary)
+    dispersion, persistence = bursts.dispersion(summary), rules.persistence(summary)
     if not signal.counter and summary.work / summary.jobs < rough / MOST_UNSEEN:
         advice = (
             "Most jobs seem to come and go between two polls; add `completed` or `arrived`, or poll faster."
@@ -118,7 +119,7 @@ def _distribution(span: Span, signal: Signal) -> tuple[Distribution | Refusal, l
         dispersion > bursts.BURSTY or bursts.is_unlike_poisson(span, summary, distribution)
     )
     caveats = [Caveat(WarningCode.BURSTS, BURSTS)] * is_bursty
-    if persistence > checks.PERSISTENT and not distribution.is_sharp:  # the sampler is slow to move a peak
+    if persistence > rules.PERSISTENT and not distribution.is_sharp:  # the sampler is slow to move a peak
         advice = (
             "The mix of jobs keeps changing, which can skew the shape beyond its intervals; "
             "trust the mean, and watch each kind of job apart if you can."
@@ -148,7 +149,7 @@ def _check_workers(span: Span, summary: Summary, mean: Ratio, *, guessed: bool) 
             WarningCode.WORKERS,
             f"Jobs end as if there were {way} than {span.workers:g} workers; check `workers`, or add `busy`.",
         )
-    elif guessed and Z95 * mean.error < one_more < 2 * checks.SURE * mean.error:
+    elif guessed and Z95 * mean.error < one_more < 2 * rules.SURE * mean.error:
         yield Caveat(
             WarningCode.WORKERS,
             f"There seem to be {span.workers:g} workers, but one more or less would move the estimate by "

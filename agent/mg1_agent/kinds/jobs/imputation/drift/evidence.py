@@ -15,7 +15,6 @@ from scipy.ndimage import gaussian_filter1d
 
 from mg1_agent.arrays import Floats
 from mg1_agent.drift.description import Suspect
-from mg1_agent.kinds.jobs import sampler
 from mg1_agent.kinds.jobs.grid import (
     BASIS,
     CELL_WIDTH,
@@ -26,9 +25,10 @@ from mg1_agent.kinds.jobs.grid import (
     SPLINES,
     stretched,
 )
-from mg1_agent.kinds.jobs.imputation import Imputation
+from mg1_agent.kinds.jobs.imputation import sampler
+from mg1_agent.kinds.jobs.imputation.impute import Imputation
+from mg1_agent.kinds.jobs.imputation.summary import OVERLAP
 from mg1_agent.kinds.jobs.little import BUSY_TIME, ENDS
-from mg1_agent.kinds.jobs.summary import OVERLAP
 
 MOST_SCORE = 2.5
 """No one job counts for more, so that a few outliers are no alarm."""

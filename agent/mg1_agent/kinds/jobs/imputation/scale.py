@@ -17,7 +17,7 @@ import numpy as np
 
 from mg1_agent.arrays import Floats, running_total
 from mg1_agent.kinds.jobs.grid import CELLS, CENTRES, LOG_CENTRES, scale_of, shift_of
-from mg1_agent.kinds.jobs.imputation import Imputation
+from mg1_agent.kinds.jobs.imputation.impute import Imputation
 
 PENALTY = 14.0
 """In χ². Steady jobs pay it about once in a few hundred stretches, which only blurs the shape slightly."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mg1_agent.arrays import Floats, Ints
-from mg1_agent.kinds.jobs.history import (
+from mg1_agent.kinds.jobs.imputation.history import (
     ARRIVAL,
     BOUND,
     EARLY_START,

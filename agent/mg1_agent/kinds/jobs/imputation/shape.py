@@ -17,10 +17,10 @@ import numpy as np
 from scipy.linalg import eigh, lapack
 
 from mg1_agent.arrays import Floats
-from mg1_agent.kinds.jobs import unseen
-from mg1_agent.kinds.jobs.families import ROUGHNESS, Family, mixture, spline
 from mg1_agent.kinds.jobs.grid import BASIS, CELLS, SPLINES
-from mg1_agent.kinds.jobs.summary import Summary
+from mg1_agent.kinds.jobs.imputation import unseen
+from mg1_agent.kinds.jobs.imputation.families import ROUGHNESS, Family, mixture, spline
+from mg1_agent.kinds.jobs.imputation.summary import Summary
 
 MOST_PEAKS = 4
 AGAINST_FLEXIBLE = 1.0

@@ -12,7 +12,7 @@ Metropolis's rule accepts or rejects four moves, each of which touches only a fe
 
 from mg1_agent.arrays import Floats, Ints
 from mg1_agent.kinds.jobs.grid import EDGES
-from mg1_agent.kinds.jobs.history import (
+from mg1_agent.kinds.jobs.imputation.history import (
     ARRIVAL,
     COUNTS_ARRIVALS,
     COUNTS_ENDS,

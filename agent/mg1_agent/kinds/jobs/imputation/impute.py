@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mg1_agent.arrays import Floats, Ints
-from mg1_agent.kinds.jobs import batches, first_history, history, sampler
-from mg1_agent.kinds.jobs.counts import Counts
 from mg1_agent.kinds.jobs.grid import CELLS, CENTRES, EDGES, SPLINES
+from mg1_agent.kinds.jobs.imputation import batches, first_history, history, sampler
+from mg1_agent.kinds.jobs.imputation.counts import Counts
 
 BLOCK_SERVICE_TIMES, LEAST_BLOCK_JOBS = 6, 16
 """Blocks are long enough to be nearly independent, and no longer: their spread measures the information."""

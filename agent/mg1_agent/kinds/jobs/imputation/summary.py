@@ -12,9 +12,9 @@ import msgspec
 import numpy as np
 
 from mg1_agent.arrays import Floats
-from mg1_agent.kinds.jobs import sampler
 from mg1_agent.kinds.jobs.grid import BASIS, CENTRES, SPLINES, scale_of
-from mg1_agent.kinds.jobs.imputation import Imputation
+from mg1_agent.kinds.jobs.imputation import sampler
+from mg1_agent.kinds.jobs.imputation.impute import Imputation
 
 OVERLAP = 1.5
 """Blocks overlap as triangles, whose squares add up to two thirds."""

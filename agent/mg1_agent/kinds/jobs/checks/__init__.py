@@ -1,0 +1,1 @@
+"""Whether the polls fit the model of a pool, and what to change where they do not."""

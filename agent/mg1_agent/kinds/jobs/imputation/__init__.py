@@ -1,0 +1,1 @@
+"""Service times from gauges of jobs, by imputing the histories that the polls allow."""

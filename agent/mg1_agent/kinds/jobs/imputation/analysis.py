@@ -1,0 +1,171 @@
+"""One queue's counts of jobs, behind the protocol that a monitor asks for."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import partial
+
+import msgspec
+import numpy as np
+
+from mg1_agent.arrays import pack, unpack
+from mg1_agent.findings import Refusal, Status
+from mg1_agent.kinds.base import DRIFT_FAILED, Fit
+from mg1_agent.kinds.faults import FaultLog
+from mg1_agent.kinds.jobs import spans, stretches
+from mg1_agent.kinds.jobs.imputation.drift.detector import Detector, DetectorState
+from mg1_agent.kinds.jobs.imputation.estimate import JobsEstimate, estimate
+from mg1_agent.kinds.jobs.imputation.learner import KEPT_OPEN, Learner, Tidied
+from mg1_agent.kinds.jobs.imputation.measure import MOST_BUSY
+from mg1_agent.kinds.jobs.signals import Signal, with_all_gauges
+from mg1_agent.kinds.jobs.spans import Span
+from mg1_agent.kinds.jobs.stretches import Cutter, Stretch
+from mg1_agent.report import CdfPoint, Drift, Report
+from mg1_agent.samples import WORKERS, Samples
+from mg1_agent.settings import Settings, Window
+from mg1_agent.stream.interval import find_interval
+
+SHORT_STRETCH = 1 / 3
+"""Of the usual jobs, while an alarm is near. It is still ten service times."""
+
+
+class CountsState(msgspec.Struct):
+    cutter: Cutter = msgspec.field(default_factory=Cutter)
+    learner: Learner = msgspec.field(default_factory=Learner)
+    closed: list[Span] = []
+    detector: DetectorState | None = None
+    interval: float | None = None
+    workers: float | None = None
+    """As it was configured."""
+
+
+class CountsAnalysis:
+    def __init__(self, settings: Settings, state: bytes | None = None) -> None:
+        self._settings = settings
+        self._state = unpack(state, CountsState) if state else CountsState(workers=settings.workers)
+        self._detector = settings.drift and Detector(
+            settings.drift, self._estimate_of_last, self._state.detector
+        )
+        self._detector_failed, self._faults = False, FaultLog()
+        self._estimates: dict[int, JobsEstimate | Refusal] = {}
+        if self._state.workers != settings.workers:
+            self._follow_setting()
+
+    def extend(self, samples: Samples) -> None:
+        for stretch in self._state.cutter.cut(samples):
+            self._weigh(self._take(stretch), float(stretch.times[-1]))
+
+    def fit(self, window: Window, estimator: str) -> Fit:
+        cutter, every, workers = self._state.cutter, self._spans(), self._workers()
+        chosen = spans.within(window, every, cutter.waiting_samples, cutter.waiting_seconds)
+        samples = cutter.waiting_samples + sum(span.samples for span in chosen)
+        if window.samples and (len(chosen) < len(every) or samples > window.samples):
+            samples = window.samples
+        report = Report(
+            status=Status.OK.value, estimator=estimator, samples=samples, interval=self.interval,
+            screening=None, kind="jobs", workers=None if workers is None else int(workers),
+        )  # fmt: skip
+        return Fit(report, partial(self._estimate, chosen))
+
+    @property
+    def interval(self) -> float | None:
+        times = self._state.cutter.times
+        if self._state.interval is None and len(times) > 1:
+            return find_interval(np.diff(times), self._settings.interval, 0.0)
+        return self._state.interval or self._settings.interval
+
+    def gauges(self, newest: Mapping[str, float]) -> Mapping[str, float]:
+        known, workers = with_all_gauges(newest), self._workers()
+        if workers is not None:
+            known[WORKERS] = self._settings.workers or known.get(WORKERS, workers)
+            if "present" in known and "busy" not in known:
+                known = with_all_gauges(known | {"busy": min(known["present"], workers)})
+        return {
+            name: known[name] for name in ("waiting", "busy", WORKERS) if known.get(name, math.inf) < math.inf
+        }
+
+    def drift(self) -> Drift:
+        if self._detector_failed:
+            return DRIFT_FAILED
+        return self._detector.report(self._state.cutter.waiting_samples) if self._detector else Drift()
+
+    def reference_curve(self) -> list[CdfPoint]:
+        return self._detector.reference_curve() if self._detector else []
+
+    def accept(self) -> None:
+        cutter = self._state.cutter
+        if self._detector and len(cutter.times):
+            self._detector.accept(float(cutter.times[-1]), cutter.waiting_samples)
+
+    def state(self) -> bytes:
+        self._state.detector = self._detector.state() if self._detector else None
+        return pack(self._state)
+
+    def _take(self, stretch: Stretch) -> Tidied:
+        state, settings = self._state, self._settings
+        if state.learner.open and not _go_together(state.learner.open[-1].span.signal, stretch.signal):
+            state.learner, state.closed = Learner(), []
+        tidied, closed = state.learner.take(stretch, settings.workers)
+        state.closed += closed
+        self._estimates.clear()
+        if state.learner.learning or state.learner.stretches % KEPT_OPEN == 0:
+            reference = [Window(samples=settings.drift.reference)] if settings.drift else []
+            opened = [each.span for each in state.learner.open]
+            spans.compact(state.closed, [*settings.windows.values(), *reference], opened)
+        if (span := tidied.span).interval:
+            rounding = float(np.spacing(np.abs(stretch.times).max()))
+            state.interval = find_interval(np.diff(stretch.times), settings.interval, rounding)
+            busy = min(span.mean_busy, MOST_BUSY)
+            state.cutter.jobs = max(stretches.LEAST_JOBS, stretches.SERVICE_TIMES * busy)
+        return tidied
+
+    def _weigh(self, tidied: Tidied, now: float) -> None:
+        try:
+            if self._detector and self._detector.weigh(tidied, now):
+                self._state.learner.distrust = True
+            if self._detector and self._detector.is_suspicious:
+                self._state.cutter.jobs *= SHORT_STRETCH
+            self._detector_failed = False
+        except Exception:
+            self._faults.record("drift detector")
+            self._detector_failed = True
+
+    def _spans(self) -> list[Span]:
+        return [*self._state.closed, *(each.span for each in self._state.learner.open)]
+
+    def _workers(self) -> float | None:
+        workers = self._settings.workers or self._state.learner.workers
+        return workers if workers is not None and math.isfinite(workers) else None
+
+    def _estimate(self, chosen: Sequence[Span]) -> JobsEstimate | Refusal:
+        """`chosen` are the last few spans."""
+        learner = self._state.learner
+        if not chosen:
+            if learner.open:
+                return Refusal(Status.TOO_FEW_JOBS, "The window holds too few jobs; lengthen it.")
+            needed = f"about {stretches.LEAST_JOBS} jobs and {stretches.LEAST_SAMPLES} polls"
+            return Refusal(Status.TOO_FEW_SAMPLES, f"A first estimate needs {needed}; wait for more.")
+        if (key := len(chosen)) not in self._estimates:
+            guessed = learner.searches(self._settings.workers)
+            self._estimates[key] = estimate(spans.merged(chosen), workers_guessed=guessed)
+        return self._estimates[key]
+
+    def _estimate_of_last(self, window: Window) -> JobsEstimate | Refusal:
+        chosen = spans.within(window, self._spans(), 0, 0.0)
+        if window.seconds and sum(span.seconds for span in chosen) > window.seconds:
+            chosen = chosen[1:]  # it holds jobs from before the change that is being described
+        return self._estimate(chosen or self._spans()[-1:])
+
+    def _follow_setting(self) -> None:
+        """Where only `workers` told waiting from service, what was learned under another number is wrong."""
+        state, workers = self._state, self._settings.workers
+        signal = state.learner.open[-1].span.signal if state.learner.open else None
+        rests_on_workers = signal and not signal.split and signal.gauge != "busy"
+        if rests_on_workers and workers not in (None, state.learner.workers):
+            state.learner, state.closed = Learner(), []
+            self.accept()
+        state.workers = workers
+
+
+def _go_together(old: Signal | None, new: Signal | None) -> bool:
+    """Whether a window may hold both. The totals of weaker signals are only rough."""
+    return old == new or bool(old and new and old.shows_mean and new.shows_mean)
