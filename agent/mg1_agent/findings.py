@@ -45,6 +45,8 @@ class WarningCode(StrEnum):
     UNSERVED = "unserved"
     UNSTEADY = "unsteady"
     WORKERS = "workers"
+    STUCK_JOBS = "stuck_jobs"
+    PREFETCH = "prefetch"
 
 
 class Refusal(msgspec.Struct, frozen=True):
@@ -59,6 +61,16 @@ class Caveat(msgspec.Struct, frozen=True):
 
     code: WarningCode
     advice: str
+
+
+class Description(msgspec.Struct, frozen=True):
+    """What a probe knows of a queue and its samples cannot show. It is added to the queue's reports."""
+
+    title: str | None = None
+    caveats: tuple[Caveat, ...] = ()
+    hints: tuple[str, ...] = ()
+    no_shape: str | None = None
+    """Advice, where the source cannot support more than the mean."""
 
 
 def format_time(seconds: float) -> str:

@@ -8,7 +8,8 @@ from typing import Literal
 
 import msgspec
 
-from mg1_agent.samples import Kind
+ReportKind = Literal["workload", "jobs", "totals"]
+"""`totals` is a count and a summed time with no gauge of jobs. With a gauge, the kind is `jobs`."""
 
 
 class Bounded(msgspec.Struct, frozen=True):
@@ -74,6 +75,11 @@ class Drift(msgspec.Struct, frozen=True):
     """While firing: the mean since the onset, over the reference's."""
     mean: float | None = None
     """While firing: the mean service time since the onset."""
+    traffic_ratio: float | None = None
+    """While firing: the arrival rate since the onset, over the reference's."""
+    paused: bool = False
+    """Whether the newest samples could not be compared with the reference. The state is then the last one
+    that was known, and `summary` says why."""
 
 
 class Report(msgspec.Struct, frozen=True, kw_only=True):
@@ -94,13 +100,21 @@ class Report(msgspec.Struct, frozen=True, kw_only=True):
     arrival_rate: Bounded = Bounded()
     load: Bounded = Bounded()
     drift: Drift = msgspec.field(default_factory=Drift)
-    kind: Kind = "workload"
+    kind: ReportKind = "workload"
     workers: int | None = None
     """For counts of jobs, the number in force; None where there is no limit."""
     wait: Bounded = Bounded()
     """For counts of jobs, the mean wait in the queue."""
     series: str | None = None
     """Which series this is of, where `analyze` has found several."""
+    title: str | None = None
+    """What the queue is, in its source's words, such as a statement's text. It is outside text."""
+    start: float | None = None
+    """When the window begins, on the samples' clock."""
+    end: float | None = None
+    """When the window's newest sample was taken."""
+    stuck_jobs: int | None = None
+    """For counts of jobs, how many never end and are left out of the figures; None where none are found."""
 
     def to_json(self) -> str:
         """One line of JSON."""

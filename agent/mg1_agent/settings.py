@@ -60,6 +60,20 @@ class DriftSettings:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Source:
+    """What the user can change about a queue's samples. Advice asks for nothing else. It is not public."""
+
+    fixed_fields: bool = False
+    """Whether the source already sends all the fields that it can."""
+    fastest_interval: float = 0.005
+    """The shortest interval that advice may ask for. Few senders keep a faster beat."""
+    paced: bool = False
+    """Whether a probe chooses the interval, so that the user has none to set."""
+    alternative: str = ""
+    """A clause that says what else would show the shape, such as another probe."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class Settings:
     """The defaults are those of the daemon."""
 
@@ -77,6 +91,8 @@ class Settings:
     drift: DriftSettings | None = field(default_factory=DriftSettings)
     workers: float | None = None
     """For counts of jobs, how many can be served at once; `math.inf` for no limit."""
+    source: Source = field(default=Source(), repr=False)
+    """Set by the daemon and the commands. It is not public."""
 
     def __post_init__(self) -> None:
         _set(

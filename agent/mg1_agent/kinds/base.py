@@ -55,6 +55,16 @@ class Fit(NamedTuple):
     caveats: Sequence[Caveat] = ()
 
 
+class EndedJobs(NamedTuple):
+    """Estimated jobs for a histogram: how many fell in each bucket, and their summed time.
+
+    `counts` are not cumulative, need not be whole, and end with the jobs above the last edge.
+    """
+
+    counts: Sequence[float]
+    seconds: float
+
+
 class Analysis(Protocol):
     """One queue's windows, estimators and drift detector.
 
