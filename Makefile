@@ -18,7 +18,7 @@ demo: $(VENV)/.with-demo ## Watch simulated queues; ARGS="--listen 127.0.0.1:808
 
 test: $(VENV)/.with-test ## Run the tests; ARGS="tests/stream -n 0" runs some, one at a time
 	@bash .ci/system-packages || echo "The tests that need those programs will be skipped."
-	$(BIN)/python -m mg1_agent.kinds.jobs.compile
+	$(BIN)/mg1-agent compile
 	$(BIN)/pytest --numprocesses=4 --dist=loadfile $(ARGS)
 
 test-servers: $(VENV)/.with-test ## Run the tests on PgBouncer and RabbitMQ, which are too slow for CI
@@ -27,7 +27,7 @@ test-servers: $(VENV)/.with-test ## Run the tests on PgBouncer and RabbitMQ, whi
 
 test-oldest: $(VENV)/.with-lint ## Run a part of the tests on the oldest dependencies that are allowed
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(VENV)/oldest
-	$(BIN)/uv pip install --quiet --python $(VENV)/oldest --resolution lowest-direct --editable ".[pgbouncer,rabbitmq]"
+	$(BIN)/uv pip install --quiet --python $(VENV)/oldest --resolution lowest-direct --editable ".[rabbitmq]"
 	$(BIN)/uv pip install --quiet --python $(VENV)/oldest hypothesis psutil pytest pytest-asyncio pytest-timeout
 	NUMBA_CACHE_DIR=$(VENV)/oldest/numba $(VENV)/oldest/bin/pytest --quiet tests/end_to_end/test_every_dependency.py
 

@@ -1,4 +1,4 @@
-"""Learn how long the jobs of a queue take from periodic samples of its unfinished work.
+"""Learn how long the jobs of a queue take from periodic samples of its totals, counts or unfinished work.
 
 The names here are the whole public API; every module beneath is private. They load on first use, so
 that the command starts without numpy.
@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from mg1_agent.monitor import Monitor, analyze
     from mg1_agent.report import Report
     from mg1_agent.settings import DriftSettings, Settings, Window
+
+__version__ = "0.3.0"
 
 __all__ = ["DriftSettings", "InputError", "Monitor", "Report", "Settings", "Window", "analyze"]
 

@@ -1,6 +1,7 @@
 """What holds for every command: quick help, one-line errors, and quiet ends."""
 
 import argparse
+import importlib.metadata
 import re
 import signal
 import subprocess
@@ -29,7 +30,17 @@ def test_no_help_imports_what_is_heavy():
 
 
 def test_version(command):
-    assert re.fullmatch(r"mg1-agent \d+\.\d+\S*\n", command("--version").out)
+    assert command("--version").out == f"mg1-agent {importlib.metadata.version('mg1-agent')}\n"
+
+
+def test_compile_leaves_nothing_to_compile_at_the_next_start(command):
+    script = (
+        "from numba.core import event; from mg1_agent.kinds.jobs.compile import compile_sampler\n"
+        "with event.install_recorder('numba:compile') as compiled: compile_sampler()\n"
+        "print(len(compiled.buffer))"
+    )
+    assert command("compile").out == "The sampler is compiled.\n"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "0\n"
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import NoReturn
 
+from mg1_agent import __version__
 from mg1_agent.errors import InputError
 
 COMMANDS = {
@@ -25,6 +26,7 @@ COMMANDS = {
     "replay": "publish a recorded file with its own timestamps",
     "simulate": "write the samples of a simulated queue as CSV",
     "decode": "show the samples that the agent reads in one message",
+    "compile": "compile the sampler for counts of jobs now, so that the first estimate need not wait",
 }
 
 FAULT = 1
@@ -73,22 +75,14 @@ class _Parser(argparse.ArgumentParser):
         self.exit(BAD_INPUT, f"{self.prog}: {message} (see `{self.prog} --help`)\n")
 
 
-class _Version(argparse.Action):
-    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> NoReturn:
-        from importlib.metadata import version
-
-        print("mg1-agent", version("mg1-agent"))
-        parser.exit()
-
-
 def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     parser = _Parser(
         prog="mg1-agent",
-        description="Learn how long a queue's jobs take from samples of its counts or its unfinished work.",
+        description="Learn how long a queue's jobs take from its totals, counts or unfinished work.",
         epilog="New here? Try `mg1-agent demo`. Each command has its own --help.",
         allow_abbrev=False,
     )
-    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    parser.add_argument("--version", action="version", version=f"mg1-agent {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name, summary in COMMANDS.items():
         description = f"{summary[0].upper()}{summary[1:]}."
