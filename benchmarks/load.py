@@ -28,6 +28,8 @@ from mg1_agent.state.store import Store
 from tests.support import Agent, Mosquitto
 
 INTERVAL, SCRAPE_EVERY = 0.1, 15.0
+MB_PER_QUEUE = 0.9
+"""A little above what the agent needs, so that any growth fails the benchmark."""
 KINDS = [(law, load) for law in ("exponential", "lognormal", "uniform") for load in (0.4, 0.7, 0.9)]
 
 
@@ -173,13 +175,14 @@ def main():
     one = run(1, 10, min(args.minutes, 1), args.history)
     print("One queue with a message for each sample", flush=True)
     single = run(1, 1, min(args.minutes, 1), args.history)
+    each = (max(many.memory) - max(one.memory)) / (args.queues - 1)
     return verdict(
         [
             ("samples lost", many.lost + one.lost + single.lost, "<=", 0),
             ("most likelihood estimates missing from a scrape", max(many.missing), "<=", 0),
             ("oldest estimate, seconds", max(many.ages), "<=", 60),
             ("slowest scrape, seconds", max(many.scrapes), "<=", 2),
-            ("most memory, MB", max(many.memory), "<=", 1000),
+            ("most memory for each further queue, MB", each, "<=", MB_PER_QUEUE),
             ("cores", many.cores, "<=", 2),
             ("seconds from a restart to all stored estimates", many.restart, "<=", 10),
             ("one queue: percent of a core", 100 * one.cores, "<=", 1),
