@@ -19,7 +19,7 @@ class Registration(NamedTuple):
 
 KINDS: dict[Kind, Registration] = {
     "workload": Registration("WorkloadAnalysis", (WORKLOAD,), ESTIMATOR_NAMES),
-    "jobs": Registration("JobsAnalysis", JOB_FIELDS, ("likelihood",)),
+    "jobs": Registration("JobsAnalysis", JOB_FIELDS[:7], ("likelihood",)),
 }
 
 
