@@ -5,11 +5,11 @@ import logging
 import math
 import time
 from contextlib import AsyncExitStack, closing
-from importlib.metadata import version
 from typing import Self
 
 from threadpoolctl import threadpool_limits
 
+from mg1_agent import __version__
 from mg1_agent.errors import InputError
 from mg1_agent.kinds import open_analysis
 from mg1_agent.outputs import metrics
@@ -54,7 +54,7 @@ class Daemon:
         self.address, self.token = config.http.listen, config.http.token()
         self.queues = Queues()
         self.reloaded = True
-        self._version = version("mg1-agent")
+        self._version = __version__
         self._started = asyncio.Event()
         self._tasks, self._drops, self._router = Tasks(), Drops(), Router(config, shard)
         self._pool = WorkerPool(self.queues, self._drops, config)
