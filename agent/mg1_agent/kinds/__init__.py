@@ -12,14 +12,13 @@ class Registration(NamedTuple):
     analysis: str
     """The name of the class in the kind's module `analysis`."""
     fields: tuple[str, ...]
-    """Stored state holds values in this order."""
     estimators: tuple[str, ...]
     """The first stands in where the settings name none of them."""
 
 
 KINDS: dict[Kind, Registration] = {
     "workload": Registration("WorkloadAnalysis", (WORKLOAD,), ESTIMATOR_NAMES),
-    "jobs": Registration("JobsAnalysis", JOB_FIELDS[:7], ("likelihood",)),
+    "jobs": Registration("JobsAnalysis", JOB_FIELDS, ("likelihood",)),
 }
 
 

@@ -90,6 +90,13 @@ class Analysis(Protocol):
         `newest` has the fields of the last sample to arrive, which `extend` may not have had yet.
         """
 
+    def take_ended(self, edges: Sequence[float]) -> EndedJobs | None:
+        """The jobs that have ended since the last call, spread over the buckets with these upper edges.
+
+        None while there is no distribution to trust; those jobs are never added later. It changes no
+        report, and what it needs stays bounded if it is never called.
+        """
+
     def drift(self) -> Drift: ...
 
     def reference_curve(self) -> list[CdfPoint]:

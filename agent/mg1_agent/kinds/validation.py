@@ -10,7 +10,7 @@ import msgspec
 import numpy as np
 
 from mg1_agent.arrays import Bools, Floats
-from mg1_agent.samples import WORKERS, WORKLOAD, Samples
+from mg1_agent.samples import FIELDS, WORKLOAD, Field, Role, Samples
 from mg1_agent.settings import LARGEST
 from mg1_agent.stream.ordering import selected
 
@@ -23,6 +23,7 @@ DROP_REASONS = {
     "bad_value": "the workload is not finite or out of range",
     "negative": "the workload is more than slightly below zero",
     "bad_count": "a count of jobs is missing, below zero or not a whole number",
+    "bad_duration": "a summed duration is missing, below zero or out of range",
 }
 
 
@@ -43,7 +44,11 @@ class Validator(msgspec.Struct):
             }
             samples = Samples(samples.times, {WORKLOAD: np.maximum(work, 0)})
         else:
-            tests = {"bad_count": np.all([_are_counts(*field) for field in samples.fields.items()], axis=0)}
+            tests = {}
+            for name, field in FIELDS.items():
+                if name in samples.fields:
+                    reason = "bad_count" if field.whole else "bad_duration"
+                    tests[reason] = tests.get(reason, True) & _are_valid(field, samples.fields[name])
         tests["bad_time"] = np.abs(samples.times) <= LARGEST
 
         kept = np.ones(len(samples.times), np.bool_)
@@ -54,6 +59,6 @@ class Validator(msgspec.Struct):
         return samples if kept.all() else selected(samples, kept)
 
 
-def _are_counts(name: str, values: Floats) -> Bools:
-    most = np.inf if name == WORKERS else LARGEST
-    return np.asarray((values >= 0) & (values == np.floor(values)) & (values <= most))
+def _are_valid(field: Field, values: Floats) -> Bools:
+    in_range = (values >= 0) & (values <= (np.inf if field.role is Role.POOL_SIZE else LARGEST))
+    return np.asarray(in_range & (values == np.floor(values)) if field.whole else in_range)

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from mg1_agent.arrays import Floats
 from mg1_agent.errors import InputError
-from mg1_agent.samples import COUNTERS, GAUGES, WORKERS, WORKLOAD, Samples
+from mg1_agent.samples import ALL_COUNTERS, GAUGES, WORKERS, WORKLOAD, Samples
 
 
 def as_samples(times: ArrayLike, workloads: ArrayLike | None, **counts: ArrayLike | None) -> Samples:
@@ -14,7 +14,7 @@ def as_samples(times: ArrayLike, workloads: ArrayLike | None, **counts: ArrayLik
     if workloads is not None and given:
         raise InputError(f"give either workloads or counts of jobs, not workloads and {', '.join(given)}")
     if workloads is None and not given.keys() - {WORKERS}:
-        raise InputError(f"give workloads, or counts of jobs: any of {', '.join([*GAUGES, *COUNTERS])}")
+        raise InputError(f"give workloads, or counts of jobs: any of {', '.join([*GAUGES, *ALL_COUNTERS])}")
     times, fields = _as_floats("times", times), {}
     for name, values in ({WORKLOAD: workloads} if workloads is not None else given).items():
         what = "workloads" if name == WORKLOAD else f"values of {name}"

@@ -93,5 +93,14 @@ def _separate_ordering_from_kind(body: bytes) -> bytes:
     return pack(new | {"ordering": ordering, "analysis": pack(analysis)})
 
 
-MIGRATIONS: list[Callable[[bytes], bytes]] = [_separate_ordering_from_kind]
+def _name_columns(body: bytes) -> bytes:
+    """Format 2 knew the columns of the samples held back by their position alone."""
+    state = unpack(body, dict[str, Any])
+    if state.get("ordering"):
+        counts = ["waiting", "busy", "present", "arrived", "started", "completed", "workers"]
+        state["ordering"]["names"] = counts if state["kind"] == "jobs" else [WORKLOAD]
+    return pack(state)
+
+
+MIGRATIONS: list[Callable[[bytes], bytes]] = [_separate_ordering_from_kind, _name_columns]
 """The first reads format 1."""

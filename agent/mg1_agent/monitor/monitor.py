@@ -73,15 +73,18 @@ class Monitor:
         started: ArrayLike | None = None,
         completed: ArrayLike | None = None,
         workers: ArrayLike | None = None,
+        duration_sum: ArrayLike | None = None,
+        duration_squares: ArrayLike | None = None,
     ) -> dict[str, int]:
-        """Take one sample or many, with times in seconds: either workloads, or counts of jobs.
+        """Take one sample or many, with times in seconds: either workloads, or counts and totals of jobs.
 
         Returns the number dropped, by reason. The last 32 samples are held back, so that late ones can be
         put in order: see `flush`.
         """
         gauges = {"waiting": waiting, "busy": busy, "present": present}
         counters = {"arrived": arrived, "started": started, "completed": completed}
-        return self.take(as_samples(times, workloads, **gauges, **counters, workers=workers))
+        totals = {"duration_sum": duration_sum, "duration_squares": duration_squares}
+        return self.take(as_samples(times, workloads, **gauges, **counters, **totals, workers=workers))
 
     def flush(self, *, final: bool = False) -> dict[str, int]:
         """Release the samples held back: at the end of a recording, or when the sender falls silent.

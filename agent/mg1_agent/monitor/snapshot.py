@@ -39,7 +39,7 @@ class MonitorState(msgspec.Struct):
 
 def write(state: MonitorState) -> bytes:
     body = pack(state)
-    return _HEADER.pack(_TAG, VERSION, zlib.crc32(body)) + body
+    return _HEADER.pack(_TAG, VERSION, _checksum(body, VERSION)) + body
 
 
 def read(data: bytes) -> MonitorState:
@@ -50,8 +50,13 @@ def read(data: bytes) -> MonitorState:
     if version > VERSION:
         raise InputError(f"the stored state has format {version}, from a newer release; this reads {VERSION}")
     body = data[_HEADER.size :]
-    if version < 1 or zlib.crc32(body) != checksum:
+    if version < 1 or _checksum(body, version) != checksum:
         raise InputError("the stored state is damaged: its checksum does not match")
     for migrate in MIGRATIONS[version - 1 :]:
         body = migrate(body)
     return unpack(body, MonitorState)
+
+
+def _checksum(body: bytes, version: int) -> int:
+    """From format 3 on it covers the version, so that a damaged one cannot pass for an older format."""
+    return zlib.crc32(body, version if version >= 3 else 0)

@@ -4,7 +4,7 @@ from math import inf
 
 import msgspec
 
-from mg1_agent.samples import WORKERS, WORKLOAD, Samples
+from mg1_agent.samples import FIELDS, Role, Samples
 
 BATCH = 1000
 """The most samples that go into one message: some 25 kB, which every broker takes at its defaults."""
@@ -22,12 +22,11 @@ def _encode(samples: Samples, part: slice) -> bytes:
     batch: dict[str, object] = {"t": list(map(float, samples.times[part]))}
     for name, column in samples.fields.items():
         values = list(map(float, column[part]))
-        if name == WORKLOAD:
-            batch["w"] = values
-        elif name == WORKERS and len(set(values)) == 1:
-            batch[name] = _count(values[0])
+        field = FIELDS[name]
+        if field.role is Role.POOL_SIZE and len(set(values)) == 1:
+            batch[field.wire_name] = _count(values[0])
         else:
-            batch[name] = list(map(_count, values))
+            batch[field.wire_name] = list(map(_count, values)) if field.whole else values
     return msgspec.json.encode(batch)
 
 

@@ -24,7 +24,7 @@ import msgspec
 import numpy as np
 
 from mg1_agent.arrays import Bools, Floats, Ints
-from mg1_agent.samples import Samples
+from mg1_agent.samples import ALL_COUNTERS, Samples
 from mg1_agent.stream.repeats import SPARSITY, Repeats, fingerprints_of
 from mg1_agent.stream.tape import Tape
 
@@ -35,6 +35,8 @@ _MOST_STRAYS = 32 * SPARSITY
 """They hold enough landmarks to tell repeats from samples that match by chance, as an idle queue's do."""
 _LEAST_STEPS = 6
 """The median of so many steps survives a wild time, which spoils two."""
+_MEDIAN, _LONG = 0.5, 0.75
+"""Quantiles of the steps. Where polls come in close pairs, the upper quartile is a step between pairs."""
 _HOLE = 1.4
 """A step of so many usual ones has room for a sample."""
 _MOSTLY = 9
@@ -53,6 +55,8 @@ DROP_REASONS = {
 class OrderingState(msgspec.Struct):
     """Positions count from the start of the stream."""
 
+    names: list[str]
+    """The fields that the rows and the strays hold, in the order of their columns."""
     rows: Floats
     """Those held back, and a horizon before them."""
     end: int = 0
@@ -67,13 +71,24 @@ class OrderingState(msgspec.Struct):
     """None until a landmark has told."""
     repeats: Repeats = msgspec.field(default_factory=Repeats)
 
+    def with_names(self, names: Sequence[str]) -> "OrderingState":
+        """The same samples, with a column for each of these fields."""
+
+        def rearranged(rows: Floats) -> Floats:
+            stored, absent = dict(zip(self.names, rows.T[_VALUES:], strict=True)), np.full(len(rows), np.nan)
+            return np.column_stack([rows[:, :_VALUES], *(stored.get(name, absent) for name in names)])
+
+        strays = rearranged(np.reshape(self.strays, (-1, self.rows.shape[1]))).tolist()
+        return msgspec.structs.replace(self, names=list(names), rows=rearranged(self.rows), strays=strays)
+
 
 class Ordering:
     """Orders samples that each have some of the fields in `names`."""
 
     def __init__(self, names: Sequence[str], state: OrderingState | None = None) -> None:
         self._names = names
-        self._state = state = state or OrderingState(np.empty((0, _VALUES + len(names))))
+        self._counters = [column for column, name in enumerate(names, _VALUES) if name in ALL_COUNTERS]
+        self._state = state = (state or OrderingState([], np.empty((0, _VALUES)))).with_names(names)
         self._rows = Tape(state.rows, state.end - len(state.rows))
         self._remembered = self._collected = state.released
         self._stray_fingerprints = {row[_FINGERPRINT] for row in state.strays}
@@ -112,7 +127,7 @@ class Ordering:
         """Release the samples held. Those that only the next can decide stay, unless this is `final`."""
         if final:
             self._settle_strays(dropped)
-        end, step = self._rows.end, self._usual_step()
+        end, step = self._rows.end, self._usual_step(_LONG)
         if step and end > self.released and self._step_to(end - 1) > HORIZON * step:
             end -= 1
         self._state.released = end
@@ -156,7 +171,7 @@ class Ordering:
                 self._drop_strays(dropped)
         elif time == self._time_at(self._rows.end - 1):  # a coarse clock, which is for the kind to report
             self._append(row[None], dropped)
-        elif (position := self._hole_for(time)) is not None:
+        elif (position := self._hole_for(row)) is not None:
             self._insert(position, row, dropped)
         else:
             self._keep_stray(row.tolist(), dropped)
@@ -175,17 +190,29 @@ class Ordering:
             self._state.repeats.remember(rows[:, _TIME], rows[:, _FINGERPRINT].astype(np.uint32))
             self._remembered = self.released
 
-    def _hole_for(self, time: float) -> int | None:
-        """The position among the held samples at which one is missing at this time."""
+    def _hole_for(self, row: Floats) -> int | None:
+        """The position among the held samples at which this one is missing."""
+        time = row[_TIME]
         position = self.released + int(self._times_from(self.released).searchsorted(time))
         if position == self._rows.end or self._time_at(position) == time:
             return None
         if position == self._state.run:
-            step = self._usual_step()
+            step = self._usual_step(_LONG)
             fits = not step or self._time_at(position) - time <= HORIZON * step
-        else:  # without a hole, the clock was set back a little, and two runs would be shuffled together
-            fits = self._time_at(position - 1) < time and self._step_to(position) > _HOLE * self._usual_step()
+        else:
+            fits = self._time_at(position - 1) < time and self._belongs_before(position, row)
         return position if fits else None
+
+    def _belongs_before(self, position: int, row: Floats) -> bool:
+        """If not, the clock was set back a little, and two runs would be shuffled together.
+
+        Counters tell this however uneven the polls are. Without them, there must be room in time.
+        """
+        before, after = self._rows.read(position - 1, position + 1)
+        rises = np.diff([before, row, after], axis=0)[:, self._counters]
+        if np.isnan(rises).any(axis=0).all():
+            return self._step_to(position) > _HOLE * self._usual_step(_MEDIAN)
+        return not (rises < 0).any()
 
     def _insert(self, position: int, row: Floats, dropped: Counter[str]) -> None:
         self._write(position, np.vstack([row, self._rows.read(position, self._rows.end)]), dropped)
@@ -239,10 +266,10 @@ class Ordering:
     def _step_to(self, position: int) -> float:
         return self._time_at(position) - self._time_at(position - 1)
 
-    def _usual_step(self) -> float:
-        """The median of the run's last steps in time, or 0 while there are too few to tell."""
+    def _usual_step(self, level: float) -> float:
+        """A quantile of the run's last steps in time, or 0 while there are too few to tell."""
         steps = np.sort(np.diff(self._times_from(max(self._state.run, self._rows.end - HORIZON))))
-        return float(steps[len(steps) // 2]) if len(steps) >= _LEAST_STEPS else 0.0
+        return float(steps[int(level * len(steps))]) if len(steps) >= _LEAST_STEPS else 0.0
 
 
 def rows_of(samples: Samples, names: Sequence[str]) -> Floats:
@@ -250,7 +277,7 @@ def rows_of(samples: Samples, names: Sequence[str]) -> Floats:
     rows[:, _TIME] = samples.times
     for column, name in enumerate(names, _VALUES):
         rows[:, column] = samples.fields.get(name, np.nan)
-    rows[:, _FINGERPRINT] = fingerprints_of(rows[:, _TIME:])
+    rows[:, _FINGERPRINT] = fingerprints_of(samples)
     return rows
 
 

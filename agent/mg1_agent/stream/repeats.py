@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mg1_agent.arrays import Floats
+from mg1_agent.samples import Samples
 
 Fingerprints = NDArray[np.uint32]
 
@@ -25,13 +26,21 @@ _PAGE = 128
 """A new sample is mistaken for one of a page once in 512 times, and only if its time lies among theirs."""
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 """2⁶⁴ over the golden ratio, as in Fibonacci hashing."""
+_FIXED_FIELDS = {
+    "workload": ("workload",),
+    "jobs": ("waiting", "busy", "present", "arrived", "started", "completed", "workers"),
+}
+"""Format 2 mixed these into every fingerprint, present or not. Never add to them: any other field counts
+only in the samples that have it, so that a new field leaves stored fingerprints valid."""
 
 
-def fingerprints_of(rows: Floats) -> Fingerprints:
-    """One for each row. Stored state holds them, so this function is part of its format."""
-    mixed = np.zeros(len(rows), np.uint64)
-    for column in (rows + 0.0).view(np.uint64).T:  # the sum makes -0.0 the same as 0.0
-        mixed ^= column
+def fingerprints_of(samples: Samples) -> Fingerprints:
+    """One for each sample. Stored state holds them, so this function is part of its format."""
+    fixed, absent = _FIXED_FIELDS[samples.kind], np.full(1, np.nan)
+    names = [*fixed, *sorted(samples.fields.keys() - fixed)]
+    mixed = np.zeros(len(samples.times), np.uint64)
+    for column in [samples.times, *(samples.fields.get(name, absent) for name in names)]:
+        mixed ^= np.add(column, 0.0, dtype=np.float64).view(np.uint64)  # the sum makes -0.0 the same as 0.0
         for _ in range(2):
             mixed = (mixed ^ mixed >> np.uint64(32)) * _MIXER
     return (mixed >> np.uint64(32)).astype(np.uint32)
