@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from mg1_agent import DriftSettings, Window
-from mg1_agent.kinds.jobs.imputation import learner
+from mg1_agent.kinds.jobs.imputation import budget
 from mg1_agent.sources.laws import LAWS
 from tests.support.pools import FULL, LEVELS, error, holds, jobs, monitor_of, polled, report_of
 
@@ -235,8 +235,8 @@ def test_slow_polls_give_the_mean_alone(fields, rate):
 
 
 def test_a_queue_beyond_its_share_is_thinned_and_says_so(monkeypatch):
-    monkeypatch.setattr(learner, "MOST_CREDIT", 1_000)
-    monkeypatch.setattr(learner, "CREDIT_A_SECOND", 3)
+    monkeypatch.setattr(budget, "MOST_CREDIT", 1_000)
+    monkeypatch.setattr(budget, "CREDIT_A_SECOND", 3)
 
     report = report_of(polled(*jobs(16_000)))
 

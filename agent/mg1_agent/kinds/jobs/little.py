@@ -7,7 +7,6 @@ import numpy as np
 from scipy.special import stdtrit
 
 from mg1_agent.arrays import Floats
-from mg1_agent.kinds.jobs.imputation.scale import RoughMean
 from mg1_agent.kinds.jobs.polls import Polls
 from mg1_agent.report import Bounded
 from mg1_agent.settings import LARGEST
@@ -32,6 +31,13 @@ class Ratio(NamedTuple):
     def bounded(self) -> Bounded:
         factor = math.exp(min(Z95 * self.error, 50))
         return Bounded(self.value, self.value / factor, self.value * factor)
+
+
+class RoughMean(NamedTuple):
+    work: float
+    jobs: float
+    noise: float
+    """What polling adds to a job's squared coefficient of variation."""
 
 
 def totals_of(polls: Polls, limit: Floats) -> Floats:

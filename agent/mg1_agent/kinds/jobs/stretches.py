@@ -10,10 +10,10 @@ import numpy as np
 
 from mg1_agent.arrays import Floats
 from mg1_agent.kinds.jobs.signals import Signal, signal_of
-from mg1_agent.samples import COUNTERS, Samples
+from mg1_agent.samples import ALL_COUNTERS, GAUGES, Samples
 from mg1_agent.stream.windows import LONGEST_OUTAGE
 
-LEAST_JOBS = 256
+STRETCH_JOBS = 256
 """Fewer would spend more time around the sampler than in it; more would delay estimates and alarms."""
 SERVICE_TIMES = 32
 """A stretch also lasts so many mean service times, so that few of its jobs cross an edge."""
@@ -23,6 +23,9 @@ MOST_GROWTH = 4
 LEAD_SHARE = 1 / 6
 """So much of a stretch is read again with the next, to show how old the jobs then in service are."""
 PIECE = 2 * MOST_SAMPLES
+"""A long batch is taken in pieces of so many samples, which bounds the copying."""
+JOB_COUNTERS = ("completed", "started", "arrived")
+"""The first of these that is sent counts a stretch's jobs. Without one, the falls of the gauges do."""
 
 
 class Stretch(msgspec.Struct, frozen=True):
@@ -48,13 +51,20 @@ def elapsed(times: Floats) -> float:
     return float(steps[(steps > 0) & (steps <= LONGEST_OUTAGE)].sum())
 
 
+def _compact(values: Floats) -> Floats:
+    """In half the memory, if that loses nothing."""
+    with np.errstate(over="ignore"):
+        small: Floats = values.astype(np.float32)  # type: ignore[assignment]
+    return small if np.array_equal(small, values) else values
+
+
 class Cutter(msgspec.Struct):
     """Holds the last stretch's end, `kept` samples, and then those that are in no stretch yet."""
 
     times: Floats = msgspec.field(default_factory=lambda: np.empty(0))
     fields: dict[str, Floats] = {}
     kept: int = 0
-    jobs: float = LEAST_JOBS
+    jobs: float = STRETCH_JOBS
     """What the next stretch is to hold, unless it reaches `most_samples` first."""
     most_samples: int = MOST_SAMPLES // MOST_GROWTH
 
@@ -81,8 +91,9 @@ class Cutter(msgspec.Struct):
 
     def _next_end(self) -> int:
         first = max(self.kept - 1, 0)
-        counter = next((name for name in reversed(COUNTERS) if name in self.fields), None)
-        values = self.fields[counter] if counter else -sum(self.fields.values(), np.zeros(1))
+        counter = next((name for name in JOB_COUNTERS if name in self.fields), None)
+        gauges = (values for name, values in self.fields.items() if name in GAUGES)
+        values = self.fields[counter] if counter else -sum(gauges, np.zeros(1))
         jobs = np.cumsum(np.fmax(np.diff(np.nan_to_num(values[first : first + MOST_SAMPLES], neginf=0)), 0))
         reached = first + 2 + int(jobs.searchsorted(self.jobs))
         return min(max(reached, self.kept + LEAST_SAMPLES), self.kept + self.most_samples)
@@ -91,7 +102,7 @@ class Cutter(msgspec.Struct):
         times, samples = self.times[:end], end - self.kept
         distinct = np.r_[True, np.diff(times) != 0]  # of samples with one time, the first is nearest to it
         fields = {
-            name: (np.diff(values[:end][distinct]) if name in COUNTERS else values[:end][distinct])
+            name: (np.diff(values[:end][distinct]) if name in ALL_COUNTERS else values[:end][distinct])
             for name, values in self.fields.items()
         }
         lead = max(int(distinct[: self.kept].sum()) - 1, 0)
@@ -99,4 +110,4 @@ class Cutter(msgspec.Struct):
         self.kept = 1 + int(LEAD_SHARE * (samples - 1))
         self.times = self.times[end - self.kept :].copy()
         self.fields = {name: values[end - self.kept :].copy() for name, values in self.fields.items()}
-        return Stretch(times[distinct], {n: v.astype(np.float32) for n, v in fields.items()}, lead, samples)
+        return Stretch(times[distinct], {n: _compact(v) for n, v in fields.items()}, lead, samples)

@@ -50,17 +50,3 @@ def _where_busy_sticks(polls: Polls, before: float) -> float:
     if top and at_top.sum() >= POLLS_AT_TOP and (arrivals >= ARRIVALS_AT_TOP or at_top.all()):
         return top
     return before if top <= before else math.inf
-
-
-def first_guess(stretches: list[Polls]) -> float:
-    """For `present` alone: the limit under which ends are most nearly in proportion to `busy`."""
-    present = np.concatenate([(p.gauge[1:] + p.gauge[:-1])[p.counted] / 2 for p in stretches])
-    steps = np.concatenate([p.steps[p.counted] for p in stretches])
-    ends = np.concatenate([p.ends[p.counted] for p in stretches]).clip(0)
-    levels, which = np.unique(present[present > 0], return_inverse=True)
-    if not ends[present > 0].any():
-        return 1.0
-    time, ended = np.bincount(which, steps[present > 0]), np.bincount(which, ends[present > 0])
-    limits = np.unique(np.round(np.geomspace(1, max(levels[-1], 1), 200)))
-    busy = np.minimum(levels, limits[:, None])
-    return float(limits[np.argmax(np.log(busy) @ ended - ended.sum() * np.log(busy @ time))])

@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterator
 
 from mg1_agent.findings import Refusal, Status, format_time
-from mg1_agent.kinds.jobs.imputation.distribution import Distribution, timing_errors
+from mg1_agent.kinds.jobs.distribution import Distribution, timing_errors
 from mg1_agent.kinds.jobs.imputation.measure import MOST_BUSY, slowest_interval
+from mg1_agent.kinds.jobs.imputation.span import Span
 from mg1_agent.kinds.jobs.signals import Signal
-from mg1_agent.kinds.jobs.spans import Span
 
 GOOD_INTERVAL, GOOD_WITHOUT_COUNTER = 0.25, 0.1
 """In mean service times. Faster polls gain little."""

@@ -13,10 +13,10 @@ import numpy as np
 from mg1_agent.arrays import Floats
 from mg1_agent.kinds.jobs.checks.rules import SURE
 from mg1_agent.kinds.jobs.checks.symptoms import Symptoms, jump_moments
-from mg1_agent.kinds.jobs.imputation.distribution import Distribution
+from mg1_agent.kinds.jobs.distribution import Distribution
+from mg1_agent.kinds.jobs.imputation.span import Span
 from mg1_agent.kinds.jobs.imputation.summary import Summary
 from mg1_agent.kinds.jobs.little import ARRIVALS, ENDS
-from mg1_agent.kinds.jobs.spans import Span
 
 BURSTY, TOO_BURSTY = 1.0, 1.6
 """The dispersion of imputed arrivals, which is 1 for Poisson's. Imputation hides part of any excess."""

@@ -4,11 +4,13 @@ import math
 from collections.abc import Iterator
 
 from mg1_agent.findings import Caveat, Refusal, Status, WarningCode, format_time
+from mg1_agent.kinds.jobs.imputation.span import Span
 from mg1_agent.kinds.jobs.imputation.summary import Summary
 from mg1_agent.kinds.jobs.little import BUSY_TIME, ENDS, WAITING_TIME
-from mg1_agent.kinds.jobs.spans import Span
 
-LEAST_JOBS = 50
+JOBS_FOR_A_MEAN = 50
+"""With fewer, the batches behind a mean's interval hold only a job or two each."""
+LEAST_JOBS = JOBS_FOR_A_MEAN
 MANY_RESETS = 0.05
 """Of the intervals. A server does not restart so often: the figure is no counter."""
 GLITCHY, IMPOSSIBLE = 0.05, 0.12
@@ -50,15 +52,15 @@ def refusal(span: Span, *, workers_guessed: bool) -> Refusal | None:
         )
     wrong = found.impossible + (0 if found.unserved > found.vanished else found.vanished)
     if (
-        wrong > IMPOSSIBLE * max(jobs, 0) + LEAST_JOBS / 5
-        or found.unserved < -IMPOSSIBLE * abs(jobs) - LEAST_JOBS
+        wrong > IMPOSSIBLE * max(jobs, 0) + JOBS_FOR_A_MEAN / 5
+        or found.unserved < -IMPOSSIBLE * abs(jobs) - JOBS_FOR_A_MEAN
     ):
         return Refusal(
             Status.IMPOSSIBLE_COUNTS,
             "The gauges and the counter disagree too often for one queue; "
             "see that they count the same jobs, and are read at the same moment.",
         )
-    if signal.gauge == "waiting" and span.rough_jobs < LEAST_JOBS and not waiting:
+    if signal.gauge == "waiting" and span.rough_jobs < JOBS_FOR_A_MEAN and not waiting:
         return Refusal(
             Status.WEAK_SIGNAL, "No job waits, so `waiting` shows nothing; add `busy` and a counter."
         )
@@ -66,9 +68,9 @@ def refusal(span: Span, *, workers_guessed: bool) -> Refusal | None:
         return Refusal(
             Status.STANDS_STILL, "Jobs are present, but none ends; check the workers and the counter."
         )
-    if span.rough_jobs < LEAST_JOBS and jobs >= LEAST_JOBS and signal.shows_mean:
+    if span.rough_jobs < JOBS_FOR_A_MEAN and jobs >= JOBS_FOR_A_MEAN and signal.shows_mean:
         return Refusal(Status.SAMPLE_FASTER, "Jobs end, but no poll finds one in service; poll faster.")
-    if span.rough_jobs < LEAST_JOBS:
+    if span.rough_jobs < JOBS_FOR_A_MEAN:
         return Refusal(
             Status.TOO_FEW_JOBS,
             f"The samples show about {span.rough_jobs:,.0f} jobs; wait for more, or lengthen the window.",

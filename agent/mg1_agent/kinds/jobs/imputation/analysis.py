@@ -14,10 +14,10 @@ from mg1_agent.kinds.faults import FaultLog
 from mg1_agent.kinds.jobs import spans, stretches
 from mg1_agent.kinds.jobs.imputation.drift.detector import Detector, DetectorState
 from mg1_agent.kinds.jobs.imputation.estimate import JobsEstimate, estimate
-from mg1_agent.kinds.jobs.imputation.learner import KEPT_OPEN, Learner, Tidied
+from mg1_agent.kinds.jobs.imputation.learner import KEPT_OPEN, ImputedStretch, Learner
 from mg1_agent.kinds.jobs.imputation.measure import MOST_BUSY
+from mg1_agent.kinds.jobs.imputation.span import Span, merged
 from mg1_agent.kinds.jobs.signals import Signal, with_all_gauges
-from mg1_agent.kinds.jobs.spans import Span
 from mg1_agent.kinds.jobs.stretches import Cutter, Stretch
 from mg1_agent.report import CdfPoint, Drift, Report
 from mg1_agent.samples import WORKERS, Samples
@@ -100,27 +100,27 @@ class CountsAnalysis:
         self._state.detector = self._detector.state() if self._detector else None
         return pack(self._state)
 
-    def _take(self, stretch: Stretch) -> Tidied:
+    def _take(self, stretch: Stretch) -> ImputedStretch:
         state, settings = self._state, self._settings
         if state.learner.open and not _go_together(state.learner.open[-1].span.signal, stretch.signal):
             state.learner, state.closed = Learner(), []
-        tidied, closed = state.learner.take(stretch, settings.workers)
+        newest, closed = state.learner.take(stretch, settings.workers)
         state.closed += closed
         self._estimates.clear()
         if state.learner.learning or state.learner.stretches % KEPT_OPEN == 0:
             reference = [Window(samples=settings.drift.reference)] if settings.drift else []
             opened = [each.span for each in state.learner.open]
-            spans.compact(state.closed, [*settings.windows.values(), *reference], opened)
-        if (span := tidied.span).interval:
+            spans.compact(state.closed, [*settings.windows.values(), *reference], opened, merged)
+        if (span := newest.span).interval:
             rounding = float(np.spacing(np.abs(stretch.times).max()))
             state.interval = find_interval(np.diff(stretch.times), settings.interval, rounding)
             busy = min(span.mean_busy, MOST_BUSY)
-            state.cutter.jobs = max(stretches.LEAST_JOBS, stretches.SERVICE_TIMES * busy)
-        return tidied
+            state.cutter.jobs = max(stretches.STRETCH_JOBS, stretches.SERVICE_TIMES * busy)
+        return newest
 
-    def _weigh(self, tidied: Tidied, now: float) -> None:
+    def _weigh(self, newest: ImputedStretch, now: float) -> None:
         try:
-            if self._detector and self._detector.weigh(tidied, now):
+            if self._detector and self._detector.weigh(newest, now):
                 self._state.learner.distrust = True
             if self._detector and self._detector.is_suspicious:
                 self._state.cutter.jobs *= SHORT_STRETCH
@@ -142,11 +142,11 @@ class CountsAnalysis:
         if not chosen:
             if learner.open:
                 return Refusal(Status.TOO_FEW_JOBS, "The window holds too few jobs; lengthen it.")
-            needed = f"about {stretches.LEAST_JOBS} jobs and {stretches.LEAST_SAMPLES} polls"
+            needed = f"about {stretches.STRETCH_JOBS} jobs and {stretches.LEAST_SAMPLES} polls"
             return Refusal(Status.TOO_FEW_SAMPLES, f"A first estimate needs {needed}; wait for more.")
         if (key := len(chosen)) not in self._estimates:
             guessed = learner.searches(self._settings.workers)
-            self._estimates[key] = estimate(spans.merged(chosen), workers_guessed=guessed)
+            self._estimates[key] = estimate(merged(chosen), workers_guessed=guessed)
         return self._estimates[key]
 
     def _estimate_of_last(self, window: Window) -> JobsEstimate | Refusal:

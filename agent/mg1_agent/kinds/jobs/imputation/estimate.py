@@ -9,13 +9,14 @@ from mg1_agent.kinds.base import Remarks
 from mg1_agent.kinds.jobs import little
 from mg1_agent.kinds.jobs.checks import bursts, rules
 from mg1_agent.kinds.jobs.checks.advice import best_change, hints, too_crowded, why_no_shape
-from mg1_agent.kinds.jobs.imputation.distribution import Distribution
+from mg1_agent.kinds.jobs.distribution import Distribution
+from mg1_agent.kinds.jobs.imputation.load import rate_load_and_wait
+from mg1_agent.kinds.jobs.imputation.rescaling import distribution_of
 from mg1_agent.kinds.jobs.imputation.shape import fit_shape
+from mg1_agent.kinds.jobs.imputation.span import Span
 from mg1_agent.kinds.jobs.imputation.summary import Summary
 from mg1_agent.kinds.jobs.little import BUSY_TIME, ENDS, Z95, Ratio
-from mg1_agent.kinds.jobs.load import rate_load_and_wait
 from mg1_agent.kinds.jobs.signals import Signal
-from mg1_agent.kinds.jobs.spans import Span
 from mg1_agent.report import Bounded, CdfPoint, Quantile
 
 LEAST_COVERED = 0.8
@@ -98,7 +99,7 @@ def _distribution(span: Span, signal: Signal) -> tuple[Distribution | Refusal, l
     if span.symptoms.skew > bursts.TOO_SKEWED:
         return Refusal(Status.WEAK_SIGNAL, BURSTS), []
     covered = sum(float(jobs.sum()) for jobs in span.assumed.values())
-    if not summary or summary.jobs < rules.LEAST_JOBS or covered < LEAST_COVERED * span.rough_jobs:
+    if not summary or summary.jobs < rules.JOBS_FOR_A_MEAN or covered < LEAST_COVERED * span.rough_jobs:
         return why_no_shape(span, signal, rough), []
     dispersion, persistence = bursts.dispersion(summary), rules.persistence(summary)
     if not signal.counter and summary.work / summary.jobs < rough / MOST_UNSEEN:
@@ -110,7 +111,7 @@ def _distribution(span: Span, signal: Signal) -> tuple[Distribution | Refusal, l
         return Refusal(Status.WEAK_SIGNAL, BURSTS), []
     shape = fit_shape(summary)
     inflation = persistence / _shown(span, signal)
-    distribution = Distribution.of(shape, span.assumed, summary.jobs, inflation, span.mean_busy)
+    distribution = distribution_of(shape, span.assumed, summary.jobs, inflation, span.mean_busy)
     is_wide = Z95 * distribution.shares @ distribution.deviations > WIDEST_BAND
     if is_wide and not distribution.is_sharp and not too_crowded(span, signal):
         change = best_change(span, signal, rough) or "lengthen the window"

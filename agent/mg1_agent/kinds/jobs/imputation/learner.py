@@ -6,7 +6,6 @@ each stretch is imputed once, and the assumed shape follows a slowly forgetting 
 even then: if they are a surprise, learning starts again from them.
 """
 
-import math
 import statistics
 from dataclasses import dataclass
 
@@ -15,18 +14,17 @@ import numpy as np
 from msgspec.structs import replace
 
 from mg1_agent.arrays import Floats
-from mg1_agent.kinds.jobs import grid, workers
-from mg1_agent.kinds.jobs.imputation import scale, summary, unseen
+from mg1_agent.kinds.jobs import grid
+from mg1_agent.kinds.jobs.imputation import budget, scale, summary, unseen, worker_search
 from mg1_agent.kinds.jobs.imputation.counts import Counts
 from mg1_agent.kinds.jobs.imputation.impute import impute
 from mg1_agent.kinds.jobs.imputation.measure import measure, shows_shape
-from mg1_agent.kinds.jobs.imputation.scale import FIRST_SHAPE, RoughMean, with_floor
+from mg1_agent.kinds.jobs.imputation.scale import FIRST_SHAPE, with_floor
 from mg1_agent.kinds.jobs.imputation.shape import fit_shape, surprise
+from mg1_agent.kinds.jobs.imputation.span import Span
 from mg1_agent.kinds.jobs.imputation.summary import Summary, summarize
-from mg1_agent.kinds.jobs.polls import Polls
-from mg1_agent.kinds.jobs.spans import Span
+from mg1_agent.kinds.jobs.little import RoughMean
 from mg1_agent.kinds.jobs.stretches import Stretch
-from mg1_agent.samples import WORKERS
 
 ROUNDS = {1: 3, 2: 3, 4: 4, 8: 3, 16: 1, 24: 1, 32: 1}
 """By the number of open stretches: how often at most they are then imputed again. Few cost little."""
@@ -42,20 +40,9 @@ REFIT_EVERY, FORGETTING = 16, 1 - 1 / 128
 """In stretches, and for each: the assumed shape rests on the last 30,000 jobs or so."""
 SHIFTS_KEPT = 128
 """The usual shift is the commonest of so many, so that a passing change does not move the shape's peaks."""
-LEAST_EFFORT, LEAST_WITHOUT_COUNTER, MOST_EFFORT = 2, 4, 12
-MOST_NOISE = 0.1
-"""Effort is raised until the sampler's noise is this share of what the polls hide. Burn-in then suffices."""
-CARE_WHILE_LEARNING = 2
-"""Times the effort. Noise in an early fit can lead the next round to a peak that is not there."""
-CREDIT_A_SECOND, MOST_CREDIT = 1_000.0, 1_000_000.0
-"""A queue's share of the processor, about 2% of a core, in jobs times effort; and what it may save up."""
-WRONG_WORKERS = 2.5
-"""The crowding score at which another number of workers is tried; twice this starts learning again."""
-MOST_TRIALS = 6
-"""Numbers of workers that are tried at once. The search goes on from there later."""
 
 
-class Open(msgspec.Struct):
+class OpenStretch(msgspec.Struct):
     """A stretch that may be imputed again."""
 
     stretch: Stretch
@@ -68,7 +55,7 @@ class Open(msgspec.Struct):
 
 
 @dataclass(frozen=True)
-class Tidied:
+class ImputedStretch:
     """The newest stretch, as the drift detector needs it."""
 
     span: Span
@@ -78,34 +65,37 @@ class Tidied:
     workers_guessed: bool
 
 
+Tidied = ImputedStretch
+
+
 class Learner(msgspec.Struct):
-    open: list[Open] = []
+    open: list[OpenStretch] = []
     learning: bool = True
     shape: Floats = msgspec.field(default_factory=lambda: with_floor(FIRST_SHAPE))
-    effort: int = LEAST_EFFORT
+    effort: int = budget.LEAST_EFFORT
     settled: Summary | None = None
     means: list[RoughMean] = []
     shifts: list[int] = []
     """Both of the stretches before the open ones."""
     stretches: int = 0
-    credit: float = MOST_CREDIT
+    credit: float = budget.MOST_CREDIT
     workers: float | None = None
     distrust: bool = False
     """Set this to have all learned anew from the next stretch on."""
 
-    def take(self, stretch: Stretch, given: float | None) -> tuple[Tidied, list[Span]]:
+    def take(self, stretch: Stretch, given: float | None) -> tuple[ImputedStretch, list[Span]]:
         """Also returns the spans that are no longer open."""
         closed = []
         if self.distrust:
             closed = self._close(0)
             self.learning, self.settled, self.distrust = True, None, False
-        self.credit = min(self.credit + CREDIT_A_SECOND * stretch.seconds, MOST_CREDIT)
+        self.credit = budget.earned(self.credit, stretch.seconds)
         span = Span(samples=stretch.samples, seconds=stretch.seconds)
-        newest = Open(stretch, self.workers, self.credit < 0, span)
+        newest = OpenStretch(stretch, self.workers, self.credit < 0, span)
         self.open.append(newest)
         self.stretches += 1
         if self.searches(given) and self.workers is None:
-            self._set_workers(self._guess_workers())
+            self._set_workers(worker_search.first_guess(stretch))
         counts = self._impute([newest], given)
 
         if not self.learning and self.stretches % KEPT_OPEN == 0 and self._is_surprised(given):
@@ -121,7 +111,7 @@ class Learner(msgspec.Struct):
                 self.shape = with_floor(fit_shape(known).shares)
                 self._set_effort(self._opened())
         self.workers = newest.span.workers or self.workers
-        return Tidied(newest.span, counts, self.effort, self.searches(given)), closed
+        return ImputedStretch(newest.span, counts, self.effort, self.searches(given)), closed
 
     def _close(self, kept: int) -> list[Span]:
         closing, self.open = self.open[: len(self.open) - kept], self.open[len(self.open) - kept :]
@@ -144,26 +134,21 @@ class Learner(msgspec.Struct):
         opened = self._opened()
         return opened is not None and (
             surprise(opened) > SURPRISING
-            or (self.searches(given) and abs(opened.crowding_score) > 2 * WRONG_WORKERS)
+            or (self.searches(given) and abs(opened.crowding_score) > 2 * worker_search.WRONG_WORKERS)
         )
 
     def _learn(self, given: float | None) -> Counts | None:
         counts = self._refit(given)
-        if not self.searches(given):
-            return counts
-        scores: dict[float, float] = {}
-        while self.workers and (opened := self._opened()) and len(scores) < MOST_TRIALS:
-            scores[self.workers] = score = opened.crowding_score
-            step = math.copysign(max(self.workers // 8, 1), score)
-            trial = max(self.workers - step, 1) if abs(score) > WRONG_WORKERS else self.workers
-            if is_last := trial in scores:
-                trial = min(scores, key=lambda tried: abs(scores[tried]))
-            if trial != self.workers:
-                self._set_workers(trial)
-                counts = self._impute(self.open, given)
-                self._refit(given)
-            if is_last:
-                break
+
+        def score_with(workers: float) -> float:
+            nonlocal counts
+            self._set_workers(workers)
+            counts = self._impute(self.open, given)
+            self._refit(given)
+            return opened.crowding_score if (opened := self._opened()) else 0.0
+
+        if self.searches(given) and self.workers and (opened := self._opened()):
+            worker_search.search(self.workers, opened.crowding_score, score_with)
         return counts
 
     def _refit(self, given: float | None) -> Counts | None:
@@ -185,23 +170,11 @@ class Learner(msgspec.Struct):
 
     def _set_effort(self, latest: Summary | None) -> None:
         if latest:
-            least = LEAST_WITHOUT_COUNTER if latest.bursts.any() else LEAST_EFFORT
-            needed = min(max(self.effort * latest.noise_share / MOST_NOISE, least), MOST_EFFORT)
-            self.effort = max(round(needed * (CARE_WHILE_LEARNING if self.learning else 1)), self.effort // 2)
+            self.effort = budget.next_effort(self.effort, latest, learning=self.learning)
 
     def searches(self, given: float | None) -> bool:
         """Whether the number of workers has to be found from how fast jobs end."""
-        stretch = self.open[-1].stretch
-        signal = stretch.signal
-        return (
-            given is None and WORKERS not in stretch.fields and len(stretch.times) > stretch.lead + 1
-            and signal is not None and signal.gauge == "present" and not signal.split
-        )  # fmt: skip
-
-    def _guess_workers(self) -> float:
-        stretch = self.open[-1].stretch
-        assert stretch.signal
-        return workers.first_guess([Polls.of(stretch, stretch.signal)])
+        return worker_search.is_needed(self.open[-1].stretch, given)
 
     def _set_workers(self, number: float) -> None:
         self.workers = number
@@ -219,7 +192,7 @@ class Learner(msgspec.Struct):
         places = len(self.means) - 1 + np.cumsum([each.mean is not None for each in self.open])
         return [float(found[max(place, 0)]) for place in places], wander
 
-    def _impute(self, newest: list[Open], given: float | None) -> Counts | None:
+    def _impute(self, newest: list[OpenStretch], given: float | None) -> Counts | None:
         """Make the spans of the last few open stretches anew. Returns the last one's counts, if imputed."""
         tidied = []
         for each in newest:

@@ -6,11 +6,10 @@ from mg1_agent.kinds.jobs import workers
 from mg1_agent.kinds.jobs.checks.bursts import TOO_SKEWED
 from mg1_agent.kinds.jobs.checks.symptoms import symptoms_of
 from mg1_agent.kinds.jobs.imputation.counts import Counts, tidy
-from mg1_agent.kinds.jobs.imputation.scale import RoughMean
-from mg1_agent.kinds.jobs.little import rough_mean, totals_of
+from mg1_agent.kinds.jobs.imputation.span import Span
+from mg1_agent.kinds.jobs.little import RoughMean, rough_mean, totals_of
 from mg1_agent.kinds.jobs.polls import Polls
 from mg1_agent.kinds.jobs.signals import Signal
-from mg1_agent.kinds.jobs.spans import Span
 from mg1_agent.kinds.jobs.stretches import Stretch
 
 SLOWEST_WITH_COUNTER, SLOWEST_WITHOUT = 3.0, 0.55

@@ -18,6 +18,7 @@ import numpy as np
 from mg1_agent.arrays import Floats, running_total
 from mg1_agent.kinds.jobs.grid import CELLS, CENTRES, LOG_CENTRES, scale_of, shift_of
 from mg1_agent.kinds.jobs.imputation.impute import Imputation
+from mg1_agent.kinds.jobs.little import RoughMean
 
 PENALTY = 14.0
 """In χ². Steady jobs pay it about once in a few hundred stretches, which only blurs the shape slightly."""
@@ -51,13 +52,6 @@ def with_floor(shape: Floats) -> Floats:
 class Assumption(NamedTuple):
     shape: Floats
     shift: int
-
-
-class RoughMean(NamedTuple):
-    work: float
-    jobs: float
-    noise: float
-    """What polling adds to a job's squared coefficient of variation."""
 
 
 def local_means(means: Sequence[RoughMean], variation: float, *, exact: bool) -> tuple[Floats, float]:

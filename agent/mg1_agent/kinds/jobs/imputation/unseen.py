@@ -11,17 +11,16 @@ sees, and its spread goes into the errors. Intervals here are in units of the sh
 import numpy as np
 
 from mg1_agent.arrays import Floats
+from mg1_agent.kinds.jobs.distribution import UNSEEN_JOBS
 from mg1_agent.kinds.jobs.grid import CENTRES, EDGES
+from mg1_agent.kinds.jobs.imputation.span import Span
 from mg1_agent.kinds.jobs.signals import Signal
-from mg1_agent.kinds.jobs.spans import Span
 
 SELDOM_FULL = 0.25
 """Of the polls. In a pool that is full more often, even the shortest jobs are seen as they wait."""
 RATIO, SPREAD = 0.35, 0.25
 """The jobs that no poll sees, for each that one poll sees. It is 0.5 for a density that is flat near zero,
 and 0.03 for a gamma of shape 4. A density that falls there widens the prior by as much as it falls."""
-UNSEEN_JOBS = 3.0
-"""So many jobs may lie, at 95%, where none was seen: the rule of three."""
 
 
 def length(signal: Signal, span: Span) -> float:

@@ -1,6 +1,6 @@
 """The distribution of all the jobs of a window, in seconds, with its 95% band."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,8 +9,6 @@ from scipy.special import expit, logit
 
 from mg1_agent.arrays import Floats
 from mg1_agent.kinds.jobs import grid
-from mg1_agent.kinds.jobs.imputation.shape import Shape
-from mg1_agent.kinds.jobs.imputation.unseen import UNSEEN_JOBS
 from mg1_agent.kinds.jobs.little import Z95, Ratio
 from mg1_agent.report import CdfPoint, Quantile
 
@@ -18,9 +16,8 @@ LEAST_BEYOND = 5
 """A quantile is given only if about so many jobs lie beyond it."""
 NARROW, NARROW_BLUR = 0.2, 2
 """A peak with this share of the jobs in one cell may be narrower than the grid, by so many cells each way."""
-FEW_BUSY, ERROR_A_JOB = 4, 1 / 3
-"""Each job in service beyond so few adds this share of timing's error, as measured with 13 to 100 of them.
-The fit's own errors are too small there: the polls hold so little that noise passes for more."""
+UNSEEN_JOBS = 3.0
+"""So many jobs may lie, at 95%, where none was seen: the rule of three."""
 
 
 def timing_errors(shares: Floats, jobs: float) -> Floats:
@@ -40,32 +37,6 @@ class Distribution:
     jobs: float
     inflation: float
     """The factor on all variances, for jobs that are not independent and for polls that show nothing."""
-
-    @classmethod
-    def of(
-        cls, shape: Shape, assumed: Mapping[int, Floats], jobs: float, inflation: float, busy: float
-    ) -> "Distribution":
-        """What was assumed at each scale, corrected as the fit corrects the assumed shape.
-
-        `busy` is the usual number of jobs in service.
-        """
-        first, every = min(assumed), sum(assumed.values(), np.zeros(grid.CELLS))
-        size = grid.CELLS + max(assumed) - first
-        mixed, pooled, fitted = np.zeros((3, size))
-        errors = np.zeros((size, shape.errors.shape[1]))
-        for shift, histogram in assumed.items():
-            cells, weight = slice(shift - first, shift - first + grid.CELLS), histogram.sum() / every.sum()
-            mixed[cells] += histogram
-            pooled[cells] += weight * every
-            fitted[cells] += weight * shape.shares
-            errors[cells] += weight * inflation**0.5 * shape.errors
-        shares = fitted * mixed / (pooled + 1e-300)
-        shares /= shares.sum()
-        sizes = np.exp(grid.LOG_CENTRES[0] + grid.CELL_WIDTH * (first + np.arange(size)))
-        mean = Ratio(float(sizes @ shares), float(np.linalg.norm(sizes @ errors) / (sizes @ shares)))
-        least = (busy - FEW_BUSY) * ERROR_A_JOB * timing_errors(shares, jobs)
-        deviations = np.maximum(np.linalg.norm(np.cumsum(errors, axis=0), axis=1), least)
-        return cls(first, shares, deviations, mean, jobs, inflation)
 
     @cached_property
     def edges(self) -> Floats:
@@ -93,6 +64,10 @@ class Distribution:
     def cdf(self, points: Sequence[float]) -> list[CdfPoint]:
         columns = [np.interp(points, self.edges, curve).tolist() for curve in self.band]
         return [CdfPoint(float(w), *row) for w, *row in zip(points, *columns, strict=True)]
+
+    def in_buckets(self, edges: Sequence[float]) -> Floats:
+        """The share of the jobs up to each edge and beyond the one before, and last beyond all edges."""
+        return np.asarray(np.diff(np.interp(edges, self.edges, self.band[0]), prepend=0.0, append=1.0))
 
     def quantiles(self, levels: Sequence[float]) -> list[Quantile]:
         value, lower, upper = self.band

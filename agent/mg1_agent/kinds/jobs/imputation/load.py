@@ -4,9 +4,9 @@ import math
 
 from mg1_agent.kinds.jobs import little
 from mg1_agent.kinds.jobs.checks import rules
+from mg1_agent.kinds.jobs.imputation.span import Span
 from mg1_agent.kinds.jobs.little import ARRIVALS, BUSY_TIME, ENDS, SECONDS, WAITING_TIME, WORKER_TIME, Ratio
 from mg1_agent.kinds.jobs.signals import Signal
-from mg1_agent.kinds.jobs.spans import Span
 from mg1_agent.report import Bounded
 from mg1_agent.settings import MOST_WORKERS
 
