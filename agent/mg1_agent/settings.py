@@ -48,6 +48,8 @@ class DriftSettings:
     """Seconds of firing, on the samples' clock, after which the change becomes the new normal."""
     false_alarms: float = 100 * YEAR
     """Seconds between false alarms, on average. By default 1,000 queues have under one a month."""
+    reference_seconds: float | None = None
+    """If it is set, this many seconds of samples define normal, in place of `reference`."""
 
     def __post_init__(self) -> None:
         _set(
@@ -56,6 +58,7 @@ class DriftSettings:
             min_change=_share("min_change", self.min_change),
             accept_after=_optional("accept_after", self.accept_after),
             false_alarms=_positive("false_alarms", self.false_alarms),
+            reference_seconds=_optional("the drift reference's duration", self.reference_seconds),
         )
 
 
