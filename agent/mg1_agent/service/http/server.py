@@ -1,12 +1,12 @@
-"""The HTTP routes. Only `accept` changes anything, and it needs the token."""
+"""The HTTP routes. A login covers all but the health checks, and only `accept` changes anything."""
 
 import asyncio
 import contextlib
 import errno
 import gzip
-import hmac
 import logging
 import os
+import ssl
 from collections.abc import AsyncIterator, Awaitable, Callable
 from importlib.resources import files
 from pathlib import PurePath
@@ -20,6 +20,7 @@ from mg1_agent.errors import InputError
 from mg1_agent.outputs import metrics
 from mg1_agent.report import Report
 from mg1_agent.service.fitting.views import Detail
+from mg1_agent.service.http.access import Access
 from mg1_agent.service.queues.queue import Queue
 from mg1_agent.service.queues.registry import Queues
 
@@ -34,6 +35,7 @@ HEADERS = {
     "Cache-Control": "no-store",
     "Server": "mg1-agent",
 }
+_HEALTH_CHECKS = ("/-/healthy", "/-/ready")
 _ASSET_TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
 _LISTED = ("kind", "status", "warnings", "advice", "samples", "workers", "drift")
 _LISTED_FIGURES = ("quantiles", "mean", "arrival_rate", "load", "wait")
@@ -44,7 +46,6 @@ class Agent(Protocol):
     """What the routes need of the daemon."""
 
     queues: Queues
-    token: str | None
 
     @property
     def problem(self) -> str | None: ...
@@ -55,21 +56,29 @@ class Agent(Protocol):
     async def detail(self, queue: Queue, report: Report, window: str) -> Detail: ...
 
 
+_Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
+
+
 class _Refusal(Exception):
-    def __init__(self, status: int, message: str) -> None:
-        self.status, self.message = status, message
+    def __init__(self, status: int, message: str, challenge: str | None = None) -> None:
+        self.status, self.message, self.challenge = status, message, challenge
+
+
+def _access(agent: Agent) -> Access:
+    return getattr(agent, "access", None) or Access(accept_token=getattr(agent, "token", None))
 
 
 @contextlib.asynccontextmanager
 async def serving(agent: Agent, address: Address) -> AsyncIterator[Address]:
     """Gives the address in use, which differs if port 0 was asked for."""
-    app = web.Application(middlewares=[_answer], client_max_size=4096)
-    app.add_routes(Routes(agent).table())
+    routes = Routes(agent)
+    app = web.Application(middlewares=[_answer, routes.require_login], client_max_size=4096)
+    app.add_routes(routes.table())
     runner = web.AppRunner(app, access_log=None, logger=_quiet, shutdown_timeout=1.0)
     await runner.setup()
     try:
         try:
-            await web.TCPSite(runner, *address).start()
+            await web.TCPSite(runner, *address, ssl_context=_tls(agent)).start()
         except OSError as error:
             cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror or error
             if error.errno == errno.EADDRINUSE:
@@ -78,6 +87,20 @@ async def serving(agent: Agent, address: Address) -> AsyncIterator[Address]:
         yield Address(address.host, runner.addresses[0][1])
     finally:
         await runner.cleanup()
+
+
+def _tls(agent: Agent) -> ssl.SSLContext | None:
+    """Each handshake takes the certificate that is in force, so that a new one needs no restart."""
+
+    def choose_certificate(connection: ssl.SSLObject, *_: object) -> None:
+        if certificate := _access(agent).certificate:
+            connection.context = certificate.context()
+
+    if _access(agent).certificate is None:
+        return None
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    context.sni_callback = choose_certificate
+    return context
 
 
 class Routes:
@@ -104,6 +127,13 @@ class Routes:
             web.get("/page/queues/{name:[^/]+}", self.detail),
         ]
 
+    @web.middleware
+    async def require_login(self, request: web.Request, handler: _Handler) -> web.StreamResponse:
+        if request.path not in _HEALTH_CHECKS and not self._may_read(request):
+            challenge = 'Basic realm="mg1-agent", charset="UTF-8"'
+            raise _Refusal(401, "the login or the token is missing or wrong", challenge)
+        return await handler(request)
+
     async def scrape(self, request: web.Request) -> web.Response:
         headers = {"Content-Type": metrics.CONTENT_TYPE}
         async with self._scraping:  # each may hold tens of megabytes
@@ -116,13 +146,12 @@ class Routes:
     async def healthy(self, _: web.Request) -> web.Response:
         return web.Response(text="healthy\n")
 
-    async def ready(self, _: web.Request) -> web.Response:
-        problem = self._agent.problem
-        return (
-            web.Response(status=503, text=f"not ready: {problem}\n")
-            if problem
-            else web.Response(text="ready\n")
-        )
+    async def ready(self, request: web.Request) -> web.Response:
+        """The cause may name a host, so it is told only to those who may read."""
+        if not (problem := self._agent.problem):
+            return web.Response(text="ready\n")
+        cause = problem if self._may_read(request) else "log in to see why"
+        return web.Response(status=503, text=f"not ready: {cause}\n")
 
     async def overview(self, _: web.Request) -> web.Response:
         rows = []
@@ -144,16 +173,13 @@ class Routes:
         return _json(await self._agent.detail(queue, report, window))
 
     async def accept(self, request: web.Request) -> web.Response:
-        token = self._agent.token
-        if token is None:
+        access = _access(self._agent)
+        if access.accept_token is None:
             raise _Refusal(
                 403, "accepting is off: give the agent a token, in http.token_file or MG1_HTTP_TOKEN"
             )
-        scheme, _, offered = request.headers.get("Authorization", "").partition(" ")
-        if scheme.lower() != "bearer" or not hmac.compare_digest(
-            offered.encode(errors="replace"), token.encode()
-        ):
-            raise _Refusal(401, "the token is missing or wrong")
+        if not access.may_accept(request.headers.get("Authorization", "")):
+            raise _Refusal(401, "the token is missing or wrong", "Bearer")
         queue = self._queue(request)
         if queue.settings.drift is None:
             raise _Refusal(409, f"drift detection is off for the queue {queue.name!r}")
@@ -166,6 +192,9 @@ class Routes:
             raise web.HTTPNotFound
         kind = _ASSET_TYPES[PurePath(name).suffix]
         return web.Response(body=self._assets[name], content_type=kind, charset="utf-8")
+
+    def _may_read(self, request: web.Request) -> bool:
+        return _access(self._agent).may_read(request.headers.get("Authorization", ""))
 
     def _queue(self, request: web.Request) -> Queue:
         name = request.match_info["name"]
@@ -194,20 +223,18 @@ def _json(value: object, status: int = 200) -> web.Response:
 
 
 @web.middleware
-async def _answer(
-    request: web.Request, handler: Callable[[web.Request], Awaitable[web.StreamResponse]]
-) -> web.StreamResponse:
+async def _answer(request: web.Request, handler: _Handler) -> web.StreamResponse:
     """Gives every error one shape, and every answer the same headers."""
     try:
         response = await handler(request)
     except _Refusal as refusal:
         response = _json({"error": refusal.message}, refusal.status)
+        if refusal.challenge:
+            response.headers["WWW-Authenticate"] = refusal.challenge
     except web.HTTPException as error:
         response = _json({"error": error.reason.lower()}, error.status)
     except Exception:
         log.exception("internal error in answering %r; please report this", request.path[:400])
         response = _json({"error": "internal error; see the agent's log"}, 500)
-    if response.status == 401:
-        response.headers["WWW-Authenticate"] = "Bearer"
     response.headers.update(HEADERS)
     return response
