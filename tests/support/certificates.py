@@ -5,6 +5,13 @@ import subprocess
 from tests.support.machine import need
 
 
+def for_listener(directory):
+    """An `http` section with TLS for 127.0.0.1. Its authority is ca.pem in the directory."""
+    issue(directory, "ca")
+    issue(directory, "agent", by="ca", subject_names="IP:127.0.0.1")
+    return {"cert_file": str(directory / "agent.pem"), "key_file": str(directory / "agent.key")}
+
+
 def issue(directory, name, *, by=None, subject_names=None, key_usage=True):
     """Writes NAME.pem and NAME.key, signed `by` the one of that name, or else as an authority."""
     command = [need("openssl"), "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256"]
