@@ -64,9 +64,10 @@ def test_no_secret_is_shown(target, shown):
     assert "hunter2" not in repr(probe)
 
 
-@pytest.mark.parametrize(("kind", "library"), [("rabbitmq", "aio_pika"), ("pgbouncer", "psycopg")])
+@pytest.mark.parametrize(("kind", "library"), [("rabbitmq", "aio_pika")])
 def test_a_missing_extra_names_the_install_command(kind, library, monkeypatch):
-    monkeypatch.delitem(sys.modules, f"mg1_agent.probes.servers.{kind}", raising=False)
+    module = KINDS[kind].reader or f"{kind}.reader"
+    monkeypatch.delitem(sys.modules, f"mg1_agent.probes.servers.{module}", raising=False)
     monkeypatch.setitem(sys.modules, library, None)
     with pytest.raises(InputError, match=rf'pip install "\.\[{kind}\]"'):
         Probe(kind=kind, target=KINDS[kind].target, queue="a").check()

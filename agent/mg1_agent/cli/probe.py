@@ -13,7 +13,7 @@ from pathlib import Path
 
 from mg1_agent.cli import flags, probe_flags, tell
 from mg1_agent.errors import InputError
-from mg1_agent.findings import format_time
+from mg1_agent.findings import Description, format_time
 from mg1_agent.probes import Probe
 from mg1_agent.probes.csv_writer import CsvWriter
 from mg1_agent.probes.polling import Poller, Take
@@ -21,14 +21,14 @@ from mg1_agent.probes.reader import NoQueue
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    for kind, child in probe_flags.add_kinds(parser):
+    for declared, child in probe_flags.add_kinds(parser):
         add = child.add_argument
         add("--duration", metavar="S", type=flags.positive, default=math.inf, help="stop after this long")
         add("--csv", metavar="FILE", help="write to a new file, or to stdout with -, and not to a broker")
         outage = "samples to hold while the broker is away (default: %(default)s)"
         add("--buffer", metavar="N", type=flags.count, default=100_000, help=outage)
-        topic = "mg1/{queue}/workload" if kind in probe_flags.OF_WORKLOAD else "mg1/{queue}/jobs"
-        flags.add_broker_flags(child, topic=topic, queue=probe_flags.queue_help(kind))
+        topic = "mg1/{queue}/workload" if declared.of_workload else "mg1/{queue}/jobs"
+        flags.add_broker_flags(child, topic=topic, queue=probe_flags.queue_help(declared))
 
 
 def execute(args: argparse.Namespace) -> int:
@@ -43,6 +43,12 @@ class _Terminal:
     def polled(self, queues: Collection[str], success: bool, seconds: float) -> None:
         pass
 
+    def describe(self, queue: str, description: Description) -> None:
+        """Samples carry numbers alone, so whoever starts the probe is the only one who can be told."""
+        caveats = [caveat.advice for caveat in description.caveats]
+        for line in filter(None, [description.title, *caveats, description.no_shape, *description.hints]):
+            tell(f"{queue}: {line}")
+
     def tell(self, message: str, fault: bool) -> None:
         tell(message)
 
@@ -50,9 +56,7 @@ class _Terminal:
 async def _run(probe: Probe, args: argparse.Namespace) -> None:
     poller = Poller(probe, _Terminal())
     try:
-        if (
-            probe.kind in probe_flags.OF_WORKLOAD
-        ):  # a mistaken device or URL ends the command, but an idle queue does not
+        if probe.declaration.of_workload:  # a mistaken device or URL ends the command, an idle queue not
             with contextlib.suppress(NoQueue):
                 await poller.read()
         await (_publish(probe, poller, args) if args.csv is None else _record(probe, poller, args))

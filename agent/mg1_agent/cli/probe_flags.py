@@ -6,10 +6,7 @@ from pathlib import Path
 
 from mg1_agent.cli import flags
 from mg1_agent.probes import KINDS, Probe
-from mg1_agent.samples import WORKLOAD
-
-OF_WORKLOAD = ("qdisc", "gauge")
-"""The kinds that read unfinished work, and not counts of jobs."""
+from mg1_agent.probes.declaration import Declaration
 
 _FILES = {
     "password_file": "holds the password; or set MG1_PROBE_PASSWORD",
@@ -20,46 +17,47 @@ _FILES = {
 }
 
 
-def add_kinds(parser: argparse.ArgumentParser) -> Iterator[tuple[str, argparse.ArgumentParser]]:
-    """Each kind and its parser. The command adds its own flags, and `--queue`."""
+def add_kinds(parser: argparse.ArgumentParser) -> Iterator[tuple[Declaration, argparse.ArgumentParser]]:
+    """Each kind's declaration and its parser. The command adds its own flags, and `--queue`."""
     kinds = parser.add_subparsers(title="probes", dest="kind", metavar="KIND", required=True)
-    for kind, server in KINDS.items():
+    for kind, declared in KINDS.items():
         child = kinds.add_parser(
-            kind, help=server.reads, description=f"Polls {server.reads}.", allow_abbrev=False
+            kind, help=declared.reads, description=f"Polls {declared.reads}.", allow_abbrev=False
         )
         add = child.add_argument
-        add("target", metavar="DEVICE" if kind == "qdisc" else "TARGET", help=f"such as {server.target}")
-        if kind == "qdisc":
-            add("--handle", help="a qdisc other than the root, as `tc qdisc show` prints it: 10:")
-        elif kind == "gauge":
+        add("target", metavar=declared.target_name, help=f"such as {declared.target}")
+        if declared.selects and len(declared.fields) == 1:
             add("metric", metavar="METRIC", help="""a name and labels: 'backlog_bytes{link="a"}'""")
-        elif kind == "metrics":
+        elif declared.selects:
             flags.add_field_flag(child, """a selector such as 'jobs_running{pool="a"}'""")
-        add(
-            "--interval",
-            metavar="S",
-            type=flags.positive_or_auto,
-            help="seconds between polls (default: auto)",
-        )
-        if kind != "qdisc":
+        for option in declared.options:
+            meaning = option.help.replace("%", "%%")
+            if option.metavar is None:
+                add(option.flag, action="store_const", const="true", help=meaning)
+            else:
+                default = "" if option.default is None else f" (default: {option.default})"
+                add(option.flag, metavar=option.metavar, help=meaning + default)
+        pace = "seconds between polls (default: auto)"
+        add("--interval", metavar="S", type=flags.positive_or_auto, help=pace)
+        if declared.logs_in:
             group = child.add_argument_group("logging in to the server")
             for setting, meaning in _FILES.items():
                 group.add_argument(f"--{setting.replace('_', '-')}", metavar="FILE", type=Path, help=meaning)
-        yield kind, child
+        yield declared, child
 
 
-def queue_help(kind: str) -> str:
-    server = KINDS[kind]
-    return server.queue + (" (default: all that it finds)" if server.discovers else "")
+def queue_help(declared: Declaration) -> str:
+    return declared.queue + (" (default: all that it finds)" if declared.discovers else "")
 
 
 def probe_of(args: argparse.Namespace) -> Probe:
-    given = vars(args)
+    given, declared = vars(args), KINDS[args.kind]
     return Probe(
         kind=args.kind,
         target=args.target,
         queue=args.queue,
         interval=args.interval,
-        fields={WORKLOAD: args.metric} if "metric" in given else given.get("fields", {}),
-        **{setting: given.get(setting) for setting in ("handle", *_FILES)},
+        fields={declared.fields[0]: args.metric} if "metric" in given else given.get("fields", {}),
+        options={each.name: given[each.name] for each in declared.options if given[each.name] is not None},
+        **{setting: given.get(setting) for setting in _FILES},
     )

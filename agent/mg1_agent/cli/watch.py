@@ -20,12 +20,12 @@ REDRAW = 1.0
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    for kind, child in probe_flags.add_kinds(parser):
+    for declared, child in probe_flags.add_kinds(parser):
         add = child.add_argument
-        add("--queue", metavar="NAME", help=probe_flags.queue_help(kind))
-        if kind in probe_flags.OF_WORKLOAD:
+        add("--queue", metavar="NAME", help=probe_flags.queue_help(declared))
+        if declared.of_workload:
             rate = "the work that the server clears in a second, or auto (default: %(default)s)"
-            default = "auto" if kind == "qdisc" else "1"
+            default = declared.drain_rate
             add("--drain-rate", metavar="R", type=flags.positive_or_auto, default=default, help=rate)
         else:
             flags.add_workers_flag(child)

@@ -12,7 +12,7 @@ from yarl import URL
 from mg1_agent.addresses import is_host
 from mg1_agent.credentials import read_secret
 from mg1_agent.errors import InputError
-from mg1_agent.probes.spec import KINDS, Probe
+from mg1_agent.probes.spec import Probe
 from mg1_agent.tls import client_context
 
 PASSWORD_HINT = "the password comes from --password-file, `password_file:` or MG1_PROBE_PASSWORD"
@@ -20,7 +20,7 @@ PASSWORD_HINT = "the password comes from --password-file, `password_file:` or MG
 
 def bad_target(probe: Probe) -> InputError:
     """It does not quote the target, which may hold a password."""
-    example = KINDS[probe.kind].target
+    example = probe.declaration.target
     form = "a URL such as" if "://" in example.split()[0] else "such as"
     return InputError(f"the target of a {probe.kind} probe is {form} {example}")
 

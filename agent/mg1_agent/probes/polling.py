@@ -13,9 +13,9 @@ from collections.abc import Callable, Collection, Mapping
 from typing import Protocol
 
 from mg1_agent.errors import InputError
-from mg1_agent.findings import format_time
+from mg1_agent.findings import Description, format_time
 from mg1_agent.probes.pacing import AutoInterval
-from mg1_agent.probes.reader import NoQueue, Reading, ReadingError, cause, now
+from mg1_agent.probes.reader import NO_DESCRIPTION, NoQueue, Reading, ReadingError, cause, now
 from mg1_agent.probes.spec import Probe
 
 TIMEOUT = 5.0
@@ -35,6 +35,9 @@ class Listener(Protocol):
     def polled(self, queues: Collection[str], success: bool, seconds: float) -> None:
         """Hears of each poll. `queues` were last seen; before any, it is the probe's name or kind."""
 
+    def describe(self, queue: str, description: Description) -> None:
+        """Hears a queue's description whenever it changes, before the sample that came with it."""
+
     def tell(self, message: str, fault: bool) -> None:
         """Hears one line for each fault, for its end, and for what else the user should know."""
 
@@ -52,6 +55,7 @@ class Poller:
         self._auto = AutoInterval()
         self._queues: Collection[str] = [probe.name or probe.kind]
         self._latest: dict[str, float] = {}
+        self._described: dict[str, Description] = {}
         self._failures = self._slow = 0
         self._fault: str | None = None
         self._complained: dict[str, float] = {}
@@ -80,6 +84,7 @@ class Poller:
         """One poll. Whatever goes wrong with the server is a ReadingError that names the probe."""
         try:
             async with asyncio.timeout(TIMEOUT):
+                await self.reader.prepare()
                 return await self.reader.read()
         except NoQueue as error:
             raise NoQueue(f"{self._probe}: {error}") from None
@@ -110,6 +115,10 @@ class Poller:
             self._listener.tell(f"{self._probe}: reading again", False)
         self._fault, self._failures, self._queues = None, 0, readings.keys()
         self._listener.polled(self._queues, True, took)
+        for name, reading in readings.items():
+            if reading.description != self._described.get(name, NO_DESCRIPTION):
+                self._described[name] = reading.description
+                self._listener.describe(name, reading.description)
         samples = {name: (round((r.start + r.end) / 2, 6), r.fields) for name, r in readings.items()}
         prompt = [name for name, r in readings.items() if r.end - r.start <= self.interval / 2]
         for name in prompt:

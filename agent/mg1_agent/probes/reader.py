@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
 from mg1_agent.errors import InputError
+from mg1_agent.findings import Description
 from mg1_agent.probes.spec import Probe
 from mg1_agent.tls import why_untrusted
 
@@ -16,6 +17,8 @@ DISCOVER_EVERY = 2.0
 """Seconds between looks for new queues, where that takes a request of its own."""
 _LISTED = 10
 """The most names that a message offers."""
+
+NO_DESCRIPTION = Description()
 
 _EPOCH_OFFSET = time.time() - time.monotonic()
 
@@ -31,6 +34,9 @@ class Reading(NamedTuple):
     start: float
     end: float
     fields: Mapping[str, float]
+    """Some of those that the probe declares. They may differ between queues, and from poll to poll."""
+    description: Description = NO_DESCRIPTION
+    """What the queue's reports should add. The poller passes it on whenever it changes."""
 
 
 class ReadingError(InputError):
@@ -56,6 +62,12 @@ class BaseReader(abc.ABC):
         """A reader that asks for each queue apart may leave out those that this refuses."""
         self.notes: list[str] = []
         """What the user should know. The poller says each once."""
+
+    async def prepare(self) -> None:  # noqa: B027
+        """Work that would hold up a reading, such as a search for new queues. It may raise as `read` does.
+
+        It runs before each poll, except between the two polls of a pair, and is not timed with the poll.
+        """
 
     @abc.abstractmethod
     async def read(self) -> dict[str, Reading]:

@@ -1,64 +1,20 @@
-"""What to poll, and the registry of the kinds of probe."""
+"""What to poll."""
 
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 from mg1_agent.errors import InputError
-from mg1_agent.probes.selector import Selector
-from mg1_agent.samples import JOB_FIELDS, WORKLOAD
+from mg1_agent.probes.declaration import Declaration
+from mg1_agent.probes.servers import KINDS
+from mg1_agent.settings import Source
 
 if TYPE_CHECKING:
     from mg1_agent.probes.reader import BaseReader
-
-
-class Server(NamedTuple):
-    """A kind of probe: what it reads, an example of its target, and what its `queue` is."""
-
-    reads: str
-    target: str
-    queue: str = "a name for the queue"
-    discovers: bool = False
-    """Whether, without a `queue`, it follows all that the server has."""
-    extra: str | None = None
-    """The extra that brings its client library."""
-    module: str | None = None
-    """Its module in `servers`, where that is not named after it."""
-
-
-_PAGE = "http://localhost:8000/metrics"
-
-KINDS = {
-    "redis": Server(
-        "a Redis stream's consumer groups, or a list",
-        "redis://localhost:6379",
-        "STREAM/GROUP, or a list",
-        discovers=True,
-    ),
-    "haproxy": Server(
-        "HAProxy's backends",
-        "/run/haproxy/admin.sock, HOST:PORT or the stats page's URL",
-        "a backend",
-        discovers=True,
-    ),
-    "beanstalkd": Server("beanstalkd's tubes", "localhost:11300", "a tube", discovers=True),
-    "nginx": Server("the requests of an nginx", "http://localhost/stub_status"),
-    "pgbouncer": Server(
-        "PgBouncer's pools",
-        "postgresql://USER@localhost:6432/pgbouncer",
-        "a database",
-        discovers=True,
-        extra="pgbouncer",
-    ),
-    "rabbitmq": Server("a RabbitMQ queue", "amqp://USER@localhost:5672/VHOST", "the queue", extra="rabbitmq"),
-    "metrics": Server("counts of jobs on a Prometheus page", _PAGE, discovers=True, module="metrics_page"),
-    "gauge": Server("unfinished work on a Prometheus page", _PAGE, module="metrics_page"),
-    "qdisc": Server("the queued bytes of a Linux network device", "eth0"),
-}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,6 +28,8 @@ class Probe:
     """Seconds between polls; None is `auto`."""
     fields: Mapping[str, str] = field(default_factory=dict)
     """For a Prometheus page, each field's selector."""
+    options: Mapping[str, str] = field(default_factory=dict)
+    """Those that its kind declares, as the user wrote them. `Option.of` gives the values."""
     handle: str | None = None
     password_file: Path | None = None
     token_file: Path | None = None
@@ -86,26 +44,28 @@ class Probe:
             raise InputError("a probe's interval is a number of seconds above 0, or auto")
         if self.queue is not None and not (self.queue and self.queue.isprintable()):
             raise InputError("a probe's queue must not be empty, nor have a control character")
-        if self.kind == "rabbitmq" and self.queue is None:
-            raise InputError("AMQP cannot list RabbitMQ's queues: name one, with --queue or `queue:`")
-        if self.handle is not None and self.kind != "qdisc":
-            raise InputError("only a qdisc probe has a handle")
-        self._check_fields()
+        declared = self.declaration
+        if declared.needs_queue and self.queue is None:
+            raise InputError(f"{declared.needs_queue}: name one, with --queue or `queue:`")
+        if self.fields and not declared.selects:
+            raise InputError(f"a {self.kind} probe knows its own fields: leave them out")
+        if self.handle:
+            object.__setattr__(self, "options", {**self.options, "handle": self.handle})
+        if foreign := self.options.keys() - {option.name for option in declared.options}:
+            raise InputError(f"a {self.kind} probe has no `{min(foreign)}`")
+        for option in declared.options:
+            option.of(self)
+        if declared.check:
+            declared.check(self)
 
-    def _check_fields(self) -> None:
-        if self.kind not in ("metrics", "gauge"):
-            if self.fields:
-                raise InputError(f"a {self.kind} probe knows its own fields: leave them out")
-            return
-        if self.kind == "gauge" and set(self.fields) != {WORKLOAD}:
-            raise InputError("a gauge probe has the one field `workload`, with the metric's selector")
-        if set(self.fields) != {WORKLOAD} and not (self.fields and set(self.fields) <= set(JOB_FIELDS)):
-            raise InputError(
-                f"a metrics probe needs fields, as in --field busy=SELECTOR: some of {', '.join(JOB_FIELDS)}"
-                f", or {WORKLOAD} alone" + (f"; not {', '.join(self.fields)}" if self.fields else "")
-            )
-        for text in self.fields.values():
-            Selector.parse(text)
+    @property
+    def declaration(self) -> Declaration:
+        return KINDS[self.kind]
+
+    @property
+    def source(self) -> Source:
+        """What advice may ask of the user."""
+        return replace(self.declaration.source, paced=self.interval is None)
 
     def __str__(self) -> str:
         """Without the login and the query of a URL, either of which may hold a secret."""
@@ -119,26 +79,23 @@ class Probe:
     @property
     def name(self) -> str | None:
         """The name of its one queue; None if it follows all that it finds."""
-        if self.queue is not None or KINDS[self.kind].discovers:
-            return self.queue
-        if self.kind == "gauge":
-            return Selector.parse(self.fields[WORKLOAD]).name
-        return self.target if self.kind == "qdisc" else self.kind
+        default = self.declaration.default_queue
+        return default(self) if self.queue is None and default else self.queue
 
     def check(self) -> None:
         """Raises InputError for a bad target, a missing extra or an unreadable secret. Sends nothing."""
         self.reader()
 
     def reader(self) -> "BaseReader":
-        server = KINDS[self.kind]
+        declared = self.declaration
         try:
-            module = import_module(f"mg1_agent.probes.servers.{server.module or self.kind}")
+            module = import_module(f"mg1_agent.probes.servers.{declared.reader or self.kind + '.reader'}")
         except ImportError as error:
-            if server.extra is None:
+            if declared.extra is None:
                 raise
             raise InputError(
                 f"the {self.kind} probe needs a client library ({str(error).splitlines()[0]}): "
-                f'in the checkout of mg1-agent, run  pip install ".[{server.extra}]"'
+                f'in the checkout of mg1-agent, run  pip install ".[{declared.extra}]"'
             ) from None
         reader: BaseReader = module.Reader(self)
         return reader

@@ -7,6 +7,7 @@ from collections.abc import Collection
 import numpy as np
 
 from mg1_agent import probes
+from mg1_agent.findings import Description
 from mg1_agent.mqtt.topics import name_fault
 from mg1_agent.outputs.metrics import LastPoll
 from mg1_agent.samples import Samples
@@ -76,6 +77,7 @@ class _Sink:
         self._has_read = False
         self.poll: LastPoll | None = None
         self.fault = ""
+        self.descriptions: dict[str, Description] = {}
         self.dismissed = False
 
     @property
@@ -100,6 +102,9 @@ class _Sink:
     def polled(self, queues: Collection[str], success: bool, seconds: float) -> None:
         self._found, self.poll = queues, LastPoll(success, seconds)
         self._has_read |= success
+
+    def describe(self, queue: str, description: Description) -> None:
+        self.descriptions[self._entry.name_for(queue)] = description
 
     def tell(self, message: str, fault: bool) -> None:
         self.fault = message if fault else self.fault

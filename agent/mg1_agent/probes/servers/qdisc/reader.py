@@ -7,7 +7,6 @@ interval and blurs the reading's time by as much.
 """
 
 import os
-import re
 import socket
 import struct
 import sys
@@ -16,6 +15,7 @@ from typing import NamedTuple
 
 from mg1_agent.errors import InputError
 from mg1_agent.probes.reader import BaseReader, Reading, ReadingError, now
+from mg1_agent.probes.servers.qdisc import HANDLE
 from mg1_agent.probes.spec import Probe
 from mg1_agent.samples import WORKLOAD
 
@@ -49,12 +49,9 @@ class Reader(BaseReader):
 
     def __init__(self, probe: Probe) -> None:
         super().__init__(probe)
-        handle = probe.handle
         if sys.platform != "linux":
             raise InputError("a qdisc probe works only on Linux")
-        if handle is not None and not re.fullmatch(r"(?!0+(:|$))[0-9a-fA-F]{1,4}(:0?)?", handle):
-            raise InputError(f"--handle is as `tc qdisc show` prints it, such as 10:, not {handle!r}")
-        self._device, self._handle = probe.target, handle
+        self._device, self._handle = probe.target, HANDLE.of(probe)
         self._socket: socket.socket | None = None
         self._sequence = 0
 
