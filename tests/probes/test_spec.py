@@ -1,6 +1,5 @@
 """A probe's settings, selectors and names."""
 
-import json
 import sys
 
 import pytest
@@ -11,7 +10,6 @@ from mg1_agent.errors import InputError
 from mg1_agent.mqtt.topics import name_fault
 from mg1_agent.probes import KINDS, Probe
 from mg1_agent.probes.queue_names import queue_name
-from mg1_agent.probes.selector import Selector
 from tests.support import ROOT
 
 PAGE = "http://localhost/metrics"
@@ -71,14 +69,6 @@ def test_a_missing_extra_names_the_install_command(kind, library, monkeypatch):
     monkeypatch.setitem(sys.modules, library, None)
     with pytest.raises(InputError, match=rf'pip install "\.\[{kind}\]"'):
         Probe(kind=kind, target=KINDS[kind].target, queue="a").check()
-
-
-@given(st.text(AWKWARD, min_size=1), st.text(AWKWARD), st.text(AWKWARD))
-def test_any_quoted_name_and_label_can_be_selected(name, key, value):
-    selector = Selector.parse("{{{}, {}={}}}".format(*map(json.dumps, (name, key, value))))
-    assert selector.name == name
-    assert selector.matches({key: value})
-    assert not selector.matches({key: value + "x"})
 
 
 @given(st.text(AWKWARD) | st.text(AWKWARD, min_size=201))

@@ -18,6 +18,7 @@ from mg1_agent.probes import Probe
 from mg1_agent.probes.csv_writer import CsvWriter
 from mg1_agent.probes.polling import Poller, Take
 from mg1_agent.probes.reader import NoQueue
+from mg1_agent.text import printable
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -47,7 +48,7 @@ class _Terminal:
         """Samples carry numbers alone, so whoever starts the probe is the only one who can be told."""
         caveats = [caveat.advice for caveat in description.caveats]
         for line in filter(None, [description.title, *caveats, description.no_shape, *description.hints]):
-            tell(f"{queue}: {line}")
+            tell(printable(f"{queue}: {line}"))
 
     def tell(self, message: str, fault: bool) -> None:
         tell(message)

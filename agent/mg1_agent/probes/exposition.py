@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 from prometheus_client.parser import text_string_to_metric_families
 
+from mg1_agent.inputs.prometheus.selector import QUOTED, escaped
 from mg1_agent.probes.reader import ReadingError
-from mg1_agent.probes.selector import QUOTED, escaped
 from mg1_agent.probes.web import Answer
 
 ACCEPT = "text/plain;version=0.0.4,application/openmetrics-text;version=1.0.0;q=0.5,*/*;q=0.1"

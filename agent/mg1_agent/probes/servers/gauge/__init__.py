@@ -3,8 +3,8 @@
 from typing import TYPE_CHECKING
 
 from mg1_agent.errors import InputError
+from mg1_agent.inputs.prometheus.selector import Selector
 from mg1_agent.probes.declaration import Declaration
-from mg1_agent.probes.selector import Selector
 from mg1_agent.samples import WORKLOAD
 
 if TYPE_CHECKING:

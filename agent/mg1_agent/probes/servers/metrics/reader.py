@@ -12,9 +12,9 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from mg1_agent.inputs.prometheus.selector import Selector, escaped
 from mg1_agent.probes.exposition import ACCEPT, Series, series_of, type_of
 from mg1_agent.probes.reader import BaseReader, NoQueue, Reading, ReadingError
-from mg1_agent.probes.selector import Selector, escaped
 from mg1_agent.probes.spec import Probe
 from mg1_agent.probes.web import Answer, WebPage
 from mg1_agent.samples import COUNTERS, GAUGES, WORKLOAD
@@ -78,7 +78,8 @@ class Reader(BaseReader):
                 raise ReadingError(f"{selector.name} is {series.value}")
         if found and field not in self._labels:
             self._introduce(field, selector.name, type_of(selector.name, page))
-            self._labels[field] = {label for series in found for label in series.labels}
+            kept = dict if _is_whole_sum(selector) else selector.kept
+            self._labels[field] = {label for series in found for label in kept(series.labels)}
         return found
 
     def _introduce(self, field: str, metric: str, declared: str | None) -> None:
@@ -95,7 +96,7 @@ class Reader(BaseReader):
             )
 
     def _by_queue(self, found: Mapping[str, list[Series]]) -> dict[str, dict[str, Series]]:
-        single = [labels for field, labels in self._labels.items() if not self._selectors[field].summed]
+        single = any(not _is_whole_sum(self._selectors[field]) for field in self._labels)
         naming = sorted(set.intersection(*self._labels.values()) - self._fixed) if single else []
         metric = next(iter(self._selectors.values())).name
         grouped: dict[str, dict[str, list[Series]]] = {}
@@ -110,7 +111,7 @@ class Reader(BaseReader):
         }
 
     def _one(self, queue: str, field: str, several: list[Series]) -> Series:
-        metric, _, summed = self._selectors[field]
+        metric, summed = self._selectors[field].name, self._selectors[field].summed
         known = self._known.setdefault(queue, {}).setdefault(field, {})
         present = {frozenset(series.labels.items()): series for series in several}
         if summed:
@@ -160,6 +161,11 @@ class Reader(BaseReader):
                     f"it has no metric {selector.name}: check the name, unless its queue is only idle"
                 )
         return NoQueue("the fields' series have no label values in common: choose each by its labels")
+
+
+def _is_whole_sum(selector: Selector) -> bool:
+    """A `sum` with no `by` or `without` keeps the labels that name the other fields' queues."""
+    return selector.summed and not (selector.grouping or selector.without)
 
 
 def _examples(metric: str, several: list[Series]) -> str:
