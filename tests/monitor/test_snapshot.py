@@ -113,7 +113,7 @@ def test_damage_anywhere_is_refused(original):
 
 def test_a_newer_format_is_named(original):
     data = original.snapshot()
-    with pytest.raises(InputError, match="format 3, from a newer release"):
+    with pytest.raises(InputError, match="format 4, from a newer release"):
         Monitor.restore(data[:4] + struct.pack("<I", 3) + data[8:], streams.settings())
 
 
