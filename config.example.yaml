@@ -19,6 +19,11 @@ mqtt:
 
 http:
   listen: 127.0.0.1:29464         # 0.0.0.0:29464 lets other machines read metrics and the page
+  # cert_file: agent.pem          # turns TLS on
+  # key_file: agent.key
+  # username: prometheus          # a basic login, for all but the health checks
+  # password_file: /run/secrets/http-password   # or set MG1_HTTP_PASSWORD
+  # read_token_file: /run/secrets/read-token    # a bearer login; or set MG1_HTTP_READ_TOKEN
   # token_file: /run/secrets/accept-token       # or set MG1_HTTP_TOKEN; turns `accept` on
 
 # The first topic that matches a message decides, so put narrow topics first.

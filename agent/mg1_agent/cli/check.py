@@ -25,8 +25,9 @@ def execute(args: argparse.Namespace) -> int:
     for entry in config.queues:
         source = f"probe   {entry.probe}" if entry.probe else f"topic   {entry.topic.text}"
         print(f"  {source} -> {entry.only_name or entry.name}")
-    print(f"  listen  http://{config.http.listen}")
+    print(f"  listen  {config.http.url}")
     if not args.skip_secrets:
+        print(f"  login   {'needed' if config.http.access().needs_login else 'none'}")
         print(f"  accept  {'on' if config.http.token() else 'off (no token)'}")
     print(f"  state   {config.state_dir or 'not kept (no state_dir)'}")
     return 0

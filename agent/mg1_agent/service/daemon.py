@@ -5,6 +5,7 @@ import logging
 import math
 import time
 from contextlib import AsyncExitStack, closing
+from dataclasses import replace
 from typing import Self
 
 from threadpoolctl import threadpool_limits
@@ -51,7 +52,7 @@ class Daemon:
     def __init__(self, config: Config, shard: Shard = ALONE) -> None:
         verify(config)
         self.config, self.shard = config, shard
-        self.address, self.token = config.http.listen, config.http.token()
+        self.address, self.access = config.http.listen, config.http.access()
         self.queues = Queues()
         self.reloaded = True
         self._version = __version__
@@ -84,7 +85,7 @@ class Daemon:
             self._stack = stack.pop_all()
         self._started.set()
         share = f" as shard {self.shard}" if self.shard != ALONE else ""
-        log.info("mg1-agent %s is listening on http://%s%s", self._version, self.address, share)
+        log.info("mg1-agent %s is listening on %s%s", self._version, self.url, share)
         return self
 
     async def __aexit__(self, *_: object) -> None:
@@ -93,6 +94,11 @@ class Daemon:
     async def failure(self) -> None:
         """Raises what ends any part of the daemon. None is meant to end."""
         await self._tasks.failure()
+
+    @property
+    def url(self) -> str:
+        """That of the status page, with no final slash."""
+        return replace(self.config.http, listen=self.address).url
 
     @property
     def problem(self) -> str | None:
@@ -119,9 +125,11 @@ class Daemon:
     def reconfigure(self, config: Config) -> None:
         """Raises InputError, and changes nothing, if the configuration cannot be taken on."""
         verify(config)
-        if (config.http.listen, config.state_dir) != (self.config.http.listen, self.config.state_dir):
-            raise InputError("a change of http.listen or state_dir needs a restart")
-        self.config, self._router, self.token = config, Router(config, self.shard), config.http.token()
+        if (config.http.url, config.state_dir) != (self.config.http.url, self.config.state_dir):
+            raise InputError(
+                "a change of http.listen or state_dir needs a restart, as does turning TLS on or off"
+            )
+        self.config, self._router, self.access = config, Router(config, self.shard), config.http.access()
         for queue in self.queues:
             if route := self._router.find(queue.name, queue.origin):
                 queue.changed = True

@@ -10,8 +10,9 @@ from mg1_agent.errors import InputError
 from mg1_agent.inputs.textfile import read_text
 from mg1_agent.mqtt.options import BrokerUrl, login, tls_context
 from mg1_agent.mqtt.topics import QUEUE, Pattern, covers
-from mg1_agent.service.config.schema import Config, HttpConfig, Limits, QueueConfig
+from mg1_agent.service.config.schema import Config, Limits, QueueConfig
 from mg1_agent.service.config.yaml_nodes import Fault, blame, compose, entries, section
+from mg1_agent.service.http.options import HttpConfig
 from mg1_agent.shards import ALONE
 
 __all__ = ["Config", "HttpConfig", "Limits", "QueueConfig", "load", "override", "parse", "verify"]
@@ -61,7 +62,7 @@ def verify(config: Config) -> None:
     if config.subscribed:
         login(config.mqtt)
         tls_context(config.mqtt)
-    config.http.token()
+    config.http.access()
     for entry in config.queues:
         if entry.probe:
             entry.probe.check()

@@ -12,7 +12,6 @@ from yaml import Node
 
 from mg1_agent import probes, quantities
 from mg1_agent.addresses import Address
-from mg1_agent.credentials import read_secret
 from mg1_agent.errors import InputError
 from mg1_agent.inputs.payloads import Decoder
 from mg1_agent.mqtt.options import BrokerUrl, MqttOptions
@@ -34,6 +33,8 @@ from mg1_agent.service.config.yaml_nodes import (
     scalar,
     section,
 )
+from mg1_agent.service.http.options import FILES as HTTP_FILES
+from mg1_agent.service.http.options import HttpConfig
 from mg1_agent.settings import ESTIMATOR_NAMES, DriftSettings, Settings, Window
 
 T = TypeVar("T")
@@ -105,6 +106,7 @@ _fields: Reader[Mapping[str, str]] = section(
 _interval = optional(_duration, "auto")
 _TLS_KEYS = {"ca_file": _path, "cert_file": _path, "key_file": _path}
 
+HTTP_KEYS = {"listen": scalar(Address.parse), "username": _text, **dict.fromkeys(HTTP_FILES, _path)}
 MQTT_KEYS = {
     "url": scalar(BrokerUrl.parse),
     "version": scalar(scalars.one_of({"auto": "auto", "3.1.1": "3.1.1", "5": "5", "5.0": "5"})),
@@ -127,19 +129,6 @@ PROBE_KEYS = {
     "token_file": _path,
     **_TLS_KEYS,
 }
-
-
-@dataclass(frozen=True, kw_only=True)
-class HttpConfig:
-    listen: Address = key(scalar(Address.parse), Address("127.0.0.1", 29464))
-    token_file: Path | None = key(_path, None)
-
-    def token(self) -> str | None:
-        """What a call to accept a new normal must bear; None turns those calls off."""
-        found = read_secret(self.token_file, "http.token_file", "MG1_HTTP_TOKEN")
-        if found and not (found.isascii() and found.isprintable() and found == found.strip()):
-            raise InputError("the token must be one line of ASCII, with no space at either end")
-        return found
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -231,7 +220,7 @@ DEFAULT_QUEUES = (QueueConfig(topic=WORKLOAD_TOPIC), QueueConfig(topic=JOBS_TOPI
 @dataclass(frozen=True, kw_only=True)
 class Config:
     mqtt: MqttOptions = key(section(MqttOptions, MQTT_KEYS), MqttOptions())
-    http: HttpConfig = key(section(HttpConfig), HttpConfig())
+    http: HttpConfig = key(section(HttpConfig, HTTP_KEYS), HttpConfig())
     queues: tuple[QueueConfig, ...] = key(listed(_queue), DEFAULT_QUEUES)
     windows: Mapping[str, Window] = key(_windows, _DEFAULTS.windows)
     estimators: tuple[str, ...] = key(_estimators, _DEFAULTS.estimators)
