@@ -41,14 +41,14 @@ def test_the_defaults():
     assert str(config.http.listen) == "127.0.0.1:29464"
     assert [entry.topic.text for entry in config.queues] == ["mg1/{queue}/workload", "mg1/{queue}/jobs"]
     assert set(MQTT_KEYS) == set(vars(config.mqtt))
-    assert set(PROBE_KEYS) == {field.name for field in dataclasses.fields(Probe)}
+    assert {*PROBE_KEYS, "options"} == {field.name for field in dataclasses.fields(Probe)} - {"handle"}
     assert config.settings(config.queues[0]) == Settings()
 
 
 def test_the_example_shows_the_defaults_and_the_usual_keys():
     assert load(EXAMPLE) == Config()
     shown = set(re.findall(r"(\w+):", EXAMPLE.read_text()))
-    assert {key.split(".")[-1] for key in all_keys()} - {"handle"} <= shown
+    assert {key.split(".")[-1] for key in all_keys()} <= shown
 
 
 def test_the_example_is_valid_with_its_commented_keys_in_force():

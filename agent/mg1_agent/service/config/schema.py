@@ -124,11 +124,12 @@ PROBE_KEYS = {
     "queue": _text,
     "interval": _interval,
     "fields": _fields,
-    "handle": _text,
     "password_file": _path,
     "token_file": _path,
     **_TLS_KEYS,
 }
+PROBE_OPTIONS = {option.name: _text for declared in probes.KINDS.values() for option in declared.options}
+"""The keys that each kind of probe declares for itself. `Probe` checks their values."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -143,7 +144,7 @@ class QueueConfig:
 
     topic: Pattern = key(scalar(Pattern), WORKLOAD_TOPIC)
     """Of no account with a probe."""
-    probe: Probe | None = key(section(dict, PROBE_KEYS), None)
+    probe: Probe | None = key(section(dict, PROBE_KEYS | PROBE_OPTIONS), None)
     name: str = key(scalar(scalars.text), QUEUE)
     value: str | None = key(_text, None)
     time: str | None = key(_text, None)
@@ -210,7 +211,9 @@ def _queue(node: Node) -> QueueConfig:
                 raise InputError(f"`{min(twice)}` is set both in the probe and beside it")
             if not given["probe"].keys() >= {"kind", "target"}:
                 raise InputError(f"a probe needs a `kind` ({', '.join(probes.KINDS)}) and a `target`")
-            given["probe"] = Probe(**given["probe"], **beside)
+            keys = given["probe"] | beside
+            options = {name: text for name in PROBE_OPTIONS if (text := keys.pop(name, None)) is not None}
+            given["probe"] = Probe(**keys, options=options)
         return QueueConfig(**given)
 
 
@@ -248,6 +251,7 @@ class Config:
             windows=self.windows if entry.windows is Unset.UNSET else entry.windows,
             estimators=self.estimators,
             drift=self.drift if entry.drift is Unset.UNSET else entry.drift,
+            source=entry.probe.source if entry.probe else _DEFAULTS.source,
         )
 
     def anchored(self, folder: Path) -> "Config":
