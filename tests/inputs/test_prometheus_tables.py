@@ -157,7 +157,7 @@ def test_what_promtool_prints_is_read_as_a_file(server, tmp_path, output):
     [
         ("", {"busy": "ci_bussy"}, "'ci_bussy' has no samples in that time"),
         ("", {"busy": "rate(ci_busy[1m])"}, "is not a selector"),
-        ("", {"busy": "ci_busy{pool=build}"}, "Prometheus says .*parse error"),
+        ("", {"busy": 'ci_busy{pool=~"("}'}, "Prometheus says .*parse error"),
         ("", {"busy": "backlog_seconds"}, "not whole numbers"),
         ("", {"busy": "ci_busy", "completed": "ci_results_total"}, "differ in 'code': .* sum without"),
         ("/nowhere", {"busy": "ci_busy"}, "HTTP 404: give the URL"),

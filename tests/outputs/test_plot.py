@@ -22,7 +22,7 @@ def test_without_intervals_there_is_no_band_and_decades_get_a_log_axis():
 
 
 def test_a_name_stays_text_and_warnings_are_shown(tmp_path):
-    save([Curve(r"_a$\b$.csv", REPORT, [CdfPoint(1, 0.3), CdfPoint(2, 0.8)])], tmp_path / "a.svg")
+    save(draw([Curve(r"_a$\b$.csv", REPORT, [CdfPoint(1, 0.3), CdfPoint(2, 0.8)])]), tmp_path / "a.svg")
     assert r"_a$\b$.csv (9 samples, likelihood; warning: bursts)" in (tmp_path / "a.svg").read_text()
 
 

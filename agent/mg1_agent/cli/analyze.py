@@ -1,33 +1,31 @@
-"""`mg1-agent analyze`: the daemon's answer for each recorded queue, as one window."""
+"""`mg1-agent analyze`: the daemon's answer for each recorded queue, as one window or step by step."""
 
 import argparse
-import shutil
-from collections import Counter
 from collections.abc import Callable
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from mg1_agent.cli import BAD_INPUT, flags, tell
 from mg1_agent.errors import InputError
-from mg1_agent.samples import Samples
+from mg1_agent.samples import DURATION_SUM
 
 if TYPE_CHECKING:
     from mg1_agent.inputs.tables import Table
-    from mg1_agent.monitor import Monitor
     from mg1_agent.settings import Settings
 
 NO_ESTIMATE = 3
 _DAY = 86_400.0
-_BLOCK = 100_000
+_FASTEST_SCRAPE = 1.0
+"""Seconds. Advice asks no Prometheus to scrape faster."""
 _PICTURES = (".png", ".svg", ".pdf")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "Exit status: 0 done; 2 bad usage or file; 3 at least one queue has no estimate."
     add, or_auto = parser.add_argument, flags.positive_or_auto
-    add("files", nargs="*", metavar="FILE", help="times, and workloads or counts of jobs; - is stdin")
+    add("files", nargs="*", metavar="FILE", help="times, and workloads, counts or totals; - is stdin")
     rate = "work cleared in a second, such as bytes (default: 1, for a workload in seconds)"
     add("--drain-rate", metavar="R|auto", type=or_auto, default=1.0, help=rate)
     add("--interval", metavar="S", type=or_auto, help="seconds between samples (default: from the times)")
@@ -36,29 +34,34 @@ def configure(parser: argparse.ArgumentParser) -> None:
     names = "likelihood (the default), two-stage or one-stage"
     add("--estimator", metavar="NAME", default="likelihood", help=names)
     add("--drift", action="store_true", help="say when service times changed")
-    add("--reference", metavar="N", type=flags.count, help="samples that define normal (default: 20000)")
+    normal = "the samples, or the time, that define normal (default: 20000)"
+    add("--reference", metavar="N|DURATION", type=_reference, help=normal)
+    add(
+        "--step", metavar="DURATION", type=flags.duration, help="give a report for each such span, such as 1h"
+    )
     add("--json", action="store_true", help="print one report a line, for each queue in turn")
-    add("--plot", metavar="FILE", type=_picture, help="draw the CDF with its band: .png, .svg or .pdf")
+    add("--plot", metavar="FILE", type=_picture, help="draw the CDF, or the steps, as .png, .svg or .pdf")
     flags.add_table_flags(parser)
     past = parser.add_argument_group(
         "reading from Prometheus, in place of a file",
-        "Each --field is then a selector, as in --field busy=jobs_busy. A login and a CA come from the "
+        "Give --timer, or a selector in each --field, as in --field busy=jobs_busy. The rest comes from the "
         "environment: MG1_PROMETHEUS_TOKEN, or MG1_PROMETHEUS_USERNAME and MG1_PROMETHEUS_PASSWORD (for a "
-        "file, add _FILE to a secret's name); MG1_PROMETHEUS_CA_FILE.",
+        "file, add _FILE to a secret's name); MG1_PROMETHEUS_TENANT; MG1_PROMETHEUS_CA_FILE.",
     )
     past.add_argument("--prometheus", metavar="URL", help="such as http://localhost:9090")
+    past.add_argument("--timer", metavar="SELECTOR", help="a timer, without its _count or _sum")
     past.add_argument("--since", metavar="DURATION", type=flags.duration, help="how far back (default: 24h)")
 
 
 def execute(args: argparse.Namespace) -> int:
-    from msgspec.structs import replace
+    from mg1_agent.cli.analyze_results import Result, analyzed, save_plot, texts
 
-    from mg1_agent.inputs.textfile import file_name
-    from mg1_agent.outputs.figures import has_estimate
-    from mg1_agent.outputs.report_text import render
+    def kept(result: Result) -> Result:
+        results.append(result)
+        return result
 
-    settings = _settings(args)
-    status, curves, gap = 0, [], ""
+    settings, results = _settings(args), list[Result]()
+    status, gap = 0, ""
     for source, read in _sources(args):
         try:
             tables = read()
@@ -69,24 +72,17 @@ def execute(args: argparse.Namespace) -> int:
                 return BAD_INPUT
             status = BAD_INPUT
             continue
-        for series, samples, _ in tables:
-            name = source + (f": {file_name(series)}" if series else "")
-            monitor = _fed_monitor(samples, name, settings)
-            report = replace(monitor.report(), series=series or None)
-            width = min(shutil.get_terminal_size().columns, 100)
-            print(report.to_json() if args.json else gap + render(report, name, width), flush=True)
-            gap = "\n\n"
-            if not has_estimate(report):
-                status = status or NO_ESTIMATE
-            elif args.plot:
-                curves.append((name, report, monitor.curve() if report.cdf else []))
-    if curves:
-        from mg1_agent.outputs import plot
-
-        plot.save([plot.Curve(*curve) for curve in curves], args.plot)
-    elif args.plot:
-        tell(f"there is no estimate to draw, so {args.plot} was not written")
-    return status
+        coming = map(kept, analyzed(source, tables, settings, args))
+        if args.json:
+            for result in coming:
+                print(*(report.to_json() for report in result.reports), sep="\n", flush=True)
+        else:
+            for text in texts(source, coming, args):
+                print(gap + text, flush=True)
+                gap = "\n\n"
+    if args.plot:
+        save_plot(results, args)
+    return status or (0 if all(result.has_estimate for result in results) else NO_ESTIMATE)
 
 
 def _sources(args: argparse.Namespace) -> "list[tuple[str, Callable[[], list[Table]]]]":
@@ -94,6 +90,8 @@ def _sources(args: argparse.Namespace) -> "list[tuple[str, Callable[[], list[Tab
     from mg1_agent.cli.recordings import read_all, read_past
     from mg1_agent.inputs.textfile import file_name
 
+    if args.timer is not None:
+        args.fields = args.fields | _timer_fields(args)
     options = flags.table_options(args)
     sources = options.selection().sources
     if bool(args.files) == (args.prometheus is not None):
@@ -103,7 +101,9 @@ def _sources(args: argparse.Namespace) -> "list[tuple[str, Callable[[], list[Tab
             raise InputError("--since is for --prometheus")
         return [(file_name(path), partial(read_all, path, options)) for path in args.files]
     if not sources:
-        raise InputError("--prometheus needs a selector for each field, as in --field busy=jobs_busy")
+        raise InputError(
+            "--prometheus needs --timer NAME, or a selector for each field: --field busy=jobs_busy"
+        )
     if options.where:
         raise InputError('with --prometheus, choose series in the selectors, as in jobs_busy{pool="a"}')
 
@@ -114,19 +114,23 @@ def _sources(args: argparse.Namespace) -> "list[tuple[str, Callable[[], list[Tab
 
 
 def _settings(args: argparse.Namespace) -> "Settings":
-    from mg1_agent.settings import DriftSettings, Settings, Window
+    from mg1_agent.settings import DriftSettings, Settings, Source, Window
 
     if args.reference and not args.drift:
         raise InputError("--reference is for --drift")
-    drift = DriftSettings(reference=args.reference) if args.reference else DriftSettings()
+    if args.step and args.drift:
+        raise InputError("--drift follows the whole input, so it does not go with --step")
+    live = f"`mg1-agent watch {'timers' if args.timer else 'metrics'}` polls the target's page fast enough"
+    stored = Source(fixed_fields=bool(args.timer), fastest_interval=_FASTEST_SCRAPE, alternative=live)
     return Settings(
         interval=args.interval,
         drain_rate=args.drain_rate,
         points=args.at,
         windows={"all": Window()},
         estimators=(args.estimator,),
-        drift=drift if args.drift else None,
+        drift=DriftSettings(**args.reference or {}) if args.drift else None,
         workers=args.workers,
+        source=stored if args.prometheus else Source(),
     )
 
 
@@ -140,25 +144,38 @@ def _check_kinds(tables: "list[Table]", name: str, args: argparse.Namespace) -> 
     if kinds == {"jobs"} and (args.estimator != "likelihood" or args.drain_rate != 1):
         flag = "--drain-rate" if args.drain_rate != 1 else f"--estimator {args.estimator}"
         raise InputError(f"{name}: {flag} is for a workload, and this is read as counts of jobs: see --value")
+    if args.duration_unit and not any(DURATION_SUM in table.samples.fields for table in tables):
+        raise InputError(f"{name}: --duration-unit is for duration_sum, which it lacks: see --field")
 
 
-def _fed_monitor(samples: Samples, name: str, settings: "Settings") -> "Monitor":
-    from mg1_agent.cli.progress import progress_bar
-    from mg1_agent.monitor import DROP_REASONS, Monitor
+def _timer_fields(args: argparse.Namespace) -> dict[str, str]:
+    """The sources that `--timer` stands for."""
+    from mg1_agent.inputs.prometheus import timers
+    from mg1_agent.inputs.prometheus.selector import Selector
 
-    monitor, dropped = Monitor(settings), Counter[str]()
-    times, fields = samples
-    with progress_bar(f"analysing {name}", len(times)) as advance:
-        for start in range(0, len(times), _BLOCK):
-            block = slice(start, start + _BLOCK)
-            dropped.update(
-                monitor.take(Samples(times[block], {n: column[block] for n, column in fields.items()}))
-            )
-            advance(block.stop)
-        dropped.update(monitor.flush(final=True))
-    for reason, count in (+dropped).items():
-        tell(f"{name}: dropped {count:,} of {len(times):,} samples: {DROP_REASONS[reason]}")
-    return monitor
+    if args.value or not args.fields.keys().isdisjoint(("completed", DURATION_SUM)):
+        raise InputError(
+            "--timer already names completed and duration_sum: leave out their --field, or --value"
+        )
+    selector = Selector.parse(args.timer)
+    name = timers.timer_name(selector.name)
+    if not args.duration_unit and not timers.is_timer(name):
+        raise InputError(
+            f"by its name, {name!r} does not time jobs that have ended: if it does, give --duration-unit"
+        )
+    if not args.duration_unit and not timers.timer_unit(name):
+        raise InputError(f"the name {name!r} does not say the unit of its times: give --duration-unit")
+    parts = {"completed": timers.COUNT, DURATION_SUM: timers.SUM}
+    return {field: selector._replace(name=name + suffix).text() for field, suffix in parts.items()}
+
+
+def _reference(text: str) -> dict[str, Any]:
+    """A bare number counts samples, and one with a unit is a duration."""
+    try:
+        float(text)
+    except ValueError:
+        return {"reference_seconds": flags.duration(text)}
+    return {"reference": flags.count(text)}
 
 
 def _points(text: str) -> tuple[float, ...]:

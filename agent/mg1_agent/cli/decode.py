@@ -7,7 +7,7 @@ import sys
 
 from mg1_agent.cli import flags, tell
 from mg1_agent.inputs.literals import UNLIMITED
-from mg1_agent.samples import WORKLOAD
+from mg1_agent.samples import FIELDS
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -15,6 +15,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--value", metavar="PATH", help="the field that holds the workload: tx.backlog")
     parser.add_argument("--time", metavar="PATH", help="the field that holds the time")
     flags.add_field_flag(parser, "a path")
+    flags.add_duration_unit_flag(parser)
     flags.add_workers_flag(parser)
 
 
@@ -24,14 +25,13 @@ def execute(args: argparse.Namespace) -> int:
 
     if sys.stdin.isatty():
         tell("reading one message from the keyboard; end it with Ctrl-D")
-    decoder = Decoder(args.value, args.time, args.fields, args.counts)
+    decoder = Decoder(args.value, args.time, args.fields, args.counts, duration_unit=args.duration_unit)
     decoded = decoder.decode(sys.stdin.buffer.read(MAX_BYTES + 1))
-    columns = {"t": decoded.times} | {
-        "w" if n == WORKLOAD else n: column for n, column in decoded.fields.items()
+    columns = {"t": [_shown(time, whole=False) for time in decoded.times]} | {
+        FIELDS[name].wire_name: [_shown(value, FIELDS[name].whole) for value in column]
+        for name, column in decoded.fields.items()
     }
-    samples = [
-        {name: _shown(name, columns[name][at]) for name in columns} for at in range(len(decoded.times))
-    ]
+    samples = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
     print(json.dumps({"samples": samples, "dropped": dict(decoded.dropped)}))
     if decoded.series:
         tell(f"series: {decoded.series!r}")
@@ -40,7 +40,7 @@ def execute(args: argparse.Namespace) -> int:
     return 0
 
 
-def _shown(name: str, value: float) -> float | str | None:
+def _shown(value: float, whole: bool) -> float | str | None:
     if not math.isfinite(value):
         return None if math.isnan(value) else UNLIMITED
-    return value if name in ("t", "w") else int(value)
+    return int(value) if whole else value

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from mg1_agent import quantities
 from mg1_agent.errors import InputError
+from mg1_agent.inputs.units import DURATION_UNITS
 from mg1_agent.samples import JOB_FIELDS, WORKLOAD
 
 if TYPE_CHECKING:
@@ -72,10 +73,15 @@ class _Workers(argparse.Action):
 
 def add_field_flag(parser: argparse._ActionsContainer, source: str = "a column or a path") -> None:
     """Gives `args.fields`, from name to source. `source` says what one is."""
-    explained = f"where a count of jobs is, as {source}; NAME is one of {', '.join(JOB_FIELDS)}"
+    explained = f"where a count or a total is, as {source}; NAME is one of {', '.join(JOB_FIELDS)}"
     parser.add_argument(
         "--field", metavar="NAME=SOURCE", dest="fields", action=_Field, default={}, help=explained
     )
+
+
+def add_duration_unit_flag(parser: argparse._ActionsContainer) -> None:
+    explained = "the unit of duration_sum (default: the one in its source's name, or else s)"
+    parser.add_argument("--duration-unit", choices=DURATION_UNITS, help=explained)
 
 
 def add_workers_flag(parser: argparse._ActionsContainer) -> None:
@@ -96,6 +102,7 @@ def add_table_flags(parser: argparse.ArgumentParser) -> None:
     add("--time", metavar="COLUMN", help="the column of times, by name or number from 1, or none")
     add("--value", metavar="COLUMN", help="the column of workloads; in JSON, a path such as tx.backlog")
     add_field_flag(group)
+    add_duration_unit_flag(group)
     add(
         "--where",
         metavar="COLUMN=TEXT",
@@ -127,6 +134,7 @@ def table_options(args: argparse.Namespace) -> "Options":
         fields=args.fields,
         counts=getattr(args, "counts", False),
         drain_rate=getattr(args, "drain_rate", 1.0),
+        duration_unit=args.duration_unit,
     )
 
 

@@ -18,7 +18,7 @@ JOBS_TOPICS = "mg1/+/jobs"
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "Example: mg1-agent replay samples.csv --topic mg1/uplink/workload --speed max"
     add = parser.add_argument
-    add("file", metavar="FILE", help="a table of times, and workloads or counts of jobs; - is stdin")
+    add("file", metavar="FILE", help="a table of times, and workloads, counts or totals; - is stdin")
     add("--speed", metavar="X|max", type=_speed, default=1.0, help="times the recorded pace (default: 1)")
     add("--interval", metavar="S", type=flags.positive, help="seconds between rows that have no times")
     flags.add_workers_flag(parser)

@@ -1,15 +1,17 @@
 """`mg1-agent simulate`: the samples of a queue whose truth is known, as CSV on stdout."""
 
 import argparse
+import math
 from collections.abc import Iterator
 from functools import partial
 
 from mg1_agent.cli import flags, tell
 from mg1_agent.errors import InputError
-from mg1_agent.samples import WORKLOAD, Samples
+from mg1_agent.samples import DURATION_SQUARES, DURATION_SUM, FIELDS, WORKLOAD, Samples
 
 LAW_NAMES = ("exponential", "gamma", "lognormal", "pareto", "bimodal", "uniform", "constant")
-_COLUMNS = (WORKLOAD, "waiting", "busy", "arrived", "completed")
+_COUNTS = ("waiting", "busy", "arrived", "completed")
+_TIMER_JOBS_A_POLL = 2
 _SAMPLES = 20_000
 _BLOCK = 100_000
 _MOST_JOBS_AN_INTERVAL = 10_000
@@ -18,18 +20,20 @@ _SHARES = (0.5, 0.9, 0.95, 0.99)
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.epilog = (
-        "It writes unfinished work or, with --workers, counts of jobs. The truth goes to stderr. "
-        "Example: mg1-agent simulate --law gamma --workers 4 | mg1-agent analyze -"
+        "It writes unfinished work; or, with --workers, counts of jobs; or, with --totals, a timer. The "
+        "truth goes to stderr. Example: mg1-agent simulate --law gamma --workers 4 | mg1-agent analyze -"
     )
     add, positive = parser.add_argument, flags.positive
     load = "for each worker, so above 1 is overload; with unlimited workers, the mean busy (default: 0.7)"
     add("--load", metavar="X", type=positive, default=0.7, help=load)
     flags.add_workers_flag(parser)
+    add("--totals", action="store_true", help="write completed and duration_sum; with --workers, counts too")
+    add("--squares", action="store_true", help="as --totals, and duration_squares too")
     add(
         "--interval",
         metavar="S",
         type=positive,
-        help="seconds between samples (default: mean/2; counts: mean/4)",
+        help="seconds between samples (default: mean/2; counts: mean/4; totals alone: two jobs a poll)",
     )
     add("--samples", metavar="N", type=flags.count, help=f"default: {_SAMPLES}, or the whole of a trace")
     add = parser.add_argument_group("random jobs").add_argument
@@ -45,20 +49,26 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     if args.counts and args.workers is None:
         raise InputError("--workers needs a number, or unlimited")
-    names: list[str] = []
-    for times, fields in _random_jobs(args) if args.trace is None else _recorded_jobs(args):
-        if not names:
-            names = [name for name in _COLUMNS if name in fields]
+    args.totals |= args.squares
+    names = list(_COUNTS) if args.workers else ["completed"] if args.totals else [WORKLOAD]
+    names += [DURATION_SUM] * args.totals + [DURATION_SQUARES] * args.squares
+    for at, (times, fields) in enumerate(_random_jobs(args) if args.trace is None else _recorded_jobs(args)):
+        if not at:
             print(",".join(["time", *names]))
-        columns = [fields[name].astype(int) if args.workers else fields[name] for name in names]
+        columns = [fields[name].astype(int) if FIELDS[name].whole else fields[name] for name in names]
         rows = zip(*(map(repr, column.tolist()) for column in (times, *columns)), strict=True)
         print(*map(",".join, rows), sep="\n")
     return 0
 
 
 def _interval(args: argparse.Namespace, mean: float) -> float:
-    interval: float = args.interval or mean / (4 if args.workers else 2)
-    return interval
+    in_means = 0.25 if args.workers else _TIMER_JOBS_A_POLL / args.load if args.totals else 0.5
+    return float(args.interval or mean * in_means)
+
+
+def _workers(args: argparse.Namespace) -> float | None:
+    """None for a workload. The jobs of a plain timer wait for no worker."""
+    return args.workers or (math.inf if args.totals else None)
 
 
 def _random_jobs(args: argparse.Namespace) -> Iterator[Samples]:
@@ -66,7 +76,8 @@ def _random_jobs(args: argparse.Namespace) -> Iterator[Samples]:
     from mg1_agent.sources.simulator import Simulator
 
     mean, samples = args.mean or 1.0, args.samples or _SAMPLES
-    simulator = partial(PoolSimulator, workers=args.workers) if args.workers else Simulator
+    workers = _workers(args)
+    simulator = partial(PoolSimulator, workers=workers, totals=args.totals) if workers else Simulator
     queue = simulator(
         args.law or "exponential",
         load=args.load,
@@ -93,12 +104,14 @@ def _recorded_jobs(args: argparse.Namespace) -> Iterator[Samples]:
     import numpy as np
 
     from mg1_agent.cli.recordings import read_trace
+    from mg1_agent.sources.pool import Pool
     from mg1_agent.sources.traces import ServedTrace
 
     for flag in ("law", "mean", "slowdown", "seed"):
         if getattr(args, flag) is not None:
             raise InputError(f"--{flag} is for random jobs, and does not go with --trace")
-    trace = ServedTrace(*read_trace(args.trace, flags.table_options(args)), args.load, args.workers)
+    pool = Pool(workers, args.totals) if (workers := _workers(args)) else None
+    trace = ServedTrace(*read_trace(args.trace, flags.table_options(args)), args.load, pool)
     mean = float(trace.sizes.mean())
     interval = _interval(args, mean)
     whole = max(1, int(trace.span / interval))

@@ -1,10 +1,12 @@
 """Numbers and times as programs write them. NaN stands for a value that is neither."""
 
 import re
+from collections.abc import Callable
 from datetime import UTC, datetime
 from math import inf, nan
 
 from mg1_agent.inputs.units import SECONDS_IN, scaled
+from mg1_agent.samples import FIELDS, Role
 
 NUMBER = re.compile(r"[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?")
 
@@ -42,6 +44,11 @@ def count(value: object) -> float:
 def pool_size(value: object) -> float:
     """A number of workers, which is infinite for `unlimited`."""
     return inf if value == UNLIMITED else count(value)
+
+
+def reader_of(field: str) -> Callable[[object], float]:
+    role, whole = FIELDS[field].role, FIELDS[field].whole
+    return pool_size if role is Role.POOL_SIZE else count if whole else number
 
 
 def integer(text: str) -> float:

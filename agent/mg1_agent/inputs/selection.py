@@ -10,12 +10,16 @@ The same rule holds in every format. The first that applies decides:
 """
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 
 from mg1_agent.errors import InputError
 from mg1_agent.inputs.names import WORKLOAD_NAMES, folded
-from mg1_agent.samples import JOB_FIELDS, WORKERS, WORKLOAD
+from mg1_agent.inputs.prometheus.selector import Selector
+from mg1_agent.inputs.prometheus.timers import timer_name, timer_unit
+from mg1_agent.inputs.units import DURATION_UNITS, SECONDS_IN
+from mg1_agent.samples import DURATION_SUM, FIELDS, JOB_FIELDS, TIME_COUNTERS, WORKERS, WORKLOAD
 
 NAME_THE_COUNTS = "--workers is for counts of jobs: say what is counted, as in --field waiting=NAME"
 
@@ -34,6 +38,7 @@ class Selection:
     time_unit: str | None = None
     drain_rate: float | None = 1.0
     """Any rate but 1 is in the sender's own unit of work, so that a stated unit must not be converted."""
+    duration_unit: str | None = None
 
     def __post_init__(self) -> None:
         for name, source in self.fields.items():
@@ -43,6 +48,8 @@ class Selection:
                 raise InputError(f"the field {name} has no source")
         if len(self.fields) + (self.value is not None) > 1 and WORKLOAD in self.sources:
             raise InputError("name either the workload or counts of jobs, not both")
+        if self.duration_unit not in (None, *DURATION_UNITS):
+            raise InputError(f"{self.duration_unit!r} is not one of the units {', '.join(DURATION_UNITS)}")
 
     @cached_property
     def sources(self) -> dict[str, str]:
@@ -50,9 +57,21 @@ class Selection:
         named = {name: source for name, source in self.fields.items() if source != LEFT_OUT}
         return named if self.value is None else {**named, WORKLOAD: self.value}
 
+    @cached_property
+    def duration_sizes(self) -> dict[str, float]:
+        """The factors that turn the summed durations into seconds. Empty if their unit has not been given.
+
+        A source's name gives the unit too, as `total_ms` does.
+        """
+        name = self.sources.get(DURATION_SUM, "")
+        with suppress(InputError):
+            name = Selector.parse(name).name
+        unit = self.duration_unit or timer_unit(f"duration_{timer_name(name)}")
+        return {each: SECONDS_IN[unit] ** FIELDS[each].time_power for each in TIME_COUNTERS if unit}
+
     @property
     def flag(self) -> str:
-        """The one that gave `sources`."""
+        """The flag that gave `sources`."""
         return "--field" if self.value is None else "--value"
 
     @cached_property

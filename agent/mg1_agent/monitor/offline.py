@@ -24,6 +24,8 @@ def analyze(
     arrived: ArrayLike | None = None,
     started: ArrayLike | None = None,
     completed: ArrayLike | None = None,
+    duration_sum: ArrayLike | None = None,
+    duration_squares: ArrayLike | None = None,
     workers: ArrayLike | None = None,
     at: Sequence[float] | ArrayLike | None = None,
     estimator: str = "likelihood",
@@ -31,11 +33,12 @@ def analyze(
     interval: float | None = None,
     drift: DriftSettings | None = None,
 ) -> Report:
-    """What the daemon would report for a window that holds all these workloads, or counts of jobs.
+    """What the daemon would report for a window that holds all these workloads, counts or totals.
 
-    `workers` is one number (`math.inf` for no limit) or one for each sample. `at` gives the service times,
-    in seconds, at which to report the CDF. These two, `drain_rate` and `interval` are taken from the
-    samples where they are None. Samples that cannot be used raise a `UserWarning`.
+    Times and `duration_sum` are in seconds, and `duration_squares` in seconds squared. `workers` is one
+    number (`math.inf` for no limit) or one for each sample. `at` gives the service times at which to report
+    the CDF. These two, `drain_rate` and `interval` are taken from the samples where they are None. Samples
+    that cannot be used raise a `UserWarning`.
     """
     settings = Settings(
         interval=interval,
@@ -48,6 +51,7 @@ def analyze(
     )
     gauges = {"waiting": waiting, "busy": busy, "present": present}
     counters = {"arrived": arrived, "started": started, "completed": completed}
+    counters |= {"duration_sum": duration_sum, "duration_squares": duration_squares}
     each_sample = None if settings.workers and workloads is None else workers
     samples, _ = in_time_order(as_samples(times, workloads, **gauges, **counters, workers=each_sample))
 

@@ -1,5 +1,7 @@
 """What every view of a report agrees on."""
 
+from datetime import UTC, datetime
+
 from mg1_agent.findings import Status
 from mg1_agent.report import Drift, Report
 
@@ -25,6 +27,11 @@ def load_since_onset(report: Report) -> float | None:
 def rounded(value: float, digits: int = 3) -> str:
     """To significant digits, without an exponent."""
     return f"{float(f'{value:.{digits}g}'):,.12g}"
+
+
+def as_date(time: float | None) -> datetime | None:
+    """None for a time outside the years 2001 to 2286, which counts from an origin that we do not know."""
+    return datetime.fromtimestamp(time, UTC) if time and 1e9 < time < 1e10 else None
 
 
 def quantile_name(p: float) -> str:

@@ -1,24 +1,25 @@
-"""A report as text for people."""
+"""Reports as text for people: one in full, or many with a row each."""
 
 import textwrap
 from collections.abc import Callable, Iterator, Sequence
-from datetime import UTC, datetime
 
 from mg1_agent.findings import format_time
-from mg1_agent.outputs.figures import explained, has_estimate, quantile_name, rounded
+from mg1_agent.outputs.figures import as_date, explained, has_estimate, quantile_name, rounded
 from mg1_agent.report import Bounded, CdfPoint, Drift, Quantile, Report, Screening
+from mg1_agent.text import printable
 
-_EPOCH_TIMES = (1e9, 1e10)
-"""From 2001 to 2286. Other times count from an origin that we do not know."""
+_ROW_LEVELS = (0.5, 0.95, 0.99)
+_ROW_LEGEND = "± is the wider side of the 95% confidence interval, and ±? means that one side is open."
 _SLOW_SAMPLING = 1.0
 """In mean service times. From here on, two samples a job gain as much as four times the jobs would."""
 
 
 def render(report: Report, title: str, width: int = 80) -> str:
-    """Plain text, in which doubts stand above the figures that they concern."""
+    """Plain text. Warnings stand above the figures that they concern."""
     findings, hints = explained(report)
     sections = [
-        [title, _sampling(report), _method(report)],
+        [printable(line) for line in (title, report.title, _sampling(report), _method(report)) if line]
+        + _covered(report.start, report.end),
         list(_findings(findings, width)),
         _table("Service time", list(_service_times(report))),
         _table("Share of jobs within", [(format_time(p.w), *_cells(p, _percent)) for p in report.cdf]),
@@ -28,6 +29,68 @@ def render(report: Report, title: str, width: int = 80) -> str:
         _wrapped(_screening(report.screening), width) if report.screening else [],
     ]
     return "\n\n".join("\n".join(lines) for lines in sections if lines)
+
+
+def render_series(reports: Sequence[Report], title: str, width: int = 80) -> str:
+    """A row for each series. Their names may be long, so they come last."""
+    names = [printable(report.series or "") for report in reports]
+    header, *rows = _aligned([_row(None), *map(_row, reports)])
+    lines = [f"{row}  {name}" for row, name in zip([header, *rows], ["series", *names], strict=True)]
+    return _with_notes(title, lines, reports, names, width)
+
+
+def render_steps(reports: Sequence[Report], title: str, width: int = 80) -> str:
+    """A row for each span of time."""
+    names = [_moment(report.start or 0).removesuffix(" UTC") for report in reports]
+    heading = "from (UTC)" if as_date(reports[0].start) else "from"
+    rows = [[name, *_row(report)] for name, report in zip(names, reports, strict=True)]
+    return _with_notes(title, _aligned([[heading, *_row(None)], *rows]), reports, names, width)
+
+
+def _row(report: Report | None) -> list[str]:
+    """The cells of a report's row, or with None the headings."""
+    if report is None:
+        return ["jobs/s", "mean", *map(quantile_name, _ROW_LEVELS), "status"]
+    given = {quantile.p: quantile for quantile in report.quantiles}
+    figures = [report.mean, *(given.get(p, Bounded()) for p in _ROW_LEVELS)]
+    rate = "-" if report.arrival_rate.value is None else rounded(report.arrival_rate.value)
+    codes = [report.status] * (report.status != "ok" or not report.warnings) + report.warnings
+    return [rate, *map(_with_margin, figures), ",".join(codes)]
+
+
+def _with_margin(figure: Bounded | Quantile) -> str:
+    if figure.value is None:
+        return "-"
+    if figure.lower is None or figure.upper is None or not figure.value:
+        return format_time(figure.value) + ("" if figure.lower == figure.upper else " ±?")
+    margin = max(figure.upper - figure.value, figure.value - figure.lower) / figure.value
+    return f"{format_time(figure.value)} ±{max(margin, 0.01):.0%}"
+
+
+def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)) for row in rows]
+
+
+def _with_notes(title: str, rows: list[str], reports: Sequence[Report], names: list[str], width: int) -> str:
+    """Under the rows, each status and warning has the advice of the first row that shows it."""
+    notes: dict[str, tuple[str, str]] = {}
+    for name, report in zip(names, reports, strict=True):
+        for heading, advice in explained(report)[0]:
+            notes.setdefault(heading, (f"{heading}, as for {name}", advice))
+    times = [time for report in reports for time in (report.start, report.end) if time is not None]
+    sections = [
+        [printable(title), *_covered(min(times, default=None), max(times, default=None))],
+        [row.rstrip() for row in rows],
+        [*_wrapped(_ROW_LEGEND, width), *_findings(list(notes.values()), width)],
+    ]
+    return "\n\n".join(map("\n".join, sections))
+
+
+def _covered(start: float | None, end: float | None) -> list[str]:
+    if start is None or end is None:
+        return []
+    return [f"From {_moment(start).removesuffix(' UTC')} to {_moment(end)} ({format_time(end - start)})"]
 
 
 def _workload_hint(report: Report) -> list[str]:
@@ -41,7 +104,9 @@ def _workload_hint(report: Report) -> list[str]:
 
 
 def _wrapped(text: str, width: int, indent: str = "") -> list[str]:
-    return textwrap.wrap(text, width, initial_indent=indent, subsequent_indent=indent, break_on_hyphens=False)
+    return textwrap.wrap(
+        printable(text), width, initial_indent=indent, subsequent_indent=indent, break_on_hyphens=False
+    )
 
 
 def _sampling(report: Report) -> str:
@@ -51,7 +116,9 @@ def _sampling(report: Report) -> str:
 
 def _method(report: Report) -> str:
     facts = [f"Estimator {report.estimator}"]
-    if report.kind == "jobs":
+    if report.kind == "totals":
+        facts.append("from a count and a sum")
+    elif report.kind == "jobs":
         facts.append("from counts of jobs")
         if report.workers is not None:
             facts.append(f"{report.workers:,} worker{'' if report.workers == 1 else 's'}")
@@ -84,6 +151,8 @@ def _traffic(report: Report) -> Iterator[tuple[str, str, str]]:
         yield "load per worker" if report.kind == "jobs" else "load", *_cells(report.load, rounded)
     if report.wait.value is not None:
         yield "mean wait", *_cells(report.wait, format_time)
+    if report.stuck_jobs:
+        yield "stuck, left out", f"{report.stuck_jobs:,}", ""
 
 
 def _cells(figure: Bounded | Quantile | CdfPoint, show: Callable[[float], str]) -> tuple[str, str]:
@@ -107,12 +176,14 @@ def _table(heading: str, rows: Sequence[tuple[str, str, str]]) -> list[str]:
 def _drift(drift: Drift, width: int) -> Iterator[str]:
     if drift.state == "off":
         return
-    yield f"Drift: {drift.state}"
+    yield f"Drift: {drift.state}" + (", but paused" if drift.paused else "")
     if drift.summary and not (drift.events and drift.events[-1].summary == drift.summary):
         yield from _wrapped(drift.summary, width, "  ")
     for event in drift.events:
         told = f"{event.state} at {_moment(event.time)}"
         yield from _wrapped(f"{told}: {event.summary}" if event.summary else told, width, "  ")
+    if drift.traffic_ratio is not None:
+        yield f"  Traffic since the onset is {rounded(drift.traffic_ratio)} times that of the reference."
 
 
 def _screening(screening: Screening) -> str:
@@ -124,9 +195,8 @@ def _screening(screening: Screening) -> str:
 
 
 def _moment(time: float) -> str:
-    if _EPOCH_TIMES[0] < time < _EPOCH_TIMES[1]:
-        return f"{datetime.fromtimestamp(time, UTC):%Y-%m-%d %H:%M:%S} UTC"
-    return f"time {rounded(time, 7)}"
+    date = as_date(time)
+    return f"{date:%Y-%m-%d %H:%M:%S} UTC" if date else f"time {rounded(time, 7)}"
 
 
 def _percent(share: float) -> str:

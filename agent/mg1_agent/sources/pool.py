@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mg1_agent.arrays import Floats
-from mg1_agent.samples import Samples
+from mg1_agent.samples import FIELDS, TIME_COUNTERS, Samples
 from mg1_agent.sources.laws import Law
 from mg1_agent.sources.simulator import RandomJobs
 
@@ -21,10 +21,15 @@ class PoolRun(NamedTuple):
 
 
 class Pool:
-    """Serves jobs in order of arrival. `workers` may be `math.inf`, and may be changed between calls."""
+    """Serves jobs in order of arrival. `workers` may be `math.inf`, and may be changed between calls.
 
-    def __init__(self, workers: float) -> None:
+    With `totals`, its polls also have the summed durations of the jobs that have ended.
+    """
+
+    def __init__(self, workers: float, totals: bool = False) -> None:
         self.workers = workers
+        self._totals = dict.fromkeys(TIME_COUNTERS if totals else (), 0.0)
+        self._unfinished = np.empty((2, 0))
         self._in_service: list[float] = []
         self._last_start = -math.inf
         self._to_come = dict.fromkeys(("arrived", "started", "completed"), np.empty(0))
@@ -46,7 +51,20 @@ class Pool:
             self._to_come[name], self._counted[name] = events[passed[-1] :], int(counters[name][-1])
         arrived, started, completed = counters.values()
         gauges = {"waiting": arrived - started, "busy": started - completed, "present": arrived - completed}
-        return Samples(times, gauges | counters)
+        totals = self._sum_durations(times, starts + sizes, sizes) if self._totals else {}
+        return Samples(times, gauges | counters | totals)
+
+    def _sum_durations(self, times: Floats, ends: Floats, sizes: Floats) -> dict[str, Floats]:
+        jobs = np.hstack([self._unfinished, [ends, sizes]])
+        jobs = jobs[:, jobs[0].argsort()]
+        ended = jobs[0].searchsorted(times, side="right")
+        columns = {
+            name: np.cumsum(np.r_[before, jobs[1] ** FIELDS[name].time_power])[ended]
+            for name, before in self._totals.items()
+        }
+        self._totals = {name: float(column[-1]) for name, column in columns.items()}
+        self._unfinished = jobs[:, ended[-1] :]
+        return columns
 
     def _start(self, arrival: float, size: float) -> float:
         start, ends = max(arrival, self._last_start), self._in_service
@@ -70,8 +88,9 @@ class PoolSimulator(RandomJobs):
         interval: float = 0.25,
         seed: int = 0,
         start: float = 0.0,
+        totals: bool = False,
     ) -> None:
-        self.pool = Pool(workers)
+        self.pool = Pool(workers, totals)
         super().__init__(
             law, load=load * self.pool.capacity, mean=mean, interval=interval, seed=seed, start=start
         )

@@ -42,5 +42,6 @@ def schedule(times: Floats) -> Floats:
     """For each sample, the seconds from the first until it is due."""
     steps = np.diff(times, prepend=times[0])
     forward = steps[steps > 0]
-    longest = LONGEST_PAUSE * float(np.median(forward)) if len(forward) else 0.0
+    # Where polls come in pairs, half of the steps are very short, so the median would be no guide.
+    longest = LONGEST_PAUSE * float(np.quantile(forward, 0.75, method="lower")) if len(forward) else 0.0
     return np.cumsum(np.clip(steps, 0.0, longest))

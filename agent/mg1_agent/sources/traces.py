@@ -12,13 +12,13 @@ from mg1_agent.sources.simulator import workload_at
 class ServedTrace:
     """The jobs keep their times of arrival. One server, or a pool, has the speed that gives the load."""
 
-    def __init__(self, arrivals: Floats, work: Floats, load: float, workers: float | None = None) -> None:
+    def __init__(self, arrivals: Floats, work: Floats, load: float, pool: Pool | None = None) -> None:
         if work.min() < 0:
             raise InputError(f"a job in the trace has the size {work.min():g}, which is below zero")
         self.span = float(np.ptp(arrivals))
         if self.span == 0 or not work.any():
             raise InputError("a trace needs jobs that arrive at different times, and some work in them")
-        self._pool, self._arrived = Pool(workers) if workers else None, 0
+        self._pool, self._arrived = pool, 0
         load *= self._pool.capacity if self._pool else 1
         order = np.argsort(arrivals, kind="stable")
         self.arrivals = arrivals[order]

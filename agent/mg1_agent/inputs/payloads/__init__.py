@@ -26,6 +26,7 @@ from mg1_agent.inputs.payloads import (
 )
 from mg1_agent.inputs.payloads.message import DROP_REASONS, MAX_BYTES, Message
 from mg1_agent.inputs.selection import Selection
+from mg1_agent.inputs.units import scaled
 
 __all__ = ["DROP_REASONS", "Decoded", "Decoder", "read_payload"]
 
@@ -66,9 +67,15 @@ class Decoder:
         fields: Mapping[str, str] | None = None,
         counts: bool = False,
         drain_rate: float | None = 1.0,
+        duration_unit: str | None = None,
     ) -> None:
         self._selection = Selection(
-            value=value, time=time, fields=fields or {}, counts=counts, drain_rate=drain_rate
+            value=value,
+            time=time,
+            fields=fields or {},
+            counts=counts,
+            drain_rate=drain_rate,
+            duration_unit=duration_unit,
         )
         self._read_native = native.reader(self._selection)
 
@@ -77,10 +84,15 @@ class Decoder:
         if len(payload) > MAX_BYTES:
             return Decoded([], {}, {"too_large": 1})
         if samples := self._read_native(payload):
-            return Decoded(samples[0], samples[1], _NO_DROPS)
-        message = Message(self._selection, received)
-        read_payload(payload, message)
-        return _finished(message)
+            decoded = Decoded(samples[0], samples[1], _NO_DROPS)
+        else:
+            message = Message(self._selection, received)
+            read_payload(payload, message)
+            decoded = _finished(message)
+        for name, size in self._selection.duration_sizes.items():
+            if name in decoded.fields:
+                decoded.fields[name] = [scaled(value, size) for value in decoded.fields[name]]
+        return decoded
 
 
 def read_payload(payload: bytes, message: Message) -> None:

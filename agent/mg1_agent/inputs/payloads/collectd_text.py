@@ -8,11 +8,11 @@ import re
 from mg1_agent.inputs.payloads.message import Message
 from mg1_agent.inputs.payloads.readings import Reading, take_readings
 
-_VALUES = re.compile(r"(?:[0-9]{9,}+(?:\.[0-9]++)?|N)(?::[-+.\w]++){1,1000}")
+VALUES = re.compile(r"(?:[0-9]{9,}+(?:\.[0-9]++)?|N)(?::[-+.\w]++){1,1000}")
 
 
 def read(text: str, message: Message) -> bool:
-    if not _VALUES.fullmatch(text):
+    if not VALUES.fullmatch(text):
         return False
     stamp, *values = text.split(":")
     time = None if stamp == "N" else stamp  # collectd's word for now

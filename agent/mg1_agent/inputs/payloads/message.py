@@ -10,11 +10,11 @@ from math import isnan, nan
 from typing import NamedTuple
 
 from mg1_agent.inputs.labels import Labels
-from mg1_agent.inputs.literals import count, moment, number, pool_size
+from mg1_agent.inputs.literals import moment, number, reader_of
 from mg1_agent.inputs.names import time_unit
 from mg1_agent.inputs.selection import Selection
-from mg1_agent.inputs.units import UNITS, scaled
-from mg1_agent.samples import WORKERS, WORKLOAD
+from mg1_agent.inputs.units import TIME_UNITS, UNITS, scaled
+from mg1_agent.samples import FIELDS, TIME_COUNTERS, WORKLOAD
 
 MAX_BYTES = 2 << 20
 MAX_NESTING = 32
@@ -27,11 +27,11 @@ DROP_REASONS = {
     "batch_too_long": f"the message holds more than {MAX_SAMPLES:,} samples",
     "missing_field": "the message has no workload or counts, or lacks what `value`, `fields` or `time` names",
     "ambiguous": "the message holds several series, or numbers to choose from with `fields` or `value`",
-    "bad_value": "the workload is not a finite number, or a count is not a whole number",
+    "bad_value": "a value is not a finite number, or a count is not a whole number",
     "bad_time": "the time cannot be read, or a sample in a batch has none",
 }
 
-_READERS = {WORKLOAD: number, WORKERS: pool_size}
+_READERS = {name: reader_of(name) for name in FIELDS}
 
 
 class Batch(NamedTuple):
@@ -77,12 +77,16 @@ class Message:
             return
         ticks = self.selection.time_unit or (time_name and time_unit(time_name))
         seconds = [nan if time is None else moment(time, ticks) for time in times]
-        fields = {name: list(map(_READERS.get(name, count), columns[name])) for name in sorted(columns)}
+        fields = {name: list(map(_READERS[name], columns[name])) for name in sorted(columns)}
         if WORKLOAD in fields and isinstance(unit, str) and (size := UNITS.get(unit.strip(), 1)) != 1:
             if self.selection.drain_rate == 1:
                 fields[WORKLOAD] = [number(scaled(value, size)) for value in fields[WORKLOAD]]
             else:
                 labels = tuple(dict((*labels, ("unit", unit.strip()))).items())
+        elif isinstance(unit, str) and not self.selection.duration_sizes:
+            for name in fields.keys() & TIME_COUNTERS:
+                size = TIME_UNITS.get(unit.strip(), 1) ** FIELDS[name].time_power
+                fields[name] = [number(scaled(value, size)) for value in fields[name]]
         if isnan(sum(map(sum, fields.values())) + sum(seconds)):  # else all is well, as it nearly always is
             self._drop_bad(times, seconds, fields)
         if seconds:

@@ -12,7 +12,7 @@ from msgspec import UNSET, UnsetType
 from mg1_agent.inputs.literals import MILLISECONDS_END, SECONDS_END
 from mg1_agent.inputs.payloads.message import MAX_SAMPLES
 from mg1_agent.inputs.selection import Selection
-from mg1_agent.samples import JOB_FIELDS, WORKERS, WORKLOAD
+from mg1_agent.samples import FIELDS, JOB_FIELDS, WORKERS, WORKLOAD
 
 _Found = tuple[list[float], dict[str, list[float]]] | None
 
@@ -74,7 +74,7 @@ def _read_counts(payload: bytes, fewest: int) -> _Found:
             continue
         if type(column) is float:
             column = [column] * (len(times) if name == WORKERS else 1)
-        if len(column) != len(times) or not all(map(float.is_integer, column)):
+        if len(column) != len(times) or (FIELDS[name].whole and not all(map(float.is_integer, column))):
             return None
         fields[name] = column
     return _batch(times, fields) if len(fields) >= fewest and list(fields) != [WORKERS] else None

@@ -16,7 +16,7 @@ from mg1_agent.inputs.payloads.bare_number import take_unnamed
 from mg1_agent.inputs.payloads.message import Message, NoSampleError
 from mg1_agent.inputs.payloads.paths import MISSING, leaves, value_at
 from mg1_agent.inputs.selection import Selection
-from mg1_agent.samples import COUNTERS, GAUGES, WORKERS, WORKLOAD
+from mg1_agent.samples import ALL_COUNTERS, DURATION_SUM, GAUGES, WORKERS, WORKLOAD
 
 _NESTED = frozenset((list, dict))
 _LABEL_GROUPS = ("tags.", "labels.")
@@ -67,7 +67,8 @@ def locate(record: dict[str, Any], selection: Selection) -> Place:
         if names.folded(key) in counts and fields.setdefault(names.folded(key), path) != path:
             raise NoSampleError("ambiguous")
     if fields:
-        return Place(time, fields, None)
+        summed = fields.get(DURATION_SUM)
+        return Place(time, fields, summed and (_unit_beside(summed, record) or unit))
     if len(numbers) > 1:
         raise NoSampleError("ambiguous")
     if not numbers or selection.counts or names.is_status_name(numbers[0][1]):
@@ -126,7 +127,7 @@ def _may_be_sample(key: str, value: object) -> bool:
     if value is None or value == UNLIMITED:
         return (names.folded(key) == WORKERS) == (value is not None)
     if isinstance(value, str) and is_missing(value):
-        return names.folded(key) in (*GAUGES, *COUNTERS)
+        return names.folded(key) in (*GAUGES, *ALL_COUNTERS)
     if names.is_series_number_name(key) or (names.is_event_name(key) and is_calendar_time(value)):
         return False
     return isinstance(value, float | list) or not isnan(number(value))

@@ -15,7 +15,7 @@ from mg1_agent.inputs.labels import MAX_LABELS, Labels, bounded
 from mg1_agent.inputs.names import folded
 from mg1_agent.inputs.payloads.message import Message, NoSampleError
 from mg1_agent.inputs.selection import Selection
-from mg1_agent.samples import WORKLOAD
+from mg1_agent.samples import DURATION_SUM, WORKLOAD
 
 _LONGEST_REMEMBERED = 4000
 """Characters of names. A sender repeats its names in every message, so the choice among them is kept."""
@@ -117,7 +117,8 @@ def _take_counts(columns: dict[str, list[Reading]], message: Message) -> None:
             rows[time, seen[time]][field] = reading
     whole = [row for row in rows.values() if len(row) == len(columns)]
     message.drop("missing_field", len(rows) - len(whole))
-    if whole:
-        first = min(columns)
-        values = {field: [row[field].value for row in whole] for field in columns}
-        message.take(whole[0][first].labels, [row[first].time for row in whole], values)
+    first = min(columns)
+    for unit, same in groupby(whole, lambda row: row[DURATION_SUM].unit if DURATION_SUM in row else None):
+        run = list(same)
+        values = {field: [row[field].value for row in run] for field in columns}
+        message.take(run[0][first].labels, [row[first].time for row in run], values, unit)

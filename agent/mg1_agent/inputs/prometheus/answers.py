@@ -6,6 +6,7 @@ import numpy as np
 from mg1_agent.errors import InputError
 from mg1_agent.inputs.joining import Labelled, Series
 
+_MOST_WARNINGS = 10
 _NONE = msgspec.Raw(b"[]")
 
 
@@ -24,6 +25,8 @@ class _Answer(msgspec.Struct):
     data: _Data = msgspec.field(default_factory=_Data)
     error: str = ""
     warnings: list[str] = []
+    partial: bool = msgspec.field(default=False, name="isPartial")
+    """VictoriaMetrics sets this where others give a warning."""
 
 
 class QueryError(InputError):
@@ -31,7 +34,7 @@ class QueryError(InputError):
 
 
 def read_answer(document: bytes | bytearray) -> tuple[list[Labelled], list[str]]:
-    """Each series, with NaN for a value that is not finite; and the warnings, as of a partial answer."""
+    """Returns the series, with NaN for a value that is not finite, and the server's warnings."""
     try:
         answer = msgspec.json.Decoder(_Answer | list[_Result]).decode(document)
     except (ValueError, RecursionError) as error:
@@ -44,7 +47,8 @@ def read_answer(document: bytes | bytearray) -> tuple[list[Labelled], list[str]]
         Labelled(result.metric, _series(max(result.values, result.value, key=len)))
         for result in answer.data.result
     ]
-    return found, [f"Prometheus warns {warning[:300]!r}" for warning in answer.warnings]
+    warnings = answer.warnings[:_MOST_WARNINGS] + ["the answer is partial"] * answer.partial
+    return found, [f"Prometheus warns {warning[:300]!r}" for warning in warnings]
 
 
 def _series(pairs: msgspec.Raw) -> Series:

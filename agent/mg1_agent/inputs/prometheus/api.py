@@ -6,13 +6,17 @@ that grow or shrink to a size that the server allows.
 """
 
 import os
+import re
 import ssl
+import time
 from base64 import b64encode
 from collections.abc import Callable
+from http import HTTPStatus
 from http.client import HTTPException
 from pathlib import Path
+from typing import IO, Any
 from urllib.error import HTTPError, URLError
-from urllib.request import Request, urlopen
+from urllib.request import HTTPRedirectHandler, HTTPSHandler, Request, build_opener
 
 import numpy as np
 from yarl import URL
@@ -20,19 +24,30 @@ from yarl import URL
 from mg1_agent.credentials import read_secret
 from mg1_agent.errors import InputError
 from mg1_agent.inputs.joining import Labelled, Series
+from mg1_agent.inputs.literals import number
 from mg1_agent.inputs.prometheus.answers import QueryError, read_answer
 
 _VARIABLES = "MG1_PROMETHEUS_"
 _TIMEOUT = 150
 """Seconds: above Prometheus's own limit of two minutes, whose error says more."""
-_FIRST_PAGE, _SHORTEST_PAGE = 3_600_000, 1_000
-"""Milliseconds."""
+_FIRST_PAGE, _SHORTEST_PAGE, _LONGEST_PAGE = 3_600_000, 1_000, 30 * 86_400_000
+"""In milliseconds. Amazon's and Azure's managed servers refuse a range of over 32 days."""
 _PAGE_SAMPLES = 500_000
 """About 12 MB of JSON, and a hundredth of what Prometheus allows a query by default."""
-_MOST_SAMPLES = 50_000_000
-"""800 MB as arrays."""
-_TOO_MUCH = ("too many samples", "exceeded", "limit")
-"""How Prometheus, Thanos and Mimir word the refusal of a page for its size."""
+LARGEST_REPLY = 64 << 20
+"""Five times the size that a page aims for. A larger page is asked for again in parts."""
+MOST_SAMPLES, MOST_SERIES = 50_000_000, 100_000
+"""For each selector. So many samples take 800 MB as arrays."""
+_TOO_MUCH = re.compile(
+    "too many|too large|too big|exceed|limit|more than|larger than|exhausted|timed out|HTTP 413",
+    re.IGNORECASE,
+)
+"""How Prometheus, Thanos, Mimir, VictoriaMetrics and managed servers refuse a page for its size."""
+_BUSY = (429, 502, 503, 504)
+_PAUSES, _LONGEST_PAUSE = (0.5, 1, 2, 4, 8, 16), 60
+"""Seconds before a busy server is asked again. Its own Retry-After may lengthen them."""
+_TENANT_HEADERS = ("X-Scope-OrgID", "THANOS-TENANT")
+_NO_TENANT = re.compile("org.?id|tenant", re.IGNORECASE)
 
 
 class Prometheus:
@@ -48,32 +63,40 @@ class Prometheus:
         root = url.path.rstrip("/").removesuffix("/graph").removesuffix("/query").removesuffix("/api/v1")
         self._url = url.with_user(None).with_path(root)
         self._authorization = _authorization(url)
-        self._tls = _tls() if url.scheme == "https" else None
+        self._tenant = os.environ.get(f"{_VARIABLES}TENANT", "")
+        if not (self._tenant.isascii() and self._tenant.isprintable()):
+            raise InputError(f"{_VARIABLES}TENANT must be one line of ASCII")
+        self._opener = build_opener(
+            _Redirects, HTTPSHandler(context=_tls() if url.scheme == "https" else None)
+        )
         self.name = str(self._url)
         self.warnings: list[str] = []
 
     def samples(
         self, selector: str, start: float, end: float, progress: Callable[[float], None]
     ) -> list[Labelled]:
-        """Every scrape of each series that is chosen. `progress` hears the share of the time that is done."""
+        """Returns every scrape of each chosen series. `progress` is given the share that is done."""
         pages: dict[tuple[tuple[str, str], ...], list[Series]] = {}
         first, last = round(1000 * start), round(1000 * end)
-        done, length, longest, total = first, _FIRST_PAGE, last - first, 0
+        done, length, longest, total = first, _FIRST_PAGE, _LONGEST_PAGE, 0
         while done < last:
             length = min(length, longest, last - done)
             try:
                 page = self._query(f"{selector}[{length}ms]", done + length)
             except QueryError as error:
-                if length <= _SHORTEST_PAGE or not any(words in str(error) for words in _TOO_MUCH):
+                if length <= _SHORTEST_PAGE or not _TOO_MUCH.search(str(error)):
                     raise
                 longest = length // 2
                 continue
             for labels, (times, values) in page:
                 new = np.round(1000 * times) > done  # before version 3, a range includes its start
-                pages.setdefault(tuple(sorted(labels.items())), []).append(Series(times[new], values[new]))
+                if new.any():
+                    parts = pages.setdefault(tuple(sorted(labels.items())), [])
+                    parts.append(Series(times[new], values[new]))
             size = sum(len(series.times) for _, series in page)
-            if (total := total + size) > _MOST_SAMPLES:
-                raise InputError(f"it has over {_MOST_SAMPLES:,} samples: narrow the selector, or --since")
+            if (total := total + size) > MOST_SAMPLES or len(pages) > MOST_SERIES:
+                limit = f"{MOST_SAMPLES:,} samples" if total > MOST_SAMPLES else f"{MOST_SERIES:,} series"
+                raise InputError(f"it has over {limit}: narrow the selector, or shorten --since")
             done += length
             length = max(_SHORTEST_PAGE, int(length * min(4, _PAGE_SAMPLES / max(size, 1))))
             progress((done - first) / (last - first))
@@ -81,16 +104,32 @@ class Prometheus:
 
     def _query(self, query: str, milliseconds: int) -> list[Labelled]:
         url = (self._url / "api/v1/query").with_query(query=query, time=f"{milliseconds / 1000:.3f}")
-        request = Request(str(url))
+        request = Request(
+            str(url), headers=dict.fromkeys(_TENANT_HEADERS, self._tenant) if self._tenant else {}
+        )
         if self._authorization:  # a redirect may lead to another host
             request.add_unredirected_header("Authorization", self._authorization)
+        for pause in (*_PAUSES, 0):
+            status, retry_after, body = self._fetch(request)
+            if status not in _BUSY or not pause:
+                break
+            time.sleep(min(max(pause, number(retry_after)), _LONGEST_PAUSE))
+        if status != HTTPStatus.OK:
+            raise self._refusal(status, body)
+        found, warnings = read_answer(body)
+        self.warnings += [warning for warning in warnings if warning not in self.warnings]
+        return found
+
+    def _fetch(self, request: Request) -> tuple[int, str | None, bytes]:
+        """Returns the status, the header Retry-After and the body."""
         try:
-            with urlopen(request, timeout=_TIMEOUT, context=self._tls) as response:
-                found, warnings = read_answer(response.read())
-        except HTTPError as error:
-            with error:
-                raise self._refusal(error) from None
-        except (OSError, HTTPException) as error:
+            try:
+                response = self._opener.open(request, timeout=_TIMEOUT)
+            except HTTPError as error:
+                response = error
+            with response:
+                body = response.read(LARGEST_REPLY + 1)
+        except (OSError, HTTPException, ValueError) as error:
             cause = error.reason if isinstance(error, URLError) else error
             if isinstance(cause, ssl.SSLCertVerificationError):
                 raise InputError(
@@ -100,24 +139,38 @@ class Prometheus:
             raise InputError(
                 f"cannot be reached: {getattr(cause, 'strerror', None) or ascii(cause)}"
             ) from None
-        self.warnings += [warning for warning in warnings if warning not in self.warnings]
-        return found
+        if len(body) > LARGEST_REPLY:
+            raise QueryError(f"its reply is larger than the limit of {LARGEST_REPLY >> 20} MiB")
+        return response.status, response.headers["Retry-After"], body
 
-    def _refusal(self, error: HTTPError) -> InputError:
-        if error.code in (401, 403):
+    def _refusal(self, status: int, body: bytes) -> InputError:
+        said = body[:300].decode(errors="replace").strip()
+        if status in (400, 401, 403) and _NO_TENANT.search(said):
+            wants = "refuses the tenant" if self._tenant else "wants a tenant"
+            return InputError(f"it {wants} (HTTP {status}, {said!r}): see {_VARIABLES}TENANT")
+        if status in (401, 403):
             wants = "refuses the login" if self._authorization else "wants a login"
             return InputError(
-                f"it {wants} (HTTP {error.code}): see {_VARIABLES}TOKEN, "
+                f"it {wants} (HTTP {status}): see {_VARIABLES}TOKEN, "
                 f"or {_VARIABLES}USERNAME and {_VARIABLES}PASSWORD"
             )
+        if status == HTTPStatus.NOT_FOUND:
+            return InputError("it answers HTTP 404: give the URL under which /api/v1/query is")
+        if status == HTTPStatus.TOO_MANY_REQUESTS:
+            return InputError(f"it still answers HTTP 429 after {len(_PAUSES)} pauses ({said!r}): try later")
         try:
-            read_answer(error.read())
-        except QueryError as said:
-            return said
-        except (InputError, OSError, HTTPException):
+            read_answer(body)
+        except QueryError as error:
+            return error
+        except InputError:
             pass
-        hint = ": give the URL under which /api/v1/query is" if error.code == 404 else ""
-        return InputError(f"it answers HTTP {error.code}{hint}")
+        return QueryError(f"it answers HTTP {status}" + (f": {said!r}" if said else ""))
+
+
+class _Redirects(HTTPRedirectHandler):
+    def redirect_request(self, request: Request, response: IO[bytes], *details: Any) -> Request | None:
+        response.close()  # urllib would read all of its body, however long
+        return super().redirect_request(request, response, *details)
 
 
 def _secret(name: str) -> str | None:

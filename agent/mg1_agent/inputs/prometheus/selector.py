@@ -30,6 +30,10 @@ _ESCAPE = re.compile(r"\\(?:x([0-9a-fA-F]{2})|u([0-9a-fA-F]{4})|U(000[0-9a-fA-F]
 _ESCAPED = dict(zip("abfnrtv\\\"'/", "\a\b\f\n\r\t\v\\\"'/", strict=True))
 
 
+class NotASelector(InputError):
+    pass
+
+
 class Selector(NamedTuple):
     name: str
     """The metric's name. It is empty only if `parse` was not strict."""
@@ -57,7 +61,7 @@ class Selector(NamedTuple):
                 if strict and "~" in operator:
                     re.compile(value)
         except (ValueError, OverflowError, RecursionError, re.error):
-            raise InputError(
+            raise NotASelector(
                 f"{text!r} is not a selector: a metric is a name with labels, such as "
                 """'jobs{pool="a"}', or the sum of one, such as 'sum without (code) (jobs)'"""
             ) from None
@@ -91,11 +95,13 @@ class Selector(NamedTuple):
         """The selector without its sum, in the strict PromQL that a server takes."""
         bare = self.name == escaped(self.name)
         matchers = self.matchers if bare else ((NAME, "=", self.name), *self.matchers)
-        inside = ",".join(
-            f"{label if label and label == escaped(label) else _quoted(label)}{operator}{_quoted(value)}"
-            for label, operator, value in matchers
-        )
+        inside = ",".join(_label(label) + operator + _quoted(value) for label, operator, value in matchers)
         return (self.name if bare else "") + (f"{{{inside}}}" if inside else "")
+
+    def text(self) -> str:
+        """The whole selector, as `parse` takes it."""
+        clause = f"{'without' if self.without else 'by'} ({','.join(map(_label, self.grouping))})"
+        return f"sum {clause} ({self.query()})" if self.summed else self.query()
 
 
 def escaped(name: str) -> str:
@@ -138,6 +144,10 @@ def _unescaped(escape: re.Match[str]) -> str:
     """An escape that PromQL lacks, such as `\\d`, is left for the regular expression."""
     code = escape[1] or escape[2] or escape[3]
     return chr(int(code, 16)) if code else _ESCAPED.get(escape[4], escape[0])
+
+
+def _label(name: str) -> str:
+    return name if name and name == escaped(name) else _quoted(name)
 
 
 def _quoted(text: str) -> str:

@@ -5,6 +5,7 @@ and a label names the field: they are joined on their other labels and their tim
 """
 
 import re
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -14,14 +15,16 @@ from mg1_agent.errors import InputError
 from mg1_agent.inputs.joining import Labelled, Queue, Series, join_labels, join_times
 from mg1_agent.inputs.labels import series_name
 from mg1_agent.inputs.names import folded
-from mg1_agent.inputs.prometheus.promql import matches
+from mg1_agent.inputs.prometheus import scrapes
+from mg1_agent.inputs.prometheus.selector import NAME, NotASelector, Selector
 from mg1_agent.inputs.selection import NAME_THE_COUNTS, Selection
 from mg1_agent.inputs.tables.file_options import NO_TIME, Options
 from mg1_agent.inputs.tables.recording import MOST_SERIES, Recording
 from mg1_agent.inputs.tables.separation import separate, stretches
 from mg1_agent.inputs.tables.skipped import excerpt
 from mg1_agent.inputs.tables.times import spread
-from mg1_agent.samples import WORKERS, WORKLOAD, Samples
+from mg1_agent.inputs.units import scaled
+from mg1_agent.samples import FIELDS, WORKERS, WORKLOAD, Samples
 
 
 class Table(NamedTuple):
@@ -56,7 +59,7 @@ def assemble(recording: Recording, options: Options) -> list[Table]:
         if (queue := _queue(recording, rows, None if timed else options.interval)).fields
     ]
     if recording.wanted:
-        queues = _pivoted(queues, keys, recording.wanted, notes)
+        queues = _pivoted(queues, keys, recording.wanted, notes, recording.scraped)
     queues = [Queue({key: labels[key] for key in keys if key in labels}, fields) for labels, fields in queues]
     return tables_of(queues, options, notes)
 
@@ -109,15 +112,15 @@ def _queue(recording: Recording, rows: Ints | slice, interval: float | None) -> 
     return Queue(labels, fields)
 
 
-def _pivoted(queues: list[Queue], keys: list[str], wanted: Selection, notes: list[str]) -> list[Queue]:
+def _pivoted(
+    queues: list[Queue], keys: list[str], wanted: Selection, notes: list[str], scraped: bool
+) -> list[Queue]:
     """Joins the series that are fields of one queue. If there are none, each is a queue."""
     plain = [queue for queue in queues if WORKLOAD in queue.fields]
-    whole = [queue for queue in plain if not np.any(queue.fields[WORKLOAD].values % 1)]
-    own_names = wanted.counts_among(name for queue in whole for name in _names(queue))
-    found = {
-        field: [queue for queue in plain if folded(source) in _names(queue) or matches(source, queue.labels)]
-        for field, source in wanted.sources.items()
-    } | {field: [queue for queue in whole if field in _names(queue)] for field in sorted(own_names)}
+    by_own_name = {field: [queue for queue in plain if _can_be(field, queue)] for field in FIELDS}
+    own_names = wanted.counts_among(field for field, some in by_own_name.items() if some)
+    found = {field: _chosen(plain, source) for field, source in wanted.sources.items()}
+    found |= {field: by_own_name[field] for field in sorted(own_names)}
     for field, source in wanted.sources.items():
         if not found[field]:
             known = ", ".join(excerpt(series_name(queue.labels.items())) for queue in queues[:6])
@@ -135,11 +138,32 @@ def _pivoted(queues: list[Queue], keys: list[str], wanted: Selection, notes: lis
         ]
         for field, some in found.items()
     }
+    if scraped:
+        labelled = scrapes.with_absences(labelled, [], notes)
+    for field, source in wanted.sources.items():
+        with suppress(NotASelector):
+            labelled[field] = scrapes.summed(
+                labelled[field], Selector.parse(source, strict=False), field, found
+            )
     used = {id(queue) for some in found.values() for queue in some}
     if others := [queue for queue in plain if id(queue) not in used and not wanted.sources]:
         example = excerpt(series_name(others[0].labels.items()))
         notes.append(f"passed over {len(others):,} series that are not counts of jobs, such as {example}")
     return join_labels(labelled, notes) + [queue for queue in queues if WORKLOAD not in queue.fields]
+
+
+def _can_be(field: str, queue: Queue) -> bool:
+    """Whether a series has this field's name, and values that the field can have."""
+    return field in _names(queue) and not (FIELDS[field].whole and np.any(queue.fields[WORKLOAD].values % 1))
+
+
+def _chosen(queues: list[Queue], source: str) -> list[Queue]:
+    """The series that a source chooses, as a name or as a selector."""
+    found = [queue for queue in queues if folded(source) in _names(queue)]
+    with suppress(NotASelector, re.error):
+        selector = Selector.parse(source, strict=False)
+        return found or [queue for queue in queues if NAME in queue.labels and selector.matches(queue.labels)]
+    return found
 
 
 def _names(queue: Queue) -> set[str]:
@@ -168,4 +192,8 @@ def _table(queue: Queue, keys: list[str], options: Options) -> Table:
         except InputError as error:
             raise InputError(f"{of}{error}") from None
         notes += [of + note] if note else []
+    sizes = options.selection().duration_sizes
+    fields = {
+        field: scaled(column, sizes[field]) if field in sizes else column for field, column in fields.items()
+    }
     return Table(name, Samples(times, fields), notes)

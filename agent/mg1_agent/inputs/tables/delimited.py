@@ -27,7 +27,7 @@ from mg1_agent.inputs.tables.recording import Recorder, Recording
 from mg1_agent.inputs.tables.rows import NO_DELIMITER, PADDING, SPACES, Row, split_rows
 from mg1_agent.inputs.tables.skipped import Skipped
 from mg1_agent.inputs.tables.times import in_seconds
-from mg1_agent.samples import WORKERS, WORKLOAD
+from mg1_agent.samples import FIELDS, WORKERS, WORKLOAD
 
 _BLANK = "an empty line may stand for a lost sample"
 _BAD_TIME = "the time cannot be read"
@@ -61,7 +61,8 @@ class _Reader:
         self._recorder = Recorder(sure={columns.name(column) for column in columns.sure})
         self._skipped = Skipped()
         self._taken = 0
-        subject = "the workload" if WORKLOAD in columns.fields else "a count"
+        counts_only = all(FIELDS[name].whole for name in columns.fields)
+        subject = "the workload" if WORKLOAD in columns.fields else "a count" if counts_only else "a total"
         self._empty, self._bad_value = f"{subject} is missing", f"{subject} is not a number"
 
     def read(self, block: str) -> None:
@@ -242,6 +243,6 @@ class _Reader:
 
 
 def _are_whole(fields: dict[str, Floats]) -> Bools:
-    """For each row, whether its counts are whole. A workload need not be."""
-    whole = [(np.floor(column) == column) | (name == WORKLOAD) for name, column in fields.items()]
+    """For each row, whether the fields that must be whole numbers are so."""
+    whole = [(np.floor(column) == column) | (not FIELDS[name].whole) for name, column in fields.items()]
     return np.asarray(np.all(whole, axis=0))

@@ -8,7 +8,7 @@ import numpy as np
 
 from mg1_agent.inputs.joining import Labelled, Series
 from mg1_agent.inputs.prometheus.answers import read_answer
-from mg1_agent.inputs.prometheus.promql import SERIES, labels_of
+from mg1_agent.inputs.prometheus.selector import SERIES, labels_of
 from mg1_agent.inputs.tables.delimited import read_delimited
 from mg1_agent.inputs.tables.file_options import Options
 from mg1_agent.inputs.tables.recording import Recorder, Recording
@@ -95,6 +95,7 @@ def _recording(found: Iterable[Labelled], options: Options, skipped: Skipped) ->
         recorder.append(times, {WORKLOAD: values}, {name: [text] for name, text in labels.items()})
     recording = recorder.finish()
     recording.wanted, recording.notes = options.selection(), skipped.notes()
+    recording.scraped = not lost
     if lost:
         recording.notes.append(f"skipped {lost:,} samples that are NaN or infinite")
     return recording

@@ -26,6 +26,7 @@ class Options:
     counts: bool = False
     """Whether `--workers` was given."""
     drain_rate: float | None = 1.0
+    duration_unit: str | None = None
     periodic: bool = True
     """False for a trace of jobs, whose times show nothing of its series or its clock."""
 
@@ -37,4 +38,5 @@ class Options:
             counts=self.counts,
             time_unit=self.time_unit,
             drain_rate=self.drain_rate,
+            duration_unit=self.duration_unit,
         )

@@ -19,7 +19,7 @@ from mg1_agent.arrays import Floats, Ints
 from mg1_agent.errors import InputError
 from mg1_agent.inputs import literals, names
 from mg1_agent.inputs.labels import Labels
-from mg1_agent.inputs.payloads import DROP_REASONS, native, read_payload
+from mg1_agent.inputs.payloads import DROP_REASONS, collectd_text, native, read_payload
 from mg1_agent.inputs.payloads.message import Batch, Message
 from mg1_agent.inputs.selection import Selection
 from mg1_agent.inputs.tables.dates import DateColumn, is_date
@@ -29,7 +29,7 @@ from mg1_agent.inputs.tables.shapes import Alike, sort_by_shape
 from mg1_agent.inputs.tables.skipped import Skipped
 from mg1_agent.inputs.tables.times import in_seconds
 from mg1_agent.inputs.units import UNITS, scaled
-from mg1_agent.samples import WORKERS, WORKLOAD
+from mg1_agent.samples import FIELDS, WORKERS, WORKLOAD
 
 JSON_START = r'\{\s*"|\[\s*[\[{]|\[\s*[-0-9][-+.eE0-9]*\s*,'
 _LINE_PROTOCOL = r"(?:\\.|[^ \n])++ [^ =\n]++=[^\n]* [0-9]{10,19}$"
@@ -38,7 +38,7 @@ _PAYLOAD = rf"{JSON_START}|{_LINE_PROTOCOL}|[-+.:0-9eE]++\x00?$"
 # `mosquitto_sub -v` puts the topic before each message, and with `-F '%U %t %p'` the time before that.
 _TOPIC = r"[^\W\d][^\n/,;\t{=]*+/[^\n,;\t{=]*?|[$/][^\n,;\t{=]*?|[\w-]++(?= \{)"
 _PREFIX = re.compile(rf"(?:({_RECEIVED}) )?({_TOPIC}) (?={_PAYLOAD})", re.MULTILINE)
-_MESSAGE = re.compile(f"{JSON_START}|{_LINE_PROTOCOL}", re.MULTILINE)
+_MESSAGE = re.compile(f"{JSON_START}|{_LINE_PROTOCOL}|{collectd_text.VALUES.pattern}\0?$", re.MULTILINE)
 _JOBS_TOPIC = re.compile("mg1/[^/]+/jobs")
 _COMMENTS = re.compile(r"(?:\s++|#.*+)*+")
 _UNTIMED = "the time is missing"
@@ -244,7 +244,7 @@ def _numbers(values: Sequence[object], field: str) -> Floats:
             isinstance(values[0], str) and not field and types == {str} and all(":" in str(v) for v in values)
         )
         numbers = np.full(len(values), np.nan) if is_dated else np.array(list(map(literals.number, values)))
-    is_good = np.isfinite(numbers) & ((field in ("", WORKLOAD)) | (np.floor(numbers) == numbers))
+    is_good = np.isfinite(numbers) & ((not field or not FIELDS[field].whole) | (np.floor(numbers) == numbers))
     return np.where(is_good, numbers, np.nan)
 
 

@@ -42,6 +42,8 @@ class Recording:
     """Where the names of fields may stand among the labels: what to look for there."""
     must_be_labels: dict[str, str] = field(default_factory=dict)
     """Columns that were taken for labels, each with the error to give if it turns out to be none."""
+    scraped: bool = False
+    """Whether these are Prometheus's scrapes, so that a series with no sample was absent from its page."""
 
     def has_values(self) -> Bools:
         return np.asarray(np.any([~np.isnan(column) for column in self.fields.values()], axis=0))

@@ -16,7 +16,7 @@ from mg1_agent.inputs.payloads.message import MAX_NESTING, NoSampleError
 from mg1_agent.inputs.payloads.readings import choose_sources
 from mg1_agent.inputs.payloads.telegraf_json import is_metric
 from mg1_agent.inputs.selection import Selection
-from mg1_agent.samples import WORKLOAD
+from mg1_agent.samples import DURATION_SUM, WORKLOAD
 
 _parse_object = msgspec.json.Decoder(dict).decode
 
@@ -110,6 +110,8 @@ def _documents(rows: list[int], records: list[Any], _: str, selection: Selection
     if senml.is_senml([first]):
         raise NoSampleError("unreadable")
     place = plain_json.locate(first, selection)
+    if DURATION_SUM in place.fields and place.unit:
+        raise NoSampleError("unreadable")
     if any(plain_json.locate(records[at], selection) != place for at in (len(records) // 2, -1)):
         raise NoSampleError("ambiguous")  # a bad value has hidden a field
     spelled = {folded(path): path for path in columns} | {path: path for path in columns}
@@ -161,6 +163,8 @@ def _metrics(
     if time_field := telegraf.time_field_of(selection):
         times = columns.get(time_field, [""] * len(rows))
     example = readings[next(iter(chosen.values()))]
+    if DURATION_SUM in chosen and example.unit:
+        raise NoSampleError("unreadable")
     labels = dict(example.labels) | ({"field": example.names[0]} if WORKLOAD in chosen else {})
     fields = {field: columns[readings[source].names[1]] for field, source in chosen.items()}
     return Alike(
