@@ -71,6 +71,8 @@ class Description(msgspec.Struct, frozen=True):
     hints: tuple[str, ...] = ()
     no_shape: str | None = None
     """Advice, where the source cannot support more than the mean."""
+    refusal: Refusal | None = None
+    """Where the samples are known to mislead, so that even the mean would be wrong."""
 
 
 def format_time(seconds: float) -> str:
