@@ -27,6 +27,7 @@ class Episode(msgspec.Struct, frozen=True):
     onset: float | None = None
     ratio: float | None = None
     mean: float | None = None
+    traffic_ratio: float | None = None
 
 
 class Alarm:
@@ -89,7 +90,8 @@ class Alarm:
             return Drift("learning", None, note, self.events)
         if not (e := self.episode):
             return Drift("quiet", score, note, self.events)
-        return Drift("firing", max(score, 1.0), e.summary, self.events, e.change, e.onset, e.ratio, e.mean)
+        figures = e.change, e.onset, e.ratio, e.mean, e.traffic_ratio
+        return Drift("firing", max(score, 1.0), e.summary, self.events, *figures)
 
 
 def _described(episode: Episode, new: Description) -> Episode:
@@ -98,6 +100,5 @@ def _described(episode: Episode, new: Description) -> Episode:
         return episode
     stays_slower = episode.onset is not None and episode.change == "slower" and new.nearly_slower
     change = "slower" if stays_slower else new.change
-    return replace(
-        episode, summary=new.summary, change=change, onset=new.onset, ratio=new.ratio, mean=new.mean
-    )
+    figures = new.onset, new.ratio, new.mean, new.traffic_ratio
+    return Episode(new.summary, episode.steps, episode.seconds, change, *figures)

@@ -54,6 +54,7 @@ class Description(NamedTuple):
     """False where the summary is only a guess."""
     nearly_slower: bool
     """Whether a figure that is worth a page seems to have risen by half of `min_change`."""
+    traffic_ratio: float | None = None
 
 
 def describe(

@@ -17,8 +17,7 @@ import numpy as np
 
 from mg1_agent.arrays import pack, unpack
 from mg1_agent.findings import Refusal, Status
-from mg1_agent.kinds.base import DRIFT_FAILED, Estimate, Fit
-from mg1_agent.kinds.faults import FaultLog
+from mg1_agent.kinds.base import Estimate, Fit
 from mg1_agent.kinds.workload.drift import DriftDetector, DriftState
 from mg1_agent.kinds.workload.estimators import ESTIMATORS
 from mg1_agent.kinds.workload.estimators.base import Estimator
@@ -69,9 +68,9 @@ class WorkloadAnalysis:
         self._sums = {window: self._resume(window, stored.growing) for window in settings.windows.values()}
         self._statistics: dict[Window, WindowStatistics] = {}
         self._estimators: dict[tuple[Window, str], Estimator] = {}
-        self._detector = _open_detector(settings, stored.drift)
-        self._detector_failed = False
-        self._faults = FaultLog()
+        self._detector = settings.drift and DriftDetector(
+            settings.drift, stored.drift, interval=settings.interval, drain_rate=settings.drain_rate
+        )
         if (settings.interval, settings.drain_rate) != (stored.interval, stored.drain_rate):
             self._recalibrator.reconsider()
         self._advance()
@@ -82,12 +81,7 @@ class WorkloadAnalysis:
         self._work.write(self._work.end, work)
         self._advance()
         if self._detector:
-            try:
-                self._detector.extend(times, work)
-                self._detector_failed = False
-            except Exception:
-                self._detector_failed = True
-                self._faults.record("drift detector")
+            self._detector.extend(times, work)
 
     def fit(self, window: Window, estimator: str) -> Fit:
         self._pack()
@@ -124,16 +118,14 @@ class WorkloadAnalysis:
         return {WORKLOAD: newest[WORKLOAD] / drain_rate} if drain_rate else {}
 
     def drift(self) -> Drift:
-        if self._detector_failed:
-            return DRIFT_FAILED
         return self._detector.report() if self._detector else Drift()
 
     def reference_curve(self) -> list[CdfPoint]:
         return self._detector.reference_curve() if self._detector else []
 
     def accept(self) -> None:
-        if self._detector:
-            self._detector.accept()
+        if self._detector and (end := self._times.end):
+            self._detector.accept(self._times.at(end - 1))
 
     def state(self) -> bytes:
         self._pack()
@@ -191,10 +183,3 @@ class WorkloadAnalysis:
         self._times.pack(self._times.end)
         self._work.pack(self._work.end)
         self._log.pack()
-
-
-def _open_detector(settings: Settings, state: DriftState | None) -> DriftDetector | None:
-    drift, interval, drain_rate = settings.drift, settings.interval, settings.drain_rate
-    if drift and state:
-        return DriftDetector.restore(state, drift, interval=interval, drain_rate=drain_rate)
-    return DriftDetector(drift, interval=interval, drain_rate=drain_rate) if drift else None

@@ -39,17 +39,17 @@ def assert_one_episode(report, *, fires_within, resolves_within=4_000):
     fired, resolved = (event.time / INTERVAL for event in report.events)
     assert BEGINS < fired < BEGINS + fires_within
     assert ENDS < resolved < ENDS + resolves_within
-    assert report.state == "quiet"
+    assert (report.state, report.paused) == ("quiet", False)
 
 
-def assert_quiet(report):
-    assert (report.state, report.events) == ("quiet", [])
+def assert_quiet(report, *, paused=False):
+    assert (report.state, report.events, report.paused) == ("quiet", [], paused)
 
 
 def restored(detector, *, interval=None, drain_rate=1.0, **options):
     state = unpack(pack(detector.state()), DriftState)
     settings = DriftSettings(**{"reference": REFERENCE} | options)
-    return DriftDetector.restore(state, settings, interval=interval, drain_rate=drain_rate)
+    return DriftDetector(settings, state, interval=interval, drain_rate=drain_rate)
 
 
 class TestChanges:
@@ -123,7 +123,7 @@ class TestChanges:
         median = 40 * LAWS["gamma"](0.5)
         assert (before, after) == pytest.approx((median, 1.25 * median), rel=0.05)
         assert percent == pytest.approx(100 * (after / before - 1), abs=1)
-        assert report.summary.endswith(("00:03 UTC on 2027-01-16", "00:04 UTC on 2027-01-16"))
+        assert re.search("00:0[34] UTC on 2027-01-16; at the usual traffic$", report.summary)
         assert (report.state, report.change) == ("firing", "slower")
         assert report.ratio == pytest.approx(1.25, rel=0.04)
         assert report.onset == pytest.approx(midnight + BEGINS * INTERVAL * 0.04, abs=10)
@@ -272,7 +272,7 @@ class TestFaultySamples:
         times, work = queue(SAMPLES, scale=between(SAMPLES, 21_000, SAMPLES, 1.5))
         work = for_a_while(spoil(work), work)
         detector = detector_after(times[:ENDS], work[:ENDS])
-        assert_quiet(detector.report())
+        assert_quiet(detector.report(), paused=True)
         assert re.match(f"Paused.*{advice}", detector.report().summary)
         detector = restored(detector)
         detector.extend(times[ENDS:], work[ENDS:])
@@ -359,7 +359,7 @@ class TestAccepting:
     def test_accept_makes_the_present_normal(self):
         times, work = queue(32_000, load=0.4, scale=between(32_000, BEGINS, 28_000, 1.5))
         detector = detector_after(times[:14_000], work[:14_000])
-        detector.accept()
+        detector.accept(times[13_999])
         assert detector.report().state == "learning"
         assert detector.report().events[1] == DriftEvent(
             times[13_999], "resolved", "accepted as the new normal"
@@ -374,7 +374,7 @@ class TestAccepting:
         fired, accepted = report.events
         assert 400 <= accepted.time - fired.time <= 400 + 128 * INTERVAL
         assert "new normal" in accepted.summary
-        assert report.state == "quiet"
+        assert (report.state, report.paused) == ("quiet", False)
 
 
 @pytest.fixture(scope="module")

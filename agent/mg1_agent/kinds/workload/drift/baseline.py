@@ -12,11 +12,12 @@ from mg1_agent.kinds.workload.calibration import Calibration
 from mg1_agent.kinds.workload.drift.blocks import counts_of, expand
 from mg1_agent.kinds.workload.drift.changes import Sensitivity
 from mg1_agent.kinds.workload.drift.log_ratios import LogRatios
-from mg1_agent.kinds.workload.drift.reference import Reference
+from mg1_agent.kinds.workload.drift.reference import MOST_BLOCKS, Reference
 from mg1_agent.kinds.workload.estimators.likelihood import LikelihoodEstimate, fit_counts
 from mg1_agent.settings import DriftSettings
 
 CURVE_POINTS = 60
+Z95 = 1.96
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,8 @@ class Baseline:
     """Rows: the fields of a `CdfPoint`."""
     long_job: float
     """Seconds within which nine jobs in ten end."""
+    rate: Figure
+    """Jobs in a sampling interval."""
 
 
 def baseline_of(reference: Reference, settings: DriftSettings) -> Baseline | Refusal:
@@ -42,7 +45,16 @@ def baseline_of(reference: Reference, settings: DriftSettings) -> Baseline | Ref
         figures_of(fit, reference.calibration),
         curve,
         float(long_job),
+        # The keys leave out the blocks in which the queue was idle.
+        rate_of(fit, 1.0 if len(keys) >= MOST_BLOCKS else min(keys.size / reference.samples, 1.0)),
     )
+
+
+def rate_of(fit: LikelihoodEstimate, share: float = 1.0) -> Figure:
+    """The arrival rate over a time of which the fit covers `share`, the rest being idle."""
+    rate = fit.arrival_rate
+    error = math.log(rate.value / rate.lower) / Z95 if rate.value and rate.lower else math.inf
+    return Figure(fit.jobs_per_interval * share, error)
 
 
 def figures_of(fit: LikelihoodEstimate, calibration: Calibration) -> Figures:

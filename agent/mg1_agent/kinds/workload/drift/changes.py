@@ -14,13 +14,12 @@ import numpy as np
 from mg1_agent.arrays import Floats
 from mg1_agent.drift.cusum import threshold_for
 from mg1_agent.drift.description import Direction
+from mg1_agent.drift.detector import FINEST_CHANGE
 from mg1_agent.kinds.workload.calibration import Calibration
 from mg1_agent.kinds.workload.drift.blocks import BLOCK
 from mg1_agent.kinds.workload.estimators.likelihood.burst_bias import ON_MEAN, bias_of_bursts
 from mg1_agent.settings import DriftSettings
 
-FINEST_CHANGE = 0.01
-"""A smaller `min_change` counts as this: sizes are known only to a cell, which is wider."""
 DEGREES = {"a little": (1,), "clearly": (2,), "much": range(3, 10)}
 """How many times `min_change` all jobs grow or shrink by."""
 LONGER_SHARES, SHORTER_SHARES, TAIL_SHARE, RARE_SHARE = (0.06, 0.4, 0.02), (0.03, 0.25, 0.01), 0.12, 0.01

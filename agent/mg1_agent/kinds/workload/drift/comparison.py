@@ -16,10 +16,12 @@ import numpy as np
 
 from mg1_agent.arrays import Floats
 from mg1_agent.drift.cusum import Cusums, CusumsState
-from mg1_agent.drift.description import Description, Suspect, describe
+from mg1_agent.drift.description import Suspect
+from mg1_agent.drift.detector import Finding
+from mg1_agent.drift.traffic import Traffic
 from mg1_agent.findings import Refusal
 from mg1_agent.kinds.workload.calibration import Calibration
-from mg1_agent.kinds.workload.drift.baseline import Baseline, figures_of
+from mg1_agent.kinds.workload.drift.baseline import Baseline, figures_of, rate_of
 from mg1_agent.kinds.workload.drift.blocks import BLOCK, Keys, RecentKeys, counts_of
 from mg1_agent.kinds.workload.drift.changes import Sensitivity
 from mg1_agent.kinds.workload.drift.drain_tracking import Drain, Sign
@@ -134,7 +136,7 @@ class Comparison:
             self._recent.keep(self.cusums.longest_age)
             yield times[i]
 
-    def describe(self, baseline: Baseline, now: float, *, again: bool) -> Description:
+    def finding(self, baseline: Baseline, *, again: bool) -> Finding:
         """What has changed since the likeliest onset. It costs a fit.
 
         When it is described `again`, a slowdown comes before an older change that has more evidence.
@@ -143,16 +145,12 @@ class Comparison:
         # The change began within the first of these blocks, so that one is left out.
         keys = self._recent.latest(max(leader.age - 1, 1))
         fit = fit_counts(counts_of(keys), self.calibration.interval)
-        after = {} if isinstance(fit, Refusal) else figures_of(fit, self._drain.reading(self.calibration))
-        suspect = self._suspect(index)
-        return describe(
-            baseline.figures,
-            after,
-            suspect,
-            min_change=self.sensitivity.min_change,
-            onset=leader.onset,
-            now=now,
-        )
+        if isinstance(fit, Refusal):
+            return Finding(baseline.figures, {}, self._suspect(index), leader.onset)
+        (rate, error), (usual, usual_error) = rate_of(fit), baseline.rate
+        after = figures_of(fit, self._drain.reading(self.calibration))
+        traffic = Traffic(rate / usual, math.hypot(error, usual_error))
+        return Finding(baseline.figures, after, self._suspect(index), leader.onset, traffic)
 
     def _suspect(self, leader: int) -> Suspect:
         """The server, or else the leading change. That is named if no other kind has nearly its evidence."""

@@ -1,39 +1,41 @@
-"""One queue's drift detector: it learns, compares, fires, resolves and learns again.
+"""The drift detector for workloads.
 
 Theory of operation. Samples wait until they fill a *part* while the reference is learned, or a *block* once
 it is complete. Both are counted from fixed places in the stream, so batching changes nothing. Before the
 alarm acts on a block, the latest samples get the input checks; if they fail, their evidence is taken back.
 """
 
-from functools import partial
-from typing import Self
+import math
 
 import msgspec
 import numpy as np
+from msgspec.structs import asdict, astuple, replace
 
 from mg1_agent.arrays import Floats
-from mg1_agent.drift.alarm import ACCEPTED, Alarm, Episode
+from mg1_agent.drift.alarm import Episode
+from mg1_agent.drift.cusum import Cusums
+from mg1_agent.drift.detector import TOO_COARSE, Detector, DetectorState, Finding
 from mg1_agent.findings import Refusal, format_time
-from mg1_agent.kinds.workload.drift import input_checks
+from mg1_agent.kinds.workload.drift import input_checks, reference
 from mg1_agent.kinds.workload.drift.baseline import Baseline, baseline_of
 from mg1_agent.kinds.workload.drift.blocks import BLOCK, SampleBuffer
 from mg1_agent.kinds.workload.drift.comparison import Checkpoint, Comparison, ComparisonState
-from mg1_agent.kinds.workload.drift.reference import Reference, coarsened, extend, jobs_needed, part_size
-from mg1_agent.report import CdfPoint, Drift, DriftEvent
-from mg1_agent.settings import DriftSettings
+from mg1_agent.kinds.workload.drift.reference import LARGEST_PART, Reference
+from mg1_agent.report import CdfPoint, Drift
+from mg1_agent.settings import LEAST_REFERENCE, MOST_WINDOW_SAMPLES, DriftSettings
 
 MOST_WAITING = 64 * BLOCK
-"""So many samples may wait for a report, which keeps `extend` cheap and lets blocks share their overhead."""
+"""This many samples may wait for a report, which keeps `extend` cheap and lets blocks share work."""
 SAME_SETTING, SAME_INTERVAL = 0.05, 0.2
 """The shares by which a new setting, and the interval of one block, may differ from the reference's."""
 HOPELESS = 3
-"""With so many jobs for each sample that was asked for and still no estimate, more will not help."""
-TOO_COARSE = 1.5
-"""A reference that cannot show so many times `min_change` says so."""
+"""With this many jobs for each sample that was asked for and still no estimate, more will not help."""
 NOISY_BLOCKS = 16
-"""So many noisy blocks in quick succession show that the noise has come to stay."""
+"""This many noisy blocks in quick succession show that the noise has come to stay."""
 PAUSED_AFTER = 8 * BLOCK
-"""So many samples in a row that cannot be read are worth a mention."""
+"""The detector counts as paused after this many samples in a row that cannot be read."""
+SPARE = 1.01
+"""A reference that is set by time takes this many times the samples, so that jitter cannot leave it short."""
 
 
 class StoredEpisode(Episode, frozen=True):
@@ -41,173 +43,183 @@ class StoredEpisode(Episode, frozen=True):
     """As it was when the samples last passed the sender's checks."""
 
 
-class DriftState(msgspec.Struct, frozen=True, kw_only=True):
+class DriftState(DetectorState, kw_only=True):
     interval: float | None
     drain_rate: float | None
-    """Both as they were configured."""
-    times: Floats
-    work: Floats
-    """The samples that wait for their block, or their part of the reference, to fill."""
+    """This and `interval` are as they were configured."""
+    times: Floats = msgspec.field(default_factory=lambda: np.empty(0))
+    work: Floats = msgspec.field(default_factory=lambda: np.empty(0))
+    """With `times`, the samples that wait for their block, or their part of the reference, to fill."""
     reference: Reference | None = None
-    obstacle: str = ""
-    """Why learning goes on for longer than was set."""
     least_change: float = 0.0
     """About the smallest change that the reference can show."""
     comparison: ComparisonState | None = msgspec.field(default=None, name="watch")
     """None while learning."""
     episode: StoredEpisode | None = None
-    events: list[DriftEvent] = []
     last_time: float = 0.0
-    """Of the last sample that was weighed."""
+    """The time of the last sample that was weighed."""
     weighed: tuple[Floats, Floats] | None = None
     """The times and the work of the latest samples that were weighed."""
     fault: str = ""
     """What is wrong with the sender. No sample is weighed until it is put right."""
 
 
-class DriftDetector:
-    """`interval` and `drain_rate` are None where they are to be learned from the samples."""
+class DriftDetector(Detector[DriftState]):
+    """`interval` and `drain_rate` are None where they are to be learned from the samples.
 
-    def __init__(self, settings: DriftSettings, *, interval: float | None, drain_rate: float | None) -> None:
-        self._settings, self._interval, self._drain_rate = settings, interval, drain_rate
-        self._part = part_size(settings.reference)
-        self._waiting = SampleBuffer()
-        self._alarm = Alarm(settings)
-        self._last_time = 0.0
-        self._forget()
+    The reference in a stored `state` stays, unless a new `interval` or `drain_rate` contradicts it.
+    """
 
-    def _forget(self) -> None:
-        self._reference: Reference | None = None
-        self._obstacle, self._least_change = "", 0.0
+    def __init__(
+        self,
+        settings: DriftSettings,
+        state: DriftState | None = None,
+        *,
+        interval: float | None,
+        drain_rate: float | None,
+    ) -> None:
+        fresh = DriftState(interval=interval, drain_rate=drain_rate)
+        state = state or fresh
+        episode = state.episode and Episode(*astuple(state.episode)[:-1])
+        kept = {name: getattr(fresh, name) for name in ("interval", "drain_rate", "times", "work", "weighed")}
+        super().__init__(settings, replace(state, **kept, comparison=None, episode=episode))
+        self._waiting, self._weighed = SampleBuffer(), SampleBuffer()
+        self._waiting.append(state.times, state.work)
+        if state.weighed:
+            self._weighed.append(*state.weighed)
+        self._checkpoint = state.episode.checkpoint if state.episode else None
         self._baseline: Baseline | None = None
         self._comparison: Comparison | None = None
-        self._checkpoint: Checkpoint | None = None
-        self._weighed, self._fault = SampleBuffer(), ""
+        if not state.reference:
+            return
+        known = state.reference.calibration
+        if state.comparison:
+            self._comparison = Comparison(known, settings, state.comparison)
+        elif not state.samples:  # formats 1 and 2 counted them in the reference alone
+            self._state.samples = state.reference.samples
+            self._state.seconds = state.reference.samples * known.interval
+        if _contradicts(interval, state.interval, known.interval):
+            self._learn_again(state.last_time, "the configured interval has changed")
+        if _contradicts(drain_rate, state.drain_rate, known.drain_rate):
+            self._learn_again(state.last_time, "the configured drain rate has changed")
 
     def extend(self, times: Floats, work: Floats) -> None:
         """Take raw samples, ordered and without duplicates. How they are batched changes nothing."""
         for start in range(0, len(times), MOST_WAITING):
             self._waiting.append(times[start : start + MOST_WAITING], work[start : start + MOST_WAITING])
-            if len(self._waiting) >= MOST_WAITING + (0 if self._comparison else self._part):
+            if len(self._waiting) >= MOST_WAITING + (0 if self._comparison else LARGEST_PART):
                 self._catch_up()
 
     def report(self) -> Drift:
         self._catch_up()
-        if not self._comparison:
-            return self._alarm.report(None, self._progress())
-        return self._alarm.report(self._comparison.cusums.score, self._blind_spot(self._comparison))
+        return super().report()
 
     def reference_curve(self) -> list[CdfPoint]:
-        """The CDF that counts as normal; empty while learning."""
         self._catch_up()
         baseline = self._derive() if self._comparison else None
         return [CdfPoint(*row) for row in baseline.curve.tolist()] if baseline else []
 
-    def accept(self) -> None:
-        """Make the present normal: the samples from now on are the new reference."""
+    def accept(self, now: float) -> None:
         self._catch_up()
-        if self._waiting:
-            self._last_time = float(self._waiting.peek(len(self._waiting))[0][-1])
-        self._waiting = SampleBuffer()
-        self._learn_again(ACCEPTED)
+        self._waiting, self._state.last_time = SampleBuffer(), now
+        super().accept(now)
 
     def state(self) -> DriftState:
         times, work = self._waiting.peek(len(self._waiting))
         episode = self._alarm.episode
-        return DriftState(
-            interval=self._interval,
-            drain_rate=self._drain_rate,
+        return replace(
+            super().state(),
             times=times,
             work=work,
-            reference=self._reference,
-            obstacle=self._obstacle,
-            least_change=self._least_change,
             comparison=self._comparison.state() if self._comparison else None,
-            episode=StoredEpisode(**msgspec.structs.asdict(episode), checkpoint=self._checkpoint)
-            if episode
-            else None,
-            events=self._alarm.events,
-            last_time=self._last_time,
+            episode=episode and StoredEpisode(**asdict(episode), checkpoint=self._checkpoint),
             weighed=self._weighed.peek(input_checks.CHECKED),
-            fault=self._fault,
         )
 
-    @classmethod
-    def restore(
-        cls, state: DriftState, settings: DriftSettings, *, interval: float | None, drain_rate: float | None
-    ) -> Self:
-        """Go on from `state`. The reference stays unless a new `interval` or `drain_rate` contradicts it."""
-        self = cls(settings, interval=interval, drain_rate=drain_rate)
-        self._waiting.append(state.times, state.work)
-        episode = state.episode and Episode(*msgspec.structs.astuple(state.episode)[:-1])
-        self._alarm = Alarm(settings, state.events, episode)
-        self._reference, self._obstacle, self._last_time = state.reference, state.obstacle, state.last_time
-        self._least_change, self._fault = state.least_change, state.fault
-        if state.weighed:
-            self._weighed.append(*state.weighed)
-        self._checkpoint = state.episode.checkpoint if state.episode else None
-        if state.reference:
-            known = state.reference.calibration
-            self._comparison = (
-                Comparison(known, self._settings, state.comparison) if state.comparison else None
-            )
-            if _contradicts(interval, state.interval, known.interval):
-                self._learn_again("the configured interval has changed")
-            if _contradicts(drain_rate, state.drain_rate, known.drain_rate):
-                self._learn_again("the configured drain rate has changed")
-        return self
+    @property
+    def _cusums(self) -> Cusums | None:
+        return self._comparison.cusums if self._comparison else None
+
+    def _pending(self) -> tuple[int, float]:
+        times, _ = self._waiting.peek(len(self._waiting))
+        return len(times), float(times[-1] - times[0]) if len(times) else 0.0
+
+    def _forget(self) -> None:
+        self._state.reference, self._state.least_change, self._state.fault = None, 0.0, ""
+        self._baseline = self._comparison = self._checkpoint = None
+        self._weighed = SampleBuffer()
 
     def _catch_up(self) -> None:
-        try:
-            while len(self._waiting) >= self._step_size:
-                self._step()
-        except Exception:
-            self._waiting = SampleBuffer()  # or the same samples would fail for ever, and pile up
-            raise
+        while len(self._waiting) >= (size := self._step_size()):
+            with self._guard(), np.errstate(all="ignore"):  # readings may be anything up to the largest float
+                self._step(size)
+            if self._failed:  # the same samples would fail for ever, and pile up
+                self._waiting = SampleBuffer()
+        if self._comparison:
+            self._state.obstacle = self._why_paused(self._comparison)
 
-    @property
     def _step_size(self) -> int:
-        return self._part if not self._comparison else input_checks.CHECKED if self._fault else BLOCK
+        if self._comparison:
+            return input_checks.CHECKED if self._state.fault else BLOCK
+        return reference.part_size(self._samples_wanted())
 
-    @np.errstate(all="ignore")  # readings may be anything up to the largest float
-    def _step(self) -> None:
+    def _samples_wanted(self) -> int:
+        seconds = self._settings.reference_seconds
+        if not seconds or len(self._waiting) < LEAST_REFERENCE:
+            return LEAST_REFERENCE if seconds else self._settings.reference
+        interval = _interval_of(self._waiting.peek(LEAST_REFERENCE)[0])
+        samples = SPARE * seconds / interval if interval > 0 else 0
+        return math.ceil(min(max(samples, LEAST_REFERENCE), MOST_WINDOW_SAMPLES))
+
+    def _step(self, size: int) -> None:
         if not self._comparison:
-            self._learn(*self._waiting.peek(self._part))
-            self._waiting.drop(self._part)
-        elif self._fault:
-            fault = input_checks.fault(
-                *self._waiting.peek(input_checks.CHECKED), self._comparison.calibration
-            )
-            self._fault = fault.advice if fault else ""
-            self._waiting.drop(input_checks.CHECKED)
+            self._take_part(*self._waiting.peek(size))
+            self._waiting.drop(size)
+        elif self._state.fault:
+            fault = input_checks.fault(*self._waiting.peek(size), self._comparison.calibration)
+            self._state.fault = fault.advice if fault else ""
+            self._waiting.drop(size)
         elif baseline := self._derive():
             self._weigh_waiting(self._comparison, baseline)
 
-    def _learn(self, times: Floats, work: Floats) -> None:
-        reference = extend(self._reference, times, work, interval=self._interval, drain_rate=self._drain_rate)
-        if isinstance(reference, Refusal):
-            self._obstacle = reference.advice
+    def _take_part(self, times: Floats, work: Floats) -> None:
+        state, now = self._state, float(times[-1])
+        longer = reference.extend(
+            state.reference, times, work, interval=state.interval, drain_rate=state.drain_rate
+        )
+        if isinstance(longer, Refusal):
+            state.obstacle = longer.advice
             return
-        self._reference, self._obstacle = reference, ""
-        if reference.samples < self._settings.reference:
-            return
-        if reference.jobs < (needed := jobs_needed(self._settings.reference)):
-            self._obstacle = f"The samples show {reference.jobs:,} jobs so far, and {needed:,} are needed."
-        elif self._derive():
-            self._comparison = Comparison(reference.calibration, self._settings)
+        if longer.samples == len(times):  # it may have started again, under another calibration
+            self._learn_again(now, "")
+        state.reference, state.obstacle = longer, ""
+        totals = reference.totals(times, work, longer.calibration)
+        self._count(totals, len(times), float(totals.seconds.sum()), now)
+        self._learn(now)
+
+    def _adopt(self, samples: int, skipped: int) -> str:
+        assert self._state.reference
+        kept = reference.shortened(self._state.reference, skipped)
+        if kept.jobs < (needed := reference.jobs_needed(self._samples_wanted())):
+            return f"The samples show {kept.jobs:,} jobs so far, and {needed:,} are needed."
+        if isinstance(baseline := baseline_of(kept, self._settings), Refusal):
+            if not skipped and kept.jobs > HOPELESS * self._samples_wanted():
+                self._learn_again(self._state.last_time, "")
+            return baseline.advice
+        self._state.reference, self._state.least_change = kept, baseline.log_ratios.smallest_change
+        self._baseline, self._comparison = baseline, Comparison(kept.calibration, self._settings)
+        return ""
 
     def _derive(self) -> Baseline | None:
-        """The baseline, made when it is first needed. If the reference gives none, learning goes on."""
-        if self._baseline or not self._reference:
+        """The baseline, which is made again after a restart. If that fails, learning starts again."""
+        if self._baseline or not self._state.reference:
             return self._baseline
-        result = baseline_of(self._reference, self._settings)
+        result = baseline_of(self._state.reference, self._settings)
         if isinstance(result, Baseline):
-            self._baseline, self._least_change = result, result.log_ratios.smallest_change
+            self._baseline, self._state.least_change = result, result.log_ratios.smallest_change
             return result
-        hopeless = self._reference.jobs > HOPELESS * self._settings.reference
-        if self._comparison or hopeless:
-            self._learn_again("the reference no longer gives an estimate")
-        self._obstacle = result.advice
+        self._learn_again(self._state.last_time, "the reference no longer gives an estimate")
+        self._state.obstacle = result.advice
         return None
 
     def _weigh_waiting(self, comparison: Comparison, baseline: Baseline) -> None:
@@ -215,7 +227,7 @@ class DriftDetector:
         times, work = (values.reshape(-1, BLOCK) for values in samples)
         for block in comparison.weigh(times, work, baseline):
             self._waiting.move(BLOCK, self._weighed, keep=input_checks.CHECKED)
-            self._last_time = float(block[-1])
+            self._state.last_time = float(block[-1])
             if comparison.newly_slower:
                 self._alarm.suspect_slower()
             acts = self._alarm.would_act(comparison.cusums.firing)
@@ -225,39 +237,40 @@ class DriftDetector:
                 self._checkpoint = comparison.checkpoint() if comparison.cusums.firing else None
             # Neither gaps nor jumps of the clock count as time spent firing.
             seconds = BLOCK * max(_interval_of(block), 0.0) if self._alarm.episode else 0.0
-            describe = partial(
-                comparison.describe, baseline, self._last_time, again=bool(self._alarm.episode)
-            )
-            if self._alarm.follow(comparison.cusums.firing, self._last_time, seconds, describe):
-                self._forget()
+            self._follow(self._state.last_time, seconds)
             self._follow_sampling(block, comparison)
             if self._comparison is not comparison:
                 return
+
+    def _finding(self, now: float) -> Finding:
+        assert self._comparison
+        assert self._baseline
+        return self._comparison.finding(self._baseline, again=bool(self._alarm.episode))
 
     def _pause_for_sender(self, comparison: Comparison) -> bool:
         """If the latest samples are no workload, undo what they did to the comparison."""
         latest = self._weighed.peek(input_checks.CHECKED)
         if comparison.stalled or not (fault := input_checks.recent_fault(*latest, comparison.calibration)):
             return False
-        self._weighed, self._fault = SampleBuffer(), fault.advice
+        self._weighed, self._state.fault = SampleBuffer(), fault.advice
         self._comparison = comparison.set_back(self._checkpoint)
         return True
 
     def _follow_sampling(self, times: Floats, comparison: Comparison) -> None:
         """Noisier samples are compared more coarsely; another interval needs a new reference."""
-        if not self._reference:
+        state = self._state
+        if not state.reference:
             return
-        known = self._reference.calibration
+        known = state.reference.calibration
         if self._has_become_noisier(comparison):
             now = input_checks.calibrated(*self._weighed.peek(input_checks.CHECKED), known)
-            self._reference, self._baseline = coarsened(self._reference, now), None
-            self._comparison = comparison.recalibrated(self._reference.calibration)
-        elif comparison.unread >= self._part and self._interval is None:
+            state.reference, self._baseline = reference.coarsened(state.reference, now), None
+            self._comparison = comparison.recalibrated(state.reference.calibration)
+        elif comparison.unread >= reference.part_size(self._settings.reference) and state.interval is None:
             interval = _interval_of(times)
             if abs(interval / known.interval - 1) > SAME_INTERVAL:
-                self._learn_again(
-                    f"samples now come every {format_time(interval)}, so the reference is learned again"
-                )
+                why = f"samples now come every {format_time(interval)}, so the reference is learned again"
+                self._learn_again(state.last_time, why)
 
     @staticmethod
     def _has_become_noisier(comparison: Comparison) -> bool:
@@ -266,36 +279,26 @@ class DriftDetector:
             and comparison.calibration.noise < comparison.calibration.interval
         )
 
-    def _learn_again(self, why: str) -> None:
-        self._alarm.resolve(self._last_time, why)
-        self._forget()
-
-    def _progress(self) -> str:
-        if self._obstacle:
-            return f"There is no reference yet. {self._obstacle}"
-        seen = len(self._waiting) + (self._reference.samples if self._reference else 0)
-        return f"Learning what is normal: {seen:,} of {self._settings.reference:,} samples."
-
-    def _blind_spot(self, comparison: Comparison) -> str:
-        """What the silence of the alarm does not cover."""
-        if self._fault:
-            return f"Paused: the samples are no workload. {self._fault}"
-        if comparison.unread >= PAUSED_AFTER:
+    def _why_paused(self, comparison: Comparison) -> str:
+        if self._state.fault:
+            return f"The samples are no workload. {self._state.fault}"
+        # A server that has stopped gives no readable pair, but the stop itself is what the alarm is about.
+        if comparison.unread >= PAUSED_AFTER and not (self._alarm.episode and comparison.stalled):
             return (
-                f"Paused: the last {comparison.unread:,} samples cannot be compared with the reference. "
+                f"The last {comparison.unread:,} samples cannot be compared with the reference. "
                 "Check the sender; if it has changed for good, accept a new normal."
             )
-        sensitivity = comparison.sensitivity
+        return ""
+
+    def _blind_spot(self) -> str:
+        assert self._comparison
+        sensitivity = self._comparison.sensitivity
         if sensitivity.burst_floor > TOO_COARSE * sensitivity.min_change:
             return (
                 f"Jobs come in bursts, so changes under about {sensitivity.burst_floor:.0%} cannot be told "
                 "from traffic: sample faster."
             )
-        if (least := self._least_change) > TOO_COARSE * sensitivity.sought:
-            return (
-                f"The reference is too short to show changes under about {least:.0%}: raise drift.reference."
-            )
-        return ""
+        return self._too_short(self._state.least_change, sensitivity.sought)
 
 
 def _contradicts(configured: float | None, before: float | None, learned: float) -> bool:

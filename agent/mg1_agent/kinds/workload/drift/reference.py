@@ -6,6 +6,7 @@ import msgspec
 import numpy as np
 
 from mg1_agent.arrays import Floats, Ints
+from mg1_agent.drift.batches import Totals
 from mg1_agent.findings import Refusal, Status
 from mg1_agent.kinds.workload.calibration import Calibration, calibrate
 from mg1_agent.kinds.workload.checks import check
@@ -38,6 +39,8 @@ FAR_BUSIER = 10
 """A part with so many times the jobs of all before it is the better one to calibrate on."""
 FEWEST_JOBS, ENOUGH_JOBS, SAMPLES_A_JOB = 100, 1_000, 20
 """A reference needs a job in so many samples. 100 show a doubling, and 1,000 a change of a fifth."""
+LEAST_QUIET = 0.1
+"""A block's jobs can be counted only if at least this share of its screened pairs has no arrival."""
 _UNSTEADY = Refusal(
     Status.DRAIN_RATE_UNKNOWN,
     "The server's drain rate moved: a reference needs a spell in which it is steady.",
@@ -98,6 +101,30 @@ def extend(
     return Reference(
         calibration, compress(kept), reference.samples + len(times), reference.jobs + int(shown.sum())
     )
+
+
+def shortened(reference: Reference, skipped: int) -> Reference:
+    """The reference without its latest `skipped` samples. Where blocks were idle, it loses some more."""
+    if not skipped:
+        return reference
+    keys = expand(reference.keys)
+    kept = keys[: -math.ceil(skipped / BLOCK + skipped / LARGEST_PART)]
+    samples = reference.samples * len(kept) // max(len(keys), 1)
+    return Reference(reference.calibration, compress(kept), samples, int(shows_work(kept).sum()))
+
+
+def totals(times: Floats, work: Floats, calibration: Calibration) -> Totals:
+    """The jobs and the work of each block's screened pairs, which show every arrival.
+
+    Those pairs are of busy times alone, so they do not give the arrival rate.
+    """
+    pairs, _ = pair_up(times, work, calibration, Carry())
+    gains, starts = np.where(pairs.screened, pairs.increment, 0.0), np.arange(0, len(times), BLOCK)
+    screened, busy, gained = (np.add.reduceat(x * 1.0, starts) for x in (pairs.screened, gains > 0, gains))
+    quiet = (screened - busy + 0.5) / (screened + 0.5)
+    jobs = -np.log(quiet) * screened * (quiet >= LEAST_QUIET)
+    seconds = np.diff(starts, append=len(times)) * calibration.interval
+    return Totals(seconds, 0 * jobs, jobs, gained * calibration.interval)
 
 
 def coarsened(reference: Reference, now: Calibration) -> Reference:
