@@ -9,10 +9,9 @@ import numpy as np
 
 from mg1_agent.arrays import pack, unpack
 from mg1_agent.findings import Refusal, Status
-from mg1_agent.kinds.base import DRIFT_FAILED, Fit
-from mg1_agent.kinds.faults import FaultLog
+from mg1_agent.kinds.base import Fit
 from mg1_agent.kinds.jobs import spans, stretches
-from mg1_agent.kinds.jobs.imputation.drift.detector import Detector, DetectorState
+from mg1_agent.kinds.jobs.imputation.drift import CountsDetector, CountsDriftState
 from mg1_agent.kinds.jobs.imputation.estimate import JobsEstimate, estimate
 from mg1_agent.kinds.jobs.imputation.learner import KEPT_OPEN, ImputedStretch, Learner
 from mg1_agent.kinds.jobs.imputation.measure import MOST_BUSY
@@ -32,7 +31,7 @@ class CountsState(msgspec.Struct):
     cutter: Cutter = msgspec.field(default_factory=Cutter)
     learner: Learner = msgspec.field(default_factory=Learner)
     closed: list[Span] = []
-    detector: DetectorState | None = None
+    detector: CountsDriftState | None = None
     interval: float | None = None
     workers: float | None = None
     """As it was configured."""
@@ -42,11 +41,10 @@ class CountsAnalysis:
     def __init__(self, settings: Settings, state: bytes | None = None) -> None:
         self._settings = settings
         self._state = unpack(state, CountsState) if state else CountsState(workers=settings.workers)
-        self._detector = settings.drift and Detector(
-            settings.drift, self._estimate_of_last, self._state.detector
+        self._detector = settings.drift and CountsDetector(
+            settings.drift, self._state.cutter, self._spans, self._estimate, self._state.detector
         )
-        self._detector_failed, self._faults = False, FaultLog()
-        self._estimates: dict[int, JobsEstimate | Refusal] = {}
+        self._estimates: dict[tuple[int, int], JobsEstimate | Refusal] = {}
         if self._state.workers != settings.workers:
             self._follow_setting()
 
@@ -84,9 +82,7 @@ class CountsAnalysis:
         }
 
     def drift(self) -> Drift:
-        if self._detector_failed:
-            return DRIFT_FAILED
-        return self._detector.report(self._state.cutter.waiting_samples) if self._detector else Drift()
+        return self._detector.report() if self._detector else Drift()
 
     def reference_curve(self) -> list[CdfPoint]:
         return self._detector.reference_curve() if self._detector else []
@@ -94,7 +90,7 @@ class CountsAnalysis:
     def accept(self) -> None:
         cutter = self._state.cutter
         if self._detector and len(cutter.times):
-            self._detector.accept(float(cutter.times[-1]), cutter.waiting_samples)
+            self._detector.accept(float(cutter.times[-1]))
 
     def state(self) -> bytes:
         self._state.detector = self._detector.state() if self._detector else None
@@ -108,7 +104,7 @@ class CountsAnalysis:
         state.closed += closed
         self._estimates.clear()
         if state.learner.learning or state.learner.stretches % KEPT_OPEN == 0:
-            reference = [Window(samples=settings.drift.reference)] if settings.drift else []
+            reference = [self._detector.window] if self._detector else []
             opened = [each.span for each in state.learner.open]
             spans.compact(state.closed, [*settings.windows.values(), *reference], opened, merged)
         if (span := newest.span).interval:
@@ -119,15 +115,10 @@ class CountsAnalysis:
         return newest
 
     def _weigh(self, newest: ImputedStretch, now: float) -> None:
-        try:
-            if self._detector and self._detector.weigh(newest, now):
-                self._state.learner.distrust = True
-            if self._detector and self._detector.is_suspicious:
-                self._state.cutter.jobs *= SHORT_STRETCH
-            self._detector_failed = False
-        except Exception:
-            self._faults.record("drift detector")
-            self._detector_failed = True
+        if self._detector and self._detector.update(newest, now):
+            self._state.learner.distrust = True
+        if self._detector and self._detector.is_suspicious:
+            self._state.cutter.jobs *= SHORT_STRETCH
 
     def _spans(self) -> list[Span]:
         return [*self._state.closed, *(each.span for each in self._state.learner.open)]
@@ -137,23 +128,17 @@ class CountsAnalysis:
         return workers if workers is not None and math.isfinite(workers) else None
 
     def _estimate(self, chosen: Sequence[Span]) -> JobsEstimate | Refusal:
-        """`chosen` are the last few spans."""
+        """`chosen` are consecutive spans."""
         learner = self._state.learner
         if not chosen:
             if learner.open:
                 return Refusal(Status.TOO_FEW_JOBS, "The window holds too few jobs; lengthen it.")
             needed = f"about {stretches.STRETCH_JOBS} jobs and {stretches.LEAST_SAMPLES} polls"
             return Refusal(Status.TOO_FEW_SAMPLES, f"A first estimate needs {needed}; wait for more.")
-        if (key := len(chosen)) not in self._estimates:
+        if (key := (id(chosen[-1]), len(chosen))) not in self._estimates:
             guessed = learner.searches(self._settings.workers)
             self._estimates[key] = estimate(merged(chosen), workers_guessed=guessed)
         return self._estimates[key]
-
-    def _estimate_of_last(self, window: Window) -> JobsEstimate | Refusal:
-        chosen = spans.within(window, self._spans(), 0, 0.0)
-        if window.seconds and sum(span.seconds for span in chosen) > window.seconds:
-            chosen = chosen[1:]  # it holds jobs from before the change that is being described
-        return self._estimate(chosen or self._spans()[-1:])
 
     def _follow_setting(self) -> None:
         """Where only `workers` told waiting from service, what was learned under another number is wrong."""
