@@ -17,6 +17,10 @@ PINGREQ = b"\xc0\x00"
 Message = tuple[str, bytes, bool, int, bool]
 """The topic, the payload, whether it is a retained one, the packet ID (0 at QoS 0), and the DUP flag."""
 
+KEPT_BYTES = 4 << 20
+"""The rest of a longer packet is skipped as it arrives. What is kept is still too large for any receiver,
+which can therefore refuse it, count it and acknowledge it."""
+
 _PUBACK = struct.Struct("!BBH")
 
 
@@ -29,14 +33,16 @@ class Splitter:
 
     def __init__(self) -> None:
         self._rest = bytearray()
-        self._needed = 0
+        self._needed = self._skipped = 0
 
     @property
     def within_packet(self) -> bool:
-        return bool(self._rest)
+        return bool(self._rest or self._skipped)
 
     def split(self, data: bytes) -> Iterator[tuple[bytes, int]]:
-        """Each whole packet, and where its body starts."""
+        """Each packet, up to `KEPT_BYTES` of it, and where its body starts."""
+        if self._skipped:
+            data, self._skipped = data[self._skipped :], max(self._skipped - len(data), 0)
         if self._rest:
             self._rest += data
             if len(self._rest) < self._needed:
@@ -48,11 +54,13 @@ class Splitter:
                 length, body = _read_length(data, start + 1)
             except IndexError:
                 break
-            if body + length > len(data):
-                self._needed = body + length - start
+            end = min(body + length, start + KEPT_BYTES)
+            if end > len(data):
+                self._needed = end - start
                 break
-            yield data[start : body + length], body - start
+            yield data[start:end], body - start
             start = body + length
+        self._skipped += max(start - len(data), 0)
         self._rest[:] = data[start:]
 
 
@@ -64,7 +72,7 @@ def read_message(packet: bytes, body: int, has_properties: bool) -> Message:
         if flags & 6:
             packet_id = packet[position] << 8 | packet[position + 1]
             position += 2
-        if has_properties:
+        if has_properties and len(packet) < KEPT_BYTES:  # those of a cut packet may not end within it
             length, position = _read_length(packet, position)
             position += length
     except IndexError:
