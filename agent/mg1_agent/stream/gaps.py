@@ -1,10 +1,14 @@
-"""How many samples are missing from a stream that keeps a steady interval.
+"""How many samples are missing from a stream.
 
-A step of n intervals has lost n - 1 samples, unless it has another cause:
+Where the stream keeps a steady beat, a step of n intervals has lost n - 1 samples, unless it has another
+cause:
 
 - the sample after it was merely late, which shows as a short step next;
 - the sender now samples more slowly, which shows as no regular step nearby on one side;
 - the clock was set, or the stream returns to its newest time after a batch of late samples.
+
+Polls that are jittered or come in pairs keep no beat, so one that is lost leaves no sign. Among those, only
+an outage counts: a step far longer than any near it.
 """
 
 import math
@@ -18,6 +22,11 @@ from mg1_agent.stream.windows import LONGEST_OUTAGE
 
 NEARBY = 8
 """A gap has a regular step within so many on each side, even where half of all samples are lost."""
+ON_BEAT, LEAST_ON_BEAT = 0.25, 14
+"""The stream keeps a beat where so many of the 16 steps nearby are this close to a whole number of
+intervals. Random steps do so twice in a thousand times."""
+OUTAGE = 8
+"""Times the longest step nearby. Of exponential steps, about one in a million is so long."""
 
 
 class Gaps(msgspec.Struct):
@@ -45,7 +54,10 @@ def _missing(steps: Floats) -> int:
     long = np.flatnonzero(steps[NEARBY:-NEARBY] >= LONGEST) + NEARBY
     if not len(long):
         return 0
-    around = steps[long[:, None] + np.arange(-NEARBY, NEARBY + 1)] < LONGEST
-    gaps = long[around[:, :NEARBY].any(axis=1) & around[:, NEARBY:].any(axis=1)]
+    around = steps[long[:, None] + np.r_[-NEARBY:0, 1 : NEARBY + 1]]
+    regular = around < LONGEST
+    on_beat = np.abs(around - np.maximum(np.rint(around), 1)) <= ON_BEAT
+    certain = (on_beat.sum(axis=1) >= LEAST_ON_BEAT) | (steps[long] > OUTAGE * around.max(axis=1))
+    gaps = long[certain & regular[:, :NEARBY].any(axis=1) & regular[:, NEARBY:].any(axis=1)]
     lateness = 1 - np.clip(steps[gaps + 1], 0, 1)
     return int(np.maximum(np.rint(steps[gaps] - lateness) - 1, 0).sum())
