@@ -21,6 +21,9 @@ from mg1_agent.errors import InputError
 T = TypeVar("T")
 Reader = Callable[[Node], T]
 
+MOST_VALUES = 1_000_000
+"""An alias can repeat others, so a few lines could stand for billions of values."""
+
 _NULL = "tag:yaml.org,2002:null"
 _MERGE = "tag:yaml.org,2002:merge"
 _SPLIT_NUMBER = re.compile(r"[0-9]{1,3},[0-9]{3}")
@@ -46,7 +49,10 @@ def compose(text: str) -> Node | None:
     # YAML allows a tab wherever it does not indent, and PyYAML nowhere.
     text = _SEPARATION.sub(lambda blanks: " " * len(blanks[0]), text)
     try:
-        return yaml.compose(text, yaml.SafeLoader)
+        root: Node | None = yaml.compose(text, yaml.SafeLoader)
+        if root and _expanded_size(root, {}) > MOST_VALUES:
+            raise Fault(0, f"with its aliases written out, the file has more than {MOST_VALUES:,} values")
+        return root
     except yaml.MarkedYAMLError as error:
         problem, line = error.problem or "", error.problem_mark.line if error.problem_mark else 0
         written = "".join(text.splitlines()[line : line + 1])
@@ -156,7 +162,7 @@ def is_word(node: Node, *words: str) -> bool:
 
 
 def nearest(word: str, known: Iterable[str]) -> str:
-    return difflib.get_close_matches(word.lower(), list(known), n=1, cutoff=0.0)[0]
+    return difflib.get_close_matches(word[:100].lower(), list(known), n=1, cutoff=0.0)[0]
 
 
 @contextmanager
@@ -168,6 +174,16 @@ def blame(node: Node, prefix: str = "") -> Iterator[None]:
         raise
     except InputError as error:
         raise Fault(node.start_mark.line, f"{prefix}{error}") from None
+
+
+def _expanded_size(node: Node, known: dict[Node, int]) -> int:
+    """Raises RecursionError for an alias that holds itself."""
+    if node not in known:
+        children = itertools.chain(*node.value) if isinstance(node, MappingNode) else node.value
+        known[node] = 1 + (
+            0 if isinstance(node, ScalarNode) else sum(_expanded_size(c, known) for c in children)
+        )
+    return known[node]
 
 
 def _refuse_curly_quotes(node: ScalarNode) -> None:
