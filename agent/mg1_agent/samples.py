@@ -77,6 +77,11 @@ def kind_of(fields: Collection[str]) -> Kind:
     return "workload" if WORKLOAD in fields else "jobs"
 
 
+def report_kind_of(fields: Collection[str]) -> Literal["workload", "jobs", "totals"]:
+    """Totals are a kind of their own only in reports, and only where no gauge comes with them."""
+    return "totals" if DURATION_SUM in fields and set(GAUGES).isdisjoint(fields) else kind_of(fields)
+
+
 class Samples(NamedTuple):
     """Either the one field `workload`, or some of `JOB_FIELDS`. Each has a value for every time."""
 

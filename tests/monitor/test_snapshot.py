@@ -114,7 +114,7 @@ def test_damage_anywhere_is_refused(original):
 def test_a_newer_format_is_named(original):
     data = original.snapshot()
     with pytest.raises(InputError, match="format 4, from a newer release"):
-        Monitor.restore(data[:4] + struct.pack("<I", 3) + data[8:], streams.settings())
+        Monitor.restore(data[:4] + struct.pack("<I", 4) + data[8:], streams.settings())
 
 
 def test_a_snapshot_of_format_1_goes_on_as_if_the_samples_had_been_read_now():

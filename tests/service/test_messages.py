@@ -128,7 +128,7 @@ def test_no_name_breaks_a_scrape_a_log_line_or_a_path(mosquitto, tmp_path):
         )
         assert (lint.returncode, lint.stdout + lint.stderr) == (0, b"")
         assert all(line.isprintable() for line in agent.log.split("\n"))
-    assert [path.name for path in tmp_path.iterdir()] == ["state.db"]
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["state.db", "state.db-progress"]
 
 
 def test_queues_past_the_limit_are_refused_and_garbage_takes_no_place(mosquitto):
@@ -168,10 +168,10 @@ def test_one_message_can_feed_two_queues(mosquitto):
 def test_while_a_fit_hangs_the_agent_answers_and_a_flood_costs_only_the_flooder(mosquitto, monkeypatch):
     stuck, release, refresh = threading.Event(), threading.Event(), GuardedMonitor.refresh
 
-    def slow(monitor):
+    def slow(*arguments):
         stuck.set()
         release.wait(120)
-        return refresh(monitor)
+        return refresh(*arguments)
 
     monkeypatch.setattr(GuardedMonitor, "refresh", slow)
     with EmbeddedAgent({"limits": {"backlog": 10_000}}, broker=mosquitto) as agent:

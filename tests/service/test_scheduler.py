@@ -5,7 +5,7 @@ import time
 from collections import Counter
 
 from mg1_agent.service.config import Config
-from mg1_agent.service.fitting.guarded import GuardedMonitor
+from mg1_agent.service.fitting.guarded import Fed, GuardedMonitor, Refreshed
 from mg1_agent.service.fitting.views import waiting
 from mg1_agent.service.queues.drops import Drops
 from mg1_agent.service.queues.inbox import CHUNK_SAMPLES
@@ -22,13 +22,13 @@ class SlowMonitor:
     def configure(self, settings):
         self._settings = settings
 
-    def call(self, method, chunks=(), flush=False):
+    def call(self, method, chunks, *_, **__):
         if method is GuardedMonitor.feed:
             time.sleep(0.002)
-            return sum(map(len, chunks)), Counter()
+            return Fed(sum(map(len, chunks)), sum(map(len, chunks)), Counter())
         time.sleep(0.005)
         self._turns.append(self.name)
-        return waiting(self.name, self._settings, "workload"), 0
+        return Refreshed(waiting(self.name, self._settings, "workload"))
 
 
 class Bench:
@@ -89,7 +89,7 @@ async def test_a_turn_is_not_lost_to_a_snapshot_that_is_feeding_the_queue():
     await bench.scheduler.refresh(queue)
     bench.send("q", 10)
 
-    await asyncio.gather(bench.scheduler.catch_up(queue), bench.scheduler.refresh(queue))
+    await asyncio.gather(bench.scheduler.hand_over(queue), bench.scheduler.refresh(queue))
 
     bench.scheduler.close()
     assert bench.turns == ["q", "q"]

@@ -97,6 +97,6 @@ def test_a_start_that_fails_does_not_migrate(mosquitto, state, monkeypatch):
     monkeypatch.setattr("mg1_agent.monitor.Monitor.restore", unreadable)
     before = contents(state)
     agent = EmbeddedAgent(CONFIG | {"state_dir": str(state)}, broker=mosquitto)
-    with pytest.raises(InputError, match=r"queue 'drifted': unreadable.*It is left as it is"), agent:
+    with pytest.raises(InputError, match=r"queue '[\w-]+': unreadable.*It is left as it is"), agent:
         pass
     assert contents(state) == before

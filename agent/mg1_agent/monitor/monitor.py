@@ -11,7 +11,7 @@ for good, and the monitor starts afresh.
 """
 
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Self
 
 import msgspec
@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike
 
 from mg1_agent.errors import InputError
 from mg1_agent.kinds import KINDS, open_analysis, validation
-from mg1_agent.kinds.base import DRIFT_FAILED, FIT_FAILED, Analysis, Fit
+from mg1_agent.kinds.base import DRIFT_FAILED, FIT_FAILED, Analysis, EndedJobs, Fit
 from mg1_agent.kinds.faults import FaultLog
 from mg1_agent.monitor import snapshot
 from mg1_agent.monitor.answer import Answer
@@ -27,8 +27,8 @@ from mg1_agent.monitor.arguments import as_samples
 from mg1_agent.monitor.last_fit import LastFit
 from mg1_agent.monitor.points import curve_points
 from mg1_agent.monitor.snapshot import MonitorState
-from mg1_agent.report import CdfPoint, Drift, Report
-from mg1_agent.samples import Kind, Samples
+from mg1_agent.report import CdfPoint, Drift, Report, ReportKind
+from mg1_agent.samples import Kind, Samples, report_kind_of
 from mg1_agent.settings import Settings, Window
 from mg1_agent.stream import ordering
 from mg1_agent.stream.gaps import Gaps
@@ -94,9 +94,8 @@ class Monitor:
         """
         dropped, before = Counter[str](), self._ordering.released
         self._ordering.flush(dropped, final=final)
-        if (
-            self._ordering.released - before > HORIZON // 2
-        ):  # not just a slow sender, but one that has stopped
+        # So many samples are held back only for a sender that has stopped, and not for a slow one.
+        if self._ordering.released - before > HORIZON // 2:
             self._last_fits.clear()
         return dict(dropped)
 
@@ -106,7 +105,7 @@ class Monitor:
 
     def accept(self) -> None:
         """Make the present the new normal: drift learns its reference from the samples to come."""
-        self._catch_up()
+        self.catch_up()
         self._analysis.accept()
 
     # What follows serves the daemon and the commands, and is not public.
@@ -123,8 +122,29 @@ class Monitor:
                 self._state.other_kind = 0
                 self._ordering.accept(piece, dropped)
             if self._ordering.uncollected >= _GATHERED:
-                self._catch_up()
+                self.catch_up()
         return dict(+dropped)
+
+    def catch_up(self) -> None:
+        """Analyse the samples that are in their final order, which otherwise waits for a question."""
+        if self._ordering.uncollected:
+            self._reports.clear()
+            for samples in self._ordering.collect():
+                self._analysis.extend(samples)
+                self._state.gaps.count(samples.times, self._analysis.interval)
+
+    def release(self) -> dict[str, int]:
+        """As `flush`, for a sender that goes on and whose samples are never late."""
+        dropped = Counter[str]()
+        self._ordering.flush(dropped, final=False)
+        return dict(dropped)
+
+    def take_ended(self, edges: Sequence[float]) -> EndedJobs | None:
+        """The jobs that have ended since the last call, by bucket; None without a distribution to trust."""
+        self.catch_up()
+        return (
+            self._analysis.take_ended(edges) if self.kind and hasattr(self._analysis, "take_ended") else None
+        )
 
     def refresh(self, window: str | None = None, estimator: str | None = None) -> Report:
         """As `report`, but with the figures of the last fit while the window has hardly changed."""
@@ -134,6 +154,11 @@ class Monitor:
     def kind(self) -> Kind | None:
         """None before the first sample."""
         return self._state.kind
+
+    @property
+    def report_kind(self) -> ReportKind:
+        newest = self._ordering.newest
+        return report_kind_of(newest) if newest else self._assumed_kind
 
     @property
     def estimators(self) -> tuple[str, ...]:
@@ -149,12 +174,12 @@ class Monitor:
     @property
     def samples_missing(self) -> int:
         """How often a sample was due and none came."""
-        self._catch_up()
+        self.catch_up()
         return self._state.gaps.missing
 
     @property
     def interval(self) -> float | None:
-        self._catch_up()
+        self.catch_up()
         return self._analysis.interval
 
     @property
@@ -165,23 +190,23 @@ class Monitor:
     @property
     def gauges(self) -> Mapping[str, float]:
         """The queue now: `workload` in seconds, or `waiting`, `busy` and `workers`, as far as known."""
-        self._catch_up()
+        self.catch_up()
         newest = self._ordering.newest
         return self._analysis.gauges(newest) if newest else {}
 
     def curve(self, window: str | None = None, estimator: str | None = None) -> list[CdfPoint]:
         """The CDF at enough points to draw it; empty without an estimate."""
-        self._catch_up()
+        self.catch_up()
         answer = Answer(self._fit(*self._choose(window, estimator)), self._faults)
         return answer.cdf(curve_points(answer))
 
     def reference_curve(self) -> list[CdfPoint]:
-        self._catch_up()
+        self.catch_up()
         return self._analysis.reference_curve()
 
     def snapshot(self) -> bytes:
         """All that `restore` needs to go on as if nothing had happened."""
-        self._catch_up()
+        self.catch_up()
         if self.kind is None:
             return snapshot.write(self._state)
         parts = {"ordering": self._ordering.state(), "analysis": self._analysis.state()}
@@ -235,15 +260,8 @@ class Monitor:
             )
         return windows[_choice("window", window, windows)], _choice("estimator", estimator, self.estimators)
 
-    def _catch_up(self) -> None:
-        if self._ordering.uncollected:
-            self._reports.clear()
-            for samples in self._ordering.collect():
-                self._analysis.extend(samples)
-                self._state.gaps.count(samples.times, self._analysis.interval)
-
     def _report(self, key: tuple[Window, str], *, reuse: bool) -> Report:
-        self._catch_up()
+        self.catch_up()
         drift, position = self._drift(), self._ordering.released
         if key not in self._reports:
             fit, last = self._fit(*key), self._last_fits.get(key)
@@ -273,9 +291,7 @@ class Monitor:
             return self._analysis.fit(window, estimator)
         except Exception:
             self._faults.record(f"{estimator} estimator")
-            return Fit(
-                Report(status="ok", estimator=estimator, samples=0, kind=self._assumed_kind), FIT_FAILED
-            )
+            return Fit(Report(status="ok", estimator=estimator, samples=0, kind=self.report_kind), FIT_FAILED)
 
     def _drift(self) -> Drift:
         try:

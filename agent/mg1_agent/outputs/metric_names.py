@@ -1,7 +1,7 @@
 """The name and help text of every metric, in the order of a scrape. The names are public."""
 
 FAMILIES: dict[str, str] = {}
-"""Every metric, with its help text. Those that end in `_total` are counters."""
+"""Every metric, with its help text. Those that end in `_total` are counters, and one is a histogram."""
 
 
 def _family(name: str, meaning: str) -> str:
@@ -17,6 +17,11 @@ def _with_bounds(stem: str, unit: str, meaning: str) -> tuple[str, str, str]:
     )
 
 
+HISTOGRAM = _family(
+    "mg1_service_time_seconds",
+    "Service times of the jobs that have ended, estimated from samples and not timed one by one. "
+    "It does not grow while there is no distribution to trust.",
+)
 CDF = _with_bounds("mg1_service_time_cdf", "", "Share of jobs that take at most w seconds.")
 QUANTILE = _with_bounds("mg1_service_time_quantile", "_seconds", "Time within which a share p of jobs end.")
 MEAN = _with_bounds("mg1_service_time_mean", "_seconds", "Mean service time.")
@@ -35,11 +40,13 @@ ESTIMATED = _family("mg1_estimate_timestamp_seconds", "When the estimate was com
 WARNING = _family("mg1_model_warning", "1 while this model check fails.")
 DRIFT_FIRING = _family("mg1_drift_firing", "1 while service times differ from the reference.")
 DRIFT_SCORE = _family("mg1_drift_score_ratio", "Evidence of drift; 1 is the threshold.")
+DRIFT_PAUSED = _family("mg1_drift_paused", "1 while new samples cannot be compared with the reference.")
 DRIFT_STATE = _family("mg1_drift_state", "1, with off, learning, quiet, firing or failed as the state.")
 DRIFT_CHANGE = _family("mg1_drift_change", "1 while service times have changed in this way.")
 DRIFT_SUMMARY = _family("mg1_drift_info", "1 while firing, with what changed and since when.")
 DRIFT_ONSET = _family("mg1_drift_onset_timestamp_seconds", "When the change began, on the samples' clock.")
 DRIFT_RATIO = _family("mg1_drift_mean_ratio", "Mean service time since the onset, over the reference's.")
+DRIFT_TRAFFIC = _family("mg1_drift_traffic_ratio", "Arrival rate since the onset, over the reference's.")
 DRIFT_LOAD = _family("mg1_drift_load_ratio", "Load at the mean service time since the onset.")
 SAMPLES = _family("mg1_samples_total", "Samples taken into the windows.")
 MISSING = _family("mg1_samples_missing_total", "Sampling intervals in which no sample came.")
@@ -50,6 +57,8 @@ GAUGES = {
     "busy": _family("mg1_jobs_busy", "Jobs in service at the last sample."),
     "workers": _family("mg1_workers", "Jobs that can be served at once."),
 }
+STUCK = _family("mg1_jobs_stuck", "Jobs that never end, and are left out of the estimates.")
+TITLE = _family("mg1_queue_info", "1, with what the queue is in its source's words.")
 PROBE_SUCCESS = _family("mg1_probe_success", "1 if the last poll of the server worked.")
 PROBE_DURATION = _family("mg1_probe_duration_seconds", "How long the last poll took.")
 DROPPED = _family("mg1_samples_dropped_total", "Samples that were not taken; an unread message is one.")
@@ -61,6 +70,7 @@ BACKLOG = _family("mg1_backlog_samples", "Samples received that wait to be taken
 STRETCH = _family("mg1_refresh_stretch_ratio", "Time between refreshes over the configured one.")
 RELOADED = _family("mg1_config_last_reload_successful", "0 if the last reload was refused.")
 SAVED = _family("mg1_state_last_write_successful", "0 while the state cannot be written.")
+LOST = _family("mg1_state_lost_samples", "Stored samples that were missing from the state at this start.")
 SHARD = _family("mg1_shard_number", "The I of --shard I/N, from 0.")
 SHARDS = _family("mg1_shards", "The N of --shard I/N.")
 BUILD = _family("mg1_build_info", "1, with the agent's version.")

@@ -8,7 +8,7 @@ A figure that is withheld, or does not apply to a queue's kind, has no line: a 0
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from math import isfinite
@@ -38,6 +38,8 @@ class QueueCounters(NamedTuple):
     missing: int
     last_sample: float | None
     """When it was received; None if there has been none."""
+    title: str | None = None
+    """None unless the configuration asks for titles, which may hold a statement's text."""
 
 
 class LastPoll(NamedTuple):
@@ -67,7 +69,8 @@ class AgentStatus:
     refresh_stretch: float
     reloaded: bool
     state_saved: bool | None
-    """None without a state directory."""
+    """None without a state directory, as is the next."""
+    lost_samples: int | None = None
 
 
 class _Processes:
@@ -124,7 +127,18 @@ def queue_lines(name: str, reports: Reports, *, computed: float, gauges: Mapping
         _write_drift(writer, queue, first_of(reports))
         for gauge, metric in names.GAUGES.items():
             writer.write(metric, queue, gauges.get(gauge))
+        writer.write(names.STUCK, queue, first_of(reports).stuck_jobs)
     return writer.lines()
+
+
+def histogram_lines(name: str, edges: Sequence[float], cumulative: Sequence[float], seconds: float) -> Lines:
+    """`cumulative` has the jobs up to each edge, and then all jobs."""
+    writer, queue = _Writer(), _label("queue", name)
+    for edge, jobs in zip([*map(repr, edges), "+Inf"], cumulative, strict=True):
+        writer.write(f"{names.HISTOGRAM}_bucket", f'{queue},le="{edge}"', jobs)
+    writer.write(f"{names.HISTOGRAM}_count", queue, cumulative[-1])
+    writer.write(f"{names.HISTOGRAM}_sum", queue, seconds)
+    return {names.HISTOGRAM: b"".join(writer.lines().values())}
 
 
 def agent_lines(agent: AgentStatus) -> Lines:
@@ -134,6 +148,8 @@ def agent_lines(agent: AgentStatus) -> Lines:
         writer.write(names.SAMPLES, labels, queue.samples)
         writer.write(names.MISSING, labels, queue.missing)
         writer.write(names.LAST_SAMPLE, labels, queue.last_sample)
+        if queue.title:
+            writer.write(names.TITLE, f"{labels},{_label('title', queue.title)}", 1)
     for name, poll in agent.polls.items():
         writer.write(names.PROBE_SUCCESS, _label("queue", name), poll.success)
         writer.write(names.PROBE_DURATION, _label("queue", name), poll.seconds)
@@ -148,6 +164,7 @@ def agent_lines(agent: AgentStatus) -> Lines:
     writer.write(names.STRETCH, "", agent.refresh_stretch)
     writer.write(names.RELOADED, "", agent.reloaded)
     writer.write(names.SAVED, "", agent.state_saved)
+    writer.write(names.LOST, "", agent.lost_samples)
     writer.write(names.SHARD, "", agent.shard[0])
     writer.write(names.SHARDS, "", agent.shard[1])
     writer.write(names.BUILD, _label("version", agent.version), 1)
@@ -159,12 +176,14 @@ def first_of(reports: Reports) -> Report:
     return next(iter(next(iter(reports.values())).values()))
 
 
-def exposition(parts: Sequence[Lines], workers: Sequence[int] = ()) -> bytes:
+def exposition(parts: Sequence[Lines], workers: Sequence[int] = (), excluded: Collection[str] = ()) -> bytes:
     """A whole scrape; `workers` are process IDs. The format wants all lines of one metric together."""
     pieces = []
     for name, meaning in names.FAMILIES.items():
-        if lines := [part[name] for part in parts if name in part]:
-            kind = "counter" if name.endswith("_total") else "gauge"
+        if name not in excluded and (lines := [part[name] for part in parts if name in part]):
+            kind = (
+                "histogram" if name == names.HISTOGRAM else "counter" if name.endswith("_total") else "gauge"
+            )
             pieces += [f"# HELP {name} {meaning}\n# TYPE {name} {kind}\n".encode(), *lines]
     return b"".join([*pieces, generate_latest(_Processes(workers))])
 
@@ -205,6 +224,7 @@ def _write_drift(writer: _Writer, queue: str, report: Report) -> None:
         return
     firing = drift.state == "firing"
     writer.write(names.DRIFT_FIRING, queue, firing)
+    writer.write(names.DRIFT_PAUSED, queue, drift.paused)
     writer.write(names.DRIFT_SCORE, queue, drift.score)
     for change in CHANGES:  # a zero ends an alert at once, where a series that is gone would linger
         writer.write(names.DRIFT_CHANGE, f'{queue},change="{change}"', change == change_of(drift))
@@ -212,4 +232,5 @@ def _write_drift(writer: _Writer, queue: str, report: Report) -> None:
         writer.write(names.DRIFT_SUMMARY, f"{queue},{_label('summary', drift.summary)}", 1)
         writer.write(names.DRIFT_ONSET, queue, drift.onset)
         writer.write(names.DRIFT_RATIO, queue, drift.ratio)
+        writer.write(names.DRIFT_TRAFFIC, queue, drift.traffic_ratio)
         writer.write(names.DRIFT_LOAD, queue, load_since_onset(report))

@@ -65,6 +65,7 @@ class Daemon:
         self._broker = BrokerLink(self._receiver, self._tasks, shard, stored=bool(config.state_dir))
         self._probing = Probing(self._admission, self._drops, self._tasks)
         self._writer: StateWriter | None = None
+        self._lost_samples: int | None = None
 
     async def __aenter__(self) -> Self:
         async with AsyncExitStack() as stack:
@@ -162,10 +163,16 @@ class Daemon:
         return await scheduler.ask(queue, GuardedMonitor.detail, report, window, queue.view.gauges)
 
     def exposition(self) -> bytes:
+        wanted = self.config.metrics
         status = metrics.AgentStatus(
             version=self._version,
             shard=self.shard,
-            queues=[metrics.QueueCounters(q.name, q.taken, q.missing, q.received) for q in self.queues],
+            queues=[
+                metrics.QueueCounters(
+                    q.name, q.taken, q.missing, q.received, q.description.title if wanted.titles else None
+                )
+                for q in self.queues
+            ],
             polls=self._probing.polls,
             dropped=self._drops.counts,
             mqtt=self._broker.status if self.config.subscribed else None,
@@ -173,15 +180,20 @@ class Daemon:
             refresh_stretch=self._pool.stretch,
             reloaded=self.reloaded,
             state_saved=self._writer.healthy if self._writer else None,
+            lost_samples=self._lost_samples,
         )
-        parts = [metrics.agent_lines(status), *(queue.view.lines for queue in self.queues)]
-        return metrics.exposition(parts, self._pool.worker_pids)
+        parts = [queue.view.lines for queue in self.queues]
+        parts += [queue.histogram.lines for queue in self.queues if not queue.stale]
+        return metrics.exposition(
+            [metrics.agent_lines(status), *parts], self._pool.worker_pids, wanted.exclude
+        )
 
     async def _restore(self, store: Store) -> StateWriter:
         assert self._receipts
         recovery = Recovery(store, self._router, self.queues, self._pool, self.config.stale_after)
         await recovery.serve_estimates()
         recovered = await recovery.recover(self._receipts)
+        self._lost_samples = store.lost.samples
         if session := store.session():
             self._broker.resume(session)
         # An older format is tried whole, since the first write leaves no way back to the earlier release.

@@ -29,6 +29,9 @@ _STEPS = (
     ALTER TABLE journal ADD COLUMN format INTEGER NOT NULL DEFAULT 1;
     CREATE TABLE estimates (queue TEXT PRIMARY KEY, data BLOB NOT NULL);
     """,
+    """
+    CREATE TABLE progress (id INTEGER PRIMARY KEY, data BLOB NOT NULL);
+    """,
 )
 FORMAT = len(_STEPS)
 

@@ -6,12 +6,22 @@ see `migrations`.
 
 import msgspec
 
+from mg1_agent.findings import Description
+from mg1_agent.report import ReportKind
+
 
 class Session(msgspec.Struct, frozen=True):
     """What the broker remembers of this agent."""
 
     client_id: str
     filters: frozenset[str] = frozenset()
+
+
+class Progress(msgspec.Struct, frozen=True):
+    """How much has been stored, in all runs since format 3."""
+
+    writes: int = 0
+    samples: int = 0
 
 
 class Chunk(msgspec.Struct, gc=False, array_like=True):
@@ -46,14 +56,17 @@ class Commit(msgspec.Struct, frozen=True):
 
 
 class Snapshot(msgspec.Struct, frozen=True, rename={"origin": "topic"}):
-    """`monitor` has had every chunk of the queue up to `serial`."""
+    """`monitor` and then `unread` hold every chunk of the queue up to `serial`."""
 
     queue: str
     origin: str
     received: float
     serial: int
     monitor: bytes
+    unread: list[Chunk] = []
     series: str | None = None
+    kind: ReportKind | None = None
+    """None before format 3, where only `monitor` tells it."""
 
 
 class Estimates(msgspec.Struct, frozen=True):
@@ -67,3 +80,4 @@ class Estimates(msgspec.Struct, frozen=True):
     computed: float
     reports: bytes
     gauges: dict[str, float]
+    description: Description = Description()

@@ -6,12 +6,14 @@ Its tables hold `records` as MessagePack behind a CRC-32, since SQLite checks on
 - `snapshots`: for each queue a `Snapshot` of its monitor.
 - `journal`: a `Commit` for each write of the samples received since, under its last serial number.
 - `estimates`: for each queue its last `Estimates`.
+- `progress`: one row, a `Progress`. A copy in a file of its own shows when the database has lost writes.
 
 An older format is read as it is, and migrated by the first write. So a start that fails leaves a file
 that the earlier release can still open.
 """
 
 import contextlib
+import os
 import sqlite3
 import threading
 import zlib
@@ -22,13 +24,14 @@ from typing import TypeVar
 import msgspec
 
 from mg1_agent.errors import InputError
-from mg1_agent.state import migrations
+from mg1_agent.state import migrations, progress
 from mg1_agent.state.migrations import APPLICATION, FORMAT
-from mg1_agent.state.records import Commit, Estimates, Session, Snapshot
+from mg1_agent.state.records import Commit, Estimates, Progress, Session, Snapshot
 
 T = TypeVar("T")
 
 FILE_NAME = "state.db"
+PROGRESS_NAME = f"{FILE_NAME}-progress"
 
 
 class Store:
@@ -42,6 +45,8 @@ class Store:
         self._lock = threading.Lock()
         try:
             directory.mkdir(mode=0o700, parents=True, exist_ok=True)
+            _require_writable(directory)
+            self.was_empty = self.path.is_file() and not self.path.stat().st_size
             self._db = sqlite3.connect(self.path, timeout=0.5, check_same_thread=False)
         except (OSError, sqlite3.Error) as error:
             cause = error.strerror if isinstance(error, OSError) else error
@@ -49,9 +54,16 @@ class Store:
         try:
             self.version = self._inspect()
             """The file's format; 0 while it is empty."""
+            found = next(self._records("progress", Progress), Progress()) if self.version > 2 else Progress()
         except InputError:
             self.close()
             raise
+        copy = progress.read(directory / PROGRESS_NAME)
+        self._progress = copy if copy.writes > found.writes else found
+        self.lost = Progress(
+            self._progress.writes - found.writes, max(self._progress.samples - found.samples, 0)
+        )
+        """What was stored and is no longer there. After the next write, later starts do not find it again."""
 
     def check(self) -> None:
         """Finds damage to SQLite's own structure. It reads the whole file; call it before the first write."""
@@ -94,10 +106,8 @@ class Store:
         needed: int | None = None,
     ) -> None:
         """All or nothing. Chunks with a serial number under `needed` may leave the journal."""
-        with self._lock, self._db as db:
-            if self.version < FORMAT:  # only now, so that an agent can start on a full disk
-                db.executescript(f"PRAGMA journal_mode = WAL; {migrations.script(self.version)}")
-                self.version = FORMAT
+        samples = sum(len(entry.chunk) for entry in commit.entries) if commit else 0
+        with self._transaction(samples) as db:
             if session:
                 db.execute("REPLACE INTO session VALUES (1, ?)", [_sealed(session)])
             for queue in forgotten:
@@ -122,6 +132,19 @@ class Store:
             f"the state in {self.path} cannot be used ({detail}). It is left as it is: "
             "restore a backup, or move the directory away to start afresh"
         )
+
+    @contextlib.contextmanager
+    def _transaction(self, samples: int) -> Iterator[sqlite3.Connection]:
+        with self._lock:
+            after = Progress(self._progress.writes + 1, self._progress.samples + samples)
+            with self._db as db:
+                if self.version < FORMAT:  # only now, so that an agent can start on a full disk
+                    db.executescript(f"PRAGMA journal_mode = WAL; {migrations.script(self.version)}")
+                    self.version = FORMAT
+                yield db
+                db.execute("REPLACE INTO progress VALUES (1, ?)", [_sealed(after)])
+            self._progress = after
+            progress.write(self.path.with_name(PROGRESS_NAME), after)
 
     def _inspect(self) -> int:
         """Takes the file's lock, and returns its format."""
@@ -178,6 +201,17 @@ class Store:
             if name.startswith(("SQLITE_READONLY", "SQLITE_CANTOPEN", "SQLITE_IOERR", "SQLITE_FULL")):
                 raise InputError(f"cannot use the state_dir {self.path.parent}: {error}") from None
             raise self.damaged(f"it is damaged: {error}") from None
+
+
+def _require_writable(directory: Path) -> None:
+    """SQLite would say only "disk I/O error"."""
+    for path in (directory, *directory.glob(f"{FILE_NAME}*")):
+        if not os.access(path, os.W_OK):
+            what = "the directory" if path == directory else path.name
+            raise InputError(
+                f"cannot use the state_dir {directory}: {what} is read-only for the agent. "
+                "Check its owner and permissions, and how it is mounted"
+            )
 
 
 def _sealed(value: object) -> bytes:

@@ -1,10 +1,12 @@
 """The kinds of single value that a configuration holds, each read from its text."""
 
 from collections.abc import Callable, Mapping
+from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import TypeVar
 
 from mg1_agent.errors import InputError
+from mg1_agent.outputs.metric_names import FAMILIES
 from mg1_agent.quantities import Ambiguous, count, duration
 from mg1_agent.service.config.yaml_nodes import nearest
 from mg1_agent.settings import Window
@@ -39,6 +41,21 @@ def window(value: str) -> Window:
         raise InputError(
             f"expected a number of samples, a duration such as 15m, or growing, not {value!r}"
         ) from None
+
+
+def reference(value: str) -> dict[str, float]:
+    """The argument of `DriftSettings`. As for a window, a bare number counts samples."""
+    return {"reference_seconds": duration(value)} if value[-1:].isalpha() else {"reference": count(value)}
+
+
+def metric_families(pattern: str) -> set[str]:
+    if found := {name for name in FAMILIES if fnmatchcase(name, pattern)}:
+        return found
+    raise InputError(f"no metric is called {pattern!r}; did you mean {nearest(pattern, FAMILIES)!r}?")
+
+
+def switch(value: str) -> bool:
+    return one_of({"true": True, "false": False, "on": True, "off": False, "yes": True, "no": False})(value)
 
 
 def rarity(value: str) -> float:

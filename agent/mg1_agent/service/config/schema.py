@@ -14,8 +14,10 @@ from mg1_agent import probes, quantities
 from mg1_agent.addresses import Address
 from mg1_agent.errors import InputError
 from mg1_agent.inputs.payloads import Decoder
+from mg1_agent.inputs.units import DURATION_UNITS
 from mg1_agent.mqtt.options import BrokerUrl, MqttOptions
 from mg1_agent.mqtt.topics import QUEUE, Pattern, name_fault
+from mg1_agent.outputs.histogram import DEFAULT_BUCKETS, MOST_BUCKETS
 from mg1_agent.probes import Probe
 from mg1_agent.probes.queue_names import queue_name
 from mg1_agent.samples import JOB_FIELDS, WORKLOAD
@@ -43,7 +45,7 @@ WORKLOAD_TOPIC = Pattern("mg1/{queue}/workload")
 JOBS_TOPIC = Pattern("mg1/{queue}/jobs")
 
 DRIFT_KEYS = {
-    "reference": scalar(quantities.count),
+    "reference": scalar(scalars.reference),
     "min_change": scalar(quantities.share),
     "accept_after": optional(scalar(quantities.duration), "never"),
     "false_alarms": scalar(scalars.rarity),
@@ -77,7 +79,13 @@ def _drift(node: Node) -> DriftSettings | None:
         return None
     if is_null(node) and node.value:
         raise InputError("write `drift: off` to turn it off")
-    return DriftSettings() if is_word(node, "on", "true", "yes") else section(DriftSettings, DRIFT_KEYS)(node)
+    return (
+        DriftSettings() if is_word(node, "on", "true", "yes") else section(_drift_settings, DRIFT_KEYS)(node)
+    )
+
+
+def _drift_settings(reference: Mapping[str, Any] | None = None, **others: Any) -> DriftSettings:
+    return DriftSettings(**(reference or {}), **others)
 
 
 def _estimators(node: Node) -> tuple[str, ...]:
@@ -87,6 +95,20 @@ def _estimators(node: Node) -> tuple[str, ...]:
 
 def _points(node: Node) -> tuple[float, ...]:
     return tuple(sorted(set(listed(_duration)(node))))
+
+
+def _buckets(node: Node) -> tuple[float, ...]:
+    if len(edges := _points(node)) > MOST_BUCKETS:
+        raise InputError(
+            f"at most {MOST_BUCKETS} buckets are allowed, since each is a series for every queue"
+        )
+    return edges
+
+
+def _families(node: Node) -> frozenset[str]:
+    if node.value == []:
+        return frozenset()
+    return frozenset().union(*listed(scalar(scalars.metric_families))(node))
 
 
 def _quantiles(node: Node) -> tuple[float, ...]:
@@ -139,6 +161,15 @@ class Limits:
 
 
 @dataclass(frozen=True, kw_only=True)
+class MetricsConfig:
+    buckets: tuple[float, ...] = key(
+        lambda node: DEFAULT_BUCKETS if is_word(node, "auto") else _buckets(node), DEFAULT_BUCKETS
+    )
+    exclude: frozenset[str] = key(_families, frozenset())
+    titles: bool = key(scalar(scalars.switch), False)
+
+
+@dataclass(frozen=True, kw_only=True)
 class QueueConfig:
     """One entry of `queues`: a single queue, all whose topics match a pattern, or all that a probe finds."""
 
@@ -149,6 +180,9 @@ class QueueConfig:
     value: str | None = key(_text, None)
     time: str | None = key(_text, None)
     fields: Mapping[str, str] = key(_fields, {})
+    duration_unit: str | None = key(
+        optional(scalar(scalars.one_of({u: u for u in DURATION_UNITS})), "auto"), None
+    )
     workers: float | None = key(optional(scalar(quantities.workers)), _DEFAULTS.workers)
     interval: float | None = key(_interval, _DEFAULTS.interval)
     drain_rate: float | None = key(
@@ -185,7 +219,14 @@ class QueueConfig:
 
     def decoder(self) -> Decoder:
         counts = self.workers is not None or self.topic == JOBS_TOPIC or bool(self.fields.keys() - {WORKLOAD})
-        return Decoder(self.value, self.time, self.fields, counts, drain_rate=self.drain_rate)
+        return Decoder(
+            self.value,
+            self.time,
+            self.fields,
+            counts or bool(self.duration_unit),
+            drain_rate=self.drain_rate,
+            duration_unit=self.duration_unit,
+        )
 
     def _check_topic(self) -> None:
         if QUEUE in self.name and QUEUE not in self.topic.levels:
@@ -200,13 +241,15 @@ class QueueConfig:
 
 
 def _queue(node: Node) -> QueueConfig:
-    """A probe's `interval` and `fields` may stand beside it, where they stand for a topic."""
+    """A probe's `interval`, `fields` and `duration_unit` may stand beside it, as they do for a topic."""
     given: dict[str, Any] = section(dict, readers(QueueConfig))(node)
     with blame(node):
         if "probe" in given:
             if clash := given.keys() & {"topic", "value", "time"}:
                 raise InputError(f"`{min(clash)}` is for messages, and cannot go with a `probe`")
-            beside = {name: given.pop(name) for name in ("interval", "fields") if name in given}
+            beside = {
+                name: given.pop(name) for name in ("interval", "fields", "duration_unit") if name in given
+            }
             if twice := beside.keys() & given["probe"].keys():
                 raise InputError(f"`{min(twice)}` is set both in the probe and beside it")
             if not given["probe"].keys() >= {"kind", "target"}:
@@ -232,6 +275,7 @@ class Config:
     drift: DriftSettings | None = key(_drift, _DEFAULTS.drift)
     stale_after: float | None = key(optional(_duration, "auto"), None)
     forget_after: float | None = key(optional(_duration, "never"), 7 * 86400.0)
+    metrics: MetricsConfig = key(section(MetricsConfig), MetricsConfig())
     limits: Limits = key(section(Limits), Limits())
     state_dir: Path | None = key(_path, None)
 

@@ -11,7 +11,7 @@ import math
 import time
 from collections.abc import Mapping
 
-from mg1_agent.samples import kind_of
+from mg1_agent.samples import report_kind_of
 from mg1_agent.service.config import Limits
 from mg1_agent.service.intake.router import Route
 from mg1_agent.service.queues.queue import Queue, Source
@@ -36,7 +36,7 @@ class Admission:
         if queue.source.sender not in (route.sender, None) and _defends(queue):
             return "name_taken"
         # A queue may hold as much as is still free. So a flood gets half, and leaves room for the rest.
-        if queue.inbox.size >= self.limits.backlog - self._queues.backlog:
+        if queue.backlog >= self.limits.backlog - self._queues.backlog:
             return "backlog_full"
         return None
 
@@ -53,9 +53,10 @@ class Admission:
         if queue is None:
             log.info("queue %r appeared on %r", route.name, origin[:SHOWN])
             monitor, source = self._pool.new_monitor(route.name), Source(route.sender, series)
-            queue = Queue(monitor, route.settings, origin, source, time.time(), kind_of(fields))
+            queue = Queue(monitor, route.settings, origin, source, time.time(), report_kind_of(fields))
             self._pool.enlist(queue)
         self._queues.append(queue, times, fields)
+        queue.describe(route.description)
         queue.origin, queue.polled = origin, route.decoder is None
         queue.received, queue.heard = time.time(), time.monotonic()
         return None

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from mg1_agent.findings import Description
 from mg1_agent.inputs.payloads import Decoder
 from mg1_agent.mqtt.topics import QUEUE, SHARD, Pattern, name_fault
 from mg1_agent.service.config import Config, QueueConfig
@@ -18,6 +19,7 @@ class Route:
     settings: Settings
     decoder: Decoder | None = None
     """None for samples that come from this process."""
+    description: Description = Description()  # noqa: RUF009 - it is frozen
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,10 @@ import logging
 from dataclasses import dataclass, field
 
 from mg1_agent.errors import InputError
-from mg1_agent.samples import Kind
+from mg1_agent.monitor.snapshot import stored_kind
+from mg1_agent.outputs.metrics import first_of
+from mg1_agent.report import ReportKind
+from mg1_agent.samples import report_kind_of
 from mg1_agent.service.fitting import views
 from mg1_agent.service.fitting.guarded import Saved
 from mg1_agent.service.intake.router import Router
@@ -24,7 +27,7 @@ from mg1_agent.service.queues.registry import Queues
 from mg1_agent.service.scheduling.cores import WorkerPool
 from mg1_agent.settings import Settings
 from mg1_agent.state.records import Chunk, Entry
-from mg1_agent.state.store import Store
+from mg1_agent.state.store import FILE_NAME, Store
 
 log = logging.getLogger(__name__)
 
@@ -36,6 +39,7 @@ class StoredQueue:
     origin: str
     series: str | None
     received: float
+    kind: ReportKind
     snapshot: int | None = None
     """The serial number of its snapshot, which stays on the disk until it is needed."""
     first: int = 0
@@ -52,7 +56,8 @@ class StoredQueue:
     def load(self) -> Saved:
         if self.snapshot is None:
             return Saved(None, 0, self.chunks)
-        return Saved(self.store.snapshot(self.name).monitor, self.snapshot, self.chunks)
+        stored = self.store.snapshot(self.name)
+        return Saved(stored.monitor, self.snapshot, [*stored.unread, *self.chunks])
 
     def unusable(self, cause: InputError) -> InputError:
         return self.store.damaged(f"queue {self.name!r}: {cause}")
@@ -83,9 +88,12 @@ class Recovery:
 
     async def serve_estimates(self) -> None:
         for stored in await asyncio.to_thread(lambda: list(self._store.estimates())):
-            queue = self._queue(stored.queue, stored.origin, None, stored.received)
+            reports = views.unpack(stored.reports)
+            queue = self._queue(stored.queue, stored.origin, None, stored.received, first_of(reports).kind)
+            if queue:
+                queue.describe(stored.description)
             if queue and stored.settings == digest(queue.settings):
-                view = views.View.of(queue.name, views.unpack(stored.reports), stored.gauges, stored.computed)
+                view = views.View.of(queue.name, reports, stored.gauges, stored.computed)
                 if queue.outlived(view, self._stale_after):
                     self._perhaps_stale.append((queue, view))
                 else:
@@ -95,22 +103,40 @@ class Recovery:
         # On a fitting thread, whose monitors can then reuse the memory: malloc keeps a pool for each thread.
         found = await self._pool.schedulers[0].on_thread(lambda: self._read(receipts))
         for stored in found.values():
-            if queue := self._queue(stored.name, stored.origin, stored.series, stored.received):
-                queue.monitor.past = stored
+            if queue := self._queue(stored.name, stored.origin, stored.series, stored.received, stored.kind):
+                queue.monitor.past, queue.restoring = stored, True
                 if stored.chunks:
                     self._recovered.unsaved[queue.name] = stored.first, stored.chunks[-1].serial
         for queue, view in self._perhaps_stale:
             queue.show(view, self._stale_after)
+        self._tell_of_loss()
         if self._queues:
             log.info("restored the state in %s; queues: %d", self._store.path, len(self._queues))
         return self._recovered
+
+    def _tell_of_loss(self) -> None:
+        store = self._store
+        if store.lost.writes:
+            log.warning(
+                "the state in %s has lost %d samples, in its last %d writes: %s. The agent goes on with "
+                "what is left, so windows and drift references may be older or shorter. Check the disk",
+                store.path,
+                store.lost.samples,
+                store.lost.writes,
+                f"{FILE_NAME}-wal is damaged or missing, or the file is an older copy"
+                if store.version
+                else "the file is empty or missing",
+            )
+        elif store.was_empty:
+            log.warning("%s is empty: if an earlier run stored any state there, it is lost", store.path)
 
     def _read(self, receipts: Receipts) -> dict[str, StoredQueue]:
         store, found, last = self._store, {}, 0
         store.check()
         for each in store.snapshots():
+            kind = each.kind or stored_kind(each.monitor)
             found[each.queue] = StoredQueue(
-                store, each.queue, each.origin, each.series, each.received, each.serial
+                store, each.queue, each.origin, each.series, each.received, kind, each.serial
             )
             last = max(last, each.serial)
         for commit in store.journal():
@@ -120,8 +146,9 @@ class Recovery:
                 name, stored = entry.queue, found.get(entry.queue)
                 if entry.chunk.times:
                     if stored is None:
+                        kind = report_kind_of(entry.chunk.fields)
                         stored = found[name] = StoredQueue(
-                            store, name, entry.origin, entry.series, entry.received
+                            store, name, entry.origin, entry.series, entry.received, kind
                         )
                     stored.extend(entry)
                 elif stored and (stored.snapshot or 0) < entry.chunk.serial:  # it was forgotten then
@@ -129,7 +156,9 @@ class Recovery:
         self._recovered.last_serial = last
         return found
 
-    def _queue(self, name: str, origin: str, series: str | None, received: float) -> Queue | None:
+    def _queue(
+        self, name: str, origin: str, series: str | None, received: float, kind: ReportKind
+    ) -> Queue | None:
         """The queue of this name, made if need be; None if it is no longer this agent's."""
         route, queue = self._router.find(name, origin), self._queues.by_name.get(name)
         if route is None:
@@ -144,7 +173,6 @@ class Recovery:
             queue.origin, queue.source = origin, source
             queue.recall(max(received, queue.received))
         else:
-            kind: Kind = "workload" if route.decoder and route.settings.workers is None else "jobs"
             queue = Queue(self._pool.new_monitor(name), route.settings, origin, source, received, kind)
             self._pool.enlist(queue)
         queue.polled = route.decoder is None

@@ -221,9 +221,10 @@ class StateWriter:
 
     async def _snapshot(self, queue: Queue) -> tuple[Queue, Snapshot]:
         scheduler = self._pool.scheduler_of(queue)
-        await scheduler.catch_up(queue)
-        serial, monitor = await scheduler.ask(queue, GuardedMonitor.snapshot)
-        return queue, Snapshot(queue.name, queue.origin, queue.received, serial, monitor, queue.source.series)
+        await scheduler.hand_over(queue)
+        parts = await scheduler.ask(queue, GuardedMonitor.snapshot)
+        series, kind = queue.source.series, queue.view.report.kind
+        return queue, Snapshot(queue.name, queue.origin, queue.received, *parts, series, kind)
 
     def _give_up(self, entries: list[Entry]) -> None:
         self._unjournalled |= {
@@ -259,5 +260,12 @@ def _estimates(queue: Queue) -> Estimates:
     view, settings = queue.view, digest(queue.settings)
     assert view.computed
     return Estimates(
-        queue.name, queue.origin, queue.received, settings, view.computed, view.packed, view.gauges
+        queue.name,
+        queue.origin,
+        queue.received,
+        settings,
+        view.computed,
+        view.packed,
+        view.gauges,
+        queue.description,
     )

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from mg1_agent.state.records import Chunk
 
 CHUNK_SAMPLES = 50_000
-"""The most that a monitor is fed in one turn, which then lasts about as long as a cold fit."""
+"""The most that a monitor is handed in one turn."""
 _CHUNK_BYTES = 8 * CHUNK_SAMPLES
 
 

@@ -5,10 +5,10 @@ import math
 import time
 from typing import NamedTuple
 
-from mg1_agent.findings import Status
+from mg1_agent.findings import Description, Status
 from mg1_agent.outputs.figures import has_estimate
-from mg1_agent.report import Report
-from mg1_agent.samples import Kind
+from mg1_agent.outputs.histogram import Histogram
+from mg1_agent.report import Report, ReportKind
 from mg1_agent.service.fitting.handle import MonitorHandle
 from mg1_agent.service.fitting.views import View, waiting, withheld
 from mg1_agent.service.queues.inbox import Inbox
@@ -42,7 +42,7 @@ class Queue:
         origin: str,
         source: Source,
         received: float,
-        kind: Kind,
+        kind: ReportKind,
     ) -> None:
         self.name, self.monitor, self.settings = monitor.name, monitor, settings
         self.origin, self.source = origin, source
@@ -51,7 +51,13 @@ class Queue:
         """When another source was first refused, on the clock of `heard`."""
         self.polled = False
         """Whether its samples come from this process, and so depend on no broker."""
+        self.description = Description()
         self.inbox = Inbox()
+        self.unread = 0
+        """Samples that have left the inbox, and that the monitor has had no time to read."""
+        self.restoring = False
+        """Whether the monitor has samples from the state file to read. Its view waits for those."""
+        self.histogram = Histogram(self.name)
         self.view = waiting(self.name, settings, kind)
         self.taken = self.missing = 0
         self.recall(received)
@@ -72,6 +78,14 @@ class Queue:
         """For people. Ages run on `heard`, which no step of the clock moves."""
         self.heard = time.monotonic() - max(time.time() - received, 0.0)
         self._advanced = self.heard, self.received
+
+    def describe(self, description: Description) -> None:
+        if description != self.description:
+            self.description, self.changed = description, True
+
+    @property
+    def backlog(self) -> int:
+        return self.inbox.size + self.unread
 
     @property
     def overdue(self) -> bool:

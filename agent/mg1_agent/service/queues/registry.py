@@ -64,8 +64,14 @@ class Queues:
             return []
         self.seal(queue)
         chunks = queue.inbox.take()
-        self.backlog -= sum(map(len, chunks))
+        queue.unread += sum(map(len, chunks))
         return chunks
+
+    def note_read(self, queue: Queue, samples: int) -> None:
+        """Samples count towards the backlog until the monitor has read them."""
+        queue.unread -= samples
+        if queue in self:
+            self.backlog -= samples
 
     def age(self, config: Config, elapsed: float, *, subscribed: bool) -> None:
         """`elapsed` seconds have passed since the last call."""
@@ -81,6 +87,6 @@ class Queues:
         log.info("queue %r is forgotten: %s", queue.name, why)
         del self.by_name[queue.name]
         self._unsealed.pop(queue, None)
-        self.backlog -= queue.inbox.size
+        self.backlog -= queue.backlog
         if self.journal:
             self.journal.forget(queue.name)

@@ -3,7 +3,8 @@
 Each queue is refreshed `period` seconds after its last turn, the longest overdue first. When the
 thread cannot keep up, all refreshes therefore stretch alike. Samples wait in their inbox for that
 turn, since a monitor takes many at once for little more than one. A crowded inbox also gets turns
-that only feed; when both kinds wait, each gets half of the time.
+that only feed; when both kinds wait, each gets half of the time. So does a queue whose samples are so
+costly that a turn, which is bounded in time, has left some of them unread.
 """
 
 import asyncio
@@ -21,6 +22,7 @@ from mg1_agent.service.queues.drops import Drops
 from mg1_agent.service.queues.inbox import CHUNK_SAMPLES
 from mg1_agent.service.queues.queue import Queue
 from mg1_agent.service.queues.registry import Queues
+from mg1_agent.state.records import Chunk
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -59,7 +61,7 @@ class Scheduler:
         self._wake.set()
 
     def hurry(self, queue: Queue) -> None:
-        """Its inbox is crowded."""
+        """It gets a turn that only feeds."""
         self._crowded[queue] = None
         self._wake.set()
 
@@ -90,9 +92,10 @@ class Scheduler:
         """Brings the queue's view up to date, unless nothing has changed."""
         silent = time.monotonic() - queue.heard > min(SILENCE, SILENT_PERIODS * self._config.refresh)
         await self.feed(queue, flush=silent)
-        if queue.changed:
-            queue.changed = False
-            view, missing = await self.ask(queue, GuardedMonitor.refresh)
+        if queue.changed and not queue.restoring:
+            queue.changed, buckets = False, self._config.metrics.buckets
+            view, missing, ended = await self.ask(queue, GuardedMonitor.refresh, queue.description, buckets)
+            queue.histogram.add(buckets, ended)
             queue.show(view, self._config.stale_after)
             queue.missing += missing
             if missing and not queue.polled:  # a probe tells of its own faults
@@ -100,22 +103,38 @@ class Scheduler:
         else:
             await asyncio.sleep(0)
 
-    async def feed(self, queue: Queue, *, flush: bool = False) -> None:
-        """One turn's worth of the inbox."""
+    async def feed(self, queue: Queue, *, flush: bool = False) -> int:
+        """One turn's worth of the inbox. Returns how many samples the monitor has read."""
         chunks = self._queues.take(queue)
         flush = flush and not queue.inbox.size and (queue.holding or bool(chunks))
-        if chunks or flush:
-            queue.holding = not flush
-            queue.changed |= bool(chunks)  # at once, or a turn that comes meanwhile would find nothing to do
-            taken, dropped = await self.ask(queue, GuardedMonitor.feed, chunks, flush=flush)
-            queue.note_fed(sum(map(len, chunks)), taken, dropped.total())
-            for reason, count in dropped.items():
-                self._drops.count(reason, count, queue.origin)
+        if not (flush or queue.unread or queue.restoring):
+            return 0
+        queue.holding = not flush
+        queue.changed |= bool(chunks)  # at once, or a turn that comes meanwhile would find nothing to do
+        return await asyncio.shield(self._feed(queue, chunks, flush))  # the backlog must hear of the result
 
-    async def catch_up(self, queue: Queue) -> None:
-        """Feeds all that has been received until now, with other queues' turns in between."""
+    async def _feed(self, queue: Queue, chunks: list[Chunk], flush: bool) -> int:
+        fed = await self.ask(queue, GuardedMonitor.feed, chunks, flush=flush, in_order=queue.polled)
+        self._queues.note_read(queue, fed.read)
+        queue.note_fed(fed.read, fed.taken, fed.dropped.total())
+        for reason, count in fed.dropped.items():
+            self._drops.count(reason, count, queue.origin)
+        queue.restoring = fed.restoring
+        if (queue.unread or queue.restoring) and queue in self._queues:
+            queue.holding = True
+            self.hurry(queue)
+        return fed.read
+
+    async def hand_over(self, queue: Queue) -> None:
+        """Gives the monitor all that has been received until now, with other queues' turns in between."""
         for _ in range(2 * queue.inbox.size // CHUNK_SAMPLES + 1):  # two turns take at least one full chunk
             await self.feed(queue)
+
+    async def catch_up(self, queue: Queue) -> None:
+        """As `hand_over`, and waits until the monitor has read them."""
+        left = queue.backlog
+        while queue in self._queues and (queue.restoring or min(left, queue.backlog) > 0):
+            left -= await self.feed(queue)
 
     async def ask(
         self,
@@ -141,6 +160,9 @@ class Scheduler:
 
     async def _relieve(self, queue: Queue) -> None:
         del self._crowded[queue]
+        was_restoring = queue.restoring
         await self.feed(queue)
+        if was_restoring and not queue.restoring:  # it has missed its first refresh
+            await self.refresh(queue)
         if queue.inbox.size >= CROWDED and queue in self._queues:
             self._crowded[queue] = None
