@@ -134,8 +134,8 @@ def test_what_is_not_finite_is_withheld_or_left_open(monkeypatch):
 
 
 def test_a_fault_of_the_drift_detector_shows_and_costs_no_estimate(monkeypatch):
-    monkeypatch.setattr(DriftDetector, "extend", lambda *_: 1 / 0)
-    report = streams.fed(*streams.samples(2_000), drift=DriftSettings())[0].report()
+    monkeypatch.setattr(DriftDetector, "_step", lambda *_: 1 / 0)
+    report = streams.fed(*streams.samples(2_000), drift=DriftSettings(reference=1_000))[0].report()
     assert (report.status, report.drift.state) == ("ok", "failed")
     assert "failed" in report.drift.summary
 
