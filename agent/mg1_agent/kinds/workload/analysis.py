@@ -8,7 +8,7 @@ window is a set of sums over a stretch of the log, so it moves at the cost of th
 Raw samples are kept only for as long as a new calibration may need to read them again.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Self
 
@@ -17,12 +17,14 @@ import numpy as np
 
 from mg1_agent.arrays import pack, unpack
 from mg1_agent.findings import Refusal, Status
-from mg1_agent.kinds.base import Estimate, Fit
+from mg1_agent.kinds.base import EndedJobs, Estimate, Fit
 from mg1_agent.kinds.workload.drift import DriftDetector, DriftState
+from mg1_agent.kinds.workload.ended import RecentJobs
 from mg1_agent.kinds.workload.estimators import ESTIMATORS
 from mg1_agent.kinds.workload.estimators.base import Estimator
 from mg1_agent.kinds.workload.pair_log import PairLog, PairLogState
 from mg1_agent.kinds.workload.recalibration import HISTORY, RecalibrationState, Recalibrator
+from mg1_agent.kinds.workload.start_times import StartTimes, StartTimesState
 from mg1_agent.kinds.workload.window_statistics import WindowStatistics
 from mg1_agent.kinds.workload.window_sums import Totals, WindowSums
 from mg1_agent.report import CdfPoint, Drift, Report, Screening
@@ -47,6 +49,7 @@ class WorkloadState(msgspec.Struct, frozen=True):
     drain_rate: float | None
     """This and `interval` are the settings under which the samples were read."""
     drift: DriftState | None
+    start_times: StartTimesState | None = None
 
     @classmethod
     def empty(cls, settings: Settings) -> Self:
@@ -65,6 +68,8 @@ class WorkloadAnalysis:
         self._work: PackedTape[np.float64] = PackedTape(stored.work)
         self._recalibrator = Recalibrator(self._times, self._work, settings, stored.recalibration)
         self._clock = Clock(self._times)
+        self._start_times = StartTimes(self._times, stored.start_times)
+        self._recent, self._recent_origin, self._taken = RecentJobs(), 0, self._log.end
         self._sums = {window: self._resume(window, stored.growing) for window in settings.windows.values()}
         self._statistics: dict[Window, WindowStatistics] = {}
         self._estimators: dict[tuple[Window, str], Estimator] = {}
@@ -87,7 +92,8 @@ class WorkloadAnalysis:
         self._pack()
         sums, state, statistics = self._sums[window], self._recalibrator.state, self._statistics.get(window)
         if state.calibration and not statistics:
-            statistics = WindowStatistics(sums, state.calibration, state, self._log, self._times, self._work)
+            samples = self._log, self._times, self._work
+            statistics = WindowStatistics(sums, state.calibration, self._settings.source, state, *samples)
             self._statistics[window] = statistics
         trusted = state.calibration if state.calibration and not state.calibration.refusal else None
         report = Report(
@@ -98,6 +104,8 @@ class WorkloadAnalysis:
             drain_rate=trusted.drain_rate if trusted else self._settings.drain_rate,
             resolution=trusted.resolution if trusted else None,
             screening=statistics.screening if statistics else Screening(),
+            start=self._start_times.at(sums.start, self.interval or 0.0) if sums.end > sums.start else None,
+            end=self._times.at(sums.end - 1) if sums.end > sums.start else None,
         )
         if statistics is None:
             return Fit(report, _NO_PAIRS)
@@ -116,6 +124,18 @@ class WorkloadAnalysis:
         measured = calibration.drain_rate if calibration and not calibration.refusal else None
         drain_rate = self._settings.drain_rate or measured
         return {WORKLOAD: newest[WORKLOAD] / drain_rate} if drain_rate else {}
+
+    def take_ended(self, edges: Sequence[float]) -> EndedJobs | None:
+        log, state = self._log, self._recalibrator.state
+        start, self._taken = max(self._taken, log.start, state.origin), log.end
+        if state.origin != self._recent_origin:  # the pairs before it were read at another interval or rate
+            self._recent, self._recent_origin = RecentJobs(), state.origin
+        if not state.calibration or state.calibration.refusal:
+            return None
+        start = min(start, log.end)
+        return self._recent.take(
+            log.counts(start, log.end), log.tally(start, log.end), state.calibration, edges
+        )
 
     def drift(self) -> Drift:
         return self._detector.report() if self._detector else Drift()
@@ -140,6 +160,7 @@ class WorkloadAnalysis:
                 self._settings.interval,
                 self._settings.drain_rate,
                 self._detector.state() if self._detector else None,
+                self._start_times.state(),
             )
         )
 
@@ -172,6 +193,7 @@ class WorkloadAnalysis:
     def _forget(self, settled: int) -> None:
         """Let go of what no window needs, among the samples that will never be read again."""
         sliding = {window: sums.start for window, sums in self._sums.items() if window != _GROWING}
+        self._start_times.advance(self._recalibrator.state.origin, min([settled, *sliding.values()]))
         codes_from = min(sums.stages.needs_codes_from for sums in self._sums.values())
         self._log.forget(min([settled, *sliding.values()]), codes_from)
         self._log.codes.pack(settled)

@@ -18,6 +18,7 @@ from mg1_agent.kinds.workload.recalibration import SPAN, RecalibrationState
 from mg1_agent.kinds.workload.stages import ExactStages
 from mg1_agent.kinds.workload.window_sums import WindowSums
 from mg1_agent.report import Screening
+from mg1_agent.settings import Source
 from mg1_agent.stream.packed_tape import PackedTape
 
 _MUCH_LEFT_OUT = 0.2
@@ -34,6 +35,7 @@ class WindowStatistics:
 
     _sums: WindowSums
     calibration: Calibration
+    source: Source
     _recalibration: RecalibrationState
     _log: PairLog
     _times: PackedTape[np.float64]

@@ -8,6 +8,7 @@ from mg1_agent.findings import Refusal
 from mg1_agent.kinds.base import Estimate
 from mg1_agent.kinds.workload.estimators.pair_counts import Counts
 from mg1_agent.report import Screening
+from mg1_agent.settings import Source
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,10 @@ class WindowData(Protocol):
     @property
     def restlessness(self) -> float:
         """As in the calibration's `Traffic`."""
+
+    @property
+    def source(self) -> Source:
+        """What advice may ask for."""
 
     @property
     def counts(self) -> Counts:

@@ -19,8 +19,11 @@ from mg1_agent.kinds.workload.estimators.likelihood.estimate import LikelihoodEs
 from mg1_agent.kinds.workload.estimators.likelihood.fit import WarmStart, fit_afresh, refit
 from mg1_agent.kinds.workload.estimators.likelihood.grid import CountSummary
 from mg1_agent.kinds.workload.estimators.pair_counts import EDGES, Counts
+from mg1_agent.settings import Source
 
 __all__ = ["Likelihood", "LikelihoodEstimate", "fit_counts"]
+
+_ANY_SOURCE = Source()
 
 
 class Likelihood:
@@ -30,12 +33,14 @@ class Likelihood:
         self._start: WarmStart | None = None
 
     def estimate(self, window: WindowData) -> LikelihoodEstimate | Refusal:
-        return self.fit(window.counts, window.interval, window.restlessness)
+        return self.fit(window.counts, window.interval, window.restlessness, window.source)
 
-    def fit(self, counts: Counts, interval: float, restlessness: float = 0.0) -> LikelihoodEstimate | Refusal:
+    def fit(
+        self, counts: Counts, interval: float, restlessness: float = 0.0, source: Source = _ANY_SOURCE
+    ) -> LikelihoodEstimate | Refusal:
         start, self._start = self._start, None
         summary = CountSummary(counts)
-        if refusal := diagnostics.refusal_before(summary, interval):
+        if refusal := diagnostics.refusal_before(summary, interval, source):
             return refusal
         try:
             with np.errstate(all="ignore"):  # a trial step may overflow; it is then not taken
@@ -46,8 +51,8 @@ class Likelihood:
             return diagnostics.NO_FIT
         self._start = fit.start.compact()
         estimate = LikelihoodEstimate(fit, interval, float(EDGES[summary.largest + 1]) + 1, restlessness)
-        estimate.caveats = diagnostics.caveats(fit, estimate, summary)
-        return diagnostics.refusal_after(estimate, summary) or estimate
+        estimate.caveats = diagnostics.caveats(fit, estimate, summary, source)
+        return diagnostics.refusal_after(estimate, summary, source) or estimate
 
 
 def fit_counts(counts: Counts, interval: float) -> LikelihoodEstimate | Refusal:

@@ -9,6 +9,7 @@ from mg1_agent.findings import Caveat, Refusal, Status, WarningCode, format_time
 from mg1_agent.kinds.workload.estimators.likelihood.estimate import LikelihoodEstimate
 from mg1_agent.kinds.workload.estimators.likelihood.fit import Fit
 from mg1_agent.kinds.workload.estimators.likelihood.grid import MOST_ROUNDS, CountSummary, rounds_for
+from mg1_agent.settings import Source
 
 FEWEST_ACTIVE, FEWEST_QUIET = 30, 10
 """The pairs with work that give a shape, and those without that give the arrival rate."""
@@ -30,7 +31,7 @@ NO_FIT = Refusal(
 )
 
 
-def refusal_before(summary: CountSummary, interval: float) -> Refusal | None:
+def refusal_before(summary: CountSummary, interval: float, source: Source) -> Refusal | None:
     """What rules out a fit."""
     if summary.active < FEWEST_ACTIVE:
         advice = (
@@ -42,11 +43,11 @@ def refusal_before(summary: CountSummary, interval: float) -> Refusal | None:
     if summary.quiet < FEWEST_QUIET:
         mean, variance = summary.outcome_moments()
         jobs = max(summary.jobs_per_interval, min(1.5 * mean**2 / (variance + 1e-300), 1e3))
-        return _sample_faster("Nearly every sampling interval brings new work", interval, jobs)
+        return _sample_faster("Nearly every sampling interval brings new work", interval, jobs, source)
     return None
 
 
-def refusal_after(estimate: LikelihoodEstimate, summary: CountSummary) -> Refusal | None:
+def refusal_after(estimate: LikelihoodEstimate, summary: CountSummary, source: Source) -> Refusal | None:
     """What the fit itself shows to be beyond the window."""
     jobs, interval = estimate.jobs_per_interval, estimate.interval
     vague = estimate.median_error > MOST_MEDIAN_ERROR
@@ -60,10 +61,10 @@ def refusal_after(estimate: LikelihoodEstimate, summary: CountSummary) -> Refusa
         shortness = rounds_for(estimate.size_edges[1:], estimate.shares) / MOST_ROUNDS
         if shortness > 1 or jobs > MOST_JOBS_PER_INTERVAL:
             why = "Most jobs come and go between two samples"
-            return _sample_faster(why, interval, _jobs_spanned(estimate))
+            return _sample_faster(why, interval, _jobs_spanned(estimate), source)
     if vague:
         if jobs > 2:
-            return _sample_faster("Each sampling interval holds several jobs", interval, jobs)
+            return _sample_faster("Each sampling interval holds several jobs", interval, jobs, source)
         advice = (
             "The window shows too few whole jobs to place their median: wait for more or use a longer "
             "window, and sample at least once in the time that a typical job takes."
@@ -72,7 +73,7 @@ def refusal_after(estimate: LikelihoodEstimate, summary: CountSummary) -> Refusa
     return None
 
 
-def caveats(fit: Fit, estimate: LikelihoodEstimate, summary: CountSummary) -> list[Caveat]:
+def caveats(fit: Fit, estimate: LikelihoodEstimate, summary: CountSummary, source: Source) -> list[Caveat]:
     found = []
     if (size := misfit(fit)) > MOST_MISFIT:
         advice = (
@@ -86,7 +87,7 @@ def caveats(fit: Fit, estimate: LikelihoodEstimate, summary: CountSummary) -> li
         advice = (
             f"{'Jobs come in bursts' if in_bursts else 'Long jobs and short jobs come in runs'}, which makes "
             f"them seem longer: the CDF may be too low by {bias:.0%}, and its intervals allow for that. To "
-            f"narrow them, {_faster(estimate.interval, (bias / MOST_BIAS) ** 2)}"
+            f"narrow them, {_faster(estimate.interval, (bias / MOST_BIAS) ** 2, source)}"
         )
         found.append(Caveat(WarningCode.BURSTS, advice))
     if (hidden := estimate.hidden_share) > SOME_HIDDEN:
@@ -100,7 +101,7 @@ def caveats(fit: Fit, estimate: LikelihoodEstimate, summary: CountSummary) -> li
         # Only a busy interval with no other arrival can show a job that is far shorter than the interval.
         advice = (
             "The samples are so far apart that short jobs are inferred rather than seen, and very short "
-            f"ones may be missed: {_faster(estimate.interval, jobs)}"
+            f"ones may be missed: {_faster(estimate.interval, jobs, source)}"
         )
         found.append(Caveat(WarningCode.HIDDEN_JOBS, advice))
     return found
@@ -127,17 +128,21 @@ def _gap(seen: Floats, expected: Floats) -> Floats:
     return np.asarray(np.maximum(seen - expected[:, lag], expected - seen[:, lag]).max(axis=1))
 
 
-def _sample_faster(why: str, interval: float, jobs: float) -> Refusal:
+def _sample_faster(why: str, interval: float, jobs: float, source: Source) -> Refusal:
     return Refusal(
-        Status.SAMPLE_FASTER, f"{why}, so single jobs cannot be told apart: {_faster(interval, jobs)}"
+        Status.SAMPLE_FASTER, f"{why}, so single jobs cannot be told apart: {_faster(interval, jobs, source)}"
     )
 
 
-def _faster(interval: float, jobs: float) -> str:
-    """Advice for an interval that spans so many jobs, or their service times."""
+def _faster(interval: float, jobs: float, source: Source) -> str:
+    """Advice for an interval that spans this number of jobs, or of their service times."""
     enough = interval / max(jobs, 2)
+    if enough < source.fastest_interval or source.paced:
+        instead = source.alternative or "send a count of the jobs and their summed time instead"
+        return f"{instead}, because this source cannot be sampled fast enough."
     decade = 10 ** math.floor(math.log10(enough))
     rounded = max(step * decade for step in (1, 2, 5) if step * decade <= enough * 1.001)
+    rounded = max(rounded, source.fastest_interval)
     return f"sample faster, about every {format_time(rounded)} instead of every {format_time(interval)}."
 
 
