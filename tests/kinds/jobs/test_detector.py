@@ -47,14 +47,14 @@ def test_it_resolves():
 def test_traffic_does_not_fire_it(speed):
     drift = drift_of(np.where(AFTER, CHANGE + (ARRIVALS - CHANGE) / speed, ARRIVALS))
 
-    assert (drift.state, drift.events) == ("quiet", [])
+    assert (drift.state, drift.events, drift.paused) == ("quiet", [], False)
 
 
 @pytest.mark.parametrize("fields", [FULL, ("busy", "completed"), ("present", "completed")], ids="+".join)
 def test_a_lost_worker_does_not_fire_it(fields):
     drift = drift_of(fields=fields, workers=lambda time: 3 if time > CHANGE else 4)
 
-    assert (drift.state, drift.events) == ("quiet", [])
+    assert (drift.state, drift.events, drift.paused) == ("quiet", [], False)
 
 
 def test_a_stall_fires_it():
@@ -67,4 +67,4 @@ def test_slow_polls_watch_the_mean(factor, state):
 
     drift = drift_of(arrivals, sizes * np.where(arrivals > 12_000, factor, 1), reference=1_000, interval=10)
 
-    assert drift.state == state
+    assert (drift.state, drift.paused) == (state, False)

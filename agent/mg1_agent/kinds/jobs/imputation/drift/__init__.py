@@ -1,5 +1,5 @@
 """Drift detection on imputed jobs."""
 
-from mg1_agent.kinds.jobs.imputation.drift.new import CountsDetector, CountsDriftState
+from mg1_agent.kinds.jobs.imputation.drift.detector import CountsDetector, CountsDriftState
 
 __all__ = ["CountsDetector", "CountsDriftState"]

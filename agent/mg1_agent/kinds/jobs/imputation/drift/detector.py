@@ -1,39 +1,43 @@
 """The drift detector for counts of jobs: it learns a reference, and weighs each stretch against it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import msgspec
 import numpy as np
 
 from mg1_agent.arrays import Floats
 from mg1_agent.drift import description
-from mg1_agent.drift.alarm import Alarm, Episode
+from mg1_agent.drift.batches import Totals
 from mg1_agent.drift.cusum import Cusums, CusumsState, threshold_for
-from mg1_agent.drift.description import Description, Figure
+from mg1_agent.drift.description import Figure
+from mg1_agent.drift.detector import Detector, DetectorState, Finding
 from mg1_agent.findings import Refusal, Status
-from mg1_agent.kinds.jobs import grid
+from mg1_agent.kinds.jobs import grid, spans
 from mg1_agent.kinds.jobs.checks import rules
 from mg1_agent.kinds.jobs.imputation.drift import evidence
 from mg1_agent.kinds.jobs.imputation.drift.evidence import SUSPECTS, Scores, Sums
 from mg1_agent.kinds.jobs.imputation.estimate import JobsEstimate
-from mg1_agent.kinds.jobs.imputation.impute import DRAWS, impute
-from mg1_agent.kinds.jobs.imputation.learner import Tidied
+from mg1_agent.kinds.jobs.imputation.impute import BLOCK_SERVICE_TIMES, DRAWS, impute
+from mg1_agent.kinds.jobs.imputation.learner import ImputedStretch
 from mg1_agent.kinds.jobs.imputation.scale import with_floor
-from mg1_agent.kinds.jobs.little import SECONDS, Z95
-from mg1_agent.report import CdfPoint, Drift, DriftEvent
+from mg1_agent.kinds.jobs.imputation.span import Span
+from mg1_agent.kinds.jobs.little import ARRIVALS, BUSY_TIME, ENDS, SECONDS, Z95
+from mg1_agent.kinds.jobs.stretches import Cutter
+from mg1_agent.report import CdfPoint
 from mg1_agent.settings import DriftSettings, Window
 
-LEAST_JOBS = 1_000
-"""A reference of fewer could show hardly any change, so learning goes on."""
-FINEST_CHANGE, COARSEST_CHANGE = 0.01, 0.5
-"""`min_change` is taken to lie between these."""
+REFERENCE_JOBS, TIMED_REFERENCE_JOBS = 1_000, 500
+"""Learning goes on until the reference has this many jobs. Whoever sets it by time is waiting for it."""
+WIDEST_MEAN = 0.35
+"""A reference needs a standard error of its log mean under this, which is a factor of two either way."""
 NEW_VARIANCE = 1 / 4
 """The newest stretch's weight in the variances: they follow the traffic within a thousand jobs."""
 CHECK_TAKES, CHECK_HOLDS = 8, 64
-"""In stretches. A lost worker looks like slower jobs, so a guessed number is found anew before an alarm."""
+"""A lost worker looks like slower jobs, so a guessed number of workers is found again before an alarm. That
+takes the first number of stretches, and the result is trusted for the second."""
 SUSPICIOUS = 0.3
-"""Of the threshold. With no change, about one stretch in fifty ends so high."""
+"""An alarm is near at this share of the threshold. With no change, one stretch in fifty ends so high."""
 PEAKED, PEAKED_CAUTION = 0.07, 2.0
 """A reference with this share of its jobs in one cell has narrow peaks, and its evidence is divided by so
 much. Bursts within an interval seem to move such peaks: on Ethernet packets, they doubled the evidence."""
@@ -52,10 +56,7 @@ class Reference(msgspec.Struct, frozen=True):
     """All evidence from the shape is divided by this."""
 
 
-class DetectorState(msgspec.Struct):
-    samples: int = 0
-    """Since learning began."""
-    obstacle: str = ""
+class CountsDriftState(DetectorState, kw_only=True):
     reference: Reference | None = None
     cusums: CusumsState | None = None
     threshold: float = 1.0
@@ -64,128 +65,135 @@ class DetectorState(msgspec.Struct):
     workers: float | None = None
     """A guessed number that was checked `checked` stretches ago, because the evidence was enough to fire."""
     checked: int = 0
-    events: list[DriftEvent] = []
-    episode: Episode | None = None
 
 
-class Detector:
-    """`estimate_of` gives the estimate for a window that ends with the stretch being weighed."""
+class CountsDetector(Detector[CountsDriftState]):
+    """`spans` gives all spans up to the newest stretch, and `estimate` the estimate for some of them."""
 
     def __init__(
         self,
         settings: DriftSettings,
-        estimate_of: Callable[[Window], JobsEstimate | Refusal],
-        state: DetectorState | None,
+        cutter: Cutter,
+        spans: Callable[[], Sequence[Span]],
+        estimate: Callable[[Sequence[Span]], JobsEstimate | Refusal],
+        state: CountsDriftState | None,
     ) -> None:
-        self._settings, self._estimate_of = settings, estimate_of
-        self._min_change = min(max(settings.min_change, FINEST_CHANGE), COARSEST_CHANGE)
-        self._resume(state or DetectorState())
-        self._alarm = Alarm(settings, self._state.events, self._state.episode)
+        super().__init__(settings, state or CountsDriftState())
+        self._cutter, self._spans, self._estimate = cutter, spans, estimate
+        self._use(self._state.reference, self._state.cusums)
 
-    def _resume(self, state: DetectorState) -> None:
-        self._state = state
-        self._cusums = Cusums(list(SUSPECTS), state.threshold, state.cusums)
-        shape = state.reference.shape if state.reference else None
+    def _use(self, reference: Reference | None, cusums: CusumsState | None = None) -> None:
+        self._state.reference = reference
+        self._sums = Cusums(list(SUSPECTS), self._state.threshold, cusums)
+        shape = reference.shape if reference else None
         self._scores = None if shape is None else Scores(shape, self._min_change)
 
-    def state(self) -> DetectorState:
-        return msgspec.structs.replace(
-            self._state, cusums=self._cusums.state(), events=self._alarm.events, episode=self._alarm.episode
-        )
+    @property
+    def _cusums(self) -> Cusums | None:
+        return self._sums if self._state.reference else None
 
-    def report(self, waiting_samples: int) -> Drift:
-        state, wanted = self._state, self._settings.reference
-        if not state.reference:
-            seen = min(max(state.samples + waiting_samples, 0), wanted)
-            progress = f"Learning what is normal: {seen:,} of {wanted:,} samples."
-            return self._alarm.report(
-                None, f"There is no reference yet. {state.obstacle}" if state.obstacle else progress
-            )
-        note = f"Paused. {state.obstacle}" if state.obstacle else self._blind_spot(state.reference)
-        return self._alarm.report(self._cusums.score, note)
+    def _pending(self) -> tuple[int, float]:
+        return self._cutter.waiting_samples, self._cutter.waiting_seconds
+
+    def state(self) -> CountsDriftState:
+        return msgspec.structs.replace(super().state(), cusums=self._sums.state())
 
     @property
     def is_suspicious(self) -> bool:
         """Whether the next stretch had better be short, so that an alarm does not wait for its end."""
-        return self._cusums.score >= SUSPICIOUS and not self._cusums.firing
+        return self._sums.score >= SUSPICIOUS and not self._sums.firing
 
     def reference_curve(self) -> list[CdfPoint]:
         return self._state.reference.curve if self._state.reference else []
 
-    def accept(self, now: float, waiting_samples: int) -> None:
-        self._alarm.resolve(now)
-        self._resume(DetectorState(samples=-waiting_samples))
-
-    def weigh(self, tidied: Tidied, now: float) -> bool:
-        """True asks for the number of workers to be found anew."""
-        state, span = self._state, tidied.span
-        state.checked += 1
-        if not state.reference:
-            state.samples += span.samples
-            if state.samples >= self._settings.reference:
-                self._learn(state, shows_mean=bool(span.signal and span.signal.shows_mean))
-        elif state.workers is not None and state.checked <= CHECK_TAKES:
-            state.workers, state.obstacle = (
-                span.workers,
-                "The number of workers is being checked; give `workers`.",
+    def update(self, newest: ImputedStretch, now: float) -> bool:
+        """Take the stretch that ended `now`. True asks for the number of workers to be found again."""
+        state, span = self._state, newest.span
+        with self._guard():
+            self._count(_totals(span), span.samples, span.seconds, now)
+            # A line that grows behind a full pool is unseen with `busy` as the only gauge.
+            self._counted = (
+                "completions"
+                if span.signal
+                and span.signal.gauge == "busy"
+                and (span.symptoms.full > rules.ALWAYS_FULL * span.symptoms.intervals)
+                else "arrivals"
             )
-        elif self._update(tidied, state.reference, now):
-            is_checked = span.workers == state.workers and state.checked <= CHECK_HOLDS
-            if tidied.workers_guessed and self._cusums.firing and not self._alarm.episode and not is_checked:
-                self._resume(msgspec.structs.replace(state, cusums=None, workers=span.workers, checked=0))
+            state.checked += 1
+            if not state.reference:
+                self._learn(now)
+            elif state.workers is not None and state.checked <= CHECK_TAKES:
+                state.workers = span.workers
+                state.obstacle = "The number of workers is being checked; give `workers`."
+            elif obstacle := self._weigh(newest, state.reference, now):
+                state.obstacle = obstacle
+            elif (
+                newest.workers_guessed
+                and self._sums.firing
+                and not self._alarm.episode
+                and (span.workers != state.workers or state.checked > CHECK_HOLDS)
+            ):
+                state.workers, state.checked = span.workers, 0
+                self._use(state.reference)
                 return True
-            if self._alarm.follow(self._cusums.firing, now, span.seconds, lambda: self._describe(now)):
-                self._resume(DetectorState())
+            else:
+                self._follow(now, span.seconds)
         return False
 
-    def _update(self, tidied: Tidied, reference: Reference, now: float) -> bool:
-        """Whether the stretch has given the CUSUMs any evidence."""
-        state, span = self._state, tidied.span
-        refusal = rules.refusal(span, workers_guessed=False)
+    def _weigh(self, newest: ImputedStretch, reference: Reference, now: float) -> str:
+        """Give the CUSUMs the stretch's evidence, or say why there is none."""
+        refusal = rules.refusal(newest.span, workers_guessed=False)
         if refusal and refusal.status not in (Status.TOO_FEW_JOBS, Status.STANDS_STILL, Status.SAMPLE_FASTER):
-            state.obstacle = refusal.advice
-            return False
-        if not (steps := self._log_ratios(tidied, reference, now)):
-            state.obstacle = "The latest samples are too few or too slow to compare with the reference."
-            return False
-        state.obstacle = ""
+            return refusal.advice
+        if not (steps := self._log_ratios(newest, reference, now)):
+            return "The latest samples are too few or too slow to compare with the reference."
         log_ratios, times = steps
         step = float(times[-1] - times[0]) / len(log_ratios)
-        self._cusums.threshold = state.threshold = threshold_for(
-            self._settings.false_alarms, step, len(SUSPECTS)
-        )
-        before = self._cusums.passed(_SLOWER)
+        self._sums.threshold = self._state.threshold = self._threshold(step)
+        before = self._sums.passed(_SLOWER)
         for ratios, began in zip(log_ratios, times.tolist(), strict=False):
-            self._cusums.update(ratios, began)
-        if (self._cusums.passed(_SLOWER) > before).any():
+            self._sums.update(ratios, began)
+        if (self._sums.passed(_SLOWER) > before).any():
             self._alarm.suspect_slower()
-        return True
+        return ""
 
-    def _learn(self, state: DetectorState, *, shows_mean: bool) -> None:
-        estimate = self._estimate_of(Window(samples=min(state.samples, 10 * self._settings.reference, 10**7)))
-        if isinstance(estimate, Refusal):
-            state.obstacle = estimate.advice
-        elif not (estimate.distribution or shows_mean):
-            state.obstacle = estimate.remarks.no_shape or ""
-        elif estimate.jobs < LEAST_JOBS:
-            state.obstacle = (
-                f"The samples show {estimate.jobs:,.0f} jobs so far, and {LEAST_JOBS:,} are needed."
-            )
-        else:
-            mean = estimate.mean_ratio
-            self._resume(
-                DetectorState(reference=_reference(estimate), mean_variance=mean.error**2 * estimate.jobs)
-            )
+    def _threshold(self, step: float) -> float:
+        return threshold_for(self._settings.false_alarms, step, len(SUSPECTS))
 
-    def _log_ratios(self, tidied: Tidied, reference: Reference, now: float) -> tuple[Floats, Floats] | None:
+    def _adopt(self, samples: int, skipped: int) -> str:
+        every = list(self._spans())
+        while skipped > 0 and every:
+            skipped -= every.pop().samples
+        chosen = spans.within(Window(samples=max(samples + min(skipped, 0), 2)), every, 0, 0.0)
+        if isinstance(estimate := self._estimate(chosen), Refusal):
+            return estimate.advice
+        if not (estimate.distribution or (chosen[-1].signal and chosen[-1].signal.shows_mean)):
+            return estimate.remarks.no_shape or "The samples show no distribution."
+        needed = TIMED_REFERENCE_JOBS if self._settings.reference_seconds else REFERENCE_JOBS
+        if estimate.jobs < needed:
+            return f"The samples show {estimate.jobs:,.0f} jobs so far, and {needed:,} are needed."
+        if estimate.mean_ratio.error > WIDEST_MEAN:
+            return "The mean service time is not yet known to within a factor of two."
+        self._state.mean_variance = estimate.mean_ratio.error**2 * estimate.jobs
+        self._state.threshold = self._threshold(BLOCK_SERVICE_TIMES * estimate.mean_ratio.value)
+        self._use(_reference(estimate))
+        return ""
+
+    def _forget(self) -> None:
+        self._state.variance = self._state.workers = None
+        self._use(None)
+
+    def _log_ratios(
+        self, newest: ImputedStretch, reference: Reference, now: float
+    ) -> tuple[Floats, Floats] | None:
         """[step, change], and the times at which the steps begin and the last one ends."""
-        state, span = self._state, tidied.span
+        state, span = self._state, newest.span
         sums: Sums | None = None
-        if tidied.counts and self._scores and reference.shape is not None and not rules.slow_refresh(span):
+        if newest.counts and self._scores and reference.shape is not None and not rules.slow_refresh(span):
             imputation = impute(
-                tidied.counts, reference.shape, grid.scale_of(reference.shift), tidied.effort, DRAWS // 2
+                newest.counts, reference.shape, grid.scale_of(reference.shift), newest.effort, DRAWS // 2
             )
-            if imputation.histogram.sum() >= rules.LEAST_JOBS:
+            if imputation.histogram.sum() >= rules.JOBS_FOR_A_MEAN:
                 sums, times = self._scores.sums(imputation), imputation.block_times
                 before = sums.variance if state.variance is None else state.variance
                 state.variance = before + NEW_VARIANCE * (sums.variance - before)
@@ -202,24 +210,35 @@ class Detector:
         # The reference has an error of its own. This keeps the mean rate of false alarms.
         return log_ratios - sums.jobs[:, None] * state.threshold / reference.jobs, times
 
-    def _describe(self, now: float) -> Description:
+    def _finding(self, now: float) -> Finding:
         assert self._state.reference
-        index, cusum = self._cusums.leader(_SLOWER if self._alarm.episode else None)
-        since = self._estimate_of(Window(seconds=max(now - cusum.onset, 1e-9)))
+        index, cusum = self._sums.leader(_SLOWER if self._alarm.episode else None)
+        every, seconds = self._spans(), max(now - cusum.onset, 1e-9)
+        chosen = spans.within(Window(seconds=seconds), every, 0, 0.0)
+        if sum(span.seconds for span in chosen) > seconds:
+            chosen = chosen[1:]  # the first holds jobs from before the change
+        since = self._estimate(chosen or every[-1:])
         after = {} if isinstance(since, Refusal) else _figures(since)
-        return description.describe(
-            self._state.reference.figures, after, list(SUSPECTS.values())[index],
-            min_change=self._min_change, onset=cusum.onset, now=now,
-        )  # fmt: skip
+        return Finding(self._state.reference.figures, after, list(SUSPECTS.values())[index], cusum.onset)
 
-    def _blind_spot(self, reference: Reference) -> str:
-        """What the silence of the alarm does not cover."""
-        least = math.sqrt(2 * self._state.threshold) * reference.figures[description.MEAN].error
-        if least > 1.5 * self._min_change:
-            return (
-                f"The reference is too short to show changes under about {least:.0%}: raise drift.reference."
-            )
-        return "" if self._scores else "Only the mean is watched: the reference has no shape."
+    def _blind_spot(self) -> str:
+        assert self._state.reference
+        mean = self._state.reference.figures[description.MEAN]
+        least = math.sqrt(2 * self._threshold(BLOCK_SERVICE_TIMES * mean.seconds)) * mean.error
+        no_shape = "" if self._scores else "Only the mean is watched: the reference has no shape."
+        return self._too_short(least, self._min_change) or no_shape
+
+
+def _totals(span: Span) -> Totals:
+    """Where Little's law does not give the mean, the batches are scaled to the imputed jobs."""
+    seconds, arrivals, ends, work = span.totals[:, [SECONDS, ARRIVALS, ENDS, BUSY_TIME]].T
+    if span.signal and span.signal.shows_mean:
+        return Totals(seconds, arrivals, ends, work)
+    if not (span.summary and ends.sum() > 0 and work.sum() > 0):
+        counted = bool(span.signal and span.signal.counter) or not work.any()
+        return Totals(seconds * counted, arrivals, 0 * ends, 0 * work)
+    jobs = ends * span.summary.jobs / ends.sum()
+    return Totals(seconds, jobs + arrivals - ends, jobs, work * span.summary.work / work.sum())
 
 
 def _figures(estimate: JobsEstimate) -> dict[str, Figure]:
