@@ -37,17 +37,20 @@ def test_the_slower_queue_turns_red_and_the_busier_one_stays_green(demo):
         assert demo.report(queue)["drift"]["events"] == []
 
 
-@pytest.mark.parametrize(("queue", "figures"), [("checkout", 5), ("uploads", 5), ("thumbnails", 7)])
+@pytest.mark.parametrize(
+    ("queue", "figures"), [("checkout", 5), ("uploads", 5), ("database", 4), ("thumbnails", 7)]
+)
 def test_estimates_stand_beside_a_truth_that_they_match(demo, queue, figures):
     """On a busy machine a table's estimates may lag behind a change, so it waits for one that agrees."""
 
     def agreeing():
         _, estimate, truth = demo.rows(queue)[-1]
-        return estimate == pytest.approx(truth, rel=0.12) and estimate
+        estimate, truth = estimate[:figures], truth[:figures]
+        return None not in estimate and estimate == pytest.approx(truth, rel=0.12) and estimate
 
     estimate = demo.wait_for(agreeing, "estimates near the truth")
     assert len(estimate) == figures
-    assert (estimate[4] > 1) == (queue == "uploads")
+    assert any(load > 1 for load in estimate[4:5]) == (queue == "uploads")
 
 
 def test_the_samples_go_through_a_broker(demo):

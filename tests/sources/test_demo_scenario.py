@@ -10,7 +10,9 @@ def play(scenario, until, step):
     return [part for part in parts if part]
 
 
-@pytest.mark.parametrize(("queue", "field"), [("checkout", "workload"), ("thumbnails", "busy")])
+@pytest.mark.parametrize(
+    ("queue", "field"), [("checkout", "workload"), ("thumbnails", "busy"), ("database", "duration_sum")]
+)
 def test_the_samples_are_the_same_at_any_pace(queue, field):
     steady, halting = (play(Scenario(1000.0), 25, step) for step in (0.1, 7.3))
     assert np.array_equal(

@@ -1,6 +1,7 @@
 """The pace of a replay."""
 
 import numpy as np
+import pytest
 
 from mg1_agent.sources.replay import LONGEST_PAUSE, schedule
 
@@ -12,3 +13,8 @@ def test_neither_a_wild_time_nor_a_restart_stalls_it():
 
 def test_one_sample_is_due_at_once():
     assert schedule(np.array([5.0])).tolist() == [0]
+
+
+def test_polls_in_pairs_keep_their_pace():
+    times = np.add.outer(np.arange(50.0), [0, 0.002]).ravel()
+    assert schedule(times).tolist() == pytest.approx(times.tolist())

@@ -80,7 +80,7 @@ async def _play(daemon: Daemon, send: _Send) -> None:
             while True:
                 due, waiting = [*waiting, *scenario.advance(time.monotonic() - start).items()], []
                 for name, samples in due:
-                    if samples.kind == "jobs" and compiler.returncode is None:
+                    if "busy" in samples.fields and compiler.returncode is None:
                         waiting.append((name, samples))
                     else:
                         await send(name, samples)

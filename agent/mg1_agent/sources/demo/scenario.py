@@ -1,13 +1,15 @@
 """The demo's queues, and what happens to them when. It is the same in every run, and repeats."""
 
+import math
 from collections import deque
 from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
 from mg1_agent.arrays import Floats
 from mg1_agent.report import Bounded, Quantile, Report
-from mg1_agent.samples import WORKLOAD, Samples
+from mg1_agent.samples import DURATION_SUM, WORKLOAD, Samples
 from mg1_agent.sources.pool import PoolSimulator
 from mg1_agent.sources.simulator import Simulator
 
@@ -17,17 +19,21 @@ STEP = 125
 WINDOW = 10_000
 HISTORY = 22_000
 """Samples from before the start, so that there is an estimate and a reference at once."""
-POLLED = ("waiting", "busy", "arrived")
-"""What a pool shows. The agent must find the number of workers too."""
+POOL_FIELDS = ("waiting", "busy", "arrived")
+"""The agent must find the number of workers itself."""
+TIMER_FIELDS = ("completed", DURATION_SUM)
 
 
 class Normal(NamedTuple):
-    """A queue as it normally is. With `workers` it shows counts of jobs, and without, its workload."""
+    """A queue as it normally is. Without `workers` it shows its workload, and with them its counts of jobs.
+
+    With unlimited workers it is a timer, which shows only its totals.
+    """
 
     distribution: str
     mean: float
     load: float
-    workers: int | None = None
+    workers: float | None = None
 
 
 class Change(NamedTuple):
@@ -46,12 +52,15 @@ QUEUES = {
     "search": Normal("exponential", mean=0.003, load=0.45),
     "uploads": Normal("lognormal", mean=0.005, load=1.3),
     "thumbnails": Normal("lognormal", mean=0.016, load=0.75, workers=4),
+    "database": Normal("lognormal", mean=0.0008, load=0.8, workers=math.inf),
 }
 CHANGES = (
     Change(10, "search", "search gets twice the traffic, but its jobs are no slower.", traffic=2),
     Change(20, "checkout", "checkout's jobs now take 40% longer.", slowness=1.4),
+    Change(35, "database", "database's statements now take 30% longer.", slowness=1.3),
     Change(45, "thumbnails", "thumbnails gets more traffic, and two more workers.", traffic=1.5, workers=1.5),
     Change(75, "thumbnails", "thumbnails' jobs now take 50% longer.", slowness=1.5, workers=1.5),
+    Change(110, "database", "database is back to its usual speed."),
     Change(130, "thumbnails", "thumbnails is back to its usual jobs and four workers."),
     Change(140, "checkout", "checkout is back to its usual speed."),
     Change(160, "search", "search is back to its usual traffic."),
@@ -92,25 +101,31 @@ class Scenario:
         steps = self._windows[name]
         sizes, span = np.concatenate([step.sizes for step in steps]), len(steps) * STEP * INTERVAL
         waiting = sum(float(np.sum(step.samples.fields.get("waiting", 0))) for step in steps)
-        return Report(
+        report = Report(
             status="ok",
             estimator="truth",
             samples=len(steps) * STEP,
-            kind=steps[-1].samples.kind,
+            kind="totals",
             quantiles=[Quantile(p, float(np.quantile(sizes, p))) for p in levels],
             mean=Bounded(float(sizes.mean())),
             arrival_rate=Bounded(len(sizes) / span),
+        )
+        if QUEUES[name].workers == math.inf:
+            return report
+        return replace(
+            report,
+            kind=steps[-1].samples.kind,
             load=Bounded(sum(float(step.sizes.sum()) / step.workers for step in steps) / span),
-            workers=steps[-1].workers,
+            workers=int(steps[-1].workers),
             wait=Bounded(waiting * INTERVAL / len(sizes)),
         )
 
     def _apply(self, change: Change) -> None:
         normal, simulator = QUEUES[change.queue], self._simulators[change.queue]
-        workers = normal.workers or 1
+        workers = normal.workers if normal.workers and normal.workers < math.inf else 1
         simulator.mean = normal.mean * change.slowness
         simulator.arrival_rate = normal.load * workers / normal.mean * change.traffic
-        if isinstance(simulator, PoolSimulator):
+        if isinstance(simulator, PoolSimulator) and workers == normal.workers:
             simulator.pool.workers = round(workers * change.workers)
         self.happened.append(change)
 
@@ -118,7 +133,7 @@ class Scenario:
 class _Step(NamedTuple):
     samples: Samples
     sizes: Floats
-    workers: int
+    workers: float
 
 
 def _simulator(normal: Normal, seed: int, start: float) -> Simulator | PoolSimulator:
@@ -126,7 +141,14 @@ def _simulator(normal: Normal, seed: int, start: float) -> Simulator | PoolSimul
     if workers is None:
         return Simulator(distribution, load=load, mean=mean, interval=INTERVAL, seed=seed, start=start)
     return PoolSimulator(
-        distribution, workers=workers, load=load, mean=mean, interval=INTERVAL, seed=seed, start=start
+        distribution,
+        workers=workers,
+        load=load,
+        mean=mean,
+        interval=INTERVAL,
+        seed=seed,
+        start=start,
+        totals=True,
     )
 
 
@@ -135,7 +157,8 @@ def _step(simulator: Simulator | PoolSimulator) -> _Step:
         run = simulator.run(STEP)
         return _Step(Samples(run.times, {WORKLOAD: run.workloads}), run.sizes, 1)
     (times, fields), _, sizes = simulator.run(STEP)
-    return _Step(Samples(times, {name: fields[name] for name in POLLED}), sizes, int(simulator.pool.workers))
+    shown = TIMER_FIELDS if simulator.pool.workers == math.inf else POOL_FIELDS
+    return _Step(Samples(times, {name: fields[name] for name in shown}), sizes, simulator.pool.workers)
 
 
 def _joined(parts: list[Samples]) -> Samples:

@@ -22,9 +22,9 @@ class Screen:
             clock=lambda: "{}:{:02}".format(*divmod(int(scenario.second), 60)),
         )
         self._greeting = Text.assemble(
-            ("Four simulated queues: uploads is overloaded, and thumbnails is a worker pool.\n", "bold"),
-            f"The agent sees only the pool's counts of jobs and the others' unfinished work,\n"
-            f"every {format_time(INTERVAL)}, and works out how long jobs take.\n\n",
+            ("Five simulated queues: database is a timer, and thumbnails a worker pool.\n", "bold"),
+            f"Every {format_time(INTERVAL)}, the agent sees only the timer's count and sum, the pool's\n"
+            "counts of jobs, and the others' unfinished work. It works out how long jobs take.\n\n",
             "  Status page  ",
             (page, "bold cyan"),
             f"\n  Metrics      {page}metrics\n",
@@ -46,9 +46,7 @@ class Screen:
             self._told_of_compiling = True
             self._table.tell("thumbnails joins once its estimator is compiled, which happens only once.")
         shown = {name: reports[name] for name in QUEUES if name in reports}
-        expected = [
-            name for name, normal in QUEUES.items() if not (normal.workers and self._told_of_compiling)
-        ]
+        expected = [name for name in QUEUES if not (name == "thumbnails" and self._told_of_compiling)]
         full = all(name in shown and shown[name].samples >= WINDOW for name in expected)
         if full or self._table.console.is_interactive:  # a printed table would stand for ten seconds
             self._table.show(shown, {name: self._scenario.truth(name, LEVELS) for name in shown})
