@@ -26,7 +26,7 @@ N, STEP = 3000, 2
 TIMES = int(time.time()) - 4 * 3600 + STEP * np.arange(N)
 MEANS = {"build": 8, "test": 16}
 POOLS = {
-    name: PoolSimulator("gamma", workers=4, load=0.6, mean=mean, interval=STEP, seed=mean)
+    name: PoolSimulator("gamma", workers=4, load=0.6, mean=mean, interval=STEP, seed=mean, totals=True)
     .run(N)
     .samples.fields
     for name, mean in MEANS.items()
@@ -41,6 +41,8 @@ def stored():
         yield f'ci_done_total{{pool="{name}",job="counters"}}', fields["completed"]
         yield f'ci_results_total{{pool="{name}",code="ok"}}', np.ceil(fields["completed"] / 2)
         yield f'ci_results_total{{pool="{name}",code="failed"}}', np.floor(fields["completed"] / 2)
+        yield f'ci_job_milliseconds_count{{pool="{name}"}}', fields["completed"]
+        yield f'ci_job_milliseconds_sum{{pool="{name}"}}', 1000 * fields["duration_sum"]
     yield "ci_workers", np.full(N, 4)
     yield "backlog_seconds", BACKLOG
 
@@ -190,3 +192,18 @@ def test_a_certificate_authority_and_each_kind_of_login(guarded, tmp_path, monke
     (tmp_path / "token").write_text("sesame\n")
     monkeypatch.setenv("MG1_PROMETHEUS_TOKEN_FILE", str(tmp_path / "token"))
     assert samples() == N
+
+
+def test_a_timer_has_a_row_for_each_series_and_steps_follow_the_clock(server, capsys):
+    def output(*flags):
+        assert main(["analyze", "--prometheus", server.url, "--since", "6h", "--timer", *flags]) == 0
+        return capsys.readouterr().out.splitlines()
+
+    rows = [line.split() for line in output("ci_job_milliseconds") if line.endswith(("=build", "=test"))]
+    means = {row[-1]: float(row[1]) for row in rows if row[0][0].isdigit()}
+    assert means == pytest.approx({f"pool={name}": mean for name, mean in MEANS.items()}, rel=0.05)
+    steps = [*map(json.loads, output("ci_job_milliseconds_sum{pool='build'}", "--step", "1h", "--json"))]
+    assert (steps[0]["start"], steps[-1]["end"]) == (TIMES[0], pytest.approx(TIMES[-1], abs=STEP))
+    assert {step["start"] % 3600 for step in steps[1:]} == {0}
+    longest = max(steps, key=lambda step: step["samples"])
+    assert longest["quantiles"][0]["value"] == pytest.approx(0.918 * 8, rel=0.1)

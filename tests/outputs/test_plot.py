@@ -1,7 +1,11 @@
 """The picture of a CDF."""
 
-from mg1_agent.outputs.plot import Curve, draw, save
-from mg1_agent.report import CdfPoint, Report
+import numpy as np
+import pytest
+from msgspec.structs import replace
+
+from mg1_agent.outputs.plot import Curve, draw, draw_steps, save
+from mg1_agent.report import CdfPoint, Quantile, Report
 from tests.outputs.reports import MEAN_ONLY
 
 REPORT = Report(status="ok", warnings=["bursts"], estimator="likelihood", samples=9)
@@ -34,3 +38,19 @@ def test_a_mean_alone_is_an_upright_line_in_its_interval():
         "a (5,000 samples, only the mean is known: 50 ms)",
         "b (9 samples, likelihood; warning: bursts)",
     ]
+
+
+def test_steps_are_level_lines_on_a_calendar_that_break_where_there_is_no_figure():
+    hours = [
+        {"start": 86_400 * 20_000 + 3600 * at, "end": 86_400 * 20_000 + 3600 * (at + 1)} for at in (0, 1)
+    ]
+    shaped = replace(REPORT, quantiles=[Quantile(0.99, 9.0, 8.0, 10.0)], **hours[0])
+    (axes,) = draw_steps([("a$\\b$\x1b", [shaped, replace(MEAN_ONLY, **hours[1])])]).axes
+    lines = {
+        line.get_label(): line.get_xydata()[np.isfinite(line.get_xydata()).all(axis=1)] for line in axes.lines
+    }
+    assert lines["p99"].tolist() == [[20_000, 9], [pytest.approx(20_000 + 1 / 24), 9]]
+    assert lines["mean"][:, 1].tolist() == [0.05, 0.05]
+    assert (axes.get_yscale(), len(axes.patches), axes.get_title("left")) == ("log", 1, r"a$\b$\x1b")
+    axes.figure.draw_without_rendering()
+    assert "01:00" in [label.get_text() for label in axes.get_xticklabels()]

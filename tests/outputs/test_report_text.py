@@ -1,8 +1,9 @@
 """A report as text."""
 
 import pytest
+from msgspec.structs import replace
 
-from mg1_agent.outputs.report_text import render
+from mg1_agent.outputs.report_text import render, render_series
 from mg1_agent.report import Bounded, CdfPoint, Drift, DriftEvent, Quantile, Report, Screening
 from tests.outputs.reports import MEAN_ONLY, POOL
 
@@ -92,4 +93,51 @@ def test_a_mean_alone_is_no_fault_and_a_hint_is_no_warning():
         "  jobs a second              64   62 to 66",
         "",
         "Hint: More jobs would narrow this.",
+    ]
+
+
+def test_a_report_says_what_it_is_of_what_time_it_covers_and_what_was_left_out():
+    report = Report(
+        status="ok",
+        estimator="likelihood",
+        samples=9,
+        kind="totals",
+        title="SELECT\x1b[2J",
+        start=1797855382.2,
+        end=1797855982.2,
+        stuck_jobs=3,
+        drift=Drift("firing", summary="No polls.", traffic_ratio=1.5, paused=True),
+    )
+    assert [" ".join(line.split()) for line in render(report, "x").splitlines()[1:-2] if line] == [
+        r"SELECT\x1b[2J",
+        "9 samples",
+        "Estimator likelihood, from a count and a sum",
+        "From 2026-12-21 12:16:22 to 2026-12-21 12:26:22 UTC (10 min)",
+        "Traffic estimate",
+        "stuck, left out 3",
+        "Drift: firing, but paused",
+        "No polls.",
+        "Traffic since the onset is 1.5 times that of the reference.",
+    ]
+
+
+def test_rows_show_the_wider_side_of_each_interval_and_explain_each_code_once():
+    quantiles = [Quantile(0.5, 0.01, 0.009, 0.012), Quantile(0.99, 1.2, 0.9, None)]
+    doubted = Report(
+        status="ok", warnings=["gaps"], advice=["Mend it."], estimator="", samples=9, quantiles=quantiles
+    )
+    reports = [
+        replace(each, series=name) for name, each in zip("abc", (doubted, MEAN_ONLY, MEAN_ONLY), strict=True)
+    ]
+    assert render_series(reports, "x", 100).splitlines()[-10:] == [
+        "jobs/s  mean       median      p95  p99       status     series",
+        "-       -          10 ms ±20%  -    1.2 s ±?  gaps       a",
+        "64      50 ms ±2%  -           -    -         mean_only  b",
+        "64      50 ms ±2%  -           -    -         mean_only  c",
+        "",
+        "± is the wider side of the 95% confidence interval, and ±? means that one side is open.",
+        "Warning: gaps, as for a",
+        "  Mend it.",
+        "Mean only, as for b",
+        "  Sample every 20 ms for the shape.",
     ]
