@@ -56,7 +56,7 @@ def share(text: str) -> float:
 
 def duration(text: str) -> float:
     """Seconds, from a bare number of them or from parts such as `1h30m`."""
-    if text and not _PART.sub("", text):
+    if re.fullmatch(f"(?:{_PART.pattern})++", text):
         seconds = float(f"{sum(_number(size) * _UNITS[unit] for size, unit in _PART.findall(text)):.15g}")
     else:
         seconds = _number(text)

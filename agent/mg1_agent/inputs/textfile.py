@@ -5,15 +5,17 @@ import gzip
 import io
 import sys
 import zlib
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import IO, cast
 
 from mg1_agent.errors import InputError
+from mg1_agent.inputs import file_limits
 
 BLOCK_BYTES = 1 << 20
-LONGEST_LINE = 1 << 26
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -31,6 +33,7 @@ _NOT_TEXT = {
     b"\x28\xb5\x2f\xfd": "compressed with zstd: unpack it first",
     b"BZh91AY": "compressed with bzip2: unpack it first",
 }
+_DOS_END = "\x1a"
 _AS_WESTERN = "mg1-as-windows-1252"
 
 
@@ -49,7 +52,10 @@ def read_text(path: str | Path) -> str:
     That is harmless in a comment; a caller must refuse a value that holds one.
     """
     try:
-        return "".join(whole_lines(read_pieces(path, strays="replace")))
+        text = ""
+        for piece in read_pieces(path, strays="replace"):
+            file_limits.SMALL_FILE.check(len(text := text + piece))
+        return text.rstrip(_DOS_END)
     except InputError as error:
         raise InputError(f"{file_name(path)}: {error}") from None
 
@@ -66,20 +72,32 @@ def read_pieces(
     progress: Callable[[int], None] | None = None,
     strays: str = _AS_WESTERN,
 ) -> Iterator[str]:
-    """A file (`-` is stdin) in pieces, cut anywhere. `progress` hears how many bytes have been read.
+    """A file (`-` is stdin) in pieces, cut anywhere. `progress` is given the number of bytes read.
 
     Bytes that are not Unicode are by default read as Windows-1252. The other code pages agree with
     it on all that a number or a date is made of, so at worst a column's name comes out wrong.
     """
     with _opened(path) as (stored, content):
-        data = content.read(BLOCK_BYTES)
-        decoder = _decoder(encoding or _encoding(data), strays)
-        while data:
+        blocks = _blocks(content)
+        first = next(blocks, b"")
+        decoder = _decoder(encoding or _encoding(first), strays)
+        if path != "-" and stored.seekable():
+            deque(blocks, maxlen=0)  # counting is far quicker than parsing, so a refusal comes at once
+            content.seek(0)
+            blocks, first = _blocks(content), b""
+        for data in filter(None, chain([first], blocks)):
             yield _unmarked(decoder.decode(data))
             if progress and stored.seekable():
                 progress(stored.tell())
-            data = content.read(BLOCK_BYTES)
         yield _unmarked(decoder.decode(b"", final=True))
+
+
+def _blocks(content: IO[bytes] | gzip.GzipFile) -> Iterator[bytes]:
+    size = lines = 0
+    while data := content.read(BLOCK_BYTES):
+        file_limits.BYTES.check(size := size + len(data))
+        file_limits.LINES.check(lines := lines + (data.count(b"\n") or data.count(b"\r")))
+        yield data
 
 
 def whole_lines(pieces: Iterable[str]) -> Iterator[str]:
@@ -87,11 +105,10 @@ def whole_lines(pieces: Iterable[str]) -> Iterator[str]:
     rest = ""
     for piece in pieces:
         lines, end, rest = (rest + piece).rpartition("\n")
-        if len(rest) > LONGEST_LINE:
-            raise InputError(f"a line is longer than {LONGEST_LINE:,} characters")
+        file_limits.LINE_LENGTH.check(len(rest))
         if end:
             yield lines + end
-    if rest := rest.rstrip("\x1a"):  # DOS ends with ^Z
+    if rest := rest.rstrip(_DOS_END):
         yield rest
 
 

@@ -12,8 +12,8 @@ from mg1_agent.errors import InputError
 
 NAME = "__name__"
 QUOTED = r'"(?:\\.|[^"\\])*+"'
-SERIES = rf'(?:[A-Za-z_:][\w:]*+)?+(?:\{{(?:{QUOTED}|[^"}}\n])*+\}})?+'
-"""A series as Prometheus prints it."""
+SERIES = r'(?:[A-Za-z_:][\w:]*+)?+(?:\{(?:"(?:\\.|[^"\\\n])*+"|[^"}\n])*+\})?+'
+"""A series as Prometheus prints it. It never goes past its line, or each line could scan all the others."""
 
 _STRING = rf"""{QUOTED}|'(?:\\.|[^'\\])*+'|`[^`]*+`"""
 _WORD = r"(?:[^\W\d]|:)[\w:.-]*+"

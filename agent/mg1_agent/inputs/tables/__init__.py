@@ -13,6 +13,7 @@ from itertools import chain, islice
 from pathlib import Path
 
 from mg1_agent.errors import InputError
+from mg1_agent.inputs import file_limits
 from mg1_agent.inputs.tables import exports, json_file, message_file
 from mg1_agent.inputs.tables.assembly import Table, assemble
 from mg1_agent.inputs.tables.delimited import read_delimited
@@ -44,6 +45,10 @@ def read_tables(
         return assemble(_read(read_pieces(path, options.encoding, progress), options), options)
     except InputError as error:
         raise InputError(f"{file_name(path)}: {error}") from None
+    except MemoryError:
+        raise InputError(
+            f"{file_name(path)}: there is not enough memory to read it: split the file"
+        ) from None
     finally:
         if was_collecting:
             gc.enable()
@@ -55,9 +60,11 @@ def _read(pieces: Iterator[str], options: Options) -> Recording:
         raise InputError("it is empty")
     for is_format, read_document in _DOCUMENTS:
         if is_format(start):
-            document = bytearray()
+            document, values = bytearray(), 0
             for piece in chain([start], pieces):
                 document += piece.encode(errors="replace")
+                file_limits.DOCUMENT_BYTES.check(len(document))
+                file_limits.DOCUMENT_VALUES.check(values := values + piece.count(","))
             return read_document(document, options)
     blocks = whole_lines(chain([start], pieces))
     first = next(blocks, "") + next(blocks, "")  # a last line with no line end is a block of its own

@@ -1,7 +1,9 @@
 """Which columns hold the time and the fields. Where two could, the user is asked."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 from mg1_agent.errors import InputError
@@ -41,7 +43,11 @@ class Columns:
     def name(self, column: int) -> str:
         """As `--where` takes it."""
         name = self.names[column]
-        return name if name and self.names.count(name) == 1 else str(column + 1)
+        return name if name and self._uses[name] == 1 else str(column + 1)
+
+    @cached_property
+    def _uses(self) -> Counter[str]:
+        return Counter(self.names)
 
     def label(self, column: int) -> str:
         return _label(self.names, column)

@@ -29,6 +29,8 @@ from mg1_agent.inputs.tables.skipped import Skipped
 from mg1_agent.inputs.tables.times import in_seconds
 from mg1_agent.samples import FIELDS, WORKERS, WORKLOAD
 
+_CELLS_AT_ONCE = 1 << 22
+"""More than a block has, unless its rows are far shorter than the header and must be padded."""
 _BLANK = "an empty line may stand for a lost sample"
 _BAD_TIME = "the time cannot be read"
 _TOO_LONG = "there are more cells than columns"
@@ -66,10 +68,12 @@ class _Reader:
         self._empty, self._bad_value = f"{subject} is missing", f"{subject} is not a number"
 
     def read(self, block: str) -> None:
-        lines = block.removesuffix("\n").split("\n")
-        if not self._read_plain(block, lines):
-            self._read_cells(lines, *(self._even_cells(block, lines) or self._uneven_cells(lines)))
-        self.line += len(lines)
+        all_lines, most = block.removesuffix("\n").split("\n"), _CELLS_AT_ONCE // len(self._columns.names)
+        for start in range(0, len(all_lines), most):
+            lines = all_lines[start : start + most]
+            if not self._read_plain(block, lines):
+                self._read_cells(lines, *(self._even_cells(block, lines) or self._uneven_cells(lines)))
+            self.line += len(lines)
 
     def finish(self) -> Recording:
         self._refuse_if_misread()

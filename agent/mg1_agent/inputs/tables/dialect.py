@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from mg1_agent.errors import InputError
+from mg1_agent.inputs import file_limits
 from mg1_agent.inputs.literals import is_missing
 from mg1_agent.inputs.names import is_time_name
 from mg1_agent.inputs.tables.dates import is_date
@@ -43,8 +44,11 @@ class Dialect:
 def find_dialect(lines: Sequence[str], options: Options) -> Dialect:
     declared = _DECLARATION.fullmatch(lines[0].strip(" "))
     head = ["" if declared else lines[0], *lines[1:HEAD_LINES]]
+    for line in head:
+        file_limits.ROW_LENGTH.check(len(line))
     delimiter = options.delimiter or (declared[1] if declared else _delimiter(head))
     rows = [row for row in split_rows(head, delimiter) if row.cells]
+    file_limits.COLUMNS.check(max((len(row.cells) for row in rows if not row.is_comment), default=0))
     with_data = [row for row in rows if not row.is_comment and any(map(is_data, row.cells))]
     sample = _full_rows(with_data)
     if not sample:

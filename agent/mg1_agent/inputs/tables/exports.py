@@ -15,7 +15,7 @@ from mg1_agent.inputs.tables.recording import Recorder, Recording
 from mg1_agent.inputs.tables.skipped import Skipped
 from mg1_agent.samples import WORKLOAD
 
-_VALUE = r"[-+]?(?:[0-9]+\.?[0-9]*(?:[eE][-+]?[0-9]+)?|Inf|NaN)"
+_VALUE = r"[-+]?(?:[0-9]++\.?+[0-9]*+(?:[eE][-+]?[0-9]++)?|Inf|NaN)"
 _PROMTOOL = re.compile(
     rf"""^[ \t]*+(?:
         ({_VALUE})[ ]@\[([0-9]++\.?[0-9]*+)\]           # a sample of `query`

@@ -1,6 +1,6 @@
 """A file of messages, to samples: one a line, perhaps after a topic and a time.
 
-They are read as the daemon reads them; but a file has no limit on its size, and its samples need no times.
+They are read as the daemon reads them; but a file's limits are higher, and its samples need no times.
 """
 
 import re
@@ -17,7 +17,7 @@ import numpy as np
 
 from mg1_agent.arrays import Floats, Ints
 from mg1_agent.errors import InputError
-from mg1_agent.inputs import literals, names
+from mg1_agent.inputs import file_limits, literals, names
 from mg1_agent.inputs.labels import Labels
 from mg1_agent.inputs.payloads import DROP_REASONS, collectd_text, native, read_payload
 from mg1_agent.inputs.payloads.message import Batch, Message
@@ -80,6 +80,7 @@ class MessageReader:
 
     def __init__(self, head: Sequence[str], options: Options, skipped: Skipped) -> None:
         self._options, self._skipped = options, skipped
+        _check_sizes(head)
         wanted = options.selection()
         if wanted.time is None and options.interval is None:
             wanted = replace(wanted, time=_advancing_key(head[:_HEAD_LINES]))
@@ -112,6 +113,7 @@ class MessageReader:
     def read(
         self, texts: Sequence[str], numbers: Sequence[int], topic: str = "", received: Floats | None = None
     ) -> None:
+        _check_sizes(texts)
         selection = replace(self._selection, counts=True) if _JOBS_TOPIC.fullmatch(topic) else self._selection
         block = _Block(
             texts, np.array(numbers, dtype=np.int64), (("topic", topic),) if topic else (), received
@@ -226,6 +228,12 @@ class _Block(NamedTuple):
     def skip(self, skipped: Skipped, reason: str, rows: Ints) -> None:
         if len(rows):
             skipped.count(reason, self.numbers[rows[0]], self.texts[rows[0]], len(rows))
+
+
+def _check_sizes(texts: Sequence[str]) -> None:
+    most = file_limits.MESSAGE_VALUES.most
+    for text in texts if max(map(len, texts), default=0) > most else ():
+        file_limits.MESSAGE_VALUES.check(text.count(","))
 
 
 def _numbers(values: Sequence[object], field: str) -> Floats:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from mg1_agent.arrays import Bools, Floats, Ints
 from mg1_agent.errors import InputError
+from mg1_agent.inputs import file_limits
 from mg1_agent.inputs.labels import label_text
 from mg1_agent.inputs.names import folded
 from mg1_agent.inputs.selection import Selection
@@ -93,6 +94,9 @@ class Recorder:
             self._places.append(places[kept])
         self._times.append(times[kept])
         self.rows += len(self._times[-1])
+        file_limits.LINES.check(self.rows)
+        file_limits.COLUMNS.check(len(self._texts))
+        file_limits.CELLS.check(self.rows * (len(self._codes) + len(self._fields)))
 
     def finish(self) -> Recording:
         if not self.rows:

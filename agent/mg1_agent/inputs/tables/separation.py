@@ -96,7 +96,7 @@ def _score(times: Floats, name: str, label: Label, rows: Ints) -> int:
     steps, borders = np.diff(times), np.flatnonzero(np.diff(codes))
     is_word = is_series_name(name) or not (_is_numeric(label) or is_date(label.texts[-1]))
     if len(borders) < len(np.unique(codes)) <= len(rows) / 2:
-        leaps = steps[borders] / (np.median(steps[steps != 0]) if steps.any() else 1)
+        leaps = steps[borders] / ((steps.any() and np.median(steps[steps != 0])) or 1)
         if np.all((leaps < 0) | (is_word & (leaps > _BREAK))):
             return len(rows)
     if not is_word and np.mean(_steady(steps)) > _MOSTLY:  # a count that cycles is no label
