@@ -14,6 +14,7 @@ from typing import NoReturn
 
 from mg1_agent import __version__
 from mg1_agent.errors import InputError
+from mg1_agent.text import printable
 
 COMMANDS = {
     "demo": "show a few simulated queues, with nothing to set up",
@@ -67,7 +68,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def tell(message: str) -> None:
     """One line on stderr, where it does not mix with a command's result."""
-    print(f"mg1-agent: {message}", file=sys.stderr)
+    print(f"mg1-agent: {printable(message)}", file=sys.stderr)
 
 
 class _Parser(argparse.ArgumentParser):
