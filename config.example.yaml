@@ -39,6 +39,11 @@ queues:
   # - topic: app/{queue}/stats
   #   fields: {busy: pool.active, completed: done}
 
+  # A count of the jobs that have ended, and their summed time.
+  # - topic: app/{queue}/timer
+  #   fields: {completed: calls, duration_sum: elapsed}
+  #   duration_unit: ms
+
   # A server that the agent polls itself. With probes alone, it needs no broker.
   # - name: mail
   #   probe:                      # in place of a topic
@@ -53,7 +58,7 @@ queues:
     points: auto                  # where the CDF is exported, such as [10ms, 50ms, 1s]
     # An entry may also have its own `windows` and `drift`.
 
-  - topic: mg1/{queue}/jobs       # counts of jobs
+  - topic: mg1/{queue}/jobs       # counts and totals of jobs
     workers: auto                 # or a number, or unlimited
 
 # Each window has its own estimates. The first is the one that the status page opens with.
@@ -66,13 +71,18 @@ quantiles: [0.5, 0.9, 0.95, 0.99]
 refresh: 15s                      # how often estimates are computed
 
 drift:                            # or `drift: off`
-  reference: 20000                # the first samples, which define normal
+  reference: 20000                # the first samples define normal; or a duration such as 10m
   min_change: 10%                 # a smaller change need not fire
   false_alarms: 100y              # one in so long, for each queue
   accept_after: never             # or how long it fires before the change is the new normal
 
 stale_after: auto                 # a queue silent for this long loses its estimates; auto is at least 5m
 forget_after: 7d                  # and after this long its windows too; or never
+
+metrics:
+  buckets: auto                   # the histogram's upper edges, such as [10ms, 300ms, 2s]
+  exclude: []                     # metrics to leave out, such as [mg1_service_time_cdf*, "*_lower*"]
+  titles: false                   # true exports each queue's title, such as a statement's text
 
 limits:
   queues: 10000

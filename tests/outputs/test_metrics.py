@@ -33,7 +33,7 @@ REFUSAL = Report(status="not_admissible", estimator="two-stage", samples=1000)
 AGENT = metrics.AgentStatus(
     version="1",
     shard=(1, 3),
-    queues=[metrics.QueueCounters("pool", 5000, 2, 1.8e9)],
+    queues=[metrics.QueueCounters("pool", 5000, 2, 1.8e9, "SELECT $1")],
     polls={"pool": metrics.LastPoll(False, 0.002)},
     dropped={"late": 0},
     mqtt=metrics.MqttStatus(True, 9, 0),
@@ -41,6 +41,7 @@ AGENT = metrics.AgentStatus(
     refresh_stretch=1.0,
     reloaded=True,
     state_saved=True,
+    lost_samples=0,
 )
 
 
@@ -78,6 +79,7 @@ def test_a_report_gives_these_lines_and_none_for_what_it_lacks():
         'mg1_estimate_timestamp_seconds{…,estimator="likelihood"} 1234.5',
         'mg1_model_warning{…,warning="bursts"} 1.0',
         'mg1_drift_firing{queue="q"} 0.0',
+        'mg1_drift_paused{queue="q"} 0.0',
         'mg1_drift_state{queue="q",state="learning"} 1.0',
         'mg1_workload_seconds{queue="q"} 0.0',
     ]
@@ -124,6 +126,7 @@ def test_a_slowdown_gives_the_load_of_the_slower_jobs_while_the_windows_is_still
     assert drift_figures(SLOWED) == {
         'state{state="firing"}': 1,
         "firing": 1,
+        "paused": 0,
         "score_ratio": 2.5,
         'change{change="slower"}': 1,
         'change{change="faster"}': 0,
@@ -152,18 +155,20 @@ def test_a_failed_detector_or_a_stale_queue_never_reads_as_quiet():
 
 
 def test_an_agent_without_broker_or_state_claims_no_fault_of_either():
-    lines = metrics.agent_lines(dataclasses.replace(AGENT, mqtt=None, state_saved=None))
+    lines = metrics.agent_lines(dataclasses.replace(AGENT, mqtt=None, state_saved=None, lost_samples=None))
     assert [name for name in lines if re.search("mqtt|state", name)] == []
     assert lines["mg1_shard_number"] + lines["mg1_shards"] == b"mg1_shard_number 1.0\nmg1_shards 3.0\n"
     assert lines["mg1_probe_success"] == b'mg1_probe_success{queue="pool"} 0.0\n'
 
 
 def test_a_full_scrape_passes_promtool_and_is_just_what_the_reference_lists():
-    queues = {"pool": (SLOWED, {"waiting": 3, "busy": 4, "workers": 4}), "link": (ESTIMATE, {"workload": 1})}
+    slowed = replace(SLOWED, stuck_jobs=2, drift=replace(SLOWED.drift, traffic_ratio=2.0))
+    queues = {"pool": (slowed, {"waiting": 3, "busy": 4, "workers": 4}), "link": (ESTIMATE, {"workload": 1})}
     parts = [
         metrics.queue_lines(name, {"w": {"likelihood": report}}, computed=1.0, gauges=gauges)
         for name, (report, gauges) in queues.items()
     ]
+    parts.append(metrics.histogram_lines("pool", [0.1], [1.5, 2.0], 0.3))
     text = metrics.exposition([metrics.agent_lines(AGENT), *parts]).decode()
     lint = subprocess.run([need("promtool"), "check", "metrics"], input=text, capture_output=True, text=True)
     assert (lint.returncode, lint.stdout + lint.stderr) == (0, "")
@@ -178,9 +183,10 @@ def test_a_full_scrape_passes_promtool_and_is_just_what_the_reference_lists():
         for name in re.findall(r"mg1_\w+", names)
     }
     assert documented == exported
-    assert set(exported) == set(FAMILIES)
+    assert {re.sub("_(bucket|count|sum)$", "", name) for name in exported} == set(FAMILIES)
 
 
 def test_the_reference_lists_every_reason_for_a_drop():
     section = (ROOT / "docs/metrics.md").read_text().partition("## Reasons for a drop")[2]
-    assert set(re.findall(r"(?m)^\| `(\w+)`", section)) == set(DROP_REASONS)
+    cells = re.findall(r"(?m)^\| (`.*?) \|", section)
+    assert set(re.findall(r"\w+", " ".join(cells))) == set(DROP_REASONS)

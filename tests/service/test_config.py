@@ -57,7 +57,8 @@ def test_the_example_is_valid_with_its_commented_keys_in_force():
 
 
 def test_the_reference_has_every_key_with_its_default():
-    rows = re.findall(r"(?m)^\| `([a-z_.]+)` \| (.*?) \|", (ROOT / "docs/configuration.md").read_text())
+    table = re.findall(r"(?m)^\| (`[a-z_.`, ]+) \| (.*?) \|", (ROOT / "docs/configuration.md").read_text())
+    rows = [(key, default) for keys, default in table for key in re.findall(r"[a-z_.]+", keys)]
     assert {key for key, _ in rows} == all_keys()
     for key, default in rows:
         if value := re.fullmatch(r"`(.*)`", default):
@@ -332,3 +333,36 @@ def test_files_that_cannot_be_used(tmp_path, text, message):
     (tmp_path / "empty").write_text("\n")
     with pytest.raises(InputError, match=message):
         verify(parse(text).anchored(tmp_path))
+
+
+def test_the_keys_of_metrics_and_a_reference_by_duration():
+    config = parse("""
+        metrics: {buckets: [2s, 10ms, 2], exclude: [mg1_load_*, mg1_queues], titles: on}
+        drift: {reference: 10m}
+    """)
+    assert (config.metrics.buckets, config.metrics.titles) == ((0.01, 2), True)
+    assert config.metrics.exclude == {
+        "mg1_queues",
+        *(f"mg1_load{end}_ratio" for end in ("", "_lower", "_upper")),
+    }
+    assert config.drift == DriftSettings(reference_seconds=600)
+
+
+ALIASES = "".join(f"k{n + 1}: &a{n + 1} {{<<: [{', '.join([f'*a{n}'] * 9)}]}}\n" for n in range(15))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("metrics: {exclude: [mg1_queue]}", "did you mean 'mg1_queues'"),
+        (f"metrics: {{buckets: {list(range(1, 502))}}}", "at most 500 buckets"),
+        ("queues: [duration_unit: hours]", "not one of s, ms, us, ns"),
+        (f"k0: &a0 {{refresh: 1}}\n{ALIASES}<<: *a15", "more than 1,000,000 values"),
+        ("#" * (5 << 20), "larger than 4 MiB"),
+    ],
+    ids=["a metric", "buckets", "a unit", "aliases", "size"],
+)
+def test_what_is_unknown_or_too_much_is_named(tmp_path, text, message):
+    (tmp_path / "config.yaml").write_text(text)
+    with pytest.raises(InputError, match=message):
+        load(tmp_path / "config.yaml")
