@@ -31,3 +31,11 @@ def test_noise_around_zero_is_not_dropped():
     times, work = streams.samples(10_000, load=0.3)
     noisy = work + np.random.default_rng(1).normal(0, 0.004, len(work))
     assert analyze(times, noisy).load.value == pytest.approx(analyze(times, work).load.value, rel=0.02)
+
+
+def test_summed_durations_need_not_be_whole_but_must_be_finite_and_not_negative():
+    sums, squares = [0.25, -1, math.inf, np.nan, 1.5, 2.5], [0.1, 1, 1, 1, -0.5, 1.7]
+    dropped = Monitor().add(
+        range(6), completed=[1, 2, 3, 4, 5, 6.5], duration_sum=sums, duration_squares=squares
+    )
+    assert dropped == {"bad_duration": 4, "bad_count": 1}

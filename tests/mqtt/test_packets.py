@@ -4,7 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mg1_agent.mqtt.packets import Malformed, Splitter, read_message
+from mg1_agent.inputs.payloads.message import MAX_BYTES
+from mg1_agent.mqtt.packets import KEPT_BYTES, Malformed, Splitter, read_message
 from tests.support.scripted_broker import packet
 
 payloads = st.binary(max_size=9) | st.sampled_from([b"x" * size for size in (120, 127, 128, 16_380, 16_384)])
@@ -34,3 +35,16 @@ def test_messages_come_whole_however_the_stream_is_cut(sent, cuts, properties):
 def test_a_length_that_cannot_be_is_refused(stream):
     with pytest.raises(Malformed):
         [read_message(*one, True) for one in Splitter().split(stream)]
+
+
+@pytest.mark.parametrize("read", [1 << 16, KEPT_BYTES - 1, 4 * KEPT_BYTES])
+@pytest.mark.parametrize("properties", [0, 2 * KEPT_BYTES])
+def test_a_huge_message_is_cut_to_what_can_be_refused_and_costs_no_other(read, properties):
+    head = b"\x00\x01t\x00\x07" + packet(0, b"p" * properties)[1:]
+    stream = packet(0x32, head + b"x" * (3 * KEPT_BYTES - properties)) + packet(0x30, b"\x00\x01u\x00next")
+    splitter = Splitter()
+    pieces = (stream[start : start + read] for start in range(0, len(stream), read))
+    huge, small = (read_message(*one, True) for piece in pieces for one in splitter.split(piece))
+    assert (huge[0], huge[3], small[:2]) == ("t", 7, ("u", b"next"))
+    assert MAX_BYTES < len(huge[1]) < KEPT_BYTES
+    assert not splitter.within_packet

@@ -11,7 +11,7 @@ from mg1_agent.errors import InputError
 from mg1_agent.state import migrations
 from mg1_agent.state.migrations import FORMAT
 from mg1_agent.state.store import FILE_NAME, Store
-from tests.state.write_fixture import CONFIG, FIXTURES, fixture_of
+from tests.state.write_fixture import CONFIG, FIXTURES, SENDERS, fixture_of
 from tests.support.embedded import EmbeddedAgent
 from tests.support.senders import Sender
 
@@ -46,6 +46,14 @@ def assert_as_said(agent, said):
         assert reference == [pytest.approx(point) for point in then["reference"]]
 
 
+def carry_on(broker, queue, then):
+    """Sends more of the same, as if the sender had been restarted after a short pause."""
+    report = then["reports"]["all"]
+    sender = SENDERS[queue](broker, queue, start=(report["samples"] + 10) * report["interval"], seed=2)
+    sender.send(600)
+    return sender
+
+
 def test_every_format_has_a_fixture():
     assert all(fixture_of(version).exists() for version in range(1, FORMAT + 1))
 
@@ -61,6 +69,13 @@ def test_it_is_opened_whole_and_carried_on(mosquitto, state, monkeypatch):
         sender = Sender(mosquitto, "drifted", load=0.8, mean=2.0, start=(stored + 10) * INTERVAL)
         sender.send(1000)
         sender.taken_by(agent, stored + 1000)
+        others = {
+            queue: carry_on(mosquitto, queue, then) for queue, then in said.items() if queue != "drifted"
+        }
+        for queue, sender_of_queue in others.items():
+            before = said[queue]["reports"]["all"]
+            after = sender_of_queue.taken_by(agent, before["samples"] + sender_of_queue.sent)
+            assert (after["status"], after["kind"]) == (before["status"], before.get("kind", "workload"))
         with monkeypatch.context() as patch:  # which leaves a journal with rows of both formats
             patch.setattr("mg1_agent.service.persistence.writer.PARTING_SECONDS", -1)
             agent.restart()

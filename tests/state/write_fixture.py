@@ -12,6 +12,7 @@ import sqlite3
 import sys
 import tarfile
 import time
+from functools import partial
 from pathlib import Path
 
 from tests.support import Agent, Mosquitto
@@ -26,6 +27,19 @@ CONFIG = {
     "state_dir": "state",
 }
 JOURNALLED_WITHIN = 5.0
+TOTALS = ["completed", "duration_sum"]
+SENDERS = {
+    "drifted": partial(Sender, load=0.4, seed=0),
+    "drifted-pool": partial(PoolSender, load=0.4),
+    "drifted-timer": partial(PoolSender, fields=[*TOTALS, "duration_squares"], load=0.4, totals=True),
+    "steady": partial(Sender, load=0.4),
+    "gauge": partial(PoolSender, fields=["busy"], workers=float("inf"), load=3),
+    "timed-pool": partial(PoolSender, fields=["waiting", "busy", *TOTALS], totals=True),
+    "new": Sender,
+    "new-pool": PoolSender,
+    "new-timer": partial(PoolSender, fields=TOTALS, totals=True),
+}
+"""A fixture holds those of these queues that its release could take."""
 
 
 def fixture_of(version):
@@ -33,23 +47,18 @@ def fixture_of(version):
 
 
 def write(source):
-    """`new` and `new-pool` get a journal only; the others a snapshot, and a journal after it."""
+    """The new queues get a journal only; the others a snapshot, and a journal after it."""
     with Mosquitto() as broker, Agent(CONFIG, broker=broker, env={"PYTHONPATH": source}) as agent:
-        senders = [
-            Sender(broker, "drifted", load=0.4, seed=0),
-            PoolSender(broker, "drifted-pool", load=0.4),
-            Sender(broker, "steady", load=0.4),
-            PoolSender(broker, "gauge", ["busy"], workers=float("inf"), load=3),
-        ]
+        senders = [make(broker, queue) for queue, make in SENDERS.items() if not queue.startswith("new")]
         for sender in senders:
             sender.send(7000)
-        for sender in senders[:2]:
-            sender.simulator.mean = 2.0
-            sender.send(2000)
+            if sender.queue.startswith("drifted"):
+                sender.simulator.mean = 2.0
+                sender.send(2000)
         for sender in senders:
             sender.taken_by(agent)
         agent.restart()
-        senders += [Sender(broker, "new"), PoolSender(broker, "new-pool")]
+        senders += [make(broker, queue) for queue, make in SENDERS.items() if queue.startswith("new")]
         for sender in senders:
             sender.send(500, batch=100)
         time.sleep(JOURNALLED_WITHIN)

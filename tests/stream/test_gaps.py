@@ -39,3 +39,18 @@ def test_what_lost_no_sample_is_not_counted(times):
 
 def test_a_batch_that_comes_late_is_missed_only_once():
     assert missing(np.r_[STEADY[:100], STEADY[200:300], STEADY[100:200], STEADY[300:]]) == 100
+
+
+@pytest.mark.parametrize(
+    "steps",
+    [
+        np.random.default_rng(1).exponential(1, 2_000),
+        np.random.default_rng(1).uniform(0.2, 1.8, 2_000),
+        np.tile([0.01, 1.99], 1_000),
+    ],
+    ids=["random", "jittered", "in pairs"],
+)
+def test_polls_without_a_beat_miss_nothing_but_an_outage(steps):
+    times = np.cumsum(steps)
+    assert missing(times) == 0
+    assert missing(np.r_[times[:900], times[1_100:]]) == pytest.approx(times[1_100] - times[899], abs=3)

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mg1_agent.arrays import pack, unpack
-from mg1_agent.samples import Samples
+from mg1_agent.samples import JOB_FIELDS, Samples
 from mg1_agent.stream.ordering import DROP_REASONS, HORIZON, Ordering, OrderingState
-from mg1_agent.stream.repeats import RECENT
+from mg1_agent.stream.repeats import RECENT, fingerprints_of
 
 
 def ordered(times, work=None, cuts=(), flush_each=False):
@@ -148,3 +148,50 @@ def test_batching_changes_nothing_and_every_sample_is_accounted_for(events, data
         now += step + steady - 1
     cuts = sorted(data.draw(st.lists(st.integers(0, len(times)), max_size=8)))
     assert ordered(times, work) == ordered(times, work, cuts) == ordered(times, work, range(len(times)))
+
+
+def test_fingerprints_are_those_that_format_2_stored():
+    time = np.array([1.8e9])
+    assert (
+        fingerprints_of(Samples(time, {"busy": np.array([3.0]), "completed": np.array([70.0])})) == 301846264
+    )
+    assert fingerprints_of(Samples(time, {"workload": np.array([0.5])})) == 3541238890
+
+
+def test_stored_columns_are_found_by_name_when_the_fields_have_changed():
+    before, dropped, times = Ordering(["a", "b"]), Counter(), np.arange(10.0, 60.0)
+    before.accept(Samples(times, {"a": times, "b": -times}), dropped)
+    before.accept(Samples(np.arange(3.0), {"a": np.ones(3), "b": np.zeros(3)}), dropped)
+    before.collect()
+    after = Ordering(["new", "b", "a"], unpack(pack(before.state()), OrderingState))
+    after.accept(Samples(times[:9], {"a": times[:9], "b": -times[:9]}), dropped)
+    after.accept(Samples(np.array([3.0]), {"a": np.ones(1), "b": np.zeros(1)}), dropped)
+    after.flush(dropped, final=True)
+    (out,) = after.collect()
+    assert dropped == {"duplicate": 9}
+    assert {name: values[-5:].tolist() for name, values in out.fields.items()} == {
+        "a": [59, 1, 1, 1, 1],
+        "b": [-59, 0, 0, 0, 0],
+    }
+
+
+def ordered_totals(times, completed):
+    ordering, dropped = Ordering(JOB_FIELDS), Counter()
+    ordering.accept(Samples(times, {"completed": completed, "duration_sum": completed / 7}), dropped)
+    ordering.flush(dropped, final=True)
+    (out,) = ordering.collect()
+    return out.fields["completed"].tolist(), dict(dropped)
+
+
+@pytest.mark.parametrize("polls", [200, 201])
+def test_polls_in_close_pairs_are_put_in_order_and_none_is_wild(polls):
+    number = np.arange(polls)
+    sent = np.argsort(number + np.random.default_rng(1).uniform(0, 4, polls) * (number > 10))
+    times = number // 2 + number % 2 * 0.002
+    assert ordered_totals(times[sent], sent.astype(float)) == (number.tolist(), {})
+
+
+def test_a_clock_set_back_is_not_shuffled_into_the_gaps_between_pairs():
+    number = np.arange(200.0)
+    times = number // 2 + number % 2 * 0.002 - 3.5 * (number >= 100)
+    assert ordered_totals(times, number) == (number.tolist(), {})

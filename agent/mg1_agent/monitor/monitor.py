@@ -142,9 +142,7 @@ class Monitor:
     def take_ended(self, edges: Sequence[float]) -> EndedJobs | None:
         """The jobs that have ended since the last call, by bucket; None without a distribution to trust."""
         self.catch_up()
-        return (
-            self._analysis.take_ended(edges) if self.kind and hasattr(self._analysis, "take_ended") else None
-        )
+        return self._analysis.take_ended(edges) if self.kind else None
 
     def refresh(self, window: str | None = None, estimator: str | None = None) -> Report:
         """As `report`, but with the figures of the last fit while the window has hardly changed."""

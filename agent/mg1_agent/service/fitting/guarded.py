@@ -74,13 +74,17 @@ class GuardedMonitor:
         """
         self._receive(chunks)
         deadline = time.thread_time() + TURN_SECONDS
-        while self._stored and time.thread_time() < deadline:
+        while self._stored:
             self._stored -= self._read(Counter())
+            if time.thread_time() >= deadline:
+                break
         if self._restoring and not self._stored:
             self._finish_restoring()
         before, read, dropped = self.wrapped.samples_taken, 0, Counter[str]()
-        while self._unread.size and not self._stored and (not read or time.thread_time() < deadline):
+        while self._unread.size and not self._stored:
             read += self._read(dropped)
+            if time.thread_time() >= deadline:
+                break
         if (flush or in_order) and not self._unread.size:
             self._attempt(self.wrapped.flush if flush else self.wrapped.release, dropped)
         return Fed(read, self.wrapped.samples_taken - before, +dropped, self._restoring)
