@@ -6,7 +6,7 @@ import pytest
 from msgspec.structs import replace
 
 from mg1_agent.outputs.live_table import LiveTable
-from mg1_agent.report import Drift, Report
+from mg1_agent.report import Bounded, Drift, Report
 from tests.outputs.reports import MEAN_ONLY, POOL, SLOWED
 
 
@@ -24,20 +24,56 @@ def shown(capsys, monkeypatch):
     return show
 
 
-def test_both_kinds_fit_80_columns_with_their_advice_below(shown):
-    refused = Report(status="job_count", advice=["Send work."], estimator="likelihood", samples=9)
-    lines = shown({"mail": POOL, "slow": MEAN_ONLY, "a": refused, "b": refused}, truth={"mail": POOL})
+def test_every_kind_fits_80_columns_worst_first_with_its_advice_below(shown):
+    refused = Report(status="job_count", advice=["Send `w`."], estimator="likelihood", samples=9)
+    lines = shown({"mail": POOL, "slow": MEAN_ONLY, "b": refused, "a": refused}, truth={"mail": POOL})
     assert [line for line in lines if re.match(r"\w", line)] == [
-        "queue service median p95 mean ± jobs/s load wait workers",
-        "mail normal 44 ms 105 ms 50 ms 2% 64 0.80 30 ms 4",
-        "truth 44 ms 105 ms 50 ms 2% 64 0.80 30 ms 4",
-        "slow normal - - 50 ms 2% 64 - - any",
-        "a no estimate - - - - -",
-        "b no estimate - - - - -",
+        "queue service median p95 p99 mean ± jobs/s time/s load wait workers",
+        "a no estimate - - - - - - -",
+        "b no estimate - - - - - - -",
+        "mail normal 44 ms 105 ms - 50 ms 2% 64 3.2 s 0.80 30 ms 4",
+        "truth 44 ms 105 ms - 50 ms 2% 64 3.2 s 0.80 30 ms 4",
+        "slow mean only - - - 50 ms 2% 64 3.2 s - - any",
+        "a, b: Send w.",
         "slow: Sample every 20 ms for the shape.",
         "slow: More jobs would narrow this.",
-        "a, b: Send work.",
     ]
+
+
+@pytest.mark.parametrize(("columns", "height"), [(80, 24), (120, 30), (60, 12)])
+def test_fifty_statements_fit_the_screen_by_total_time_and_the_rest_are_counted(
+    monkeypatch, capsys, columns, height
+):
+    for variable, value in {
+        "COLUMNS": columns,
+        "LINES": height,
+        "TTY_COMPATIBLE": 1,
+        "TERM": "xterm",
+    }.items():
+        monkeypatch.setenv(variable, str(value))
+    statement = replace(POOL, kind="totals", drift=Drift("learning"), load=Bounded())
+    reports = {
+        f"db.{rate}": replace(
+            statement,
+            title=f"SELECT [b]c{rate}\n  FROM \x1b[2J" + " long" * 99,
+            arrival_rate=Bounded(rate),
+            advice=[f"Hint {rate}."],
+        )
+        for rate in range(1, 51)
+    }
+    table = LiveTable()
+    with table:
+        table.show(reports)
+        screen = [
+            "".join(part.text for part in line) for line in table.console.render_lines(table._live.renderable)
+        ]
+    text = "\n".join(screen)
+    rows = re.findall(r"(?m)^SELECT \[b]c(\d+) .* estimated ", text)
+    assert rows == [str(rate) for rate in range(50, 0, -1)][: len(rows)] != []
+    assert f"{50 - len(rows)} more on the status page: {50 - len(rows)} estimated." in text
+    assert len(screen) < height
+    assert not re.search("learning|load|workers", text)
+    assert "\x1b[2J" not in capsys.readouterr().out
 
 
 def test_an_alarm_is_told_once_and_brings_the_next_table_forward(shown):
@@ -55,6 +91,10 @@ def test_an_alarm_is_told_once_and_brings_the_next_table_forward(shown):
     [
         ({"drift": Drift("firing", change="faster")}, "faster"),
         ({"drift": Drift("failed")}, "unwatched"),
+        ({"drift": Drift("quiet", paused=True)}, "paused"),
+        ({"drift": Drift("quiet", change="slower")}, "changed"),
+        ({"drift": Drift("learning")}, "estimated"),
+        ({"load": Bounded(1.29)}, "overloaded"),
         ({"warnings": ["gaps"]}, "in doubt"),
         ({"status": "stale"}, "silent"),
         ({"status": "too_few_jobs"}, "collecting"),
@@ -73,5 +113,5 @@ def test_advice_is_not_repeated(shown):
 
 def test_a_name_stays_text(shown):
     lines = shown({"[b]\x1b:x:": SLOWED})
-    assert lines[0] == "0:00 The alarm fires for [b]?:x:: median up 50%"
-    assert any(line.startswith("[b]?:x: SLOWER") for line in lines)
+    assert lines[0] == "0:00 The alarm fires for [b]\\x1b:x:: median up 50%"
+    assert any(line.startswith("[b]\\x1b:x: SLOWER") for line in lines)

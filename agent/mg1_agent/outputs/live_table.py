@@ -1,26 +1,43 @@
 """Queues in the terminal: a table that is redrawn in place, under the news as it comes."""
 
+import math
+import textwrap
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from typing import Self
 
 from rich import box
+from rich.cells import cell_len, chop_cells
 from rich.console import Console, Group
 from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from mg1_agent.findings import Status, format_time
+from mg1_agent.findings import format_time
+from mg1_agent.outputs import verdicts
 from mg1_agent.outputs.figures import change_of, explained, has_estimate, quantile_name, rounded
 from mg1_agent.report import Bounded, Report
+from mg1_agent.text import printable
 
-LEVELS = (0.5, 0.95)
+LEVELS = (0.5, 0.95, 0.99)
 PRINT_EVERY = 10.0
 """Seconds between tables where the output is no terminal, and so cannot be redrawn."""
 
 _NO_FIGURE = "-"
+_STYLES = {"bad": "bold white on red", "warn": "yellow", "info": "bold blue", "good": "green", "wait": "blue"}
+_DISPENSABLE = ("±", "time/s", "p99", "workers", "wait")
+"""In a narrow terminal these columns are dropped, in this order, until the names have room."""
+_LEGENDS = {"±": "± is the margin of the mean, at 95%.", "time/s": "time/s is jobs/s times the mean."}
 _ROOMY = 100
-"""In fewer columns than this, the wait and the workers fit only without padding."""
+"""From this width on, two spaces part the columns."""
+_NARROWEST_NAME = 20
+_READABLE_TITLE = 36
+"""A statement's first 36 characters seldom fail to name its table. A narrower column gets two lines."""
+_FRAME_LINES = 8
+"""The header and its rules, the legend, the count of the rows left out, and the cursor's line."""
+_MOST_NAMED = 3
+"""Advice that more queues share names the first, and counts the others."""
 
 
 class _Console(Console):
@@ -50,19 +67,25 @@ class LiveTable:
         self._live.stop()
 
     def tell(self, news: str, style: str = "") -> None:
-        self.console.print(Text.assemble((f"{self._clock()}  ", "dim"), (_printable(news), style)))
+        self.console.print(Text.assemble((f"{self._clock()}  ", "dim"), (printable(news), style)))
 
     def show(self, reports: Mapping[str, Report], truth: Mapping[str, Report] | None = None) -> None:
         """Draws the queues, and tells of alarms. Known figures in `truth` get a row under their queue."""
         for name, report in reports.items():
             self._tell_of_alarm(name, report)
+        if not reports or not (self.console.is_interactive or time.monotonic() >= self._next_print):
+            return
+        found = {name: verdicts.verdicts_of(report) for name, report in reports.items()}
+        reports = dict(sorted(reports.items(), key=lambda item: verdicts.order(*item, found[item[0]])))
         advice = list(_advice(reports))
         if self.console.is_interactive:
-            self._live.update(Group(self._drawing(reports, truth or {}), *advice), refresh=True)
-        elif reports and time.monotonic() >= self._next_print:
+            advice, lines = self._fitting(advice)
+            room = self.console.height - _FRAME_LINES - lines
+            self._live.update(Group(self._drawing(reports, found, truth or {}, room), *advice), refresh=True)
+        else:
             self._next_print = time.monotonic() + PRINT_EVERY
             news = [line for line in advice if line not in self._advised]
-            self.console.print(Group(self._drawing(reports, truth or {}), *news))
+            self.console.print(Group(self._drawing(reports, found, truth or {}, math.inf), *news))
             self._advised = advice
 
     def _tell_of_alarm(self, name: str, report: Report) -> None:
@@ -70,62 +93,131 @@ class LiveTable:
         if firing and name not in self._firing:
             self._firing.add(name)
             style = "bold red" if change_of(report.drift) == "slower" else "bold blue"
-            self.tell(f"The alarm fires for {name}: {report.drift.summary}", style)
+            self.tell(f"The alarm fires for {_label(name, report)}: {report.drift.summary}", style)
             self._next_print = 0.0
         elif not firing and name in self._firing:
             self._firing.remove(name)
-            self.tell(f"The alarm for {name} has ended.", "green")
+            self.tell(f"The alarm for {_label(name, report)} has ended.", "green")
 
-    def _drawing(self, reports: Mapping[str, Report], truth: Mapping[str, Report]) -> Group:
-        pools = any(report.kind == "jobs" for report in reports.values())
-        padding = (0, 0) if pools and self.console.width < _ROOMY else (0, 1)
-        table = Table(box=box.SIMPLE_HEAD, collapse_padding=True, pad_edge=False, padding=padding)
-        table.add_column("queue", overflow="fold", style="bold")
-        table.add_column("service", no_wrap=True)
-        titles = [*map(quantile_name, LEVELS), "mean", "±", "jobs/s", "load"]
-        for title in [*titles, "wait", "workers"] if pools else titles:
-            table.add_column(title, justify="right", no_wrap=True)
+    def _fitting(self, advice: list[Text]) -> tuple[list[Text], int]:
+        """The first advice, as far as it fits a quarter of the screen, and the lines that it takes."""
+        lines = 0
+        for index, sentence in enumerate(advice):
+            needed = len(sentence.wrap(self.console, self.console.width))
+            if index and lines + needed >= self.console.height // 4:
+                return [*advice[:index], Text("The status page has more advice.", "dim")], lines + 1
+            lines += needed
+        return advice, lines
+
+    def _drawing(
+        self,
+        reports: Mapping[str, Report],
+        found: Mapping[str, list[str]],
+        truth: Mapping[str, Report],
+        room: float,
+    ) -> Group:
+        """The first queues, as far as they fit in `room` lines, and a count of the others' verdicts."""
+        rows: dict[str, dict[str, str]] = {}
         for name, report in reports.items():
-            table.add_row(_printable(name), Text(*_verdict(report)), *_cells(report, pools))
+            if len(rows) < max(room, 1):
+                rows[name] = {"service": "\n".join(map(_word, _worth_saying(found[name]))), **_cells(report)}
+        columns, width = self._columns(rows, reports)
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, self._gap - 1, 0, 0))
+        table.add_column("queue", overflow="fold", style="bold")
+        for column in columns:
+            table.add_column(column, justify="left" if column == "service" else "right", no_wrap=True)
+        shown = 0
+        for name, cells in rows.items():
+            label = _label_lines(name, reports[name], width)
+            room -= max(len(label), cells["service"].count("\n") + 1) + (name in truth)
+            if room < 0 < shown:
+                break
+            shown += 1
+            verdict = Text("\n").join(
+                Text(_word(code), _STYLES[verdicts.VERDICTS[code].tone])
+                for code in _worth_saying(found[name])
+            )
+            table.add_row("\n".join(label), verdict, *(cells.get(column, "") for column in columns[1:]))
             if name in truth:
-                table.add_row("", "truth", *_cells(truth[name], pools), style="dim")
-        legend = f"± is the margin of the mean, at 95%. {self._caption}".strip()
-        return Group(table, Text(legend, "dim"))
+                known = _cells(truth[name])
+                table.add_row("", "truth", *(known.get(column, "") for column in columns[1:]), style="dim")
+        legend = [_LEGENDS[column] for column in columns if column in _LEGENDS]
+        left_out = _count([found[name] for name in list(reports)[shown:]])
+        caption = " ".join([*legend, self._caption]).strip()
+        return Group("", table, *left_out, "", *([Text(caption, "dim")] if caption else []))
+
+    @property
+    def _gap(self) -> int:
+        return 2 if self.console.width >= _ROOMY else 1
+
+    def _columns(
+        self, rows: Mapping[str, Mapping[str, str]], reports: Mapping[str, Report]
+    ) -> tuple[list[str], int]:
+        """The columns after the first, and the width that they leave to it."""
+        widths: dict[str, int] = {}
+        for cells in sorted(rows.values(), key=len, reverse=True):
+            for column, text in cells.items():
+                widths[column] = max(widths.get(column, len(column)), *map(len, text.split("\n")))
+        longest = max((cell_len(reports[name].title or name) for name in rows), default=0)
+        dispensable = list(_DISPENSABLE)
+        while (width := self.console.width - sum(widths.values()) - self._gap * len(widths)) < min(
+            longest, _NARROWEST_NAME
+        ):
+            if not dispensable:
+                break
+            widths.pop(dispensable.pop(0), None)
+        return list(widths), max(width, len("queue"))
 
 
-def _verdict(report: Report) -> tuple[str, str]:
-    """A word and its style. The words and their order are those of page/verdict.js."""
-    drift, collecting = report.drift, report.status in (Status.TOO_FEW_SAMPLES, Status.TOO_FEW_JOBS)
-    verdicts = [
-        (change_of(drift) == "slower", "SLOWER", "bold white on red"),
-        (report.status == Status.STALE, "silent", "yellow"),
-        (not has_estimate(report) and not collecting, "no estimate", "yellow"),
-        (drift.state == "failed", "unwatched", "yellow"),
-        (bool(report.warnings), "in doubt", "yellow"),
-        (change_of(drift) == "shape", "other shape", "bold blue"),
-        (change_of(drift) == "faster", "faster", "bold blue"),
-        (collecting, "collecting", "blue"),
-        (drift.state == "learning", "learning", "blue"),
-        (drift.state == "quiet", "normal", "green"),
-    ]
-    return next(((word, style) for applies, word, style in verdicts if applies), ("estimating", ""))
+def _worth_saying(codes: list[str]) -> list[str]:
+    """Those that need attention, or else the last, so that a calm queue takes one line."""
+    return [code for code in codes if code in verdicts.NEED_ATTENTION] or codes[-1:]
 
 
-def _cells(report: Report, pools: bool) -> list[str]:
-    def cell(value: float | None, show: Callable[[float], str]) -> str:
+def _word(code: str) -> str:
+    verdict = verdicts.VERDICTS[code]
+    return verdict.word.upper() if verdict.tone == "bad" else verdict.word.lower()
+
+
+def _count(left_out: list[list[str]]) -> list[Text]:
+    counts = Counter(code for codes in left_out for code in _worth_saying(codes))
+    each = ", ".join(f"{counts[code]:,} {_word(code)}" for code in verdicts.VERDICTS if code in counts)
+    return [Text(f"{len(left_out):,} more on the status page: {each}.", "bold")] if left_out else []
+
+
+def _label(name: str, report: Report, longest: int = _READABLE_TITLE) -> str:
+    """A title, such as a statement's text, tells more than the name that is made up for it."""
+    return printable(" ".join(report.title.split()), longest) if report.title else printable(name)
+
+
+def _label_lines(name: str, report: Report, width: int) -> list[str]:
+    """A title is cut to fit, but a name never is."""
+    if report.title and width < _READABLE_TITLE:
+        return textwrap.wrap(_label(name, report, 3 * width), width, max_lines=2, placeholder="…")
+    return chop_cells(_label(name, report, width), width)
+
+
+def _cells(report: Report) -> dict[str, str]:
+    """By column. A figure that does not apply to the queue's kind has no entry."""
+
+    def cell(value: float | None, show: Callable[[float], str] = format_time) -> str:
         return _NO_FIGURE if value is None else show(value)
 
-    quantiles, mean = {quantile.p: quantile.value for quantile in report.quantiles}, report.mean
-    cells = [
-        *(cell(quantiles.get(p), format_time) for p in LEVELS),
-        cell(mean.value, format_time),
-        _margin(mean),
-        cell(report.arrival_rate.value, rounded),
-        cell(report.load.value, "{:.2f}".format),
-    ]
-    if pools and report.kind == "jobs":
+    quantiles = {quantile.p: quantile.value for quantile in report.quantiles}
+    cells = {quantile_name(p): cell(quantiles.get(p)) for p in LEVELS} | {
+        "mean": cell(report.mean.value),
+        "±": _margin(report.mean),
+        "jobs/s": cell(report.arrival_rate.value, rounded),
+        "time/s": cell(verdicts.total_time(report)),
+    }
+    if report.kind != "totals":
+        cells["load"] = cell(report.load.value, "{:.2f}".format)
+    if report.kind == "jobs":
         unlimited = report.workers is None and has_estimate(report)
-        cells += [cell(report.wait.value, format_time), "any" if unlimited else cell(report.workers, str)]
+        cells |= {
+            "wait": cell(report.wait.value),
+            "workers": "any" if unlimited else cell(report.workers, str),
+        }
     return cells
 
 
@@ -136,17 +228,22 @@ def _margin(mean: Bounded) -> str:
 
 
 def _advice(reports: Mapping[str, Report]) -> Iterator[Text]:
-    """Queues that have the same advice share a line."""
-    names: dict[str, list[str]] = {}
+    """Queues that have the same advice share a line. Hints come last, as they matter least."""
+    problems: dict[str, list[str]] = {}
+    hinted: dict[str, list[str]] = {}
     for name, report in reports.items():
-        failure = [report.drift.summary] if report.drift.state == "failed" else []
-        findings, hints = explained(report)
-        for sentence in dict.fromkeys([*(advice for _, advice in findings), *failure, *hints]):
-            names.setdefault(sentence, []).append(name)
-    for sentence, queues in names.items():
-        yield Text.assemble((_printable(", ".join(queues)) + ": ", "bold"), _printable(sentence))
-
-
-def _printable(text: str) -> str:
-    """A server chooses the names of its queues, and must not steer the terminal with them."""
-    return "".join(character if character.isprintable() else "?" for character in text)
+        drift, (findings, hints) = report.drift, explained(report)
+        is_notable = drift.state == "failed" or drift.paused or (drift.change and not change_of(drift))
+        of_drift = [drift.summary] if drift.summary and is_notable else []
+        for sentence in dict.fromkeys([*(advice for _, advice in findings), *of_drift]):
+            problems.setdefault(sentence, []).append(_label(name, report))
+        for sentence in hints:
+            hinted.setdefault(sentence, []).append(_label(name, report))
+    for sentence, labels in [*problems.items(), *hinted.items()]:
+        named = labels[: 1 if len(labels) > _MOST_NAMED else None]
+        others = f" and {len(labels) - 1:,} more" if named != labels else ""
+        line = Text(f"{', '.join(named)}{others}: ")
+        line.stylize("bold")
+        for index, part in enumerate(printable(sentence).split("`")):
+            line.append(part, "cyan" if index % 2 else None)
+        yield line
