@@ -6,6 +6,8 @@ from playwright.sync_api import sync_playwright
 
 from tests.support.machine import need
 
+PHONE = {"viewport": {"width": 360, "height": 740}, "is_mobile": True, "has_touch": True}
+
 
 @contextlib.contextmanager
 def chromium():

@@ -40,7 +40,7 @@ def execute(args: argparse.Namespace) -> int:
             "or give -c a file with http.token_file"
         )
     address = Address(_LOOPBACK.get(config.listen.host, config.listen.host), config.listen.port)
-    certificate = getattr(config, "cert_file", None)
+    certificate = config.cert_file
     url = _parse(args.url or f"{'https' if certificate or args.ca_file else 'http'}://{address}")
     if url.scheme == "http":
         if args.ca_file:

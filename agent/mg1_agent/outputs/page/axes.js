@@ -3,7 +3,7 @@
 import { svg } from "./dom.js";
 import { duration, number } from "./format.js";
 
-const LOG_FROM_RATIO = 12;
+const LOG_FROM_RATIO = 12; // on a linear axis, the short times would share under a tenth of it
 
 function scale(transform, low, high, [start, end], ticks) {
   const span = transform(high) - transform(low) || 1;
@@ -51,21 +51,22 @@ function logarithmic(low, high, pixels, most) {
 }
 
 /** Durations that span much get a logarithmic scale, on which 20% slower looks the same everywhere. */
-export function durations(values, pixels, most, logFromRatio = LOG_FROM_RATIO) {
+export function durations(values, pixels, most) {
   const positive = values.filter((value) => value > 0);
   const [low, high] = positive.length > 0 ? [Math.min(...positive), Math.max(...positive)] : [1, 1];
-  const wide = high / low >= logFromRatio;
+  const wide = high / low >= LOG_FROM_RATIO;
   const fitted = (size) =>
     wide
       ? logarithmic(low / size / 1.1, (1.1 * high) / size, pixels, most)
       : linear(0, (1.08 * high) / size, pixels, most);
-  if (high < 300) return Object.assign(fitted(1), { say: duration });
+  if (high < 300) return Object.assign(fitted(1), { say: duration, wide });
   // Round numbers of seconds are not round in minutes or hours, so these are ticked in their own unit.
   const [unit, size] = high < 18000 ? ["min", 60] : ["h", 3600];
   const inUnits = fitted(size);
   return Object.assign((seconds) => inUnits(seconds / size), {
     ticks: inUnits.ticks.map((tick) => tick * size),
     covers: (seconds) => inUnits.covers(seconds / size),
+    wide,
     say: (seconds) => `${number(seconds / size)} ${unit}`,
   });
 }

@@ -1,4 +1,5 @@
 // The two charts. Each is drawn at the width it is shown at, and reads out the point under the pointer.
+// A table under each gives its figures to a keyboard or a screen reader.
 
 import { durations, grid, linear, times } from "./axes.js";
 import { html, svg } from "./dom.js";
@@ -7,6 +8,7 @@ import { clock, duration, finePercent, interval, percent, quantileName } from ".
 const HEIGHT = 250;
 const PIXELS_PER_TICK = 60;
 const SERIES_COLOURS = 4;
+const TABLE_ROWS = 15;
 
 function frame(width) {
   const box = { left: 58, right: width - 24, top: 10, bottom: HEIGHT - 26 };
@@ -14,13 +16,31 @@ function frame(width) {
   return { box, across: [box.left, box.right], up: [box.bottom, box.top], ticks };
 }
 
-function chart(name, label, width, layers, legend) {
+function chart(name, label, width, layers, legend, figures) {
   const picture = svg(
     "svg",
     { "data-chart": name, width, height: HEIGHT, role: "img", "aria-label": label },
     layers,
   );
-  return html("figure", {}, picture, html("figcaption", {}, legend));
+  return html("figure", {}, picture, html("figcaption", {}, legend), figures);
+}
+
+/** At most TABLE_ROWS of the points, evenly picked, with the first and the last among them. */
+function table(titles, points, cellsOf) {
+  const length = Math.min(points.length, TABLE_ROWS);
+  const picked = Array.from({ length }, (_, row) => points[Math.round((row * (points.length - 1)) / (length - 1 || 1))]);
+  const row = (tag, cells) => html("tr", {}, cells.map((cell) => html(tag, { scope: tag === "th" && "col" }, cell)));
+  const rows = picked.map((point) => row("td", cellsOf(point)));
+  return html(
+    "details",
+    {},
+    html("summary", {}, "As a table"),
+    html("table", {}, html("thead", {}, row("th", titles)), html("tbody", {}, rows)),
+  );
+}
+
+function scaleNote({ wide }) {
+  return wide && html("span", {}, "Logarithmic scale");
 }
 
 function key(style, text) {
@@ -72,7 +92,7 @@ export function cdfChart(curve, reference, width, pointer) {
   if (curve.length === 0) return null;
   const { box, across, up, ticks } = frame(width);
   const telling = [curve, reference].flatMap(withoutFlatEnds).map(({ w }) => w);
-  const x = durations(telling, across, ticks, 100);
+  const x = durations(telling, across, ticks);
   const y = linear(0, 1, up, 4);
   const placed = (points) =>
     points.filter(({ w }) => x.covers(w)).map((point) => ({ ...point, x: x(point.w) }));
@@ -92,8 +112,15 @@ export function cdfChart(curve, reference, width, pointer) {
   const legend = [
     key("series-0", now ?? "Now, with its 95% band"),
     reference.length > 0 && key("reference", normal ?? "Normal. Right of it is slower"),
+    scaleNote(x),
   ];
-  return chart("cdf", "The share of jobs done within a time, now and normally", width, layers, legend);
+  const figures = table(["Within", "Share of jobs", "95% interval", "Normal"], placed(curve), (point) => [
+    duration(point.w),
+    finePercent(point.value),
+    interval(point, finePercent),
+    finePercent(interpolate(reference, point.w)),
+  ]);
+  return chart("cdf", "The share of jobs done within a time, now and normally", width, layers, legend, figures);
 }
 
 /** The part of a CDF that is worth the room, with one point beyond it on each side. */
@@ -133,12 +160,19 @@ export function historyChart(history, width, pointer) {
     cursor(at, box),
   ];
   const reading = (name) => (at ? ` ${duration(at.figures[name]?.value)}` : "");
-  const legend = [names.map((name) => key(style(name), name + reading(name))), at && html("span", {}, clock(at.time))];
-  return chart("history", "Service times at the recent refreshes", width, layers, legend);
+  const legend = [
+    names.map((name) => key(style(name), name + reading(name))),
+    html("span", {}, at ? clock(at.time) : "Times in UTC"),
+    scaleNote(y),
+  ];
+  const figures = table(["At", ...names], [...moments].reverse(), (moment) => [
+    clock(moment.time),
+    ...names.map((name) => duration(moment.figures[name]?.value)),
+  ]);
+  return chart("history", "Service times at the recent refreshes", width, layers, legend, figures);
 }
 
 function tickTime(time, step) {
-  const moment = new Date(1000 * time);
-  if (step >= 86400) return moment.toLocaleDateString("en-GB", { day: "numeric", month: "short" });
-  return moment.toLocaleTimeString("en-GB", { timeStyle: step < 60 ? "medium" : "short" });
+  const [date, ofDay] = new Date(1000 * time).toISOString().split(/[T.]/);
+  return step >= 86400 ? date.slice(5) : ofDay.slice(0, step < 60 ? 8 : 5);
 }

@@ -1,9 +1,10 @@
 // One queue: the verdict and what to do, the figures, the charts, then the samples behind them.
 
+import { agentUrl, link, runbook } from "./address.js";
 import { cdfChart, historyChart } from "./charts.js";
-import { html, link, meter } from "./dom.js";
+import { html, meter, prose } from "./dom.js";
 import * as format from "./format.js";
-import { alarmTone, badge, hasEstimate, isCollecting, overloaded } from "./verdict.js";
+import { badges } from "./summary.js";
 
 // These two follow detail.css.
 const CARD_PADDING = 18;
@@ -12,65 +13,101 @@ const GAP = 28;
 const TWO_COLUMNS_FROM = 760;
 const NARROWEST_CHART = 200;
 const MOST_EVENTS = 5;
+const HARMLESS = ["mean_only", "too_few_samples", "too_few_jobs"];
 
-export function detail({ shown, queues, failingProbes, pointer }, pageWidth) {
-  const title = html("h2", {}, html("bdi", {}, shown.name));
-  if (shown.error) {
-    return html("section", { class: "card detail" }, title, html("p", {}, format.sentence(shown.error)));
-  }
-  const { report, curve, reference, history, gauges } = shown.data;
+export function detail({ shown, list, pointer }, pageWidth) {
+  const { name, data, error } = shown;
+  const text = data?.report.title ?? list.queues.find((queue) => queue.name === name)?.title;
+  const lacking = error ? `There are no figures for this queue: ${error}.` : "Asking the agent.";
+  return html(
+    "section",
+    { class: data && error ? "card detail outdated" : "card detail", "data-key": "detail" },
+    html(
+      "div",
+      { class: "title" },
+      html("h2", { tabindex: -1 }, html("bdi", {}, name)),
+      data && badges(data.verdicts, list.verdicts),
+      html("button", { type: "button", class: "back" }, "Back to the list"),
+    ),
+    text && html("pre", { class: "statement" }, html("bdi", {}, text)),
+    shown.spans && windows(shown),
+    data ? contents(shown, pointer, pageWidth) : html("p", { class: "lacking" }, lacking),
+  );
+}
+
+function contents({ name, data }, pointer, pageWidth) {
+  const { report, curve, reference, history } = data;
   const inner = Math.max(pageWidth - 2 * CARD_PADDING, NARROWEST_CHART);
   const wide = pageWidth >= TWO_COLUMNS_FROM;
   const width = Math.floor(wide ? (inner - GAP) / 2 : inner);
   const historyWidth = curve.length > 0 ? width : inner;
   const pointerIn = (chart) => (pointer?.chart === chart ? pointer.x : null);
-  const lastSample = queues.find(({ name }) => name === shown.name)?.last_sample;
-  return html(
-    "section",
-    { class: "card detail" },
-    html("div", { class: "title" }, title, badge(report), windows(shown)),
-    messages(report, Object.hasOwn(failingProbes, shown.name) && failingProbes[shown.name]),
+  return [
+    messages(data),
     hasEstimate(report) && tiles(report),
     html(
       "div",
-      { class: wide ? "columns two" : "columns" },
+      { class: wide ? "columns two" : "columns", "data-key": "columns" },
       part("Share of jobs done within a time", cdfChart(curve, reference, width, pointerIn("cdf"))),
       part("Recent estimates", historyChart(history, historyWidth, pointerIn("history")), !curve.length),
-      part("Drift", drift(report, shown.name)),
-      part("Samples", facts(report, lastSample, gauges)),
+      part("Drift", drift(data, name)),
+      part("Samples", facts(data)),
     ),
-  );
+  ];
+}
+
+function hasEstimate({ status }) {
+  return status === "ok" || status === "mean_only";
+}
+
+function alarmTone(verdicts) {
+  return verdicts.includes("slower") ? "bad" : "info";
 }
 
 function part(title, content, fullWidth = false) {
-  return content && html("div", { class: fullWidth && "full" }, html("h3", {}, title), content);
+  return content && html("div", { class: fullWidth && "full", "data-key": title }, html("h3", {}, title), content);
 }
 
-function windows({ name, window, data }) {
-  const choice = (one) => html("a", { href: link(name, one), "aria-current": one === window && "true" }, one);
+/** Each window with its length, and when the chosen one begins and ends. */
+function windows({ name, window, spans, data }) {
+  const current = window || data?.windows[0];
+  const choice = ([one, [start, end]]) =>
+    html(
+      "a",
+      { href: link({ queue: name, window: one }), "aria-current": one === current && "true" },
+      start === null || end === null ? one : `${one}: ${format.duration(end - start)}`,
+    );
+  const { start = null, end = null } = data?.report ?? {};
   return html(
     "nav",
     { class: "windows", "aria-label": "Window" },
     html("span", {}, "Window"),
-    data.windows.map(choice),
+    Object.entries(spans).map(choice),
+    start !== null &&
+      end !== null &&
+      html("span", { class: "span" }, `From ${format.sampleTime(start)} to ${format.sampleTime(end)}`),
   );
 }
 
 /** The advice has a sentence for the status unless it is ok, one for each warning, and then hints. */
-function messages(report, probeFault) {
-  const { status, warnings, advice, drift } = report;
-  const say = (tone, text, code) =>
-    html("p", { class: `message ${tone}` }, text, code && [" ", html("code", {}, code)]);
-  const codes = status === "ok" ? warnings : [status, ...warnings];
-  const toneOf = (code) => (code === "mean_only" || isCollecting({ status: code }) ? "wait" : "warn");
+function messages({ report, verdicts, probe_fault: probeFault }) {
+  const { status, warnings, advice, drift, load } = report;
+  const say = (tone, text, group, code, words = html("code", {}, code)) =>
+    html("p", { class: `message ${tone}` }, prose(text), " ", html("a", { href: runbook(group, code) }, words));
+  const sayOf = (verdict, tone, text) =>
+    verdicts.includes(verdict) && say(tone, text, "verdict", verdict, "What to do");
+  const codes = [...(status === "ok" ? [] : [["status", status]]), ...warnings.map((code) => ["warning", code])];
+  const change = format.sentence(drift.summary) + (drift.paused ? "" : loadSinceOnset(report));
+  const overload = `Work ${load.lower > 1 ? "" : "probably "}arrives faster than it is done, so the queue grows.`;
   return html(
     "div",
-    { class: "messages" },
-    probeFault && say("bad", format.sentence(probeFault)),
-    drift.state === "firing" && say(alarmTone(report), format.sentence(drift.summary) + loadSinceOnset(report)),
-    codes.map((code, index) => say(toneOf(code), advice[index], code)),
-    overloaded(report) && say("warn", "Work arrives faster than it is done, so the queue grows."),
-    advice.slice(codes.length).map((hint) => html("p", { class: "note hint" }, `Hint: ${hint}`)),
+    { class: "messages", "data-key": "messages" },
+    sayOf("unreachable", "bad", format.sentence(probeFault)),
+    ["slower", "other_shape", "faster"].map((verdict) => sayOf(verdict, alarmTone(verdicts), change)),
+    ["paused", "changed"].map((verdict) => drift.state !== "firing" && sayOf(verdict, "warn", change)).find(Boolean),
+    sayOf("overloaded", "warn", overload),
+    codes.map(([group, code], index) => say(HARMLESS.includes(code) ? "wait" : "warn", advice[index], group, code)),
+    advice.slice(codes.length).map((hint) => html("p", { class: "note hint" }, "Hint: ", prose(hint))),
   );
 }
 
@@ -82,7 +119,7 @@ function loadSinceOnset({ drift, load, arrival_rate, workers }) {
 
 function tiles(report) {
   const pool = report.kind === "jobs";
-  const unlimited = pool && report.workers === null;
+  const hasLoad = pool ? report.workers !== null : report.kind === "workload";
   const tile = (name, figure, show) =>
     html(
       "div",
@@ -93,62 +130,87 @@ function tiles(report) {
     );
   return html(
     "div",
-    {},
+    { "data-key": "tiles" },
     html(
       "dl",
       { class: "tiles" },
       report.quantiles.map((quantile) => tile(format.quantileName(quantile.p), quantile, format.duration)),
       tile("Mean", report.mean, format.duration),
       tile("Arrivals", report.arrival_rate, format.rateLike(report.arrival_rate.value)),
-      !unlimited && tile("Load", report.load, format.percent),
+      hasLoad && tile("Load", report.load, format.percent),
       pool && tile("Mean wait", report.wait, format.duration),
     ),
     html(
       "p",
       { class: "note" },
-      "How long a job takes once it is served, waiting aside. Ranges are 95% intervals.",
+      report.kind === "totals"
+        ? "How long a job takes, as its source times it."
+        : "How long a job takes once it is served, waiting aside.",
+      " Ranges are 95% confidence intervals.",
     ),
   );
 }
 
-function drift(report, name) {
-  const { state, score, summary, events } = report.drift;
+function drift({ report, verdicts, accepts }, name) {
+  const { state, score, summary, events, paused } = report.drift;
   const firing = state === "firing";
   const standing = {
     off: "Drift detection is off for this queue.",
     failed: "A slowdown would go unnoticed.",
-    learning: summary ? "" : "The first samples define what is normal.",
+    learning: "The reference that defines normal is still being learned, so the alarm cannot fire.",
     quiet:
       score === null
         ? "Nothing can be said without samples."
-        : `Evidence of a change stands at ${format.percent(score)} of what fires the alarm. More traffic adds none.`,
-    firing:
-      "The alarm ends by itself when service returns to normal. If this is the new normal, run this with the agent's token:",
+        : `Evidence of a change stands at ${format.percent(score)} of what fires the alarm.`,
+    firing: "The alarm ends by itself when service times return to normal.",
   };
+  const pause = "Drift detection is paused, so a change would go unnoticed.";
   // The message at the top has a later and better account of an alarm that is still firing.
   const event = ({ time, state, summary }, index) =>
     html(
       "li",
       {},
       html("b", { class: state === "firing" ? "" : "good" }, state === "firing" ? "Fired" : "Resolved"),
-      ` at ${format.sampleTime(time)}. ${firing && index === 0 ? "" : format.sentence(summary)}`,
+      ` at ${format.sampleTime(time)}. `,
+      !(firing && index === 0) && prose(format.sentence(summary)),
     );
   return html(
     "div",
     { class: "drift" },
-    score !== null && meter(score, firing ? alarmTone(report) : ""),
-    html("p", {}, standing[state], !firing && summary && ` ${format.sentence(summary)}`),
-    firing && html("pre", {}, `mg1-agent accept ${format.shellWord(name)}`),
+    score !== null && !paused && meter(score, firing ? alarmTone(verdicts) : ""),
+    html("p", {}, paused ? pause : standing[state], !(firing || paused || report.drift.change) && summary && [" ", prose(format.sentence(summary))]),
+    firing && traffic(report.drift),
+    firing && howToAccept(name, accepts),
     events.length > 0 && html("ul", {}, events.slice(-MOST_EVENTS).reverse().map(event)),
   );
 }
 
-function facts(report, lastSample, gauges) {
+function traffic({ traffic_ratio: ratio }) {
+  const steps = html("a", { href: "page/runbook.html#mg1servicetimedrift" }, "Is it traffic or code?");
+  return ratio !== null && html("p", {}, `Traffic is at ${format.percent(ratio)} of the reference's. `, steps);
+}
+
+function howToAccept(name, accepts) {
+  if (!accepts) {
+    const advice = "To accept a change as the new normal, start the agent with a token in `MG1_HTTP_TOKEN`.";
+    return html("p", {}, prose(advice));
+  }
+  const authority = agentUrl.startsWith("https:") ? " For a private certificate authority, add `--ca-file`." : "";
+  const words = ["mg1-agent", "accept", "--url", agentUrl, ...(name.startsWith("-") ? ["--"] : []), name];
+  return [
+    html("p", {}, prose(`If this is the new normal, run this with the token in \`MG1_HTTP_TOKEN\`.${authority}`)),
+    html("pre", {}, words.map(format.shellWord).join(" ")),
+  ];
+}
+
+function facts({ report, last_sample: lastSample, gauges }) {
+  const ofKind = { jobs: poolFacts, workload: workloadFacts }[report.kind];
   const all = [
     ["Samples", format.count(report.samples), "In this window."],
+    ["Status", html("a", { href: runbook("status", report.status) }, report.status)],
     ["Last sample", lastSample ? format.clock(lastSample) : format.WITHHELD],
     ["Sampling interval", format.duration(report.interval)],
-    ...(report.kind === "jobs" ? poolFacts(report, gauges) : workloadFacts(report)),
+    ...(ofKind?.(report, gauges) ?? []),
   ];
   const fact = ([name, value, title]) => html("div", { title }, html("dt", {}, name), html("dd", {}, value));
   return html("dl", { class: "facts" }, all.map(fact));
@@ -159,6 +221,7 @@ function poolFacts(report, { busy, waiting }) {
     ["Workers", format.workers(report.workers, hasEstimate(report)), "Jobs that can be served at once."],
     ["In service", format.count(busy), "Jobs, at the last sample."],
     ["Waiting", format.count(waiting), "Jobs, at the last sample."],
+    ...(report.stuck_jobs ? [["Stuck", format.count(report.stuck_jobs), "Jobs that never end. They are left out."]] : []),
   ];
 }
 

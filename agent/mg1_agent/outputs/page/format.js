@@ -25,6 +25,9 @@ export const duration = unlessWithheld((seconds) => {
   return `${number(seconds / size)} ${unit}`;
 });
 
+/** The service time of one second's jobs. */
+export const totalTime = unlessWithheld((seconds) => `${duration(seconds)}/s`);
+
 /** A rate in the unit that suits `like`, so that a figure and its bounds share one. */
 export function rateLike(like) {
   const [unit, seconds] = like >= 1 ? ["s", 1] : like >= 1 / 60 ? ["min", 60] : ["h", 3600];
@@ -41,7 +44,7 @@ export function interval({ value, lower, upper }, show) {
   return `${unit && from.endsWith(unit) ? from.slice(0, -unit.length) : from} to ${to}`;
 }
 
-/** No number means no limit, but only once there is an estimate. */
+/** Once there is an estimate, a missing number of workers means that there is no limit. */
 export function workers(number, estimated) {
   return number === null && estimated ? "no limit" : count(number);
 }
@@ -50,17 +53,10 @@ export function quantileName(p) {
   return p === 0.5 ? "Median" : `p${Number((100 * p).toPrecision(8))}`;
 }
 
-/** The viewer's local time, with the date unless it is today. */
+/** In UTC, like the agent's own sentences, its log and its alerts. The date is given unless it is today. */
 export function clock(epoch) {
-  const moment = new Date(1000 * epoch);
-  const time = moment.toLocaleTimeString("en-GB");
-  if (moment.toDateString() === new Date().toDateString()) return time;
-  return `${moment.toLocaleDateString("en-GB", { dateStyle: "medium" })}, ${time}`;
-}
-
-export function zone() {
-  const parts = new Intl.DateTimeFormat("en-GB", { timeZoneName: "short" }).formatToParts();
-  return parts.find(({ type }) => type === "timeZoneName").value;
+  const [date, time] = new Date(1000 * epoch).toISOString().split(/[T.]/);
+  return new Date().toISOString().startsWith(date) ? `${time} UTC` : `${time} UTC on ${date}`;
 }
 
 /** Samples may count their seconds from any origin. */
@@ -74,6 +70,5 @@ export function sentence(text) {
 
 /** One word of a POSIX shell, whatever the text holds. */
 export function shellWord(text) {
-  const word = /^[\w.@:/-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
-  return text.startsWith("-") ? `-- ${word}` : word;
+  return /^[\w.@:/-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
 }

@@ -1,25 +1,35 @@
-// All queues at a glance, worst first.
+// The list of queues: a count for each verdict, a search, and one page of rows.
 
-import { html, link, meter } from "./dom.js";
-import { WITHHELD, count, duration, percent, quantileName, rateLike, workers } from "./format.js";
-import { alarmTone, badge, hasEstimate, overloaded } from "./verdict.js";
+import { chosen, link } from "./address.js";
+import { columnsOf, sorted } from "./columns.js";
+import { html } from "./dom.js";
+import { count } from "./format.js";
+import { search } from "./search.js";
+import { tally } from "./summary.js";
 
-const MOST_ROWS = 25;
-const FILTER_FROM = 8;
+const PAGE_ROWS = 25;
 
-export function overview({ queues, shown, filter }) {
-  const wanted = filter.trim().toLowerCase();
-  const matching = queues.filter(({ name }) => name.toLowerCase().includes(wanted));
-  const levels = quantileLevels(queues);
-  const shownColumns = columns(levels, queues);
-  const titles = ["Queue", "Service times", ...shownColumns.map(([title]) => title)];
-  const rows = matching.slice(0, MOST_ROWS).map((queue) => row(queue, shownColumns, queue.name === shown?.name));
-  const more = matching.length - rows.length;
+/** `focused` names the queue whose row has the keyboard's focus. That row stays, wherever it now belongs. */
+export function overview({ list, shown }, focused) {
+  const choice = chosen();
+  const columns = columnsOf(list);
+  const sorting = sortingOf(choice.sort, columns);
+  const judged = list.queues.filter(({ verdicts }) => !choice.verdict || verdicts.includes(choice.verdict));
+  const found = sorted(search(judged, choice.search), sorting.column, sorting.rising);
+  const pages = Math.max(Math.ceil(found.length / PAGE_ROWS), 1);
+  const page = Math.min(Math.max(Number.parseInt(choice.page) || 1, 1), pages);
+  const rows = found.slice((page - 1) * PAGE_ROWS, page * PAGE_ROWS);
+  const kept = list.queues.filter((queue) => queue.name === focused && !rows.includes(queue));
+  const label = "Find a queue by its name or text";
   return html(
     "section",
-    { class: "card overview", "aria-label": "All queues" },
-    (queues.length >= FILTER_FROM || filter) &&
-      html("input", { type: "search", placeholder: "Find a queue", "aria-label": "Find a queue" }),
+    { class: "card overview", "aria-label": "All queues", "data-key": "overview" },
+    html(
+      "div",
+      { class: "choices" },
+      filters(list, choice.verdict),
+      html("input", { type: "search", placeholder: label, "aria-label": label, "data-key": "search" }),
+    ),
     html(
       "table",
       {},
@@ -29,65 +39,80 @@ export function overview({ queues, shown, filter }) {
         html(
           "tr",
           {},
-          titles.map((title) => html("th", { scope: "col" }, title)),
+          columns.map((column) => heading(column, sorting)),
         ),
       ),
-      html("tbody", {}, rows),
+      html(
+        "tbody",
+        {},
+        [...rows, ...kept].map((queue) => row(queue, columns, queue.name === shown?.name)),
+      ),
     ),
-    more > 0 &&
-      html("p", { class: "note" }, `${count(more)} more, none of them worse. Type a name to find one.`),
-    rows.length === 0 && html("p", { class: "note" }, "No queue has such a name."),
+    found.length === 0 && html("p", { class: "pager note" }, "No queue matches."),
+    pages > 1 && pager(page, pages, found.length),
   );
 }
 
-/** The median and p95, or the nearest that the agent is set to report. */
-function quantileLevels(queues) {
-  const reported = [...new Set(queues.flatMap(({ quantiles }) => quantiles.map(({ p }) => p)))];
-  const nearest = (level) => reported.sort((a, b) => Math.abs(a - level) - Math.abs(b - level))[0] ?? level;
-  return [...new Set([nearest(0.5), nearest(0.95)])];
+/** The address names a column, with a minus for the falling order. */
+function sortingOf(text, columns) {
+  const column = columns.find(({ key }) => key === text.replace(/^-/, ""));
+  return column ? { column, rising: !text.startsWith("-") } : { column: columns[1], rising: true };
 }
 
-/** Each column's title, and what it shows of a queue: nothing where it does not apply. */
-function columns(levels, queues) {
-  const quantile = (level) => [
-    quantileName(level),
-    ({ quantiles }) => duration(quantiles.find(({ p }) => p === level)?.value),
-  ];
-  const countsJobs = ({ kind }) => kind === "jobs";
-  const ofPools = [
-    ["Wait", (queue) => countsJobs(queue) && duration(queue.wait.value)],
-    ["Workers", (queue) => countsJobs(queue) && workers(queue.workers, hasEstimate(queue))],
-  ];
-  return [
-    ...levels.map(quantile),
-    ["Mean", ({ mean }) => duration(mean.value)],
-    ["Arrivals", ({ arrival_rate: { value } }) => rateLike(value)(value)],
-    ["Load", load],
-    ...(queues.some(countsJobs) ? ofPools : []),
-    ["Evidence of drift", evidence],
-  ];
+/** app.js puts a button's `data-go` into the address. */
+function button(key, changes, attributes, ...words) {
+  const go = link({ page: "", ...changes });
+  return html("button", { type: "button", "data-key": key, "data-go": go, ...attributes }, words);
 }
 
-function load(queue) {
-  const [share, over] = [queue.load.value, overloaded(queue)];
-  return gauge(share, over ? "warn" : "", percent(share), over && html("small", { class: "warn" }, "overload"));
+/** The chosen verdict keeps its button after its last queue has recovered. */
+function filters(list, chosenCode) {
+  const counted = tally(list);
+  if (Object.hasOwn(list.verdicts, chosenCode) && !counted.some(({ code }) => code === chosenCode)) {
+    counted.push({ ...list.verdicts[chosenCode], code: chosenCode, number: 0 });
+  }
+  const filter = ({ code, word, tone, number }) =>
+    button(
+      code || "all",
+      { verdict: code === chosenCode ? "" : code },
+      { class: `filter ${tone}`, "aria-pressed": String(code === chosenCode) },
+      `${word} ${count(number)}`,
+    );
+  const all = { code: "", word: "All", tone: "wait", number: list.queues.length };
+  return html("div", { role: "group", "aria-label": "Show by verdict" }, [all, ...counted].map(filter));
 }
 
-function evidence(queue) {
-  const { state, score } = queue.drift;
-  return state === "firing" ? gauge(score, alarmTone(queue), "firing") : gauge(score, "", percent(score));
+function heading(column, sorting) {
+  const current = column === sorting.column;
+  const rising = current ? !sorting.rising : column.rising;
+  return html(
+    "th",
+    { scope: "col", "data-key": column.key, "aria-sort": current && (sorting.rising ? "ascending" : "descending") },
+    button("sort", { sort: (rising ? "" : "-") + column.key }, {}, column.title),
+  );
 }
 
-function row(queue, shownColumns, isShown) {
+function row(queue, [name, verdict, ...figures], isShown) {
   return html(
     "tr",
-    { "aria-current": isShown && "true" },
-    html("th", { scope: "row" }, html("a", { href: link(queue.name) }, html("bdi", {}, queue.name))),
-    html("td", { class: "verdict" }, badge(queue)),
-    shownColumns.map(([title, figure]) => html("td", { "data-title": title }, figure(queue))),
+    { "data-key": queue.name, class: !queue.estimated && "unestimated", "aria-current": isShown && "true" },
+    html("th", { scope: "row" }, name.show(queue)),
+    html("td", { class: "verdict" }, verdict.show(queue)),
+    figures.map(({ title, applies, show }) => html("td", { "data-title": title }, applies(queue) && show(queue))),
   );
 }
 
-function gauge(share, tone, ...words) {
-  return share === null ? WITHHELD : html("span", { class: "gauge" }, meter(share, tone), words);
+/** A button with nowhere to go is only marked so, because a disabled one would lose the focus. */
+function pager(page, pages, found) {
+  const turn = (word, to) => button(word, { page: to }, { "aria-disabled": to === page && "true" }, word);
+  const [first, last] = [(page - 1) * PAGE_ROWS + 1, Math.min(page * PAGE_ROWS, found)];
+  return html(
+    "nav",
+    { class: "pager", "aria-label": "Pages", "data-key": "pager" },
+    html("span", { class: "note", "aria-live": "polite" }, `${count(first)} to ${count(last)} of ${count(found)}`),
+    turn("First", 1),
+    turn("Previous", Math.max(page - 1, 1)),
+    turn("Next", Math.min(page + 1, pages)),
+    turn("Last", pages),
+  );
 }

@@ -10,27 +10,26 @@ import msgspec
 
 from mg1_agent.findings import Status
 from mg1_agent.outputs import metrics
-from mg1_agent.report import Bounded, CdfPoint, Drift, Quantile, Report, Screening
-from mg1_agent.samples import Kind
+from mg1_agent.report import Bounded, CdfPoint, Drift, Quantile, Report, ReportKind, Screening
 from mg1_agent.settings import Settings
 
 HISTORY = 120
-"""Refreshes that the page looks back on: half an hour by default."""
+"""The number of refreshes that the page looks back on. By default they span half an hour."""
 
 _decode = msgspec.msgpack.Decoder(dict[str, dict[str, Report]]).decode
 
 
 @dataclass(frozen=True, slots=True)
 class View:
-    """It never changes, so any thread may read it."""
+    """The result of one refresh of a queue. It never changes, so any thread may read it."""
 
     report: Report
-    """That of the first window and estimator."""
+    """The report of the first window and estimator."""
     packed: bytes
     """All reports, in MessagePack, which takes a quarter of the objects' memory."""
     gauges: dict[str, float]
     computed: float | None
-    """When; None before the queue's first refresh."""
+    """The time of the refresh, or None before the queue's first."""
     lines: metrics.Lines
 
     @classmethod
@@ -66,6 +65,9 @@ def withheld(name: str, view: View, status: Status, advice: str) -> View:
             drift=msgspec.structs.replace(report.drift, score=None),
             kind=report.kind,
             workers=report.workers,
+            title=report.title,
+            start=report.start,
+            end=report.end,
         )
 
     reports = {
@@ -75,7 +77,7 @@ def withheld(name: str, view: View, status: Status, advice: str) -> View:
     return View.of(name, reports, {}, view.computed)
 
 
-def empty_report(kind: Kind, estimator: str, status: Status, advice: str, drift: Drift) -> Report:
+def empty_report(kind: ReportKind, estimator: str, status: Status, advice: str, drift: Drift) -> Report:
     screening = Screening() if kind == "workload" else None
     return Report(
         status=status,
@@ -88,7 +90,7 @@ def empty_report(kind: Kind, estimator: str, status: Status, advice: str, drift:
     )
 
 
-def waiting(name: str, settings: Settings, kind: Kind) -> View:
+def waiting(name: str, settings: Settings, kind: ReportKind) -> View:
     """The view of a queue that has had no refresh yet."""
     advice = "The queue's samples wait for their first refresh."
     drift = Drift(state="learning" if settings.drift else "off")

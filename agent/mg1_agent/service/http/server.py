@@ -18,9 +18,11 @@ from aiohttp import web
 from mg1_agent.addresses import Address
 from mg1_agent.errors import InputError
 from mg1_agent.outputs import metrics
+from mg1_agent.outputs.verdicts import verdicts_of
 from mg1_agent.report import Report
 from mg1_agent.service.fitting.views import Detail
 from mg1_agent.service.http.access import Access
+from mg1_agent.service.http.listing import listing
 from mg1_agent.service.queues.queue import Queue
 from mg1_agent.service.queues.registry import Queues
 
@@ -37,7 +39,7 @@ HEADERS = {
 }
 _HEALTH_CHECKS = ("/-/healthy", "/-/ready")
 _ASSET_TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
-_LISTED = ("kind", "status", "warnings", "advice", "samples", "workers", "drift")
+_LISTED = ("title", "kind", "status", "warnings", "advice", "samples", "workers", "drift")
 _LISTED_FIGURES = ("quantiles", "mean", "arrival_rate", "load", "wait")
 _quiet = logging.Logger("aiohttp", logging.CRITICAL)  # it would quote a malformed request, token and all
 
@@ -46,6 +48,7 @@ class Agent(Protocol):
     """What the routes need of the daemon."""
 
     queues: Queues
+    access: Access
 
     @property
     def problem(self) -> str | None: ...
@@ -64,13 +67,9 @@ class _Refusal(Exception):
         self.status, self.message, self.challenge = status, message, challenge
 
 
-def _access(agent: Agent) -> Access:
-    return getattr(agent, "access", None) or Access(accept_token=getattr(agent, "token", None))
-
-
 @contextlib.asynccontextmanager
 async def serving(agent: Agent, address: Address) -> AsyncIterator[Address]:
-    """Gives the address in use, which differs if port 0 was asked for."""
+    """Listens for the length of the block. It yields the address in use, which differs for port 0."""
     routes = Routes(agent)
     app = web.Application(middlewares=[_answer, routes.require_login], client_max_size=4096)
     app.add_routes(routes.table())
@@ -93,10 +92,10 @@ def _tls(agent: Agent) -> ssl.SSLContext | None:
     """Each handshake takes the certificate that is in force, so that a new one needs no restart."""
 
     def choose_certificate(connection: ssl.SSLObject, *_: object) -> None:
-        if certificate := _access(agent).certificate:
+        if certificate := agent.access.certificate:
             connection.context = certificate.context()
 
-    if _access(agent).certificate is None:
+    if agent.access.certificate is None:
         return None
     context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
     context.sni_callback = choose_certificate
@@ -123,6 +122,7 @@ class Routes:
             web.get("/api/v1/queues/{name:[^/]+}", self.report),
             web.post("/api/v1/queues/{name:[^/]+}/accept", self.accept),
             web.get("/", self.asset),
+            web.get("/page/queues", self.rows),
             web.get("/page/{file}", self.asset),
             web.get("/page/queues/{name:[^/]+}", self.detail),
         ]
@@ -135,13 +135,8 @@ class Routes:
         return await handler(request)
 
     async def scrape(self, request: web.Request) -> web.Response:
-        headers = {"Content-Type": metrics.CONTENT_TYPE}
         async with self._scraping:  # each may hold tens of megabytes
-            body = self._agent.exposition()
-            if "gzip" in request.headers.get("Accept-Encoding", ""):
-                body = await asyncio.to_thread(gzip.compress, body, 1, mtime=0)
-                headers["Content-Encoding"] = "gzip"
-        return web.Response(body=body, headers=headers)
+            return await _compressed(request, self._agent.exposition(), metrics.CONTENT_TYPE)
 
     async def healthy(self, _: web.Request) -> web.Response:
         return web.Response(text="healthy\n")
@@ -167,13 +162,31 @@ class Routes:
     async def report(self, request: web.Request) -> web.Response:
         return _json(_chosen(self._queue(request), request)[1])
 
+    async def rows(self, request: web.Request) -> web.Response:
+        agent, failing = self._agent, self._agent.failing_probes
+        rows = listing({queue.name: queue.view.report for queue in agent.queues}, failing)
+        body = msgspec.json.encode(rows | {"problem": agent.problem, "failing_probes": failing})
+        return await _compressed(request, body, "application/json")
+
     async def detail(self, request: web.Request) -> web.Response:
         queue = self._queue(request)
         window, report = _chosen(queue, request)
-        return _json(await self._agent.detail(queue, report, window))
+        fault = self._agent.failing_probes.get(queue.name)
+        detail = await self._agent.detail(queue, report, window)
+        more = {
+            "verdicts": verdicts_of(report, unreachable=fault is not None),
+            "probe_fault": fault,
+            "last_sample": queue.received,
+            "spans": {
+                name: next((each.start, each.end) for each in by_estimator.values())
+                for name, by_estimator in queue.view.reports.items()
+            },
+            "accepts": self._agent.access.accept_token is not None,
+        }
+        return _json(vars(detail) | more)
 
     async def accept(self, request: web.Request) -> web.Response:
-        access = _access(self._agent)
+        access = self._agent.access
         if access.accept_token is None:
             raise _Refusal(
                 403, "accepting is off: give the agent a token, in http.token_file or MG1_HTTP_TOKEN"
@@ -194,7 +207,7 @@ class Routes:
         return web.Response(body=self._assets[name], content_type=kind, charset="utf-8")
 
     def _may_read(self, request: web.Request) -> bool:
-        return _access(self._agent).may_read(request.headers.get("Authorization", ""))
+        return self._agent.access.may_read(request.headers.get("Authorization", ""))
 
     def _queue(self, request: web.Request) -> Queue:
         name = request.match_info["name"]
@@ -216,6 +229,14 @@ def _chosen(queue: Queue, request: web.Request) -> tuple[str, Report]:
     window = choose("window", list(reports))
     by_estimator = reports[window]
     return window, by_estimator[choose("estimator", list(by_estimator))]
+
+
+async def _compressed(request: web.Request, body: bytes, content_type: str) -> web.Response:
+    headers = {"Content-Type": content_type}
+    if "gzip" in request.headers.get("Accept-Encoding", ""):
+        body = await asyncio.to_thread(gzip.compress, body, 1, mtime=0)
+        headers["Content-Encoding"] = "gzip"
+    return web.Response(body=body, headers=headers)
 
 
 def _json(value: object, status: int = 200) -> web.Response:

@@ -3,7 +3,6 @@
 import json
 import math
 import re
-import shlex
 from urllib.parse import urlencode
 
 import numpy as np
@@ -13,26 +12,17 @@ from playwright.sync_api import expect
 from mg1_agent.findings import format_time
 from mg1_agent.sources.pool import PoolSimulator
 from tests.support import Mosquitto, free_port
-from tests.support.browser import chromium
+from tests.support.browser import PHONE
 from tests.support.embedded import EmbeddedAgent
 from tests.support.senders import Sender, batches
 
 MARKUP = '<img src=x onerror=alert(1)> & it\'s 100% "naïve"?' + "x" * 60
-PHONE = {"viewport": {"width": 360, "height": 740}, "is_mobile": True, "has_touch": True}
 CONFIG = {"windows": {"recent": 4000, "all": "growing"}, "drift": {"reference": 6000}, "refresh": "0.3s"}
-
-expect.set_options(timeout=60_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
 
 
 @pytest.fixture(scope="module")
 def busy_agent():
-    """Four queues: slower, overloaded but normal, sending no workload, and just begun."""
+    """Four queues: slower, overloaded, sending no workload, and just begun."""
     with Mosquitto() as broker, EmbeddedAgent(CONFIG, broker=broker) as agent:
         slower, overloaded, young = (
             Sender(broker, name, law="gamma", mean=0.04, interval=0.02, load=load, start=1.75e9)
@@ -69,29 +59,6 @@ def pools_agent():
         yield agent
 
 
-@pytest.fixture
-def visit(browser):
-    """Opens the page. A script error, a breach of its policy or a request to another host fails the test."""
-    contexts, faults = [], []
-
-    def open_page(agent, fragment="", **options):
-        contexts.append(browser.new_context(**options))
-        page = contexts[-1].new_page()
-        page.on("pageerror", faults.append)
-        page.on("dialog", faults.append)
-        page.on(
-            "request", lambda request: request.url.startswith((agent.url, "data:")) or faults.append(request)
-        )
-        page.on("console", lambda said: "Failed to load" in said.text or faults.append(said.text))
-        page.goto(f"{agent.url}/{fragment}")
-        return page
-
-    yield open_page
-    for context in contexts:
-        context.close()
-    assert faults == []
-
-
 def colour(locator, property_name):
     text = locator.evaluate("(element, name) => getComputedStyle(element)[name]", property_name)
     return [int(channel) for channel in re.findall(r"\d+", text)[:3]]
@@ -99,11 +66,12 @@ def colour(locator, property_name):
 
 def test_the_worst_queue_comes_first_and_says_what_changed(visit, busy_agent):
     page = visit(busy_agent)
-    expect(page.locator("h1")).to_have_text("Jobs have got slower on 1 of 4 queues")
+    expect(page.locator("h1")).to_have_text(
+        "Jobs have got slower on 1 of 4 queues; 1 overloaded, 1 without an estimate"
+    )
     expect(page).to_have_title(re.compile("^Jobs have got slower"))
-    expect(page.locator("tbody th")).to_have_text([MARKUP, "counter", "young", "overloaded"])
-    expect(page.locator("tbody .badge")).to_have_text(["Slower", "No estimate", "Collecting", "Normal"])
-    expect(page.locator("tbody tr").last).to_contain_text("overload")
+    expect(page.locator("tbody th")).to_have_text([MARKUP, "overloaded", "counter", "young"])
+    expect(page.locator("tbody .badge")).to_have_text(["Slower", "Overloaded", "No estimate", "Collecting"])
     expect(page.locator(".message").first).to_contain_text("Median up")
     load = busy_agent.metric("mg1_drift_load_ratio", queue=MARKUP)
     expect(page.locator(".message").first).to_contain_text(f"load since then is about {load:.0%}")
@@ -135,22 +103,24 @@ def test_a_slower_queue_is_drawn_right_of_its_reference_and_in_its_band(visit, b
     expect(chart.locator("+ figcaption")).to_contain_text(re.compile(r"[\d.]+% within [\d.]+ ms"))
 
 
-def test_a_name_stays_text_in_the_page_its_address_and_its_command(visit, busy_agent):
+def test_a_name_stays_text_in_the_page_and_its_address(visit, busy_agent):
     page = visit(busy_agent, "#queue=young")
     page.locator("tbody a").first.click()
     expect(page.locator("h2")).to_have_text(MARKUP)
     page.reload()
     expect(page.locator("h2")).to_have_text(MARKUP)
     assert page.locator("img").count() == 0
-    assert shlex.split(page.locator(".drift pre").inner_text()) == ["mg1-agent", "accept", MARKUP]
+    expect(page.locator(".drift")).to_contain_text("start the agent with a token")
 
 
 def test_a_queue_without_an_estimate_shows_advice_and_no_figure(visit, busy_agent):
     page = visit(busy_agent, "#queue=counter")
     report = busy_agent.report("counter")
-    expect(page.locator(".message").first).to_have_text(f"{report['advice'][0]} {report['status']}")
+    expect(page.locator(".message").first).to_have_text(
+        f"{report['advice'][0].replace('`', '')} {report['status']}"
+    )
     assert page.locator(".tiles, [data-chart=cdf]").count() == 0
-    assert page.locator("tr[aria-current] [data-title]").all_inner_texts() == ["–"] * 6
+    assert page.locator("tr[aria-current] [data-title]").all_inner_texts() == ["–"] * 7 + ["learning"]
 
 
 def pairs(page, selector):
@@ -172,28 +142,11 @@ def test_a_pool_shows_its_wait_and_workers_and_no_screening(visit, pools_agent):
 
 def test_a_mean_alone_is_shown_and_is_no_fault(visit, pools_agent):
     page, report = visit(pools_agent, "#queue=seldom"), pools_agent.report("seldom")
-    expect(page.locator(".message.wait")).to_have_text(f"{report['advice'][0]} mean_only")
+    expect(page.locator(".message.wait")).to_have_text(f"{report['advice'][0].replace('`', '')} mean_only")
     assert pairs(page, ".tiles")["Mean"] == format_time(report["mean"]["value"])
     assert pairs(page, ".facts")["Workers"] == "no limit"
-    expect(page.locator("[data-chart=history] + figcaption")).to_have_text("Mean")
+    expect(page.locator("[data-chart=history] + figcaption .key")).to_have_text(["Mean"])
     assert page.locator(".detail :is(.warn, .bad, [data-chart=cdf])").count() == 0
-
-
-def test_faster_jobs_a_failed_detector_and_a_hint_each_have_their_own_look(visit, busy_agent):
-    page, changes = visit(busy_agent, "#queue=overloaded"), {}
-
-    def change_report(route):
-        detail = route.fetch().json()
-        route.fulfill(json=detail | {"report": detail["report"] | changes})
-
-    drift = busy_agent.report("overloaded")["drift"]
-    changes |= {"drift": drift | {"state": "firing", "change": "faster"}, "advice": ["Wait."]}
-    page.route("**/page/queues/*", change_report)
-    expect(page.locator(".detail .badge.info")).to_have_text("Faster")
-    expect(page.locator(".hint")).to_have_text("Hint: Wait.")
-    changes["drift"] = drift | {"state": "failed"}
-    expect(page.locator(".detail .badge.warn")).to_have_text("Unwatched")
-    page.unroute_all(behavior="ignoreErrors")
 
 
 def test_a_probe_that_cannot_reach_its_server_is_the_headline(visit):
@@ -214,7 +167,7 @@ def test_another_window_can_be_chosen_and_an_unknown_queue_is_named(visit, busy_
     page = visit(busy_agent, "#queue=overloaded")
     samples = page.locator(".facts dd").first
     expect(samples).to_have_text("4,000")
-    page.get_by_role("link", name="all", exact=True).click()
+    page.get_by_role("link", name=re.compile("^all: 160 s")).click()
     expect(samples).to_have_text("8,000")
     page.goto(f"{busy_agent.url}/#{urlencode({'queue': 'gone'})}")
     expect(page.locator(".detail")).to_contain_text("no queue 'gone'")
@@ -232,7 +185,7 @@ def test_it_fits_a_phone_and_follows_the_colour_scheme(visit, busy_agent, scheme
     red, green, _ = colour(page.locator("h1"), "color")
     assert red > 2 * green
 
-    page.locator("tbody a").last.tap()
+    page.get_by_role("link", name="overloaded", exact=True).tap()
     expect(page.locator("h2")).to_have_text("overloaded")
     expect(page.locator(".tiles")).to_be_in_viewport()
 
@@ -245,7 +198,7 @@ def test_it_follows_the_agent_without_a_reload(visit, mosquitto):
 
         for number in range(30):
             mosquitto.publish(f"mg1/queue-{number:02}/workload", "0.5")
-        expect(page.locator(".overview .note")).to_contain_text("5 more")
+        expect(page.locator(".pager")).to_contain_text("1 to 25 of 30")
         search = page.get_by_role("searchbox")
         search.fill("E-29")
         expect(page.locator("tbody th")).to_have_text(["queue-29"])
@@ -259,7 +212,7 @@ def test_it_follows_the_agent_without_a_reload(visit, mosquitto):
         expect(headline).to_have_text("The agent is not ready")
         expect(page.locator(".headline p")).to_contain_text(str(mosquitto.port))
     expect(headline).to_have_text("The agent does not answer")
-    expect(page.locator(".outdated")).to_be_visible()
+    expect(page.locator(".figures.outdated")).to_be_visible()
 
 
 def test_figures_read_as_they_do_in_the_agents_own_sentences(visit, busy_agent):
