@@ -8,7 +8,7 @@
 name: mg1
 
 x-agent: &agent
-  image: mg1-agent:0.1.0
+  image: mg1-agent:0.3.0
   pull_policy: never
   read_only: true
   tmpfs: [/tmp]

@@ -16,12 +16,26 @@ from grafana_foundation_sdk.models.dashboard import (
 )
 
 from deploy.mixin import panels
-from deploy.mixin.panels import band, colours, curve, figure, lines, timeline, verdict, with_limit, words
+from deploy.mixin.panels import (
+    band,
+    buckets,
+    colours,
+    curve,
+    figure,
+    lines,
+    ranking,
+    timeline,
+    verdict,
+    with_limit,
+    words,
+)
 from deploy.mixin.thresholds import Thresholds
 
 QUEUE = 'queue="$queue"'
 WINDOW = f'{QUEUE}, window="$window"'
 ESTIMATOR = f'{WINDOW}, estimator="$estimator"'
+RANKED = 10
+NO_LOAD = "Not known"
 NO_SHAPE = "Not estimated: see the mean, and the status"
 
 
@@ -47,19 +61,22 @@ def margin(pattern: str, labels: str) -> str:
 def drift_verdict() -> Any:
     faster, shape = (one("mg1_drift_change", f'{QUEUE}, change="{each}"') for each in ("faster", "shape"))
     failed = one("mg1_drift_state", f'{QUEUE}, state="failed"')
+    firing = one("mg1_drift_firing", QUEUE)
     shown = {
         0: ("Normal", "green"),
         1: ("Slower", "red"),
         2: ("Faster", "blue"),
         3: ("Other shape", "blue"),
         4: ("Detector failed", "orange"),
+        5: ("Paused", "orange"),
     }
     return (
         verdict(
             "Service times",
-            "Whether they differ from the reference. More traffic alone does not change this. "
+            "Whether they differ from the reference. "
             "Not known while the reference is being learned, or samples have stopped.",
-            f"({one('mg1_drift_firing', QUEUE)} and {one('mg1_drift_score_ratio', QUEUE)})"
+            f"5 * ({one('mg1_drift_paused', QUEUE)} == 1 unless {firing} == 1)"
+            f" or ({firing} == 1 or {firing} and {one('mg1_drift_score_ratio', QUEUE)})"
             f" + ({faster} + 2 * {shape} or vector(0)) or 4 * {failed}",
         )
         .mappings(words(shown))
@@ -72,8 +89,8 @@ def answers() -> list[Any]:
     half = f'{WINDOW}, p="0.5"'
     return [
         drift_verdict(),
-        figure("Median", "Half of the jobs take less than this, waiting aside.", one(median, half)).unit("s"),
-        figure("Mean", "The mean service time, waiting aside.", one(mean)).unit("s"),
+        figure("Median", "Half of the jobs take less than this.", one(median, half)).unit("s"),
+        figure("Mean", "The mean service time.", one(mean)).unit("s"),
         figure(
             "Against usual",
             "The median, or without one the mean, against its middle value over the time shown. "
@@ -92,7 +109,8 @@ def answers() -> list[Any]:
         .unit("percentunit")
         .decimals(1)
         .thresholds(colours("text", (0.1, "orange"))),
-        figure("Load", "Work arriving, as a share of capacity.", one("mg1_load_ratio"))
+        figure("Load", "Work arriving, as a share of capacity. Totals have none.", one("mg1_load_ratio"))
+        .no_value(NO_LOAD)
         .unit("percentunit")
         .decimals(0),
         verdict(
@@ -111,6 +129,23 @@ def answers() -> list[Any]:
         )
         .mappings(words({0: ("No warning", "green")}))
         .thresholds(colours("gray", (1, "orange"))),
+    ]
+
+
+def slowest() -> list[Any]:
+    """These panels cover all queues, and not the chosen one."""
+
+    def top(expression: str) -> str:
+        by_queue = f"topk({RANKED}, max by (queue) ({expression}))"
+        titled = f"{by_queue} * on (queue) group_left (title) topk by (queue) (1, mg1_queue_info)"
+        return f"sort_desc({titled} or on (queue) {by_queue})"
+
+    window, legend = 'window="$window"', "{{queue}} {{title}}"
+    tail = top(f'mg1_service_time_quantile_seconds{{{window}, p="0.95"}}')
+    total = top(f"mg1_service_time_mean_seconds{{{window}}} * mg1_arrivals_per_second{{{window}}}")
+    return [
+        ranking("Slowest queues", "By the 95th percentile, where there is one.", "s", tail, legend),
+        ranking("Most total time", "The arrival rate times the mean, each second.", "s", total, legend),
     ]
 
 
@@ -137,15 +172,20 @@ def distribution() -> list[Any]:
             "Mean service time", "With its 95% interval.", "s", bounded("mg1_service_time_mean*_seconds"), 6
         ),
         with_limit(lines("Evidence of drift", "The alarm fires at 1.", "none", score, width=6), 1),
+        buckets(
+            "Jobs by service time",
+            "The estimated histogram. It is empty while there is no distribution to trust.",
+            f"sum by (le) (increase(mg1_service_time_seconds_bucket{{{QUEUE}}}[$__rate_interval]))",
+        ).no_value(NO_SHAPE),
     ]
 
 
 def traffic(limits: Thresholds) -> list[Any]:
-    about = "Work arriving, as a share of what all workers can do. Without a limit on workers there is none."
+    about = "Work arriving, as a share of what all workers can do. Totals and unlimited pools have none."
     load = band("Load over time", about, "percentunit", bounded("mg1_load*_ratio"), 12)
     return [
         band("Arrival rate", "Jobs a second.", "ops", bounded("mg1_arrivals*_per_second"), 12),
-        with_limit(load, limits.max_load).no_value("No estimate, or no limit on workers"),
+        with_limit(load, limits.max_load).no_value(NO_LOAD),
     ]
 
 
@@ -300,6 +340,7 @@ def build(limits: Thresholds) -> dict[str, Any]:
     )
     rows = {
         "Is service slower, and can I trust this?": answers(),
+        "All queues": slowest(),
         "Quantiles of service time": quantiles(),
         "Distribution and drift": distribution(),
         "Traffic": traffic(limits),

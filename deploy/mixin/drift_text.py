@@ -21,7 +21,7 @@ def what_changed(limits: Thresholds) -> str:
 
 
 def consequences(limits: Thresholds) -> str:
-    return " ".join([_tail(limits), _keeps_up(limits)]) + _waiting()
+    return " ".join([_tail(limits), _keeps_up(limits)]) + _waiting() + _traffic()
 
 
 def _tail(limits: Thresholds) -> str:
@@ -62,6 +62,13 @@ def _keeps_up(limits: Thresholds) -> str:
         + "{{ else }}can keep up{{ end }}: "
         + 'its load since the change is about {{ printf "%.2f" $load }}.'
         + "{{ else }}Its load is not known, or its workers have no limit.{{ end }}{{ end }}"
+    )
+
+
+def _traffic() -> str:
+    return (
+        _lookup("mg1_drift_traffic_ratio{@}")
+        + " Traffic is at {{ first . | value | humanizePercentage }} of the reference's.{{ end }}"
     )
 
 

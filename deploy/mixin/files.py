@@ -16,7 +16,7 @@ NOTICE = "# Written by `make mixin` from deploy/mixin. The numbers are in thresh
 
 def render(limits: Thresholds) -> dict[Path, str]:
     groups = rules.build(limits)
-    manual = (ROOT / "docs/alerts.md").read_text(encoding="utf-8")
+    alerts, checks = ((ROOT / "docs" / page).read_text(encoding="utf-8") for page in runbook.SOURCES)
     resource = {
         "apiVersion": "monitoring.coreos.com/v1",
         "kind": "PrometheusRule",
@@ -27,7 +27,7 @@ def render(limits: Thresholds) -> dict[Path, str]:
         DEPLOY / "monitoring/rules.yml": _to_yaml(groups),
         DEPLOY / "kubernetes/monitored/prometheusrule.yaml": _to_yaml(resource),
         DEPLOY / "monitoring/dashboard.json": json.dumps(dashboard.build(limits), indent=1) + "\n",
-        ROOT / "agent/mg1_agent/outputs/page/runbook.html": runbook.render(manual),
+        ROOT / "agent/mg1_agent/outputs/page/runbook.html": runbook.render(alerts, checks),
     }
 
 

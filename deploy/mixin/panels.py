@@ -3,8 +3,10 @@
 from typing import Any
 
 from grafana_foundation_sdk.builders import (
+    bargauge,
     common,
     dashboard,
+    heatmap,
     prometheus,
     stat,
     statetimeline,
@@ -21,6 +23,7 @@ from grafana_foundation_sdk.models.common import (
     LegendPlacement,
     TooltipDisplayMode,
     VisibilityMode,
+    VizOrientation,
 )
 from grafana_foundation_sdk.models.dashboard import (
     DataTransformerConfig,
@@ -123,6 +126,29 @@ def timeline(title: str, about: str, expression: str, legend: str, width: int = 
         .show_value(VisibilityMode.NEVER)
         .merge_values(True)
         .legend(common.VizLegendOptions().show_legend(False))
+    )
+
+
+def ranking(title: str, about: str, unit: str, expression: str, legend: str) -> bargauge.Panel:
+    """One bar for the present value of each series."""
+    return (
+        _titled(bargauge.Panel(), title, about, width=12)
+        .with_target(query(expression, legend).instant())
+        .reduce_options(common.ReduceDataOptions().calcs(["last"]))
+        .orientation(VizOrientation.HORIZONTAL)
+        .thresholds(colours("blue"))
+        .unit(unit)
+        .min(0)
+    )
+
+
+def buckets(title: str, about: str, expression: str) -> heatmap.Panel:
+    """A histogram of seconds over time. The expression gives its cumulative buckets, by `le`."""
+    return (
+        _titled(heatmap.Panel(), title, about, width=24, height=12)
+        .with_target(query(expression, "{{le}}").range().format(PromQueryFormat.HEATMAP))
+        .calculate(False)
+        .y_axis(heatmap.YAxisConfig().unit("s"))
     )
 
 

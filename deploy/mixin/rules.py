@@ -41,11 +41,16 @@ def drift_alerts(limits: Thresholds) -> dict[str, Alert]:
             f'max_over_time(mg1_drift_state{{state="failed"}}[{limits.detector_fails_within}]) == 1',
             "The drift detector of {{ $labels.queue }} has failed, so a slowdown would go unnoticed.",
         ),
+        "Mg1DriftDetectorPaused": Alert(
+            "mg1_drift_paused == 1\n  unless on (job, instance, queue) "  # Mg1NoEstimate tells of these
+            f'mg1_estimate_available{{window="{limits.window}", estimator="{limits.estimator}"}} == 0',
+            "The drift detector of {{ $labels.queue }} is paused, so a slowdown would go unnoticed.",
+        ),
     }
 
 
 def queue_alerts(limits: Thresholds) -> dict[str, Alert]:
-    """About a queue. A comparison takes the interval's bound, so that noise alone raises no alert."""
+    """The alerts about a queue. They compare a confidence bound, so that noise alone raises none."""
     window = f'window="{limits.window}"'
     estimate = f'{window}, estimator="{limits.estimator}"'
     stale = f'mg1_estimate_status{{{estimate}, status="stale"}} == 1'
@@ -94,7 +99,7 @@ def queue_alerts(limits: Thresholds) -> dict[str, Alert]:
 
 
 def agent_alerts(limits: Thresholds) -> dict[str, Alert]:
-    """About the agent itself."""
+    """The alerts about the agent itself."""
     over = f"[{limits.dropped_share_over}]"
     lost = f'rate(mg1_samples_dropped_total{{reason!~"{HARMLESS_DROPS}"}}{over})'
     up = f'up{{job="{limits.job}"}}'
@@ -129,6 +134,11 @@ def agent_alerts(limits: Thresholds) -> dict[str, Alert]:
         "Mg1StateNotSaved": Alert(
             "mg1_state_last_write_successful == 0",
             "{{ $labels.instance }} cannot save its state. A restart would lose what it has learned since.",
+        ),
+        "Mg1StateLost": Alert(
+            "mg1_state_lost_samples > 0\n"
+            f"  and on (job, instance) time() - process_start_time_seconds < {limits.lost_state_seconds}",
+            '{{ $labels.instance }} started without {{ $value | printf "%.0f" }} samples that it had stored.',
         ),
         "Mg1ReloadFailed": Alert(
             "mg1_config_last_reload_successful == 0",
@@ -186,9 +196,9 @@ def _runbook_url(name: str, alert: Alert, limits: Thresholds) -> str:
         return f"{limits.runbook}#{name.lower()}"
     entry = f"{RUNBOOK}#{name.lower()}"
     if alert.has_agent:
-        return "http://{{ $labels.instance }}/" + entry
+        return f"{limits.scheme}://{{{{ $labels.instance }}}}/{entry}"
     return (
         f'{{{{ with query `up{{job="{limits.job}"}} == 1` }}}}'
-        f'http://{{{{ sortByLabel "instance" . | first | label "instance" }}}}/{entry}'
+        f'{limits.scheme}://{{{{ sortByLabel "instance" . | first | label "instance" }}}}/{entry}'
         "{{ else }}{{ $externalURL }}/{{ end }}"
     )

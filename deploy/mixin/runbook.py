@@ -1,11 +1,15 @@
-"""The runbook of docs/alerts.md as a page, which every agent serves beside its status page."""
+"""The runbook that every agent serves beside its status page, from docs/alerts.md and docs/checks.md."""
 
 import re
 
 from markdown_it import MarkdownIt
 
+SOURCES = ("alerts.md", "checks.md")
+GROUPS = {"Verdicts": "verdict", "Statuses": "status", "Warnings": "warning"}
+"""The sections of checks.md whose rows become entries. The status page links to GROUP-CODE."""
+
 PAGE = """<!doctype html>
-<!-- Written by `make mixin` from docs/alerts.md. -->
+<!-- Written by `make mixin` from docs/alerts.md and docs/checks.md. -->
 <html lang="en">
 <head>
 <meta charset="utf-8">
@@ -25,9 +29,42 @@ PAGE = """<!doctype html>
 """
 
 
-def render(manual: str) -> str:
-    """The agent does not serve the rest of the manual, so a link to another page becomes its file's name."""
-    runbook = manual[manual.index("## Runbook") :]
-    runbook = re.sub(r"\[([^]]+)\]\(([\w/]+\.md)[^)]*\)", r"\1 (`docs/\2`)", runbook)
-    body = MarkdownIt().enable("table").render(runbook)
-    return PAGE.format(body=re.sub(r"<h3>(\w+)", lambda name: f'<h3 id="{name[1].lower()}">{name[1]}', body))
+def render(alerts: str, checks: str) -> str:
+    """Raises ValueError for a link to anything that is not on the page, since no more is served."""
+    sections = re.split(
+        r"(?m)^(?=## )", alerts[alerts.index("## Runbook") :] + checks[checks.index("\n## ") :]
+    )
+    text = "".join(_with_entries(section) for section in sections)
+    text = re.sub(r"\]\((?:alerts|checks)\.md#", "](#", text)
+    body = re.sub(r"<(h[23])>([^<]+)", _with_anchor, MarkdownIt().enable("table").render(text))
+    for target in re.findall(r'href="([^"]*)"', body):
+        if f'id="{target.removeprefix("#")}"' not in body:
+            raise ValueError(f"the runbook links to {target}, which the agent does not serve")
+    return PAGE.format(body=body)
+
+
+def _with_entries(section: str) -> str:
+    """Turns each row of a table of codes into a heading and its paragraphs, which a phone can show."""
+    group = GROUPS.get(section.partition("\n")[0].removeprefix("## "))
+    if not group:
+        return section
+    lines, titles = [], []
+    for line in section.splitlines():
+        cells = [cell.strip() for cell in line.strip("|").split("|")]
+        if not line.startswith("|"):
+            lines.append(line)
+        elif not titles:
+            titles = cells
+        elif not line.startswith("|---"):
+            name = cells[0].strip("`")
+            lines += [f'\n<h3 id="{group}-{name.lower().replace(" ", "_")}">{name}</h3>\n', cells[1]]
+            lines += [
+                f"\n**{title}:** {cell}" for title, cell in zip(titles[2:], cells[2:], strict=True) if cell
+            ]
+    return "\n".join(lines) + "\n"
+
+
+def _with_anchor(heading: re.Match[str]) -> str:
+    """The anchor is the one that the heading has in Markdown."""
+    anchor = re.sub(r"[^\w -]", "", heading[2].lower()).replace(" ", "-")
+    return f'<{heading[1]} id="{anchor}">{heading[2]}'

@@ -1,6 +1,7 @@
 """The shape of thresholds.yaml."""
 
 from pathlib import Path
+from typing import Literal
 
 import msgspec
 
@@ -32,6 +33,8 @@ class Thresholds(msgspec.Struct, forbid_unknown_fields=True):
     growth_over_seconds: int = 120
     load_margin: float = 0.1
     max_missing_share: float = 0.05
+    scheme: Literal["http", "https"] = "http"
+    lost_state_seconds: int = 3600
 
 
 def load() -> Thresholds:

@@ -24,7 +24,8 @@ groups:
         printf `mg1_drift_load_ratio{queue=%[1]q, instance=%[2]q}` $labels.queue $labels.instance | query }}{{ $load := first . | value }}The queue {{ if gt $load 1.100 }}cannot keep up{{ else if gt $load
         0.900 }}is at the limit of keeping up{{ else }}can keep up{{ end }}: its load since the change is about {{ printf "%.2f" $load }}.{{ else }}Its load is not known, or its workers have no limit.{{
         end }}{{ end }}{{ with printf `mg1_jobs_waiting{queue=%[1]q, instance=%[2]q}` $labels.queue $labels.instance | query }} Jobs waiting: {{ first . | value | printf "%.0f" }}.{{ end }}{{ with printf
-        `mg1_workload_seconds{queue=%[1]q, instance=%[2]q}` $labels.queue $labels.instance | query }} Unfinished work: {{ first . | value | humanizeDuration }}.{{ end }}'
+        `mg1_workload_seconds{queue=%[1]q, instance=%[2]q}` $labels.queue $labels.instance | query }} Unfinished work: {{ first . | value | humanizeDuration }}.{{ end }}{{ with printf `mg1_drift_traffic_ratio{queue=%[1]q,
+        instance=%[2]q}` $labels.queue $labels.instance | query }} Traffic is at {{ first . | value | humanizePercentage }} of the reference''s.{{ end }}'
       runbook_url: http://{{ $labels.instance }}/page/runbook.html#mg1servicetimedrift
   - alert: Mg1ServiceTimeChanged
     expr: last_over_time(mg1_drift_change{change!="slower"}[5m]) == 1
@@ -41,7 +42,8 @@ groups:
         printf `mg1_drift_load_ratio{queue=%[1]q, instance=%[2]q}` $labels.queue $labels.instance | query }}{{ $load := first . | value }}The queue {{ if gt $load 1.100 }}cannot keep up{{ else if gt $load
         0.900 }}is at the limit of keeping up{{ else }}can keep up{{ end }}: its load since the change is about {{ printf "%.2f" $load }}.{{ else }}Its load is not known, or its workers have no limit.{{
         end }}{{ end }}{{ with printf `mg1_jobs_waiting{queue=%[1]q, instance=%[2]q}` $labels.queue $labels.instance | query }} Jobs waiting: {{ first . | value | printf "%.0f" }}.{{ end }}{{ with printf
-        `mg1_workload_seconds{queue=%[1]q, instance=%[2]q}` $labels.queue $labels.instance | query }} Unfinished work: {{ first . | value | humanizeDuration }}.{{ end }}'
+        `mg1_workload_seconds{queue=%[1]q, instance=%[2]q}` $labels.queue $labels.instance | query }} Unfinished work: {{ first . | value | humanizeDuration }}.{{ end }}{{ with printf `mg1_drift_traffic_ratio{queue=%[1]q,
+        instance=%[2]q}` $labels.queue $labels.instance | query }} Traffic is at {{ first . | value | humanizePercentage }} of the reference''s.{{ end }}'
       runbook_url: http://{{ $labels.instance }}/page/runbook.html#mg1servicetimechanged
   - alert: Mg1DriftDetectorFailed
     expr: max_over_time(mg1_drift_state{state="failed"}[10m]) == 1
@@ -51,6 +53,16 @@ groups:
     annotations:
       summary: The drift detector of {{ $labels.queue }} has failed, so a slowdown would go unnoticed.
       runbook_url: http://{{ $labels.instance }}/page/runbook.html#mg1driftdetectorfailed
+  - alert: Mg1DriftDetectorPaused
+    expr: |-
+      mg1_drift_paused == 1
+        unless on (job, instance, queue) mg1_estimate_available{window="recent", estimator="likelihood"} == 0
+    for: 30m
+    labels:
+      severity: warning
+    annotations:
+      summary: The drift detector of {{ $labels.queue }} is paused, so a slowdown would go unnoticed.
+      runbook_url: http://{{ $labels.instance }}/page/runbook.html#mg1driftdetectorpaused
   - alert: Mg1ObjectiveMissed
     expr: |-
       mg1_service_time_quantile_lower_seconds{window="recent"}
@@ -180,6 +192,16 @@ groups:
     annotations:
       summary: '{{ $labels.instance }} cannot save its state. A restart would lose what it has learned since.'
       runbook_url: http://{{ $labels.instance }}/page/runbook.html#mg1statenotsaved
+  - alert: Mg1StateLost
+    expr: |-
+      mg1_state_lost_samples > 0
+        and on (job, instance) time() - process_start_time_seconds < 3600
+    for: 0s
+    labels:
+      severity: warning
+    annotations:
+      summary: '{{ $labels.instance }} started without {{ $value | printf "%.0f" }} samples that it had stored.'
+      runbook_url: http://{{ $labels.instance }}/page/runbook.html#mg1statelost
   - alert: Mg1ReloadFailed
     expr: mg1_config_last_reload_successful == 0
     for: 10m

@@ -149,6 +149,56 @@ tests:
               summary: The drift detector of a has failed, so a slowdown would go unnoticed.
               runbook_url: http://one/page/runbook.html#mg1driftdetectorfailed
 
+  - name: the alert says what traffic did
+    interval: 1m
+    input_series:
+      - {series: 'mg1_drift_firing{instance="one", queue="web"}', values: 1x2}
+      - {series: 'mg1_drift_info{instance="one", queue="web", summary="mean up 40%; arrivals are up 98%"}', values: 1x2}
+      - {series: 'mg1_drift_traffic_ratio{instance="one", queue="web"}', values: 1.98x2}
+    alert_rule_test:
+      - alertname: Mg1ServiceTimeDrift
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {instance: one, queue: web, severity: critical}
+            exp_annotations:
+              summary: "The jobs of web have got slower: mean up 40%; arrivals are up 98%."
+              description: "The 95th percentile is not known. Its load is not known, or its workers have no limit. Traffic is at 198% of the reference's."
+              runbook_url: http://one/page/runbook.html#mg1servicetimedrift
+
+  - name: a pause that lasts, but not a short one, nor one that Mg1NoEstimate tells of
+    interval: 1m
+    input_series:
+      - {series: 'mg1_drift_paused{instance="one", queue="long"}', values: 1x35}
+      - {series: 'mg1_drift_paused{instance="one", queue="short"}', values: 0x20 1x14}
+      - {series: 'mg1_drift_paused{instance="one", queue="refused"}', values: 1x35}
+      - {series: 'mg1_estimate_available{instance="one", queue="refused", window="recent", estimator="likelihood"}', values: 0x35}
+    alert_rule_test:
+      - {alertname: Mg1DriftDetectorPaused, eval_time: 29m, exp_alerts: []}
+      - alertname: Mg1DriftDetectorPaused
+        eval_time: 35m
+        exp_alerts:
+          - exp_labels: {instance: one, queue: long, severity: warning}
+            exp_annotations:
+              summary: The drift detector of long is paused, so a slowdown would go unnoticed.
+              runbook_url: http://one/page/runbook.html#mg1driftdetectorpaused
+
+  - name: lost state is told for an hour after the start
+    interval: 1m
+    input_series:
+      - {series: 'mg1_state_lost_samples{instance="one"}', values: 1200x65}
+      - {series: 'mg1_state_lost_samples{instance="two"}', values: 0x65}
+      - {series: 'process_start_time_seconds{instance="one"}', values: 0x65}
+      - {series: 'process_start_time_seconds{instance="two"}', values: 0x65}
+    alert_rule_test:
+      - alertname: Mg1StateLost
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {instance: one, severity: warning}
+            exp_annotations:
+              summary: one started without 1200 samples that it had stored.
+              runbook_url: http://one/page/runbook.html#mg1statelost
+      - {alertname: Mg1StateLost, eval_time: 61m, exp_alerts: []}
+
   - name: an objective on a queue that has come to give only its mean
     interval: 1m
     input_series:

@@ -4,19 +4,19 @@ import json
 import os
 import re
 import shutil
-import tomllib
 from pathlib import PurePosixPath
 
 import pytest
 import yaml
 
+from mg1_agent import __version__
 from mg1_agent.cli import main
 from tests.support import ROOT, free_port, need
 from tests.support.embedded import EmbeddedAgent
 from tests.support.programs import succeed
 
 DEPLOY = ROOT / "deploy"
-IMAGE = "mg1-agent:" + tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+IMAGE = f"mg1-agent:{__version__}"
 
 
 @pytest.fixture(scope="module", params=["compose", "redis"])
@@ -39,6 +39,12 @@ def test_the_agent_accepts_its_configuration(name):
     assert main(["check", "-c", str(DEPLOY / name)]) == 0
 
 
+def test_every_tag_is_the_packages_version():
+    paths = [*DEPLOY.rglob("*.y*ml"), DEPLOY / "Dockerfile", ROOT / "docs/deployment.md"]
+    tags = re.findall(r"(?:mg1-agent:|newTag: )(\d+\.[\d.]+)", " ".join(path.read_text() for path in paths))
+    assert set(tags) == {__version__}
+
+
 def test_hadolint_finds_nothing():
     assert succeed("hadolint", "--failure-threshold", "style", DEPLOY / "Dockerfile") == ""
 
@@ -54,7 +60,7 @@ def test_the_image_copies_only_what_exists_and_is_let_into_its_context():
 def test_the_entry_point_puts_the_compiled_code_where_numba_can_write_and_starts_either_way(
     tmp_path, writable
 ):
-    built = re.search(r"NUMBA_CACHE_DIR=(\S+) python -m", (DEPLOY / "Dockerfile").read_text())[1]
+    built = re.search(r"NUMBA_CACHE_DIR=(\S+) mg1-agent compile", (DEPLOY / "Dockerfile").read_text())[1]
     (tmp_path / "built/jobs").mkdir(parents=True)
     (tmp_path / "built/jobs/sweep.nbi").touch()
     script = (DEPLOY / "entrypoint.sh").read_text().replace(built, str(tmp_path / "built"))

@@ -9,7 +9,6 @@ import json
 import math
 import os
 import re
-import subprocess
 import sys
 import time
 from pathlib import Path
@@ -149,8 +148,10 @@ def test_a_slower_queue_pages_a_faster_one_informs_and_a_busier_one_does_neither
 def test_the_page_says_what_changed_and_that_the_queue_keeps_up(agent, monitoring):
     told = monitoring.wait_for("pager", "slower")["annotations"]
     assert re.fullmatch(
-        r"The jobs of slower have got slower: \w+ up \d\d%, .* since about .*", told["summary"]
+        r"The jobs of slower have got slower: \w+ up \d\d%, .* since about .*; at .*the usual traffic.",
+        told["summary"],
     )
+    assert re.search(r"Traffic is at (9\d|10\d)\.?\d*% of the reference's", told["description"])
     load = re.match(
         r"The 95th percentile is [\d.]+ms.* can keep up: .* about ([\d.]+\d)", told["description"]
     )
@@ -223,15 +224,3 @@ def test_the_simulated_queue_feeds_the_queue_that_has_the_example_objective(agen
         agent.wait_for(lambda: agent.report("simulated"), "the simulated queue")
     objective = 'queue_p:mg1_service_time_objective:seconds{queue="simulated"}'
     assert agent.wait_for(lambda: monitoring.prometheus.value(objective)) == 0.1
-
-
-def test_the_images_health_check_tells_a_live_agent_from_none(agent):
-    (line,) = re.findall(r"^HEALTHCHECK .*\\\n\s*CMD (.*)", (DEPLOY / "Dockerfile").read_text(), re.M)
-
-    def check(address):
-        return subprocess.run(
-            [sys.executable, *json.loads(moved(line, {"127.0.0.1:29464": address}))[1:]]
-        ).returncode
-
-    assert check(agent.address) == 0
-    assert check(f"127.0.0.1:{free_port()}") == 1

@@ -14,7 +14,7 @@ labels:
 # No image is published. Build deploy/Dockerfile, push it, and give its name here as newName.
 images:
   - name: mg1-agent
-    newTag: 0.1.0
+    newTag: 0.3.0
 
 # The ConfigMap's name follows its content, so a change restarts the pods.
 configMapGenerator:
