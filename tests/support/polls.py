@@ -14,6 +14,10 @@ class Heard:
 
     def __init__(self):
         self.batches, self.polls, self.told, self.faults = [], [], [], []
+        self.descriptions = {}
+
+    def describe(self, queue, description):
+        self.descriptions[queue] = description
 
     def take(self, queue, samples):
         self.batches.append((queue, samples))

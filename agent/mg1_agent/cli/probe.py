@@ -41,14 +41,25 @@ def execute(args: argparse.Namespace) -> int:
 
 
 class _Terminal:
+    def __init__(self) -> None:
+        self._said: set[str] = set()
+
     def polled(self, queues: Collection[str], success: bool, seconds: float) -> None:
         pass
 
     def describe(self, queue: str, description: Description) -> None:
-        """Samples carry numbers alone, so whoever starts the probe is the only one who can be told."""
-        caveats = [caveat.advice for caveat in description.caveats]
-        for line in filter(None, [description.title, *caveats, description.no_shape, *description.hints]):
-            tell(printable(f"{queue}: {line}"))
+        """Samples carry numbers alone, so only whoever runs the probe can be told. Each line is said once."""
+        findings = filter(None, [description.refusal, *description.caveats])
+        texts = [
+            description.title,
+            *(each.advice for each in findings),
+            description.no_shape,
+            *description.hints,
+        ]
+        for line in (printable(f"{queue}: {text}") for text in texts if text):
+            if line not in self._said:
+                self._said.add(line)
+                tell(line)
 
     def tell(self, message: str, fault: bool) -> None:
         tell(message)
@@ -110,7 +121,8 @@ async def _record(probe: Probe, poller: Poller, args: argparse.Namespace) -> Non
             f"{path} exists, and a recording cannot be made again: move it, or give another name"
         )
     with contextlib.nullcontext(sys.stdout) if args.csv == "-" else path.open("w", encoding="utf-8") as file:  # noqa: ASYNC230
-        async with _polling(poller, CsvWriter(file, named=probe.name is None).write, args.duration) as task:
+        writer = CsvWriter(file, probe.field_names, named=probe.name is None)
+        async with _polling(poller, writer.write, args.duration) as task:
             await asyncio.wait([task])
     summary = f"wrote {poller.taken:,} samples; missed {poller.missed:,} polls"
     if not poller.taken and poller.missed:

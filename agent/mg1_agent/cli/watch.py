@@ -7,8 +7,8 @@ import logging
 import signal
 from typing import TYPE_CHECKING
 
-from mg1_agent.addresses import Address
-from mg1_agent.cli import flags, probe_flags
+from mg1_agent.cli import flags, http_flags, probe_flags
+from mg1_agent.errors import InputError
 
 if TYPE_CHECKING:
     from mg1_agent.outputs.live_table import LiveTable
@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 REFRESH = 2.0
 """Seconds between estimates: someone is waiting for them."""
 REDRAW = 1.0
+REFERENCE = "2m"
+"""Short enough that a look of a few minutes can show a change."""
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -29,32 +31,40 @@ def configure(parser: argparse.ArgumentParser) -> None:
             add("--drain-rate", metavar="R", type=flags.positive_or_auto, default=default, help=rate)
         else:
             flags.add_workers_flag(child)
-        listen = "for the status page and /metrics (default: %(default)s)"
-        add("--listen", metavar="HOST:PORT", default="127.0.0.1:29464", help=listen)
+        normal = "the samples, or the time, that define normal for the drift alarm (default: %(default)s)"
+        add("--reference", metavar="N|DURATION", default=REFERENCE, help=normal)
+        http_flags.add_to(child)
         add("--duration", metavar="S", type=flags.positive, help="stop after this long")
 
 
 def execute(args: argparse.Namespace) -> int:
     probe = probe_flags.probe_of(args)
     probe.check()
-    listen = Address.parse(args.listen)
 
     from mg1_agent.outputs.live_table import LiveTable
     from mg1_agent.service import process
-    from mg1_agent.service.config import Config, HttpConfig, QueueConfig
+    from mg1_agent.service.config import Config, QueueConfig, scalars
     from mg1_agent.service.intake import probing
+    from mg1_agent.settings import DriftSettings
     from mg1_agent.shards import ALONE
 
+    try:
+        drift = DriftSettings(**scalars.reference(args.reference))  # type: ignore[arg-type]
+    except InputError as error:
+        raise InputError(f"--reference: {error}") from None
     given = {key: value for key, value in vars(args).items() if key in ("workers", "drain_rate")}
     config = Config(
-        queues=(QueueConfig(probe=probe, **given),), http=HttpConfig(listen=listen), refresh=REFRESH
+        queues=(QueueConfig(probe=probe, **given),),
+        http=http_flags.config_of(args),
+        refresh=REFRESH,
+        drift=drift,
     )
     survives_hangup = signal.getsignal(signal.SIGHUP) == signal.SIG_IGN  # as under nohup
 
     async def show(daemon: "Daemon") -> None:
         if not survives_hangup:  # the daemon would take the closing of the terminal for a reload
             asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, signal.raise_signal, signal.SIGTERM)
-        table.tell(f"Watching {probe}. The status page is http://{daemon.address}/ and Ctrl-C stops.")
+        table.tell(f"Watching {probe}. The status page is {daemon.url}/ and Ctrl-C stops.")
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(args.duration):
                 while True:

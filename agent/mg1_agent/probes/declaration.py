@@ -4,7 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
+from mg1_agent import quantities
 from mg1_agent.errors import InputError
+from mg1_agent.inputs.units import DURATION_UNITS
 from mg1_agent.samples import WORKLOAD
 from mg1_agent.settings import Source
 
@@ -53,6 +55,23 @@ def switch(name: str, help: str) -> Option[bool]:
         return text.lower() in ("true", "yes", "on")
 
     return Option(name, None, help, parse, False)
+
+
+def _duration_unit(text: str) -> str:
+    if text not in DURATION_UNITS:
+        raise InputError(f"expected one of {', '.join(DURATION_UNITS)}, not {text!r}")
+    return text
+
+
+TOP = Option("top", "N", "how many to follow, of those that take most time", quantities.count, 50)
+"""A probe with this option drops queues of its own accord, and the daemon then forgets them."""
+DURATION_UNIT: Option[str | None] = Option(
+    "duration_unit",
+    "|".join(DURATION_UNITS),
+    "the unit of the summed times (default: the one in the name)",
+    _duration_unit,
+    None,
+)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -16,7 +16,7 @@ from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from mg1_agent.samples import COUNTERS, GAUGES, WORKERS
+from mg1_agent.samples import GAUGES, WORKERS
 
 STEPS = (0.02, 0.05, 0.1, 0.25, 0.5, 1.0, 2.0, 5.0)
 """Seconds. The first is the ceiling of 50 polls a second."""
@@ -39,6 +39,8 @@ TIMED_POLLS, FEWEST_TIMED = 100, 5
 """A poll's duration is the lower quartile of the latest so many: stalls, ours or the server's, only add."""
 HOLD = 60.0
 """Seconds for which the server must answer twice as fast as need be, before the polls speed up again."""
+_BEST_COUNTERS = "completed", "started", "arrived"
+"""The nearer to a job's end it is counted, the less a growing backlog distorts the mean."""
 
 
 @dataclass
@@ -54,6 +56,8 @@ class _Traffic:
     def advance(self, time: float, fields: Mapping[str, float]) -> None:
         before, elapsed = self.fields, time - self.time
         self.time, self.fields = time, fields
+        if fields.keys() != before.keys():
+            return
         if self._counter:
             jobs = fields[self._counter] - before[self._counter]
         elif any(before.get(gauge) for gauge in GAUGES):
@@ -72,7 +76,7 @@ class _Traffic:
 
     @property
     def _counter(self) -> str | None:
-        return next((name for name in reversed(COUNTERS) if name in self.fields), None)
+        return next((name for name in _BEST_COUNTERS if name in self.fields), None)
 
     def ideal(self) -> float:
         """The interval that these jobs call for. While they are few, it errs on the short side."""
@@ -88,9 +92,11 @@ class AutoInterval:
         self.interval = FIRST
         self._queues: dict[str, _Traffic] = {}
         self._durations: deque[float] = deque(maxlen=TIMED_POLLS)
-        self._for_jobs = FIRST
-        self._for_server = STEPS[0]
+        self.for_jobs = FIRST
+        self.for_server = STEPS[0]
         self._quick_for = 0.0
+        self.cost = 0.0
+        """The usual duration of a poll."""
 
     def observe(self, samples: Mapping[str, tuple[float, Mapping[str, float]]], duration: float) -> None:
         """Takes one poll: each queue's time and fields, and how long it all took."""
@@ -101,33 +107,29 @@ class AutoInterval:
         self._durations.append(duration)
         self._suit_jobs()
         self._suit_server()
-        self.interval = max(self._for_jobs, self._for_server)
+        self.interval = max(self.for_jobs, self.for_server)
 
     def interrupt(self) -> None:
         """After a failed poll: what happened meanwhile is unknown."""
         self._queues.clear()
 
-    @property
-    def held_back(self) -> bool:
-        """Whether the server's slowness sets the interval, and not the jobs."""
-        return self._for_server > self._for_jobs
-
     def _suit_jobs(self) -> None:
         known = [queue.ideal() for queue in self._queues.values() if queue.jobs >= ENOUGH_JOBS]
-        if known and self._for_jobs > SLACK * min(known):
-            self._for_jobs = _step_below(min(known))
+        if known and self.for_jobs > SLACK * min(known):
+            self.for_jobs = _step_below(min(known))
         elif ideals := known or [queue.ideal() for queue in self._queues.values() if queue.busy_seconds]:
-            self._for_jobs = max(self._for_jobs, _step_below(min(ideals)))
+            self.for_jobs = max(self.for_jobs, _step_below(min(ideals)))
 
     def _suit_server(self) -> None:
         if len(self._durations) < FEWEST_TIMED:
             return
-        least = REST * sorted(self._durations)[len(self._durations) // 4]
-        self._for_server = max(self._for_server, _step_above(least))
+        self.cost = sorted(self._durations)[len(self._durations) // 4]
+        least = REST * self.cost
+        self.for_server = max(self.for_server, _step_above(least))
         roomy = _step_above(2 * least)
-        self._quick_for = self._quick_for + self.interval if roomy < self._for_server else 0.0
+        self._quick_for = self._quick_for + self.interval if roomy < self.for_server else 0.0
         if self._quick_for >= HOLD:
-            self._for_server, self._quick_for = roomy, 0.0
+            self.for_server, self._quick_for = roomy, 0.0
 
 
 def _step_below(seconds: float) -> float:

@@ -1,6 +1,8 @@
 """What each kind of probe implements, and the clock that stamps its readings."""
 
 import abc
+import asyncio
+import math
 import os
 import socket
 import ssl
@@ -28,6 +30,11 @@ def now() -> float:
     return _EPOCH_OFFSET + time.monotonic()
 
 
+async def pause(seconds: float) -> None:
+    """The event loop rounds a wait up to a whole millisecond, so a much shorter one is no wait at all."""
+    await asyncio.sleep(seconds - 0.0005)
+
+
 class Reading(NamedTuple):
     """A queue's fields at some moment between `start` and `end`."""
 
@@ -38,9 +45,20 @@ class Reading(NamedTuple):
     description: Description = NO_DESCRIPTION
     """What the queue's reports should add. The poller passes it on whenever it changes."""
 
+    @property
+    def time(self) -> float:
+        return round((self.start + self.end) / 2, 6)
+
+
+Poll = dict[str, Reading]
+"""By the server's own name for each queue."""
+
 
 class ReadingError(InputError):
     """The server cannot be read just now, for the reason that the message gives."""
+
+    retry_after = 0.0
+    """Seconds for which the server has asked to be left alone."""
 
 
 class NoQueue(ReadingError):
@@ -55,6 +73,12 @@ class BaseReader(abc.ABC):
 
     fixed_interval: float | None = None
     """What `auto` means for unfinished work, whose estimators need one interval throughout."""
+    longest_interval = math.inf
+    """`auto` stays within this unless the server is too slow. A reader may change it at any poll."""
+    budget = 1 / 5
+    """The share of the time that polls for totals may take."""
+    cost = 0.0
+    """The seconds of that budget which the last poll took, if the reader knows better than the clock."""
 
     def __init__(self, probe: Probe) -> None:
         self.probe = probe
@@ -72,6 +96,13 @@ class BaseReader(abc.ABC):
     @abc.abstractmethod
     async def read(self) -> dict[str, Reading]:
         """Each queue's reading, by name. Connects if it must, before it starts the clock."""
+
+    async def read_pair(self, gap: float) -> tuple[Poll, Poll]:
+        """Two polls that begin `gap` seconds apart, or as near to that as the first allows."""
+        start = now()
+        first = await self.read()
+        await pause(start + gap - now())
+        return first, await self.read()
 
     @abc.abstractmethod
     async def close(self) -> None:

@@ -30,7 +30,6 @@ class Probe:
     """For a Prometheus page, each field's selector."""
     options: Mapping[str, str] = field(default_factory=dict)
     """Those that its kind declares, as the user wrote them. `Option.of` gives the values."""
-    handle: str | None = None
     password_file: Path | None = None
     token_file: Path | None = None
     ca_file: Path | None = None
@@ -49,8 +48,6 @@ class Probe:
             raise InputError(f"{declared.needs_queue}: name one, with --queue or `queue:`")
         if self.fields and not declared.selects:
             raise InputError(f"a {self.kind} probe knows its own fields: leave them out")
-        if self.handle:
-            object.__setattr__(self, "options", {**self.options, "handle": self.handle})
         if foreign := self.options.keys() - {option.name for option in declared.options}:
             raise InputError(f"a {self.kind} probe has no `{min(foreign)}`")
         for option in declared.options:
@@ -61,6 +58,11 @@ class Probe:
     @property
     def declaration(self) -> Declaration:
         return KINDS[self.kind]
+
+    @property
+    def field_names(self) -> tuple[str, ...]:
+        """Every field that one of its queues may have."""
+        return tuple(self.fields) or self.declaration.fields
 
     @property
     def source(self) -> Source:

@@ -2,6 +2,8 @@
 
 import asyncio
 import logging
+import math
+import time
 from collections.abc import Collection
 
 import numpy as np
@@ -10,15 +12,20 @@ from mg1_agent import probes
 from mg1_agent.findings import Description
 from mg1_agent.mqtt.topics import name_fault
 from mg1_agent.outputs.metrics import LastPoll
+from mg1_agent.probes.declaration import TOP
 from mg1_agent.samples import Samples
 from mg1_agent.service.config import QueueConfig
 from mg1_agent.service.intake.admission import Admission
 from mg1_agent.service.intake.router import Route, Router, probed_origin
 from mg1_agent.service.queues.drops import Drops
+from mg1_agent.service.queues.registry import Queues
 from mg1_agent.service.tasks import Tasks
 from mg1_agent.settings import Settings
 
 log = logging.getLogger(__name__)
+
+RETIRE_AFTER = 120.0
+"""Seconds for which a queue may be out of a probe's `top`. It is forgotten before it would alert as stale."""
 
 
 class Probing:
@@ -59,6 +66,23 @@ class Probing:
         """The probes hand over their last samples."""
         await self._tasks.stop([task for _, task in self._running])
 
+    def retire(self, queues: Queues) -> None:
+        """Forgets the queues that a working probe has left out for busier ones, in this run or before."""
+        now, sinks = time.monotonic(), [sink for sink, _ in self._running]
+        failing = tuple(sink.origin for sink in sinks if now - sink.working_since < RETIRE_AFTER)
+        choosing = tuple(sink.origin for sink in sinks if sink.chooses)
+        followed = {name for sink in sinks for name in sink.names} if choosing else set()
+        for queue in queues if choosing else ():
+            if (
+                queue.origin.startswith(choosing)
+                and not queue.origin.startswith(failing)
+                and queue.name not in followed
+                and now - queue.heard > RETIRE_AFTER
+            ):
+                queues.forget(queue, "it is no longer among those that take most time")
+        for sink in sinks:
+            sink.forget_descriptions(queues.by_name)
+
     def take(self, route: Route, samples: Samples) -> None:
         origin = route.sender or route.name
         if refusal := "bad_name" if name_fault(route.name) else self._admission.refusal(route):
@@ -77,8 +101,12 @@ class _Sink:
         self._has_read = False
         self.poll: LastPoll | None = None
         self.fault = ""
-        self.descriptions: dict[str, Description] = {}
+        self._descriptions: dict[str, Description] = {}
         self.dismissed = False
+        self.origin = probed_origin(entry, "")
+        """How the origin of each of its queues begins."""
+        self.chooses = bool(entry.probe and TOP in entry.probe.declaration.options)
+        self.working_since = math.inf
 
     @property
     def names(self) -> list[str]:
@@ -96,15 +124,24 @@ class _Sink:
 
     def take(self, queue: str, samples: Samples) -> None:
         if not self.dismissed:  # or its last batch would bring back a queue that has left the configuration
-            route = Route(self._entry.name_for(queue), probed_origin(self._entry, queue), self.settings)
+            name, origin = self._entry.name_for(queue), probed_origin(self._entry, queue)
+            route = Route(
+                name, origin, self.settings, description=self._descriptions.get(queue, Description())
+            )
             self._probing.take(route, samples)
 
     def polled(self, queues: Collection[str], success: bool, seconds: float) -> None:
         self._found, self.poll = queues, LastPoll(success, seconds)
         self._has_read |= success
+        self.working_since = min(self.working_since, time.monotonic()) if success else math.inf
 
     def describe(self, queue: str, description: Description) -> None:
-        self.descriptions[self._entry.name_for(queue)] = description
+        self._descriptions[queue] = description
+
+    def forget_descriptions(self, kept: Collection[str]) -> None:
+        for queue in self._descriptions.keys() - self._found:
+            if self._entry.name_for(queue) not in kept:
+                del self._descriptions[queue]
 
     def tell(self, message: str, fault: bool) -> None:
         self.fault = message if fault else self.fault

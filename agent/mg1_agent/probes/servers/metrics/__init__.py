@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from mg1_agent.errors import InputError
 from mg1_agent.inputs.prometheus.selector import Selector
-from mg1_agent.probes.declaration import FASTEST_INTERVAL, Declaration
+from mg1_agent.probes.declaration import DURATION_UNIT, FASTEST_INTERVAL, Declaration
 from mg1_agent.samples import JOB_FIELDS, WORKLOAD
 from mg1_agent.settings import Source
 
@@ -23,10 +23,11 @@ def _check(probe: "Probe") -> None:
 
 
 DECLARATION = Declaration(
-    reads="counts of jobs on a Prometheus page",
+    reads="counts of jobs, or their totals, on a Prometheus page",
     target="http://localhost:8000/metrics",
     fields=(*JOB_FIELDS, WORKLOAD),
     selects=True,
+    options=(DURATION_UNIT,),
     check=_check,
     source=Source(fastest_interval=FASTEST_INTERVAL),
 )
