@@ -130,7 +130,8 @@ class Poller:
             self._listener.polled(self._queues, False, now() - start)
             self._fail(error)
             return False
-        took = max(now() - start - (gap or 0), 0)
+        took = now() - start
+        took = took if gap is None else max(min(took / 2, took - gap), 0)  # for one of the two
         if self._fault:
             self._listener.tell(self._about("reading again"), False)
         self._fault, self._failures, self._queues = None, 0, first.keys()
