@@ -14,7 +14,7 @@ IN_MS = {"completed": [10, 12, 15], "duration_sum": [0.4205, 0.43325, 0.5]}
 
 MESSAGES = {
     "own": '{"t": $t, "completed": $n, "duration_sum": $s}',
-    "labelled": '{"time": $t, "queue": "a", "stats": {"completed": $n, "duration_sum": "$s"}}',
+    "labelled": '{"time": $t, "queue": "a", "stats": {"completed": $n, "durationSum": "$s"}}',
     "line protocol": "db,host=a completed=$ni,duration_sum=$s $t000000000",
     "telegraf": '{"name": "db", "fields": {"completed": $n, "duration_sum": $s}, "timestamp": $t}',
     "collectd": '[{"values": [$n, $s], "dsnames": ["completed", "duration_sum"], "time": $t}]',
@@ -57,7 +57,7 @@ def test_every_format_gives_seconds_as_a_message_and_as_a_file(read, template, u
     ("header", "template", "options"),
     [
         ("time,completed,duration_sum", "$t,$n,$s", {"duration_unit": "ms"}),
-        ("time;queue;Completed;Duration_Sum", '$t;"a";$n;$s', {"duration_unit": "ms"}),
+        ("time;queue;Completed;Duration Sum", '$t;"a";$n;$s', {"duration_unit": "ms"}),
         ("time,calls,total_ms", "$t,$n,$s", {"fields": {"completed": "calls", "duration_sum": "total_ms"}}),
         ("time,metric,value", "$t,completed,$n\n$t,duration_sum,$s", {"duration_unit": "ms"}),
         ("", "$t.000:$n:$s\0", {"fields": {"completed": "0", "duration_sum": "1"}, "duration_unit": "ms"}),
@@ -88,6 +88,6 @@ def test_the_count_beside_a_sum_must_still_be_whole(read):
         read(["time,completed,duration_sum", *lines("$t,$s,$n")])
 
 
-@pytest.mark.parametrize("end", ["", "\0"])
+@pytest.mark.parametrize("end", ["", "\0", " "])
 def test_a_file_of_collectd_lines_is_read_as_its_messages_are(read, end):
     assert read(lines("$t.000:$s" + end)) == {"workload": [row[2] for row in ROWS]}

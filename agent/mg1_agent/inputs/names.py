@@ -5,6 +5,8 @@ import unicodedata
 from collections.abc import Callable
 from typing import TypeVar
 
+from mg1_agent.samples import FIELDS
+
 TIME_NAMES = ("t", "time", "timestamp", "ts", "@timestamp", "_time", "datetime", "date", "epoch")
 WORKLOAD_NAMES = ("w", "workload", "value", "_value")
 UNIT_NAMES = ("unit", "units", "uom", "unit_of_measurement")
@@ -37,6 +39,8 @@ _SERIES_WORDS = _set(
     "series queue name metric measurement field host hostname instance topic device interface iface node pod "
     "server sensor shard source lane pool backend tube partition tenant namespace cluster"
 )
+_FIELD_SPELLINGS = {field.replace("_", joint): field for field in FIELDS for joint in ("", " ", "-")}
+"""`Duration Sum` and `durationSum` are `duration_sum`."""
 _MOST_CACHED, _LONGEST_CACHED = 4096, 100
 
 T = TypeVar("T")
@@ -64,7 +68,8 @@ def _cached(function: Callable[[str], T]) -> Callable[[str], T]:
 @_cached
 def folded(name: str) -> str:
     """A name as it is compared: without regard to case, spacing or the encoding of accents."""
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+    plain = " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+    return _FIELD_SPELLINGS.get(plain, plain)
 
 
 @_cached

@@ -32,13 +32,13 @@ from mg1_agent.inputs.units import UNITS, scaled
 from mg1_agent.samples import FIELDS, WORKERS, WORKLOAD
 
 JSON_START = r'\{\s*"|\[\s*[\[{]|\[\s*[-0-9][-+.eE0-9]*\s*,'
-_LINE_PROTOCOL = r"(?:\\.|[^ \n])++ [^ =\n]++=[^\n]* [0-9]{10,19}$"
+_LINE_PROTOCOL = r"(?:\\.|[^ \n])++ [^ =\n]++=[^\n]* [0-9]{10,19}[ \t]*+$"
 _RECEIVED = r"[0-9]{10}(?:\.[0-9]++)?|[0-9]{4}-[0-9]{2}-[0-9]{2}T[-+:.0-9Z]++"
 _PAYLOAD = rf"{JSON_START}|{_LINE_PROTOCOL}|[-+.:0-9eE]++\x00?$"
 # `mosquitto_sub -v` puts the topic before each message, and with `-F '%U %t %p'` the time before that.
 _TOPIC = r"[^\W\d][^\n/,;\t{=]*+/[^\n,;\t{=]*?|[$/][^\n,;\t{=]*?|[\w-]++(?= \{)"
 _PREFIX = re.compile(rf"(?:({_RECEIVED}) )?({_TOPIC}) (?={_PAYLOAD})", re.MULTILINE)
-_MESSAGE = re.compile(f"{JSON_START}|{_LINE_PROTOCOL}|{collectd_text.VALUES.pattern}\0?$", re.MULTILINE)
+_MESSAGE = re.compile(f"{JSON_START}|{_LINE_PROTOCOL}|{collectd_text.VALUES.pattern}[\0 \t]*+$", re.MULTILINE)
 _JOBS_TOPIC = re.compile("mg1/[^/]+/jobs")
 _COMMENTS = re.compile(r"(?:\s++|#.*+)*+")
 _UNTIMED = "the time is missing"
