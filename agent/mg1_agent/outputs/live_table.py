@@ -76,7 +76,8 @@ class LiveTable:
         if not reports or not (self.console.is_interactive or time.monotonic() >= self._next_print):
             return
         found = {name: verdicts.verdicts_of(report) for name, report in reports.items()}
-        reports = dict(sorted(reports.items(), key=lambda item: verdicts.order(*item, found[item[0]])))
+        names = sorted(reports, key=lambda name: verdicts.order(name, reports[name], found[name]))
+        reports = {name: reports[name] for name in names}
         advice = list(_advice(reports))
         if self.console.is_interactive:
             advice, lines = self._fitting(advice)

@@ -82,7 +82,9 @@ async function poll() {
 function oldFigures({ unreachable, updated, shown }) {
   const detailIsOld = shown?.error && shown.data;
   if (!(unreachable && updated) && !detailIsOld) return null;
-  const [which, since] = unreachable ? ["These figures", updated] : ["The open queue's figures", shown.updated];
+  const [which, since] = unreachable
+    ? ["These figures", updated]
+    : ["The open queue's figures", shown.updated];
   const text = `${which} are old: they are from ${clock(since)}. This page keeps trying.`;
   return html("p", { class: "old", role: "alert", "data-key": "old" }, text);
 }
@@ -175,7 +177,11 @@ function keptScroll(position) {
   }
 }
 
-addEventListener("hashchange", followAddress);
+addEventListener("hashchange", () => {
+  const before = state.shown?.name;
+  followAddress();
+  if (chosen().queue && chosen().queue !== before) goToDetail();
+});
 addEventListener("resize", () => draw());
 addEventListener("pagehide", () => keptScroll(scrollY));
 document.addEventListener("visibilitychange", () => document.hidden || poll());
@@ -183,7 +189,10 @@ document.addEventListener("pointermove", point);
 document.addEventListener("pointerdown", point);
 main.addEventListener("input", ({ target }) => go(link({ search: target.value, page: "" })));
 main.addEventListener("click", click);
-main.addEventListener("keydown", ({ key, target }) => key === "Escape" && target.closest(".detail") && goToList());
+main.addEventListener(
+  "keydown",
+  ({ key, target }) => key === "Escape" && target.closest(".detail") && goToList(),
+);
 
 const kept = keptScroll();
 await poll();

@@ -28,8 +28,16 @@ function chart(name, label, width, layers, legend, figures) {
 /** At most TABLE_ROWS of the points, evenly picked, with the first and the last among them. */
 function table(titles, points, cellsOf) {
   const length = Math.min(points.length, TABLE_ROWS);
-  const picked = Array.from({ length }, (_, row) => points[Math.round((row * (points.length - 1)) / (length - 1 || 1))]);
-  const row = (tag, cells) => html("tr", {}, cells.map((cell) => html(tag, { scope: tag === "th" && "col" }, cell)));
+  const picked = Array.from(
+    { length },
+    (_, row) => points[Math.round((row * (points.length - 1)) / (length - 1 || 1))],
+  );
+  const row = (tag, cells) =>
+    html(
+      "tr",
+      {},
+      cells.map((cell) => html(tag, { scope: tag === "th" && "col" }, cell)),
+    );
   const rows = picked.map((point) => row("td", cellsOf(point)));
   return html(
     "details",
@@ -120,7 +128,14 @@ export function cdfChart(curve, reference, width, pointer) {
     interval(point, finePercent),
     finePercent(interpolate(reference, point.w)),
   ]);
-  return chart("cdf", "The share of jobs done within a time, now and normally", width, layers, legend, figures);
+  return chart(
+    "cdf",
+    "The share of jobs done within a time, now and normally",
+    width,
+    layers,
+    legend,
+    figures,
+  );
 }
 
 /** The part of a CDF that is worth the room, with one point beyond it on each side. */

@@ -24,7 +24,10 @@ export function columnsOf({ queues, verdicts }) {
   const isPool = ({ kind }) => kind === "jobs";
   return [
     { ...figure("name", "Queue", name), value: (queue) => queue.title ?? queue.name, rising: true },
-    { ...figure("rank", "Verdict", (_, queue) => badges(queue.verdicts, verdicts, { tabindex: -1 })), rising: true },
+    {
+      ...figure("rank", "Verdict", (_, queue) => badges(queue.verdicts, verdicts, { tabindex: -1 })),
+      rising: true,
+    },
     ...quantileLevels(queues).map(quantile),
     figure("mean", "Mean", duration),
     figure("rate", "Arrivals", (rate) => rateLike(rate)(rate)),

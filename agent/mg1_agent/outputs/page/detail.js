@@ -65,7 +65,9 @@ function alarmTone(verdicts) {
 }
 
 function part(title, content, fullWidth = false) {
-  return content && html("div", { class: fullWidth && "full", "data-key": title }, html("h3", {}, title), content);
+  return (
+    content && html("div", { class: fullWidth && "full", "data-key": title }, html("h3", {}, title), content)
+  );
 }
 
 /** Each window with its length, and when the chosen one begins and ends. */
@@ -93,10 +95,19 @@ function windows({ name, window, spans, data }) {
 function messages({ report, verdicts, probe_fault: probeFault }) {
   const { status, warnings, advice, drift, load } = report;
   const say = (tone, text, group, code, words = html("code", {}, code)) =>
-    html("p", { class: `message ${tone}` }, prose(text), " ", html("a", { href: runbook(group, code) }, words));
+    html(
+      "p",
+      { class: `message ${tone}` },
+      prose(text),
+      " ",
+      html("a", { href: runbook(group, code) }, words),
+    );
   const sayOf = (verdict, tone, text) =>
     verdicts.includes(verdict) && say(tone, text, "verdict", verdict, "What to do");
-  const codes = [...(status === "ok" ? [] : [["status", status]]), ...warnings.map((code) => ["warning", code])];
+  const codes = [
+    ...(status === "ok" ? [] : [["status", status]]),
+    ...warnings.map((code) => ["warning", code]),
+  ];
   const change = format.sentence(drift.summary) + (drift.paused ? "" : loadSinceOnset(report));
   const overload = `Work ${load.lower > 1 ? "" : "probably "}arrives faster than it is done, so the queue grows.`;
   return html(
@@ -104,9 +115,13 @@ function messages({ report, verdicts, probe_fault: probeFault }) {
     { class: "messages", "data-key": "messages" },
     sayOf("unreachable", "bad", format.sentence(probeFault)),
     ["slower", "other_shape", "faster"].map((verdict) => sayOf(verdict, alarmTone(verdicts), change)),
-    ["paused", "changed"].map((verdict) => drift.state !== "firing" && sayOf(verdict, "warn", change)).find(Boolean),
+    ["paused", "changed"]
+      .map((verdict) => drift.state !== "firing" && sayOf(verdict, "warn", change))
+      .find(Boolean),
     sayOf("overloaded", "warn", overload),
-    codes.map(([group, code], index) => say(HARMLESS.includes(code) ? "wait" : "warn", advice[index], group, code)),
+    codes.map(([group, code], index) =>
+      say(HARMLESS.includes(code) ? "wait" : "warn", advice[index], group, code),
+    ),
     advice.slice(codes.length).map((hint) => html("p", { class: "note hint" }, "Hint: ", prose(hint))),
   );
 }
@@ -178,7 +193,12 @@ function drift({ report, verdicts, accepts }, name) {
     "div",
     { class: "drift" },
     score !== null && !paused && meter(score, firing ? alarmTone(verdicts) : ""),
-    html("p", {}, paused ? pause : standing[state], !(firing || paused || report.drift.change) && summary && [" ", prose(format.sentence(summary))]),
+    html(
+      "p",
+      {},
+      paused ? pause : standing[state],
+      !(firing || paused || report.drift.change) && summary && [" ", prose(format.sentence(summary))],
+    ),
     firing && traffic(report.drift),
     firing && howToAccept(name, accepts),
     events.length > 0 && html("ul", {}, events.slice(-MOST_EVENTS).reverse().map(event)),
@@ -187,7 +207,9 @@ function drift({ report, verdicts, accepts }, name) {
 
 function traffic({ traffic_ratio: ratio }) {
   const steps = html("a", { href: "page/runbook.html#mg1servicetimedrift" }, "Is it traffic or code?");
-  return ratio !== null && html("p", {}, `Traffic is at ${format.percent(ratio)} of the reference's. `, steps);
+  return (
+    ratio !== null && html("p", {}, `Traffic is at ${format.percent(ratio)} of the reference's. `, steps)
+  );
 }
 
 function howToAccept(name, accepts) {
@@ -195,10 +217,16 @@ function howToAccept(name, accepts) {
     const advice = "To accept a change as the new normal, start the agent with a token in `MG1_HTTP_TOKEN`.";
     return html("p", {}, prose(advice));
   }
-  const authority = agentUrl.startsWith("https:") ? " For a private certificate authority, add `--ca-file`." : "";
+  const authority = agentUrl.startsWith("https:")
+    ? " For a private certificate authority, add `--ca-file`."
+    : "";
   const words = ["mg1-agent", "accept", "--url", agentUrl, ...(name.startsWith("-") ? ["--"] : []), name];
   return [
-    html("p", {}, prose(`If this is the new normal, run this with the token in \`MG1_HTTP_TOKEN\`.${authority}`)),
+    html(
+      "p",
+      {},
+      prose(`If this is the new normal, run this with the token in \`MG1_HTTP_TOKEN\`.${authority}`),
+    ),
     html("pre", {}, words.map(format.shellWord).join(" ")),
   ];
 }
@@ -221,7 +249,9 @@ function poolFacts(report, { busy, waiting }) {
     ["Workers", format.workers(report.workers, hasEstimate(report)), "Jobs that can be served at once."],
     ["In service", format.count(busy), "Jobs, at the last sample."],
     ["Waiting", format.count(waiting), "Jobs, at the last sample."],
-    ...(report.stuck_jobs ? [["Stuck", format.count(report.stuck_jobs), "Jobs that never end. They are left out."]] : []),
+    ...(report.stuck_jobs
+      ? [["Stuck", format.count(report.stuck_jobs), "Jobs that never end. They are left out."]]
+      : []),
   ];
 }
 

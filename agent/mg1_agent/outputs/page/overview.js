@@ -87,7 +87,11 @@ function heading(column, sorting) {
   const rising = current ? !sorting.rising : column.rising;
   return html(
     "th",
-    { scope: "col", "data-key": column.key, "aria-sort": current && (sorting.rising ? "ascending" : "descending") },
+    {
+      scope: "col",
+      "data-key": column.key,
+      "aria-sort": current && (sorting.rising ? "ascending" : "descending"),
+    },
     button("sort", { sort: (rising ? "" : "-") + column.key }, {}, column.title),
   );
 }
@@ -98,7 +102,9 @@ function row(queue, [name, verdict, ...figures], isShown) {
     { "data-key": queue.name, class: !queue.estimated && "unestimated", "aria-current": isShown && "true" },
     html("th", { scope: "row" }, name.show(queue)),
     html("td", { class: "verdict" }, verdict.show(queue)),
-    figures.map(({ title, applies, show }) => html("td", { "data-title": title }, applies(queue) && show(queue))),
+    figures.map(({ title, applies, show }) =>
+      html("td", { "data-title": title }, applies(queue) && show(queue)),
+    ),
   );
 }
 
@@ -109,7 +115,11 @@ function pager(page, pages, found) {
   return html(
     "nav",
     { class: "pager", "aria-label": "Pages", "data-key": "pager" },
-    html("span", { class: "note", "aria-live": "polite" }, `${count(first)} to ${count(last)} of ${count(found)}`),
+    html(
+      "span",
+      { class: "note", "aria-live": "polite" },
+      `${count(first)} to ${count(last)} of ${count(found)}`,
+    ),
     turn("First", 1),
     turn("Previous", Math.max(page - 1, 1)),
     turn("Next", Math.min(page + 1, pages)),

@@ -31,7 +31,9 @@ export function headline({ list, unreachable }) {
   if (!list) return { tone: "wait", text: "Asking the agent" };
   const ofQueues = list.queues.length > 0 && queuesHeadline(list);
   if (list.problem) {
-    const hint = [sentence(list.problem), ofQueues && sentence(ofQueues.text + ofQueues.also)].filter(Boolean).join(" ");
+    const hint = [sentence(list.problem), ofQueues && sentence(ofQueues.text + ofQueues.also)]
+      .filter(Boolean)
+      .join(" ");
     return { tone: "bad", text: "The agent is not ready", hint };
   }
   const [failing, ...others] = Object.entries(list.failing_probes);
@@ -57,5 +59,9 @@ function queuesHeadline(list) {
   const also = others
     .filter(({ tone }) => !CALM_TONES.includes(tone))
     .map(({ code, word, number }) => `${count(number)} ${PHRASES[code] ?? word.toLowerCase()}`);
-  return { tone: worst.tone, text: `${worst.headline} ${which}`, also: also.length > 0 ? `; ${also.join(", ")}` : "" };
+  return {
+    tone: worst.tone,
+    text: `${worst.headline} ${which}`,
+    also: also.length > 0 ? `; ${also.join(", ")}` : "",
+  };
 }
