@@ -41,7 +41,7 @@ def test_the_defaults():
     assert str(config.http.listen) == "127.0.0.1:29464"
     assert [entry.topic.text for entry in config.queues] == ["mg1/{queue}/workload", "mg1/{queue}/jobs"]
     assert set(MQTT_KEYS) == set(vars(config.mqtt))
-    assert {*PROBE_KEYS, "options"} == {field.name for field in dataclasses.fields(Probe)} - {"handle"}
+    assert {*PROBE_KEYS, "options"} == {field.name for field in dataclasses.fields(Probe)}
     assert config.settings(config.queues[0]) == Settings()
 
 

@@ -221,4 +221,5 @@ class Daemon:
             start = time.monotonic()
             await asyncio.sleep(TICK)
             self.queues.age(self.config, time.monotonic() - start, subscribed=self.ready)
+            self._probing.retire(self.queues)
             self._pool.find_crowded()
