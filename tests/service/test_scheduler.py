@@ -1,8 +1,10 @@
 """The order of turns, with stand-ins for monitors."""
 
 import asyncio
+import itertools
 import time
 from collections import Counter
+from types import SimpleNamespace
 
 from mg1_agent.service.config import Config
 from mg1_agent.service.fitting.guarded import Fed, GuardedMonitor, Refreshed
@@ -68,6 +70,28 @@ async def test_refreshes_stretch_alike_though_one_queue_floods():
     assert bench.turns[:50] == names * 5
     assert bench.scheduler.stretch > 10
     assert bench.queues.by_name["q0"].taken > 10 * CHUNK_SAMPLES  # far more than its five turns
+
+
+async def test_a_costly_queue_never_gets_two_turns_of_reading_while_another_is_due(monkeypatch):
+    ticks, spent = itertools.count(1), []
+    clock = SimpleNamespace(monotonic=lambda: next(ticks) / 1000 + sum(spent))
+    monkeypatch.setattr("mg1_agent.service.scheduling.scheduler.time", clock)
+    bench = Bench(["costly", "cheap"], period=1e-6)
+    call = bench.queues.by_name["costly"].monitor.call
+
+    def read_one_sample(method, *arguments, **options):
+        if method is not GuardedMonitor.feed:
+            return call(method, *arguments, **options)
+        spent.append(0.05)
+        bench.turns.append("read")
+        return Fed(1, 1, Counter())
+
+    bench.queues.by_name["costly"].monitor.call = read_one_sample
+    monkeypatch.setattr(Queue, "changed", property(lambda _: True, lambda *_: None), raising=False)
+    bench.send("costly", 5)
+    await bench.run_until(lambda: not bench.queues.by_name["costly"].backlog)
+    turns = " ".join(turn for turn in bench.turns if turn != "costly")
+    assert (turns.count("read"), "read read" in turns) == (5, False)
 
 
 async def test_an_unchanged_queue_is_not_refitted():

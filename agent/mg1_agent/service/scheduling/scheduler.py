@@ -78,10 +78,11 @@ class Scheduler:
                 lead += time.monotonic() - start
             elif due:
                 queue = heapq.heappop(self._turns)[2]
+                was_behind = bool(queue.unread)  # if it falls behind now, this turn was spent on feeding
                 if queue in self._queues:
                     self.schedule(queue, start + self._config.refresh)
                     await self.refresh(queue)
-                lead -= time.monotonic() - start
+                lead += (time.monotonic() - start) * (1 if queue.unread and not was_behind else -1)
             else:
                 self._wake.clear()
                 with contextlib.suppress(TimeoutError):
@@ -91,7 +92,8 @@ class Scheduler:
     async def refresh(self, queue: Queue) -> None:
         """Brings the queue's view up to date, unless nothing has changed."""
         silent = time.monotonic() - queue.heard > min(SILENCE, SILENT_PERIODS * self._config.refresh)
-        await self.feed(queue, flush=silent)
+        if not queue.unread:  # or else it is being hurried, and would get two costly turns in a row
+            await self.feed(queue, flush=silent)
         if queue.changed and not queue.restoring:
             queue.changed, buckets = False, self._config.metrics.buckets
             view, missing, ended = await self.ask(queue, GuardedMonitor.refresh, queue.description, buckets)
