@@ -6,6 +6,7 @@ import sys
 import numpy as np
 import pytest
 
+from mg1_agent.findings import Description
 from mg1_agent.outputs.histogram import DEFAULT_BUCKETS, Histogram
 from tests.support import Agent
 from tests.support.embedded import EmbeddedAgent
@@ -53,6 +54,27 @@ def test_it_counts_the_jobs_and_follows_the_configuration(mosquitto):
         agent.wait_for(lambda: list(buckets(agent)) == [0.3, 2, math.inf])
         assert "_cdf" not in agent.scrape()
         assert agent.series("mg1_service_time_quantile_seconds")
+
+        agent.reload({"metrics": {"exclude": [NAME]}})
+        sender.send(100)
+        sender.taken_by(agent)
+        assert NAME not in agent.scrape()
+
+
+def test_a_description_outlasts_a_restart_and_its_title_is_a_label_only_when_asked(mosquitto, tmp_path):
+    config, title = {"state_dir": str(tmp_path)}, 'SELECT "x"\nFROM t'
+    with EmbeddedAgent(config, broker=mosquitto) as agent:
+        sender = timer(mosquitto)
+        sender.send(1_000)
+        sender.taken_by(agent)
+        queue = agent.daemon.queues.by_name["timer"]
+        agent._loop.call_soon_threadsafe(queue.describe, Description(title, no_shape="No shape."))
+        agent.wait_for(lambda: agent.report("timer")["title"] == title)
+        assert "SELECT" not in agent.scrape()
+        agent.configure(config | {"metrics": {"titles": True}, "quantiles": [0.5]})
+        agent.restart()
+        assert sender.taken_by(agent)["status"] == "mean_only"
+        assert agent.metric("mg1_queue_info", title=title) == 1
 
 
 def test_an_agent_of_totals_alone_reads_their_unit_and_never_loads_numba(mosquitto, tmp_path):

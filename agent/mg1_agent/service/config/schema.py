@@ -18,6 +18,7 @@ from mg1_agent.inputs.units import DURATION_UNITS
 from mg1_agent.mqtt.options import BrokerUrl, MqttOptions
 from mg1_agent.mqtt.topics import QUEUE, Pattern, name_fault
 from mg1_agent.outputs.histogram import DEFAULT_BUCKETS, MOST_BUCKETS
+from mg1_agent.outputs.metric_names import HISTOGRAM
 from mg1_agent.probes import Probe
 from mg1_agent.probes.queue_names import queue_name
 from mg1_agent.samples import JOB_FIELDS, WORKLOAD
@@ -168,13 +169,18 @@ class MetricsConfig:
     exclude: frozenset[str] = key(_families, frozenset())
     titles: bool = key(scalar(scalars.switch), False)
 
+    @property
+    def exported_buckets(self) -> tuple[float, ...]:
+        """There are none if the histogram is excluded, which spares the fits that it needs."""
+        return () if HISTOGRAM in self.exclude else self.buckets
+
 
 @dataclass(frozen=True, kw_only=True)
 class QueueConfig:
     """One entry of `queues`: a single queue, all whose topics match a pattern, or all that a probe finds."""
 
     topic: Pattern = key(scalar(Pattern), WORKLOAD_TOPIC)
-    """Of no account with a probe."""
+    """It is ignored if there is a probe."""
     probe: Probe | None = key(section(dict, PROBE_KEYS | PROBE_OPTIONS), None)
     name: str = key(scalar(scalars.text), QUEUE)
     value: str | None = key(_text, None)

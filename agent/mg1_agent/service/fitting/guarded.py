@@ -106,7 +106,7 @@ class GuardedMonitor:
         before, ended = self._missing, None
         with self._logging_faults():
             gauges, self._missing = self.wrapped.gauges, self.wrapped.samples_missing
-            ended = self.wrapped.take_ended(buckets)
+            ended = self.wrapped.take_ended(buckets) if buckets else None
         trusted = any(report.status == Status.OK for report in firsts.values())
         view = View.of(self._name, reports, gauges, now)
         return Refreshed(view, max(self._missing - before, 0), ended if trusted else None)

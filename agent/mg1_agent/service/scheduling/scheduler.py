@@ -66,7 +66,7 @@ class Scheduler:
         self._wake.set()
 
     async def run(self) -> None:
-        lead = 0.0  # of the time spent on feeding over that spent on refreshes, while both were wanted
+        lead = 0.0  # seconds spent on feeding minus those spent on refreshes, while both were waiting
         while True:
             start = time.monotonic()
             wait = self._turns[0][0] - start if self._turns else None
@@ -95,7 +95,7 @@ class Scheduler:
         if not queue.unread:  # or else it is being hurried, and would get two costly turns in a row
             await self.feed(queue, flush=silent)
         if queue.changed and not queue.restoring:
-            queue.changed, buckets = False, self._config.metrics.buckets
+            queue.changed, buckets = False, self._config.metrics.exported_buckets
             view, missing, ended = await self.ask(queue, GuardedMonitor.refresh, queue.description, buckets)
             queue.histogram.add(buckets, ended)
             queue.show(view, self._config.stale_after)
@@ -106,7 +106,7 @@ class Scheduler:
             await asyncio.sleep(0)
 
     async def feed(self, queue: Queue, *, flush: bool = False) -> int:
-        """One turn's worth of the inbox. Returns how many samples the monitor has read."""
+        """Feeds the monitor for one turn, and returns how many samples the monitor has read."""
         chunks = self._queues.take(queue)
         flush = flush and not queue.inbox.size and (queue.holding or bool(chunks))
         if not (flush or queue.unread or queue.restoring):
