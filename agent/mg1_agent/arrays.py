@@ -14,7 +14,7 @@ T = TypeVar("T")
 
 
 def running_total(values: Floats) -> Floats:
-    """At each edge of the cells that hold the values, from 0 at the first."""
+    """The cumulative sums of the values, with a 0 before the first."""
     totals = np.zeros(len(values) + 1)
     np.cumsum(values, out=totals[1:])
     return totals

@@ -9,14 +9,13 @@ from mg1_agent.samples import Samples
 from mg1_agent.settings import Window
 
 FIT_FAILED = Refusal(Status.FIT_FAILED, "The fit failed; if this lasts, please report it, with the log.")
-DRIFT_FAILED = Drift("failed", summary="The drift detector has failed; please report this, with the log.")
 
 
 class Remarks(NamedTuple):
     """What only some estimates add to a report."""
 
     no_shape: str | None = None
-    """Advice, where there is the mean alone."""
+    """Advice on what would show the shape, where only the mean is known."""
     hints: Sequence[str] = ()
     wait: Bounded = Bounded()
 
@@ -42,7 +41,7 @@ class Estimate(Protocol):
     def cdf(self, points: Sequence[float]) -> list[CdfPoint]: ...
 
     def quantiles(self, levels: Sequence[float]) -> list[Quantile]:
-        """Those of the levels that the window can show."""
+        """The quantiles at those of the levels that the window can show."""
 
 
 class Fit(NamedTuple):

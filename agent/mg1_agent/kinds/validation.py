@@ -15,8 +15,9 @@ from mg1_agent.settings import LARGEST
 from mg1_agent.stream.ordering import selected
 
 SLIGHT = 0.02
-"""Of the largest workload so far, or of one second's work if that is more. A sender's -1 for a failed
-read is seldom so slight, and where it is, the fall to zero shows as a glitch."""
+"""A negative reading is taken as zero within this share of the largest workload so far, or of one
+second's work if that is more. A sender's -1 for a failed read is seldom so slight, and where it is, the fall
+to zero shows as a glitch."""
 
 DROP_REASONS = {
     "bad_time": "the time is missing, not finite or out of range",
@@ -29,7 +30,7 @@ DROP_REASONS = {
 
 class Validator(msgspec.Struct):
     largest: float = 0.0
-    """Of the workloads so far."""
+    """The largest workload so far."""
 
     def valid(self, samples: Samples, drain_rate: float | None, dropped: Counter[str]) -> Samples:
         """The samples that can be used. The others are counted in `dropped`, each under its first fault."""

@@ -32,7 +32,7 @@ class Answer:
 
     @property
     def caveats(self) -> Sequence[Caveat]:
-        """The estimator's own."""
+        """The estimator's own warnings, without those of the kind's checks."""
         return () if isinstance(self._result, Refusal) else self._result.caveats
 
     @property
@@ -88,7 +88,7 @@ def _withheld_unless_finite(figure: Bounded) -> Bounded:
 
 
 def _finite(figure: Figure) -> Figure:
-    """In plain floats, and with a bound that is not finite left open."""
+    """The figure in plain floats. A bound that is not finite becomes None."""
     if figure.value is None or not math.isfinite(figure.value):
         raise ArithmeticError(f"the estimate has no value at {figure}")
     lower, upper = (

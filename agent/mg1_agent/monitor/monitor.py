@@ -17,9 +17,10 @@ from typing import Self
 import msgspec
 from numpy.typing import ArrayLike
 
+from mg1_agent.drift.detector import FAILED as DRIFT_FAILED
 from mg1_agent.errors import InputError
 from mg1_agent.kinds import KINDS, open_analysis, validation
-from mg1_agent.kinds.base import DRIFT_FAILED, FIT_FAILED, Analysis, EndedJobs, Fit
+from mg1_agent.kinds.base import FIT_FAILED, Analysis, EndedJobs, Fit
 from mg1_agent.kinds.faults import FaultLog
 from mg1_agent.monitor import snapshot
 from mg1_agent.monitor.answer import Answer
@@ -40,7 +41,8 @@ DROP_REASONS = {
     "other_kind": "workloads and counts of jobs came for one queue: give each sender a queue of its own",
 }
 CHANGE_OF_KIND = 2_000
-"""So many samples in a row end a kind: more than a batch holds. A kind with fewer samples ends sooner."""
+"""The kind changes after this many samples of the other kind in a row, which is more than a batch holds.
+A queue that has fewer samples changes sooner."""
 
 _GATHERED = 8192
 """So many samples may wait for a report, so that small batches share the cost of reading them."""
@@ -111,7 +113,7 @@ class Monitor:
     # What follows serves the daemon and the commands, and is not public.
 
     def take(self, samples: Samples) -> dict[str, int]:
-        """As `add`."""
+        """As `add`, for samples that are already arrays with named fields."""
         dropped = Counter[str]()
         for start in range(0, len(samples.times), _PIECE):
             piece = selected(samples, slice(start, start + _PIECE))
@@ -160,13 +162,13 @@ class Monitor:
 
     @property
     def estimators(self) -> tuple[str, ...]:
-        """Those of the settings that apply to the kind."""
+        """The estimators in the settings that apply to this kind of sample."""
         offered = KINDS[self._assumed_kind].estimators
         return tuple(name for name in self._settings.estimators if name in offered) or offered[:1]
 
     @property
     def samples_taken(self) -> int:
-        """Those held back are not counted yet."""
+        """How many samples have been taken. Those that are held back do not count yet."""
         return self._state.earlier_samples + self._ordering.released
 
     @property
@@ -238,7 +240,7 @@ class Monitor:
         return self._opened
 
     def _after_change_of_kind(self, samples: Samples, dropped: Counter[str]) -> Samples:
-        """Those of these samples that come after the present kind has ended, if it has."""
+        """Drops samples of the other kind until the present kind ends, and returns the rest."""
         state = self._state
         patience = min(self._ordering.released + HORIZON, CHANGE_OF_KIND) if self.kind else 0
         refused = min(max(patience - state.other_kind, 0), len(samples.times))

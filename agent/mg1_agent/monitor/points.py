@@ -30,7 +30,7 @@ class RoundPoints(msgspec.Struct):
 
     points: tuple[float, ...] = ()
     typical: float | None = None
-    """Of the leading answer when they were picked; None while another has picked them in its stead."""
+    """The first report's typical job when the points were picked; None if another report picked them."""
 
     def follow(self, answer: Answer, *, leads: bool) -> tuple[float, ...]:
         """The points for this answer. Only one answer leads, so that two cannot pull them to and fro."""
@@ -57,7 +57,7 @@ def round_points(low: float, high: float) -> tuple[float, ...]:
 
 
 def curve_points(answer: Answer) -> list[float]:
-    """Evenly spaced on a logarithmic axis, over nearly all jobs."""
+    """Points that are evenly spaced on a logarithmic axis, and span nearly all jobs."""
     if not (extent := _extent(answer)):
         return []
     low, _, high = extent

@@ -35,7 +35,7 @@ class MonitorState(msgspec.Struct):
     """How many were taken before the kind last changed."""
     ordering: OrderingState | None = None
     analysis: bytes | None = None
-    """In the kind's own form."""
+    """The kind's state, in a layout of its own."""
 
 
 def write(state: MonitorState) -> bytes:
@@ -44,7 +44,7 @@ def write(state: MonitorState) -> bytes:
 
 
 def read(data: bytes) -> MonitorState:
-    """Of any format up to `VERSION`."""
+    """Reads a snapshot of any format up to `VERSION`."""
     if len(data) < _HEADER.size or not data.startswith(_TAG):
         raise InputError("the stored state is damaged: it is no snapshot of a queue")
     _, version, checksum = _HEADER.unpack_from(data)

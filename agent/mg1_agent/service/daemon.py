@@ -43,7 +43,7 @@ log = logging.getLogger(__name__)
 TICK = 1.0
 """Seconds between looks for queues that are stale or crowded."""
 TRIAL_SECONDS = 1.0
-"""Spent on restoring monitors before anything is written, so that unusable state is mostly left untouched."""
+"""Monitors are restored for this long before the first write, so that unusable state is left untouched."""
 
 
 class Daemon:
@@ -77,7 +77,7 @@ class Daemon:
                 self._writer = await self._restore(store)
                 stack.push_async_callback(self._writer.close)
             if any(entry.workers is None for entry in self.config.subscribed):
-                # Or the first samples would wait while the code for workloads loads.
+                # Load the code for workloads now, so that the first samples do not wait for it.
                 await asyncio.to_thread(open_analysis, "workload", Settings())
             stack.push_async_callback(self._tasks.stop)
             await self._start_intake(stack)

@@ -50,7 +50,7 @@ class Gaps(msgspec.Struct):
 
 
 def _missing(steps: Floats) -> int:
-    """In steps that are measured in intervals, apart from the first and the last `NEARBY`."""
+    """The samples missing in all but the first and last `NEARBY` steps, which are given in intervals."""
     long = np.flatnonzero(steps[NEARBY:-NEARBY] >= LONGEST) + NEARBY
     if not len(long):
         return 0

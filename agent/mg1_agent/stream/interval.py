@@ -11,7 +11,7 @@ TOLERANCE = 0.01
 LEAST_REGULAR = 0.1
 """Where a smaller share of the steps is near an interval, the samples do not keep that interval."""
 LAST_DIGITS = 1e-12
-"""Relative. A mean of many floats is no more exact than this."""
+"""The relative error that a mean of many floats may have."""
 _AVERAGED = 0.4
 """Steps within this share of the interval are averaged. It stays clear of half steps and of gaps."""
 _ALIKE = 0.2

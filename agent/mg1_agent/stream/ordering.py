@@ -30,15 +30,15 @@ from mg1_agent.stream.tape import Tape
 
 HORIZON = 32
 _STRAYS_TO_A_RUN = 4
-"""Fewer may be late samples, or wrong times."""
+"""This many strays in a row start a new run. Fewer may be late samples, or have wrong times."""
 _MOST_STRAYS = 32 * SPARSITY
-"""They hold enough landmarks to tell repeats from samples that match by chance, as an idle queue's do."""
+"""This many strays hold enough landmarks to tell repeats from samples that match by chance."""
 _LEAST_STEPS = 6
 """The median of so many steps survives a wild time, which spoils two."""
 _MEDIAN, _LONG = 0.5, 0.75
 """Quantiles of the steps. Where polls come in close pairs, the upper quartile is a step between pairs."""
 _HOLE = 1.4
-"""A step of so many usual ones has room for a sample."""
+"""A step that is this many times the usual one has room for a missing sample."""
 _MOSTLY = 9
 """A recording runs one way if so many of its steps do for each that does not."""
 
@@ -58,7 +58,7 @@ class OrderingState(msgspec.Struct):
     names: list[str]
     """The fields that the rows and the strays hold, in the order of their columns."""
     rows: Floats
-    """Those held back, and a horizon before them."""
+    """The samples that are held back, and the `HORIZON` samples before them."""
     end: int = 0
     released: int = 0
     """The samples before this position are final."""
@@ -68,7 +68,7 @@ class OrderingState(msgspec.Struct):
     """How many samples in a row have been put beneath the newest."""
     strays: list[list[float]] = []
     strays_are_new: bool | None = None
-    """None until a landmark has told."""
+    """Whether the strays are new samples and not repeats; None until a landmark has shown it."""
     repeats: Repeats = msgspec.field(default_factory=Repeats)
 
     def with_names(self, names: Sequence[str]) -> "OrderingState":

@@ -14,7 +14,7 @@ from mg1_agent.settings import Window
 T = TypeVar("T")
 
 _JOINERS = dict.fromkeys((0x200C, 0x200D))
-"""Unprintable by themselves, but part of Persian words and of emoji."""
+"""These are unprintable by themselves, but are part of Persian words and of emoji."""
 
 
 def text(value: str) -> str:

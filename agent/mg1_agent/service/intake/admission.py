@@ -21,7 +21,7 @@ from mg1_agent.service.scheduling.cores import WorkerPool
 log = logging.getLogger(__name__)
 
 SHOWN = 300
-"""Characters of a topic or a series in a line of the log."""
+"""The log shows this many characters of a topic or a series."""
 
 
 class Admission:
@@ -43,7 +43,7 @@ class Admission:
     def admit(
         self, route: Route, origin: str, series: str, times: list[float], fields: Mapping[str, list[float]]
     ) -> str | None:
-        """Takes samples that met no `refusal`. Of another series it takes none, and says which it is."""
+        """Takes samples for which `refusal` found no reason. If they are of another series, it names both."""
         queue = self._queues.by_name.get(route.name)
         if queue and queue.source != (route.sender, series):
             sender, known = queue.source

@@ -15,7 +15,7 @@ from mg1_agent.shards import Shard, shard_of
 class Route:
     name: str
     sender: str | None
-    """As in `Source`."""
+    """The topic without its shard, or the probe and its name for the queue. None matches any."""
     settings: Settings
     decoder: Decoder | None = None
     """None for samples that come from this process."""

@@ -22,7 +22,7 @@ from collections.abc import Mapping
 from zlib import crc32
 
 LONGEST_WAIT = 1.0
-"""Seconds between writes when the broker is in no hurry. A crash loses so much of what has no broker."""
+"""Seconds between writes when the broker is in no hurry. A crash loses this much of a probe's samples."""
 SHORTEST_SLEEP = 0.001
 """The event loop cannot wait for less."""
 PACKET_IDS = 1 << 16
@@ -47,7 +47,7 @@ class Receipts:
         return repeat
 
     def recall(self, receipts: Mapping[int, int]) -> None:
-        """Those of a commit in the journal, oldest commit first."""
+        """Takes the receipts of a commit in the journal. Call it for the oldest commit first."""
         for packet_id, checksum in receipts.items():
             self._checksums[packet_id] = checksum
 

@@ -43,7 +43,7 @@ class StoredQueue:
     snapshot: int | None = None
     """The serial number of its snapshot, which stays on the disk until it is needed."""
     first: int = 0
-    """That of the first chunk that the snapshot lacks."""
+    """The serial number of the first chunk that the snapshot lacks."""
     chunks: list[Chunk] = field(default_factory=list)
 
     def extend(self, entry: Entry) -> None:

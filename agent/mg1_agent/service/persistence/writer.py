@@ -38,19 +38,19 @@ log = logging.getLogger(__name__)
 LOOK_EVERY = 3.0
 """Seconds between looks for snapshots and estimates that are due."""
 SNAPSHOT_AFTER = (300.0, 600.0)
-"""Drawn anew each time, so that queues that appeared together are not snapshotted together."""
+"""Seconds. The delay is random, so that queues that appeared together are not snapshotted together."""
 ESTIMATES_AFTER = 60.0
 """After a crash, the estimates served at first are older than the last ones by at most about this."""
 JOURNAL_SAMPLES = 8_000_000
 """A queue is snapshotted sooner when it keeps a journal of this many samples from being cut."""
 UNWRITTEN_SAMPLES = 10_000_000
-"""The most that wait for a slow disk."""
+"""At most this many samples wait for a slow disk. Beyond that, snapshots make up for them later."""
 HUNG_AFTER = 5.0
 """Seconds. A sound disk, even a busy one, takes a small write in far less."""
 SNAPSHOTS_A_WRITE = 10
-"""Few, since the journal waits meanwhile."""
+"""It is small, because the journal cannot be written meanwhile."""
 PARTING_SECONDS = 3.0
-"""Spent on snapshots when stopping. They only shorten the next start."""
+"""The time spent on snapshots when stopping. They only shorten the next start."""
 
 
 @dataclass
@@ -133,7 +133,7 @@ class StateWriter:
         """Writes the samples of all messages so far, and acknowledges those."""
         self._queues.seal_all()
         mark, receipts = self._broker.subscriber.received(), self._receipts.collect()
-        if self._committing is None or self._committing.done():  # or else it hangs
+        if self._committing is None or self._committing.done():  # otherwise the last write still hangs
             commit, self._entries, self._unwritten = Commit(self._entries, receipts), [], 0
             forgotten, self._forgotten = self._forgotten, set()
             self._committing = asyncio.create_task(self._write_journal(commit, forgotten))
@@ -159,7 +159,7 @@ class StateWriter:
                     return
 
     async def save_estimates(self, older_than: float = 0.0) -> None:
-        """Those that are newer than the stored ones by so many seconds, or have another status or alarm."""
+        """Stores the estimates that are this much newer than the stored ones, or whose status has changed."""
         due = {}
         for queue in self._queues:
             now, stored = _headline(queue), self._estimated.get(queue.name)

@@ -27,13 +27,13 @@ class Source(NamedTuple):
     """What feeds a queue. Samples from two sources are never pooled. None is unknown, and matches any."""
 
     sender: str | None
-    """The topic less its shard, or the probe and its name for the queue."""
+    """The topic without its shard, or the probe and its name for the queue."""
     series: str | None
     """What the payloads say they are of, such as their tags."""
 
 
 class Queue:
-    """Belongs to the event loop, but for `monitor`, which only its fitting thread may call."""
+    """It belongs to the event loop, except for `monitor`, which only its fitting thread may call."""
 
     def __init__(
         self,
@@ -48,7 +48,7 @@ class Queue:
         self.origin, self.source = origin, source
         """`origin` is the topic itself, or the same as the sender for a probe."""
         self.contested = math.inf
-        """When another source was first refused, on the clock of `heard`."""
+        """When samples from another source were first refused, on the monotonic clock."""
         self.polled = False
         """Whether its samples come from this process, and so depend on no broker."""
         self.description = Description()
@@ -62,7 +62,7 @@ class Queue:
         self.taken = self.missing = 0
         self.recall(received)
         self.unheard = 0.0
-        """For how long the agent has listened in vain. An outage of its own does not count."""
+        """Seconds without a sample while the agent was listening. The agent's own outages do not count."""
         self.stale = False
         self.changed = True
         """Whether the view is behind the monitor."""
@@ -73,9 +73,9 @@ class Queue:
         self._told: tuple[str, list[str], str] | None = None
 
     def recall(self, received: float) -> None:
-        """Its last sample came at this time of day."""
+        """Sets the time of day at which the last sample came, as when it is restored."""
         self.received = received
-        """For people. Ages run on `heard`, which no step of the clock moves."""
+        """This is only shown. Ages are measured from `heard`, which is on the monotonic clock."""
         self.heard = time.monotonic() - max(time.time() - received, 0.0)
         self._advanced = self.heard, self.received
 
@@ -101,12 +101,12 @@ class Queue:
             self._advanced = self.heard, self.received
 
     def outlived(self, view: View, stale_after: float | None) -> bool:
-        """Whether it is overdue, by the view's sampling interval from now on."""
+        """Sets how long it may be silent, from the view's sampling interval, and says if it is overdue."""
         self._patience = stale_after or max(STALE_AFTER, STALE_INTERVALS * (view.report.interval or 0))
         return self.overdue
 
     def show(self, view: View, stale_after: float | None) -> None:
-        """Publishes a refresh's result, less the estimates if the queue is stale."""
+        """Publishes a refresh's result, without the estimates if the queue is stale."""
         self.view, self.stale = view, self.outlived(view, stale_after)
         if self.stale:
             since = time.strftime("%Y-%m-%d %H:%M:%S UTC", time.gmtime(self._last_news()[1]))

@@ -18,7 +18,7 @@ from mg1_agent.service.queues.registry import Queues
 from mg1_agent.service.scheduling.scheduler import CROWDED, Scheduler
 
 FULL_CORE = 400
-"""Queues. With the default settings, a core can refit about so many in the default period."""
+"""With the default settings, a core can refresh about this many queues on time."""
 FIRST_CORE_WEIGHT = 1.25
 """Its queues count for more, since that process also takes all the messages."""
 
@@ -58,7 +58,7 @@ class WorkerPool:
         return [core.host.pid for core in self._cores if core.host.pid]
 
     def new_monitor(self, name: str) -> MonitorHandle:
-        """On the core with the least to do."""
+        """Makes a monitor on the core that has the least to do."""
         core = min(self._cores[: self._used], key=lambda core: core.load)
         if core.load >= FULL_CORE and self._used < len(self._cores):
             core, self._used = self._cores[self._used], self._used + 1
