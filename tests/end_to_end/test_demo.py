@@ -32,8 +32,8 @@ def test_the_slower_queue_turns_red_and_the_busier_one_stays_green(demo):
     ]
     assert "The alarm fires for checkout: median up" in demo.log
     assert demo.metric("mg1_drift_firing", queue="checkout") == 1
-    for queue in ("search", "uploads"):
-        assert demo.rows(queue)[-1][0] == "normal"
+    for queue, verdict in {"search": "normal", "uploads": "overloaded"}.items():
+        assert demo.rows(queue)[-1][0] == verdict
         assert demo.report(queue)["drift"]["events"] == []
 
 

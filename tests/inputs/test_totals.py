@@ -91,3 +91,16 @@ def test_the_count_beside_a_sum_must_still_be_whole(read):
 @pytest.mark.parametrize("end", ["", "\0", " "])
 def test_a_file_of_collectd_lines_is_read_as_its_messages_are(read, end):
     assert read(lines("$t.000:$s" + end)) == {"workload": [row[2] for row in ROWS]}
+
+
+@pytest.mark.parametrize("where", [{}, {"queue": "b"}])
+def test_each_queue_of_a_probe_file_has_the_fields_that_it_fills(tmp_path, where):
+    rows = [f"{T + t},a,{t % 3},{t},," for t in range(400)] + [
+        f"{T + t},b,,{t},{t / 2}," for t in range(400, 403)
+    ]
+    (tmp_path / "file").write_text("\n".join(["time,queue,busy,completed,duration_sum,workers", *rows]))
+    tables = read_tables(tmp_path / "file", Options(where=where))
+    assert [(len(times), sorted(fields), notes) for _, (times, fields), notes in tables] == [
+        (400, ["busy", "completed"], []),
+        (3, ["completed", "duration_sum"], []),
+    ][len(where) :]

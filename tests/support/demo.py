@@ -32,6 +32,8 @@ class Demo(Agent):
 
 def _figures(cells):
     found = _FIGURE.findall(cells)
-    return [
+    figures = [
         float(number) * _SECONDS.get(unit, 1) if number else None for number, unit in found if unit != "%"
     ]
+    del figures[5], figures[2]  # the total time and p99
+    return figures

@@ -120,11 +120,15 @@ class _Chooser:
         headings = {c: names.folded(self._names[c]) for c in free if c not in fields.values()}
         if not fields and any(map(names.is_workload_name, headings.values())) and not selection.counts:
             return {}
+        several = any(map(self._is_series, self._all))  # a later queue may have more fields than the first
         numeric = {
             column: name
             for column, name in headings.items()
             if name != names.folded(self._options.time or "")
-            and self._mostly(column, lambda cell: is_number(cell) or cell == UNLIMITED)
+            and (
+                self._mostly(column, lambda cell: is_number(cell) or cell == UNLIMITED)
+                or (several and not self._dialect.cells(column))
+            )
         }
         fields |= {
             name: self._named(name, "--field") for name in sorted(selection.counts_among(numeric.values()))

@@ -175,6 +175,9 @@ class _Reader:
             )
             fields[WORKERS][unlimited] = np.inf
             has_values[list(fields).index(WORKERS)] |= unlimited
+        if (columns.sure or columns.where) and columns.time:  # a queue may have only some of the fields
+            is_empty = np.array([[not cell for cell in cells[c]] for c in columns.fields.values()], np.bool_)
+            has_values |= is_empty & has_values.any(axis=0)
         times = self._times(numbers, cells)
         too_long = np.array([bool(cell) for cell in cells[-1]], dtype=np.bool_) & (
             len(cells) > len(columns.names)
@@ -248,5 +251,5 @@ class _Reader:
 
 def _are_whole(fields: dict[str, Floats]) -> Bools:
     """For each row, whether the fields that must be whole numbers are so."""
-    whole = [(np.floor(column) == column) | (not FIELDS[name].whole) for name, column in fields.items()]
+    whole = [~(np.floor(column) < column) | (not FIELDS[name].whole) for name, column in fields.items()]
     return np.asarray(np.all(whole, axis=0))
