@@ -135,7 +135,7 @@ def _settings(args: argparse.Namespace) -> "Settings":
 
 
 def _check_kinds(tables: "list[Table]", name: str, args: argparse.Namespace) -> None:
-    """A flag for the other kind of samples shows that they are not what the user takes them for."""
+    """Refuses a flag that is for another kind of sample, since it shows that the file has been misread."""
     kinds = {table.samples.kind for table in tables}
     if kinds == {"workload"} and args.workers not in (None, 1):
         raise InputError(
@@ -183,7 +183,7 @@ def _points(text: str) -> tuple[float, ...]:
 
 
 def _picture(text: str) -> Path:
-    """Checked before the work, which may be long."""
+    """Checks the plot's path before the analysis, which may take long."""
     path = Path(text)
     if path.suffix.lower() not in _PICTURES:
         raise argparse.ArgumentTypeError(f"{text!r} must end in {' or '.join(_PICTURES)}")

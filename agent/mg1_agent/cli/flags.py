@@ -118,7 +118,7 @@ def add_table_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def table_options(args: argparse.Namespace) -> "Options":
-    """What `add_table_flags` and `--interval` gave, with any `--workers` and `--drain-rate`."""
+    """Collects the flags that say how to read a file, with `--interval`, `--workers` and `--drain-rate`."""
     from mg1_agent.inputs.tables import Options
 
     return Options(

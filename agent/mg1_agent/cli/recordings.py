@@ -1,4 +1,4 @@
-"""Reading recorded samples for a command: under a progress bar, with what the user should know on stderr."""
+"""Reads recorded samples for a command, with a progress bar, and prints the reader's notes on stderr."""
 
 from contextlib import suppress
 from dataclasses import replace

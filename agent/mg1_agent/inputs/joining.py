@@ -1,4 +1,4 @@
-"""Fields that were recorded apart, each with its own labels and times, to queues that have them all."""
+"""Joins fields that were recorded as separate series, by their labels and then by their times."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from mg1_agent.inputs.labels import series_name
 from mg1_agent.samples import WORKERS, Samples
 
 _SAME_POLL = 0.1
-"""A share of the interval. Figures read further apart than this would disagree about too many jobs."""
+"""Fields read within this share of the interval are of one poll. Further apart, they would disagree."""
 
 
 class Series(NamedTuple):

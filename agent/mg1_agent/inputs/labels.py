@@ -1,4 +1,4 @@
-"""What samples say that they are of, such as `host=a`. Two series, mixed, would pass for one wild queue."""
+"""Labels such as `host=a`, which keep series apart. Two series that were mixed would look like one queue."""
 
 import unicodedata
 from collections.abc import Iterable
@@ -12,7 +12,7 @@ Labels = tuple[tuple[str, str], ...]
 
 
 def as_labels(pairs: Iterable[tuple[str, object]]) -> Labels:
-    """In one order and one Unicode form, however they were written."""
+    """Sorts the labels and normalizes their Unicode, so that equal labels compare equal."""
     labels = [(bounded(key), label_text(value)) for key, value in pairs]
     labels.sort()
     if len(labels) > MAX_LABELS:
@@ -31,7 +31,7 @@ def series_name(labels: Iterable[tuple[str, str]]) -> str:
 
 
 def bounded(name: str) -> str:
-    """A name that is cheap to repeat for each of many values. Different names stay different."""
+    """Shortens a long name, and adds a checksum so that different names stay different."""
     if len(name) <= LONGEST_NAME:
         return name
     return f"{name[:LONGEST_NAME]}…{crc32(name.encode(errors='surrogatepass')):08x}"

@@ -20,7 +20,7 @@ SECONDS_END = 1e11
 MILLISECONDS_END = 1000 * SECONDS_END
 
 EPOCH_UNITS = ((SECONDS_END, 1), (MILLISECONDS_END, 10**3), (1e17, 10**6), (1e20, 10**9))
-"""Where the times of each unit end, and how many of that unit make a second."""
+"""For each unit of epoch time: the largest value that is read in it, and how many of it make a second."""
 _CENTURY = (946_684_800, 4_102_444_800)
 
 
@@ -29,7 +29,7 @@ def is_missing(text: str) -> bool:
 
 
 def number(value: object) -> float:
-    """A finite number, perhaps in a string. `true` is not 1."""
+    """Reads a finite number, which may be in a string. `true` is not a number."""
     if type(value) is int or (isinstance(value, str) and NUMBER.fullmatch(value := value.strip())):
         value = float(value)
     return value if isinstance(value, float) and -inf < value < inf else nan
@@ -52,12 +52,12 @@ def reader_of(field: str) -> Callable[[object], float]:
 
 
 def integer(text: str) -> float:
-    """An `int` where a float would round it, as it would a time in nanoseconds."""
+    """Returns a float, or an `int` if a float would round the value, as it would a time in nanoseconds."""
     return int(text) if 15 < len(text) < 25 else float(text)
 
 
 def moment(value: object, unit: str | None = None) -> float:
-    """Seconds, from epoch s, ms, µs or ns, ISO 8601, or a count of `unit` (or seconds) from any origin."""
+    """Converts a time to seconds. It may be ISO 8601, an epoch time in any unit, or a count of `unit`."""
     if isinstance(value, str) and value.isdecimal() and value.isascii():
         value = integer(value)
     ticks = value if type(value) is int else number(value)

@@ -47,7 +47,7 @@ T = TypeVar("T")
 
 
 class _Memo(dict[str, T]):
-    """Every message repeats its names. Few and short ones are kept, since a sender could fill memory."""
+    """A cache for names, which every message repeats. It is small, so that no sender can fill the memory."""
 
     def __init__(self, function: Callable[[str], T]) -> None:
         self._function = function
@@ -78,7 +78,7 @@ def _words(name: str) -> frozenset[str]:
 
 
 def is_time_name(name: str) -> bool:
-    """`time`, `Timestamp (UTC)`, `elapsed_ms` or `seconds`; but not a sentence that speaks of time."""
+    """True of `time`, `Timestamp (UTC)`, `elapsed_ms` or `seconds`, but not of a sentence about time."""
     words = _words(name)
     return (len(words) <= 3 and not _TIME_WORDS.isdisjoint(words)) or (
         len(words) == 1 and len(name) > 3 and time_unit(name) is not None
@@ -91,19 +91,19 @@ def is_plain_time_name(name: str) -> bool:
 
 @_cached
 def is_clock_name(name: str) -> bool:
-    """`date_time` or `timestampMs`: surely when the sample was taken, unlike `wait_time` or `boot_time`."""
+    """Whether the name can only mean the sample's time: true of `date_time`, but not of `boot_time`."""
     words = _words(name) - _CLOCK_QUALIFIERS
     return bool(words) and words <= _CLOCK_WORDS
 
 
 @_cached
 def is_event_name(name: str) -> bool:
-    """`last_seen` or `updated_at`: if it holds a moment, it says when something happened."""
+    """Whether a moment under this name would be the time of an event, as with `last_seen`."""
     return not _EVENT_WORDS.isdisjoint(_words(name))
 
 
 def is_status_name(name: str) -> bool:
-    """`uptime` or `rssi`: what a device says of itself, and not of its queue."""
+    """Whether the name describes the device and not its queue, as `uptime` and `rssi` do."""
     return not _STATUS_WORDS.isdisjoint(_words(name))
 
 
@@ -124,7 +124,7 @@ def is_series_name(name: str) -> bool:
 
 @_cached
 def is_series_number_name(name: str) -> bool:
-    """`queue_id` or `shard`: a number there is a label, where under `queue` it may be a length."""
+    """Whether a number under this name is a label, as with `queue_id`. Under `queue` it may be a length."""
     return is_series_name(name) and not _words(name).isdisjoint(("id", "shard", "partition"))
 
 

@@ -29,7 +29,7 @@ LEFT_OUT = "none"
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Selection:
-    """What the user has said of the input."""
+    """The flags or configuration keys that say how to read an input."""
 
     value: str | None = None
     time: str | None = None
@@ -53,7 +53,7 @@ class Selection:
 
     @cached_property
     def sources(self) -> dict[str, str]:
-        """Where the user has said that each field is."""
+        """The source of each field that the user has named."""
         named = {name: source for name, source in self.fields.items() if source != LEFT_OUT}
         return named if self.value is None else {**named, WORKLOAD: self.value}
 
@@ -80,7 +80,7 @@ class Selection:
 
     @cached_property
     def workload_names(self) -> tuple[str, ...]:
-        """The names that mark a workload. `value` says too little to outweigh `counts`."""
+        """The names that mark a workload. Where counts are expected, `value` is too vague to be one."""
         return () if self.sources else WORKLOAD_NAMES[:2] if self.counts else WORKLOAD_NAMES
 
     def counts_among(self, names: Iterable[str]) -> set[str]:

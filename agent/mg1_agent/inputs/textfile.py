@@ -101,7 +101,7 @@ def _blocks(content: IO[bytes] | gzip.GzipFile) -> Iterator[bytes]:
 
 
 def whole_lines(pieces: Iterable[str]) -> Iterator[str]:
-    """The same text, in blocks that end with a line."""
+    """Regroups the text into blocks of whole lines."""
     rest = ""
     for piece in pieces:
         lines, end, rest = (rest + piece).rpartition("\n")
@@ -113,13 +113,13 @@ def whole_lines(pieces: Iterable[str]) -> Iterator[str]:
 
 
 def _unmarked(text: str) -> str:
-    """Files that were joined have byte-order marks in the middle too."""
+    """Removes every byte-order mark, since files that were joined have some in the middle."""
     return text.replace("\ufeff", "")
 
 
 @contextmanager
 def _opened(path: str | Path) -> Iterator[tuple[IO[bytes], IO[bytes] | gzip.GzipFile]]:
-    """The file as it is stored, and its content."""
+    """Yields the file as it is stored, and its content, which is unpacked if it is gzipped."""
     try:
         with ExitStack() as stack:
             stored = sys.stdin.buffer if path == "-" else stack.enter_context(Path(path).open("rb"))

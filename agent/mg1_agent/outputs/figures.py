@@ -1,4 +1,4 @@
-"""What every view of a report agrees on."""
+"""Wording and derived figures that the text, the live table and the plot share."""
 
 from datetime import UTC, datetime
 
@@ -39,7 +39,7 @@ def quantile_name(p: float) -> str:
 
 
 def explained(report: Report) -> tuple[list[tuple[str, str]], list[str]]:
-    """A heading and its advice for the status and for each warning; then the hints, which have none."""
+    """Returns a heading and the advice for the status and for each warning, and then the remaining hints."""
     headings = [f"Warning: {code}" for code in report.warnings]
     if report.status != Status.OK:
         headings.insert(0, "Mean only" if has_estimate(report) else f"No estimate: {report.status}")

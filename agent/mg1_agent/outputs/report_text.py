@@ -11,7 +11,7 @@ from mg1_agent.text import printable
 _ROW_LEVELS = (0.5, 0.95, 0.99)
 _ROW_LEGEND = "± is the wider side of the 95% confidence interval, and ±? means that one side is open."
 _SLOW_SAMPLING = 1.0
-"""In mean service times. From here on, two samples a job gain as much as four times the jobs would."""
+"""With an interval of more mean service times than this, faster sampling helps more than more jobs do."""
 
 
 def render(report: Report, title: str, width: int = 80) -> str:

@@ -1,1 +1,1 @@
-"""What makes samples: the simulator, replay, probes and the demo."""
+"""The simulators, the replay of a file, and the demo."""

@@ -14,7 +14,7 @@ from mg1_agent.samples import Samples
 PATIENCE = 60.0
 """Seconds for which a replay that has begun waits for a lost broker."""
 LONGEST_PAUSE = 100
-"""In sampling intervals. A night without samples, or one wild time, must not stall the replay."""
+"""A pause is cut to this many sampling intervals, so that a gap or a wrong time cannot stall the replay."""
 _TICK = 0.1
 """Seconds between messages, unless a whole batch is due sooner."""
 
@@ -22,7 +22,7 @@ _TICK = 0.1
 async def replay(
     samples: Samples, speed: float, publisher: Publisher, topic: str, progress: Callable[[int], None]
 ) -> None:
-    """`speed` may be infinite. `progress` hears how many samples the broker has."""
+    """`speed` may be infinite. `progress` is given the number of samples published."""
     times, fields = samples
     due = schedule(times) / speed
     start, sent = time.monotonic(), 0

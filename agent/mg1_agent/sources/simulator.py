@@ -57,7 +57,7 @@ class RandomJobs:
         return self._start + self._samples * self.interval
 
     def _draw(self, samples: int) -> tuple[Floats, Floats, Floats]:
-        """The times of the next samples; and the jobs' arrivals, from the first of those, and sizes."""
+        """Returns the next samples' times, the jobs' arrivals counted from the first, and the jobs' sizes."""
         span = samples * self.interval
         arrivals = np.sort(self._random.uniform(0, span, self._random.poisson(self.arrival_rate * span)))
         times = self._start + (self._samples + np.arange(samples, dtype=np.float64)) * self.interval

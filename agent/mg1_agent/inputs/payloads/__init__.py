@@ -1,4 +1,4 @@
-"""MQTT payloads, to samples.
+"""Reads the samples in an MQTT payload.
 
 A format is a module with `read(content, message) -> bool`, which returns False, and leaves the
 message alone, if the content is not in that format. One line below registers it.
@@ -54,7 +54,7 @@ class Decoded(msgspec.Struct, frozen=True, gc=False):
     """`workload`, or some fields of jobs. Empty if there are no samples."""
     dropped: Mapping[str, int]
     series: str = ""
-    """What the message says that it is of. One of several series gives no samples, and names them here."""
+    """The message's labels. A message with several series gives no samples, and this names those series."""
 
 
 class Decoder:

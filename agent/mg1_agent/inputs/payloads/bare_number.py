@@ -16,7 +16,7 @@ def read(text: str, message: Message) -> bool:
 
 
 def take_unnamed(value: object, message: Message) -> None:
-    """It is a workload, unless a field has the source `value`."""
+    """Takes a number that has no name. It is a workload, unless a field has the source `value`."""
     selection = message.selection
     names = [name for name, source in selection.sources.items() if source == "value"]
     if len(names) == len(selection.sources) and (names or not selection.counts):

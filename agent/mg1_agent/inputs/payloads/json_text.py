@@ -1,4 +1,4 @@
-"""JSON text, to the records that the JSON formats read."""
+"""Parses JSON text into the records that the JSON formats read."""
 
 import json
 import re
@@ -7,13 +7,13 @@ from itertools import accumulate
 from mg1_agent.inputs.literals import integer
 from mg1_agent.inputs.payloads.message import MAX_NESTING, Message
 
-# Python's parser takes the NaN and Infinity that Python senders write, so they cost only themselves.
+# Python's parser accepts the NaN and Infinity that Python senders write, so only those samples are lost.
 _parse = json.JSONDecoder(parse_int=integer).decode
 _NOT_BRACKETS = re.compile(r'"(?:[^"\\]++|\\.)*+"?|[^"\[\]{}]++', re.DOTALL)
 
 
 def records(text: str, message: Message) -> list[object]:
-    """The items of a list, or a lone document, or those of one a line."""
+    """Returns a list's items, or a single document, or the documents of a text that has one on each line."""
     if _too_deep(text):
         message.drop("too_deep")
         return []

@@ -56,13 +56,13 @@ class Message:
     received: float | None = None
     max_samples: float = MAX_SAMPLES
     hints: set[str] | None = None
-    """If it is a set, all text beside a sample becomes a label, and those that may be none are put here."""
+    """For files. If it is a set, all text beside a sample becomes a label, and the doubtful ones go here."""
     batches: dict[tuple[Labels, tuple[str, ...]], Batch] = field(default_factory=dict)
-    """By series and fields."""
+    """The samples so far, keyed by their labels and the names of their fields."""
     dropped: dict[str, int] = field(default_factory=dict)
     samples: int = 0
     rivals: Sequence[Labels] = ()
-    """Series of which any could have been meant."""
+    """The series of an ambiguous message, to name in the log."""
 
     def take(
         self,
@@ -87,7 +87,7 @@ class Message:
             for name in fields.keys() & TIME_COUNTERS:
                 size = TIME_UNITS.get(unit.strip(), 1) ** FIELDS[name].time_power
                 fields[name] = [number(scaled(value, size)) for value in fields[name]]
-        if isnan(sum(map(sum, fields.values())) + sum(seconds)):  # else all is well, as it nearly always is
+        if isnan(sum(map(sum, fields.values())) + sum(seconds)):  # one quick test for any NaN
             self._drop_bad(times, seconds, fields)
         if seconds:
             batch = self.batches.setdefault((labels, tuple(fields)), Batch(seconds, fields))
@@ -110,7 +110,7 @@ class Message:
             self.dropped[reason] = self.dropped.get(reason, 0) + samples
 
     def has_room(self, samples: int) -> bool:
-        """Whether so many more are within the limit. If not, they are dropped without being read."""
+        """Whether this many more samples fit the limit. If not, they are counted as dropped."""
         if self.samples + samples <= self.max_samples:
             return True
         self.drop("batch_too_long", samples)

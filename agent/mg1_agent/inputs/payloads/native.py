@@ -1,6 +1,6 @@
-"""The quick way through our own formats, for messages with nothing wrong in them: nearly all.
+"""The fast path for faultless messages in our own formats, which is nearly all of them.
 
-It gives what the general way would give, or else leaves the message to that.
+It gives the same result as the general reader, or else leaves the message to that reader.
 """
 
 from collections.abc import Callable

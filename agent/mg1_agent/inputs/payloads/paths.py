@@ -21,7 +21,7 @@ def value_at(node: object, path: str) -> object:
 
 
 def leaves(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str, object]]:
-    """The path, the key and the value of all that is not an object."""
+    """Yields the path, the key and the value of every member that is not itself an object."""
     for key, value in record.items():
         if isinstance(value, dict):
             yield from leaves(value, bounded(f"{prefix}{key}."))

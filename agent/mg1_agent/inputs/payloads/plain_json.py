@@ -29,7 +29,7 @@ class Place(NamedTuple):
     fields: dict[str, str]
     unit: str | None
     labels: Labels = ()
-    """The path of a workload that is merely the only number: another record's may be of something else."""
+    """Where the workload is just the only number, its path is a label: another record's may differ."""
 
 
 def read(records: list[object], message: Message) -> bool:
@@ -86,7 +86,7 @@ def is_label(path: str, value: object) -> bool:
 
 
 def envelope_fields(envelope: dict[str, Any]) -> dict[str, object]:
-    """What holds for each sample in it: its labels, its unit, the number of workers."""
+    """The envelope's labels, unit and number of workers, which apply to each sample within it."""
     shared = (
         (path, value)
         for path, _, value in leaves(envelope)
@@ -123,7 +123,7 @@ def _unit_beside(path: str, record: dict[str, Any]) -> str | None:
 
 
 def _may_be_sample(key: str, value: object) -> bool:
-    """A null may: if it might not, a counter beside a missing workload would be taken in its place."""
+    """A null counts as a sample. Otherwise a counter beside a missing workload would be taken for it."""
     if value is None or value == UNLIMITED:
         return (names.folded(key) == WORKERS) == (value is not None)
     if isinstance(value, str) and is_missing(value):
@@ -144,7 +144,7 @@ def _is_by_position(records: list[object], path: str) -> bool:
 def _read_record(record: object, message: Message) -> None:
     selection = message.selection
     if isinstance(record, list):
-        if not selection.sources:  # a pair, in who knows which order
+        if not selection.sources:  # nothing says which item is the time
             raise NoSampleError("ambiguous")
         record = {str(i): item for i, item in enumerate(record)}
     if not isinstance(record, dict):
@@ -158,7 +158,7 @@ def _read_record(record: object, message: Message) -> None:
 
 
 def _unwrapped(record: dict[str, Any], selection: Selection) -> list[object]:
-    """The samples in an envelope, each with what the envelope says of it; or none."""
+    """If the record is an envelope, returns its samples, each with the envelope's shared fields."""
     if _NESTED.isdisjoint(map(type, record.values())):
         return []
     if any(value_at(record, path) is not MISSING for path in selection.sources.values()):

@@ -1,4 +1,4 @@
-"""For the formats that have a record for each single value: from those, to samples.
+"""Builds samples for the formats that have a separate record for each value.
 
 Readings are grouped by their owner, such as a host. Among each owner's figures, names tell which are
 meant. Counts are then joined into samples by their times.
@@ -18,12 +18,12 @@ from mg1_agent.inputs.selection import Selection
 from mg1_agent.samples import DURATION_SUM, WORKLOAD
 
 _LONGEST_REMEMBERED = 4000
-"""Characters of names. A sender repeats its names in every message, so the choice among them is kept."""
+"""A sender repeats its names in every message, so the choice is cached, up to this many characters."""
 
 
 class Reading(NamedTuple):
     labels: Labels
-    """Whose it is. The fields of one queue share these."""
+    """The owner's labels, which all the fields of one queue share."""
     names: tuple[str, ...]
     """What the user may call it. The first tells it from its owner's other figures."""
     time: object
@@ -35,7 +35,7 @@ _Figures = dict[tuple[str, ...], list[Reading]]
 
 
 def take_readings(readings: Sequence[Reading], message: Message) -> None:
-    """Takes the readings that are meant, and passes over the others."""
+    """Takes the readings that the selection chooses, and ignores the others."""
     owners: dict[Labels, _Figures] = {}
     for reading in readings:
         owners.setdefault(reading.labels, {}).setdefault(reading.names, []).append(reading)
@@ -61,7 +61,7 @@ def take_readings(readings: Sequence[Reading], message: Message) -> None:
 
 
 def choose_sources(offered: tuple[tuple[str, ...], ...], selection: Selection) -> tuple[dict[str, str], bool]:
-    """From the names of some figures: the first name of each field's, and whether a name told.
+    """Returns the first name of the figure chosen for each field, and whether it was chosen by name.
 
     Raises `NoSampleError`.
     """

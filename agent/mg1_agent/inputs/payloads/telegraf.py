@@ -43,5 +43,5 @@ def readings(metric: Metric, selection: Selection) -> Iterator[Reading]:
 
 
 def time_field_of(selection: Selection) -> str | None:
-    """None for the timestamp."""
+    """The field that holds the time, or None if the metric's own timestamp does."""
     return None if selection.time in (None, "timestamp") else str(selection.time).removeprefix("fields.")

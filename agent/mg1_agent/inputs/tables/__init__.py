@@ -1,4 +1,4 @@
-"""Recorded files, to samples.
+"""Reads the samples in a recorded file.
 
 Each format's reader makes a `Recording`: columns of times, fields and labels. `assembly` then sorts
 its rows into a table for each queue.
@@ -37,7 +37,7 @@ _LINES = (
 def read_tables(
     path: str | Path, options: Options | None = None, progress: Callable[[int], None] | None = None
 ) -> list[Table]:
-    """Each queue of a file (`-` is stdin). `progress` hears how many bytes have been read."""
+    """Each queue of a file (`-` is stdin). `progress` is given the number of bytes read."""
     options = options or Options()
     was_collecting = gc.isenabled()
     gc.disable()  # parsing makes millions of objects and no cycles: to look for some doubles its time

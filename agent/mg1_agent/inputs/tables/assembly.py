@@ -1,4 +1,4 @@
-"""A recording, to a table for each queue in it.
+"""Sorts a recording into a table for each of its queues.
 
 First the rows are sorted into series. In a long table, several of those are the fields of one queue,
 and a label names the field: they are joined on their other labels and their times.
@@ -34,7 +34,7 @@ class Table(NamedTuple):
     """Its labels, as in `host=a`; empty if the file has no other."""
     samples: Samples
     notes: list[str]
-    """Every row that was skipped and every liberty taken. The first table has the file's notes too."""
+    """What was skipped or assumed, for the user to see. The first table has the whole file's notes too."""
 
 
 def assemble(recording: Recording, options: Options) -> list[Table]:
@@ -65,7 +65,7 @@ def assemble(recording: Recording, options: Options) -> list[Table]:
 
 
 def tables_of(queues: list[Queue], options: Options, notes: list[str]) -> list[Table]:
-    """Each is named by the labels in which the queues differ."""
+    """Makes a table of each queue, named by the labels in which the queues differ."""
     keys = [key for key in queues[0].labels if len({queue.labels.get(key) for queue in queues}) > 1]
     tables = [_table(queue, keys, options) for queue in queues]
     tables[0].notes[:0] = notes
@@ -76,7 +76,7 @@ def _series(recording: Recording, timed: bool) -> tuple[list[Ints | slice], list
     labels = recording.labels
     if not labels and not recording.must_be_labels:
         return [slice(None)], []
-    if not timed:  # nothing shows that one stretch goes on from the last
+    if not timed:  # without times, nothing shows that one stretch continues the last
         labels = {
             name: label._replace(sure=label.sure or stretches(label) > 1) for name, label in labels.items()
         }

@@ -27,7 +27,7 @@ class Columns:
 
     names: list[str]
     time: tuple[int, ...]
-    """None, one, or a date and a time of day."""
+    """No column, one column, or a date column and a time-of-day column."""
     has_dates: bool
     fields: dict[str, int]
     is_long: bool
@@ -36,12 +36,12 @@ class Columns:
     others: list[int]
     """Any of these may turn out to tell series apart."""
     sure: set[int]
-    """Those of them that do so by their names."""
+    """The other columns whose names, such as `host`, show that they tell series apart."""
     passed_over: list[int]
-    """Numbers under a name such as `queue`. If they are no labels, they may be the workload."""
+    """Numeric columns with a name such as `queue`. If they turn out not to be labels, they are ambiguous."""
 
     def name(self, column: int) -> str:
-        """As `--where` takes it."""
+        """The column's name as `--where` takes it."""
         name = self.names[column]
         return name if name and self._uses[name] == 1 else str(column + 1)
 
@@ -212,7 +212,7 @@ class _Chooser:
         return names.is_series_name(self._names[column])
 
     def _numbers_rows(self, column: int) -> bool:
-        """Row numbers are not seconds; but with no header and no --interval they pass for them."""
+        """Whether the column numbers the rows. With no header and no --interval, such a column is time."""
         name = self._names[column]
         if names.is_time_name(name) or set(self._steps(column)) != {1.0}:
             return False

@@ -1,6 +1,6 @@
 """Dates and times of day in the usual spellings. One without an offset is taken as UTC.
 
-Only differences of times enter an estimate, so a wrong zone shifts nothing but the times shown.
+Estimates use only differences of times, so a wrong zone changes nothing but the times shown.
 """
 
 import re
@@ -81,7 +81,7 @@ class DateColumn:
         return _looked_up(known, hours) + past
 
     def _likeliest_order(self, lines: Mapping[str, int]) -> str:
-        """The order that makes sense of the most dates. If it alone does, it holds from here on."""
+        """The order that can read the most dates. If no other order can, it is kept for later blocks."""
         days = {
             _split(cell)[0]: line
             for cell, line in sorted(lines.items(), key=lambda item: -item[1])

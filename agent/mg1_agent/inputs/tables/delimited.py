@@ -1,4 +1,4 @@
-"""A file of delimited columns, to samples.
+"""Reads a file of delimited columns.
 
 There are three ways through a block of lines, and they give the same numbers. Plain numbers go
 through numpy's parser. Rows of equal length go through the `csv` module. Any other block is split
@@ -152,7 +152,7 @@ class _Reader:
         return None
 
     def _uneven_cells(self, lines: list[str]) -> tuple[Sequence[int], list[Sequence[str]]]:
-        """Without times, an empty row keeps its place: it may be a sample that was lost."""
+        """Splits line by line. In a file without times an empty row is kept, as it may be a lost sample."""
         timed = bool(self._columns.time)
         rows = split_rows(lines, self._delimiter, self.line)
         kept = [row for row in rows if not row.is_comment and (row.cells or not timed)]
@@ -232,7 +232,7 @@ class _Reader:
                 )
 
     def _refuse_if_misread(self) -> None:
-        """So many bad rows mean that the good ones are a biased few, or that we misjudged the file."""
+        """Refuses a file with many bad rows: its good rows would be a biased few, or we have misread it."""
         counts, taken = self._skipped.counts, self._taken
         for reason, limit, remedy in (
             (_TOO_LONG, max(taken / 10, 3), "if commas set off decimals too, save the file with semicolons"),

@@ -92,7 +92,7 @@ def _names_a_time(head: list[str], delimiter: str) -> bool:
 
 
 def _has_columns(head: list[str], delimiter: str) -> bool:
-    """`1,25` may be a time and a workload, or one number. A header, or times that advance, tell."""
+    """`1,25` may be one number or two columns. A header, or times that advance, show that it is two."""
     rows = [row.cells for row in split_rows(head, delimiter) if row.cells]
     numeric = [cells for cells in rows if all(cell.isdecimal() for cell in cells)]
     if not numeric or _names_a_time(head, delimiter):
@@ -104,7 +104,7 @@ def _has_columns(head: list[str], delimiter: str) -> bool:
 
 
 def _full_rows(rows: list[Row]) -> list[Row]:
-    """The rows with no words where most rows have data: not `Interval, 0.5` in a title block."""
+    """Drops rows that have words where most rows have data, such as `Interval, 0.5` in a title block."""
     filled = Counter(column for row in rows for column, cell in enumerate(row.cells) if is_data(cell))
     columns = [column for column, count in filled.items() if count > len(rows) / 2]
     return [row for row in rows if all(is_data(row.cell(c)) or is_missing(row.cell(c)) for c in columns)]

@@ -1,4 +1,4 @@
-"""A file that is one JSON document, to samples."""
+"""Reads a file that is one JSON document."""
 
 import json
 import re
@@ -61,7 +61,7 @@ def read_document(document: bytes | bytearray, options: Options) -> Recording:
 
 
 def _listed_records(document: bytes | bytearray, options: Options) -> tuple[list[msgspec.Raw], str]:
-    """The objects of a list, perhaps in an envelope; and the envelope's fields, to open each with."""
+    """Returns a list's objects, and the JSON text that opens each with the fields of any envelope."""
     try:
         try:
             outer = _parse_outermost(document)

@@ -1,4 +1,4 @@
-"""A file of messages, to samples: one a line, perhaps after a topic and a time.
+"""Reads a file with one message on each line, perhaps after a topic and a time.
 
 They are read as the daemon reads them; but a file's limits are higher, and its samples need no times.
 """
@@ -204,7 +204,7 @@ class MessageReader:
         self._recorder.append(times, fields, labels | {k: [v] for k, v in block.labels}, block.numbers[rows])
 
     def _moments(self, stamps: Sequence[object], name: str, numbers: Sequence[int]) -> Floats:
-        """As `literals.moment`, and dates in any spelling too."""
+        """Reads times as `literals.moment` does, and also dates in any spelling."""
         times = _numbers(stamps, "")
         if (given := ~np.isnan(times)).any():
             times[times >= literals.EPOCH_UNITS[-1][0]] = np.nan
@@ -237,7 +237,7 @@ def _check_sizes(texts: Sequence[str]) -> None:
 
 
 def _numbers(values: Sequence[object], field: str) -> Floats:
-    """As `literals` reads each: NaN for all that is not a finite number, or for a count not a whole one."""
+    """Reads a column as `literals` reads each value, with NaN for one that the field cannot have."""
     if field == WORKERS:
         return np.array(list(map(literals.pool_size, values)))
     types = set(map(type, values))

@@ -33,7 +33,7 @@ _GRAMMARS = {"point": _grammar(".", ","), "comma": _grammar(",", ".")}
 _NOT_PLAIN = re.compile(r"[^-+.0-9eE\n]")
 _WITH_UNIT = re.compile(rf"[0-9.,]+[{_SPACES}]?[^\W\d_]+")
 _VOTES = 1000
-"""So many telling cells settle the decimal mark."""
+"""This many unambiguous cells are enough to settle the decimal mark."""
 _FEWEST_FORMATTED = 100
 """Fewer distinct values with units may have been typed, and be exact."""
 _NOT_DIGITS = re.compile(r"[^0-9]")
@@ -69,7 +69,7 @@ class NumberColumn:
         return bool(self._sizes)
 
     def with_written_digits(self, values: Floats) -> Floats:
-        """As bytes, `1.23 TiB` has thirteen digits and looks exact. With three, its rounding shows."""
+        """Rounds to the digits that were written. In bytes, `1.23 TiB` would have thirteen and look exact."""
         are_decimal = all(log10(size).is_integer() for size in self._sizes)
         if are_decimal or len(self._sizes) < 2 or self._digits.total() < _FEWEST_FORMATTED:
             return values

@@ -18,7 +18,7 @@ from mg1_agent.inputs.tables.skipped import excerpt
 Number = TypeVar("Number", np.float64, np.int16)
 
 MOST_SERIES = 1000
-"""More reports than anyone would read. A column with more values than this is not a label."""
+"""Nobody would read more reports than this, so a column with more values is not a label."""
 
 
 class Label(NamedTuple):
@@ -28,7 +28,7 @@ class Label(NamedTuple):
     codes: NDArray[np.int16]
     """For each row, the position of its text."""
     sure: bool
-    """Whether its name, or the format, says that it does."""
+    """Whether the column's name, or the file's format, makes it certain."""
 
 
 @dataclass
@@ -40,7 +40,7 @@ class Recording:
     labels: dict[str, Label]
     notes: list[str] = field(default_factory=list)
     wanted: Selection | None = None
-    """Where the names of fields may stand among the labels: what to look for there."""
+    """In a long table, whose labels name the fields, this says which fields to look for."""
     must_be_labels: dict[str, str] = field(default_factory=dict)
     """Columns that were taken for labels, each with the error to give if it turns out to be none."""
     scraped: bool = False

@@ -1,4 +1,4 @@
-"""Lines, to rows of cells."""
+"""Splits lines into rows of cells."""
 
 import csv
 from collections.abc import Iterator, Sequence

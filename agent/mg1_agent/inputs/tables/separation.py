@@ -22,13 +22,13 @@ from mg1_agent.inputs.tables.recording import Label
 _JITTER = 0.25
 """A step within this share of the usual one is steady: well short of the double that a lost sample makes."""
 _MOSTLY = 0.7
-"""Above the half of steps that are steady by chance where a label is random, and below what loss leaves."""
+"""The share of steps that must be steady. A random label gives a half; a series with losses gives more."""
 _FEWEST_STEPS = 20
-"""Fewer may be steady by chance."""
+"""A series with fewer steps may look steady by chance."""
 _FEW = 0.01
 """A smaller share of rows shows nothing: stray repeats of a time are common."""
 _BREAK = 10
-"""Steps. A longer pause is more than a few lost samples."""
+"""A pause of more steps than this is a break in time, and not just a few lost samples."""
 
 
 def separate(times: Floats, labels: dict[str, Label]) -> tuple[list[Ints], list[str]]:

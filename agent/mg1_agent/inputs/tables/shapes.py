@@ -1,7 +1,7 @@
-"""The quick way through a file of messages: those of one shape are read as the columns of a table.
+"""The fast path for a file of messages: those with the same keys are read as the columns of a table.
 
 The first message of each shape shows, by the rules for any message, where the time and the fields
-are. Messages that hold batches, or that are odd in any way, are left to the general way.
+are. Messages that hold batches, or that are odd in any way, are left to the general reader.
 """
 
 from collections import defaultdict
@@ -63,7 +63,7 @@ def _groups(rows: Iterable[int], keys: Iterable[Hashable]) -> dict[Hashable, lis
 
 
 def _shape(text: str) -> tuple[Hashable, Any]:
-    """The keys and the record for JSON; the names and the values for line protocol; else None."""
+    """Returns a key that messages of one layout share, and the parsed message; or None for each."""
     if text[:1] == "{":
         try:
             record = _parse_object(text)
@@ -135,7 +135,7 @@ def _documents(rows: list[int], records: list[Any], _: str, selection: Selection
 
 
 def _columns(records: list[Any], prefix: str = "", depth: int = 0) -> Iterator[tuple[str, list[object]]]:
-    """By path. Raises `NoSampleError` unless all records have the same objects within, and no lists."""
+    """Yields each path's column. Raises `NoSampleError` if the records nest differently, or hold lists."""
     if depth >= MAX_NESTING or (depth and len(set(map(tuple, records))) > 1):
         raise NoSampleError("unreadable")
     for key in records[0]:

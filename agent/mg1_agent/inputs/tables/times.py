@@ -1,4 +1,4 @@
-"""A file's times as a whole: their unit, and their fineness."""
+"""Finds the unit of a file's times, and mends timestamps that are coarser than the sampling."""
 
 import numpy as np
 
@@ -14,13 +14,13 @@ _SPREADSHEET_EPOCH = 25_569
 _SPREADSHEET_DAYS = (40_000, 55_000)
 """From 2009 to 2050."""
 _FEWEST_STEPS = 50
-"""Fewer cannot show an even spacing."""
+"""Fewer steps than this cannot show an even spacing."""
 _FEW_REPEATS, _MANY_REPEATS = 0.01, 0.2
 """Shares of repeated times. Below the first they are accidents; the second spoils any estimate."""
 _DUPLICATES = 0.999
 """If this share of the rows that repeat a time repeat the values too, they were written twice."""
 _NEARER = 0.8
-"""Even unrelated readings give 1, to within a tenth."""
+"""The ratio of distances under which series take turns. Unrelated readings give 1, to within a tenth."""
 _SLACK = 1.05
 """A sample that is due on a tick of the clock may be stamped on either side of it."""
 
@@ -82,7 +82,7 @@ def spread(times: Floats, columns: list[Floats], interval: float | None) -> tupl
 
 
 def _take_turns(values: Floats, turn: int) -> bool:
-    """A queue's reading is nearest to its next one. If that is a turn later, others come between."""
+    """Whether series alternate, so that a reading is nearer to the one a turn later than to the next."""
     return turn > 1 and bool(
         np.mean(abs(values[turn:] - values[:-turn])) < _NEARER * np.mean(abs(np.diff(values)))
     )

@@ -77,7 +77,7 @@ class Scenario:
         self._windows: dict[str, deque[_Step]] = {name: deque(maxlen=WINDOW // STEP) for name in QUEUES}
         self._samples = -HISTORY
         self.happened: deque[Change] = deque()
-        """Changes that have come, for whoever tells of them to take."""
+        """The changes that have happened and that the screen has not yet announced."""
 
     @property
     def second(self) -> float:

@@ -11,7 +11,7 @@ from mg1_agent.report import Report
 from mg1_agent.sources.demo.scenario import INTERVAL, QUEUES, WINDOW, Scenario
 
 SLOW_START = 4.0
-"""Seconds. Once compiled, the sampler loads in less."""
+"""A start that takes more seconds than this is compiling the sampler, and not just loading it."""
 
 
 class Screen:
