@@ -231,7 +231,8 @@ def test_a_failed_request_keeps_the_old_figures_and_never_shows_them_under_anoth
 
 
 def test_times_are_in_utc_and_windows_say_what_they_cover(visit, fleet):
-    page = visit(fleet, timezone_id="Asia/Kathmandu")
+    page = visit(fleet)
+    assert page.evaluate("new Date().getTimezoneOffset()") == -345
     expect(page.locator(".windows a")).to_have_text(["recent: 6.67 min", "all: 2 h"])
     expect(page.locator(".span")).to_have_text(
         "From 15:00:00 UTC on 2025-06-15 to 15:06:40 UTC on 2025-06-15"
