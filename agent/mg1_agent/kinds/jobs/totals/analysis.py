@@ -1,5 +1,6 @@
 """One queue's totals: its windows, their estimates, and its drift detector."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
 
@@ -10,8 +11,7 @@ from mg1_agent.arrays import Floats
 from mg1_agent.findings import Refusal, Status
 from mg1_agent.kinds.base import EndedJobs, Fit
 from mg1_agent.kinds.jobs.totals import checks
-from mg1_agent.kinds.jobs.totals.estimate import TotalsEstimate, estimate
-from mg1_agent.kinds.jobs.totals.groups import Start
+from mg1_agent.kinds.jobs.totals.estimate import Estimator, TotalsEstimate
 from mg1_agent.kinds.jobs.totals.polls import FLAW, JOBS, SECONDS, TIME, WORK, Differences
 from mg1_agent.kinds.jobs.totals.windows import History, span_of
 from mg1_agent.report import CdfPoint, Drift, Report
@@ -33,7 +33,7 @@ class TotalsState(msgspec.Struct):
 class TotalsAnalysis:
     def __init__(self, settings: Settings, state: TotalsState | None = None) -> None:
         self._settings, self._state = settings, state or TotalsState()
-        self._starts: dict[Window, list[Start]] = {}
+        self._estimators: dict[Window, Estimator] = defaultdict(partial(Estimator, settings))
         self._estimates: dict[Window, TotalsEstimate | Refusal] = {}
         self._ended = np.zeros(2)
 
@@ -85,7 +85,7 @@ class TotalsAnalysis:
         if window not in self._estimates:
             history, newest = self._state.history, self._state.newest
             span = history.span(history.extent(window, newest), newest)
-            self._estimates[window] = estimate(span, self._settings, self._starts.setdefault(window, []))
+            self._estimates[window] = self._estimators[window].estimate(span, history.samples)
         return self._estimates[window]
 
     @property

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import BSpline
 from scipy.linalg import eigh
-from scipy.special import softmax
+from scipy.special import log_softmax, softmax
 
 from mg1_agent.arrays import Floats, Ints
 from mg1_agent.kinds.jobs.grid import CELL_WIDTH, CELLS_AN_OCTAVE
@@ -25,12 +25,21 @@ SPLINES = 44
 SMOOTHINGS = np.geomspace(1e-3, 1e3, 25)
 MOST_STEPS, LONGEST_STEP = 40, 4.0
 """A step changes no log weight by more than `LONGEST_STEP`."""
-NEAR_ENOUGH = 0.3
+NEGLIGIBLE = 0.02
+"""In jobs. A kernel's weight may move freely while it holds fewer."""
+LAST_STEP = 0.5
+DAMPINGS = np.r_[0, np.geomspace(1e-2, 1e6, 17), np.inf]
+CAUTIOUS_SMOOTHING = 10.0
+"""Intervals assume no more smoothing than this, since a peak that the polls cannot show may still be there."""
+SURE = 4.0
+"""In standard errors. Windows are checked at every refresh, so chance must seldom reach it."""
+NEAR_THE_TOP, NEAR_ENOUGH = 30.0, 1.0
 """In squared standard errors, over all parameters together. The last step is taken without a new look."""
 OUTLIER_OCTAVES = 6
 """A sum further above all but a thousandth of the others is taken to lie there, to keep the knots close."""
 FEW_JOBS_SHARE = 1 / 3
 """The share of the polls, those with the fewest jobs, whose own fit is compared with that of all."""
+MOST_LEVERAGE = 3.0
 
 
 def _roughness() -> Floats:
@@ -68,57 +77,110 @@ class GroupFit:
     evidence: float
     errors: Floats
     """Of the weights: [kernel, independent source of error]."""
-    few_jobs_move: Floats
-    """How the weights would move if only the polls with the fewest jobs were fitted."""
+    few_jobs: Curve | None
+    """The fit to the polls with the fewest jobs alone, where they clearly disagree with the others."""
     few_jobs_errors: Floats
+    leverage: float = 1.0
+    """A bias that grows with the jobs in a poll is so many times the difference between the two fits."""
 
 
-def fit_group(entries: Entries, start: Curve | None = None) -> GroupFit:
+class _Top(NamedTuple):
+    curve: Curve
+    height: float
+    """This and what follows are from before the last, small step."""
+    slopes: Floats
+    scores: Floats
+    information: Floats
+
+
+def fit_group(entries: Entries, start: Curve | None = None, few_start: Curve | None = None) -> GroupFit:
     """`entries` hold no crowded polls. Their paces are ignored."""
     first_cell, octaves = _extent(entries, start)
     cells = (entries.cells - first_cell).clip(0, octaves * CELLS_AN_OCTAVE - 1)
     keys, which = np.unique(cells * len(COUNTS) + entries.rows, return_inverse=True)
-    jobs, polls = COUNTS[keys % len(COUNTS)], np.bincount(which, entries.polls)
-    likelihood, basis = Likelihood(jobs, keys // len(COUNTS)), _basis(octaves)
+    jobs, cells, polls = COUNTS[keys % len(COUNTS)], keys // len(COUNTS), np.bincount(which, entries.polls)
     if start is None or (start.first_cell, start.octaves) != (first_cell, octaves):
-        start = _first_guess(entries, first_cell, octaves)
-    theta, smoothing = start.coefficients, start.smoothing
+        start, few_start = _first_guess(entries, first_cell, octaves), None
+    top = _climb(Likelihood(jobs, cells), polls, start, free_smoothing=True)
+    penalty = _penalty(top.curve.smoothing)
+    evidence = (
+        top.height + (np.linalg.slogdet(penalty)[1] - np.linalg.slogdet(top.information + penalty)[1]) / 2
+    )
+    errors = _errors(top)
 
-    for steps_left in reversed(range(MOST_STEPS)):
+    few = jobs <= quantile(jobs, polls, FEW_JOBS_SHARE)
+    if few.all() or not _disagree(top, polls * few, polls, SURE / 2 if few_start else SURE):
+        return GroupFit(top.curve, float(evidence), errors, None, errors)
+    few_start = (few_start or top.curve)._replace(smoothing=top.curve.smoothing)
+    other = _climb(Likelihood(jobs[few], cells[few]), polls[few], few_start, free_smoothing=False)
+    usual, fewer = np.average(jobs, weights=polls), np.average(jobs, weights=polls * few)
+    leverage = min(float((usual - 1) / (usual - fewer)), MOST_LEVERAGE)
+    return GroupFit(top.curve, float(evidence), errors, other.curve, _errors(other), leverage)
+
+
+def _climb(likelihood: Likelihood, polls: Floats, start: Curve, *, free_smoothing: bool) -> _Top:
+    basis, theta, smoothing = _basis(start.octaves), start.coefficients, start.smoothing
+    reach, leeway, last_move, rise = LONGEST_STEP, math.log(10) * free_smoothing, 0.0, math.inf
+
+    def height_at(theta: Floats) -> float:
+        return float(polls @ np.log(likelihood.chances(softmax(basis @ theta))) - theta @ penalty @ theta / 2)
+
+    for _ in range(MOST_STEPS):
         weights = softmax(basis @ theta)
         slopes = (basis - weights @ basis) * weights[:, None]
         chances, scores = likelihood.with_scores(weights, slopes)
         score, information = polls @ scores, (scores.T * polls) @ scores
-        if steps_left > MOST_STEPS // 4:  # after that it stands still, or the top might keep moving
-            smoothing = _best_smoothing(information, score + information @ theta, smoothing)
-        penalty = smoothing * _ROUGHNESS + _RIDGE
-        root = _covariance_root(information + penalty)
-        gradient = score - penalty @ theta
-        step = root @ (root.T @ gradient)
-        height, gain = polls @ np.log(chances) - theta @ penalty @ theta / 2, gradient @ step
-        step /= max(1, np.abs(step).max() / LONGEST_STEP)
-        if gain < NEAR_ENOUGH or not steps_left:
-            break
-        while gradient @ step > NEAR_ENOUGH / 30:
-            trial = theta + step
-            if (
-                polls @ np.log(likelihood.chances(softmax(basis @ trial))) - trial @ penalty @ trial / 2
-                > height
-            ):
+        gradient = score - (penalty := _penalty(smoothing)) @ theta
+        if leeway and min(gradient @ np.linalg.solve(information + penalty, gradient), rise) < NEAR_THE_TOP:
+            move = math.log(_best_smoothing(information, score + information @ theta, smoothing) / smoothing)
+            leeway /= 3 if move * last_move < 0 else 1
+            smoothing *= math.exp(last_move := min(max(move, -leeway), leeway))
+            gradient = score - (penalty := _penalty(smoothing)) @ theta
+        height = float(polls @ np.log(chances) - theta @ penalty @ theta / 2)
+        steps, sizes = _damped_steps(information + penalty, gradient, basis, theta, polls.sum())
+        while gradient @ (step := steps[np.argmax(sizes <= reach)]) > NEAR_ENOUGH:
+            if (rise := height_at(theta + step) - height) > 0:
                 break
-            step /= 3
+            reach = min(reach, sizes[np.argmax(sizes <= reach)]) / 3
         else:
+            theta = theta + steps[np.argmax(sizes <= min(reach, LAST_STEP))]
             break
-        theta = trial
+        if rise > 0.7 * gradient @ step:  # far from the top, the outer product overstates the curvature
+            reach = min(2 * reach, LONGEST_STEP)
+            step *= 1 + (height_at(theta + 2 * step) - height > rise)
+        theta = theta + step
+    return _Top(start._replace(coefficients=theta, smoothing=smoothing), height, slopes, scores, information)
 
-    order = np.argsort(jobs, kind="stable")
-    few = polls * (jobs <= jobs[order][np.cumsum(polls[order]).searchsorted(FEW_JOBS_SHARE * polls.sum())])
-    few_root = _covariance_root((scores.T * few) @ scores + penalty)
-    move = few_root @ (few_root.T @ (few @ scores - penalty @ theta)) - root @ (root.T @ gradient)
-    evidence = height + np.linalg.slogdet(penalty)[1] / 2 + np.log(np.diag(root)).sum()
-    step *= gain < NEAR_ENOUGH and min(1, 0.5 / np.abs(step).max(initial=0.5))
-    curve = Curve(first_cell, octaves, theta + step, smoothing)
-    return GroupFit(curve, float(evidence), slopes @ root, slopes @ move, slopes @ few_root)
+
+def _damped_steps(
+    precision: Floats, gradient: Floats, basis: Floats, theta: Floats, polls: float
+) -> tuple[Floats, Floats]:
+    """Newton's step, ever more damped down to none; and for each, the most that it moves a log weight."""
+    values, vectors = np.linalg.eigh(precision)
+    steps = (gradient @ vectors / (values + DAMPINGS[:, None])) @ vectors.T
+    logs = np.maximum(log_softmax((theta + steps) @ basis.T, axis=1), math.log(NEGLIGIBLE / polls))
+    return steps, np.abs(logs - logs[-1]).max(axis=1)
+
+
+def _disagree(top: _Top, few: Floats, polls: Floats, errors: float) -> bool:
+    """A score test of whether the polls in `few` follow the same distribution as the rest."""
+    precision = top.information + _penalty(top.curve.smoothing)
+    own = (top.scores.T * few) @ top.scores
+    regression = np.linalg.solve(precision, own).T
+    residual = few @ top.scores - regression @ (polls @ top.scores)
+    variance = own - regression @ own
+    inverse = np.linalg.inv(variance + _penalty(top.curve.smoothing))
+    freedom = np.sum(inverse * variance)
+    return bool(residual @ inverse @ residual > freedom + errors * math.sqrt(2 * freedom + 1))
+
+
+def _errors(top: _Top) -> Floats:
+    precision = top.information + _penalty(min(top.curve.smoothing, CAUTIOUS_SMOOTHING))
+    return np.asarray(top.slopes @ np.linalg.inv(np.linalg.cholesky(precision)).T)
+
+
+def _penalty(smoothing: float) -> Floats:
+    return smoothing * _ROUGHNESS + _RIDGE
 
 
 def _best_smoothing(information: Floats, pull: Floats, last: float) -> float:
@@ -126,12 +188,7 @@ def _best_smoothing(information: Floats, pull: Floats, last: float) -> float:
     shares, vectors = eigh(_ROUGHNESS, information + _RIDGE + last * _ROUGHNESS, check_finite=False)
     precisions = np.maximum(1 + np.outer(SMOOTHINGS - last, shares), 1e-12)
     evidence = ((pull @ vectors) ** 2 / precisions - np.log(precisions)).sum(axis=1) + _PRIOR_LOG_DETERMINANTS
-    best = math.exp(softmax(evidence / 2) @ np.log(SMOOTHINGS))
-    return min(max(best, last / 10), last * 10)
-
-
-def _covariance_root(precision: Floats) -> Floats:
-    return np.asarray(np.linalg.inv(np.linalg.cholesky(precision)).T)
+    return math.exp(softmax(evidence / 2) @ np.log(SMOOTHINGS))
 
 
 def _extent(entries: Entries, last: Curve | None) -> tuple[int, int]:
@@ -139,7 +196,7 @@ def _extent(entries: Entries, last: Curve | None) -> tuple[int, int]:
     jobs = COUNTS[entries.rows]
     fewest = quantile(jobs, entries.polls, 0.01)
     # The more jobs even the emptiest polls hold, the further under their means single jobs may lie.
-    margin = min(0.8 + 0.6 * math.log(fewest), 3.0)
+    margin = min(0.8 + math.log(fewest), 3.5)
     low = quantile(entries.cells - np.log(jobs) / CELL_WIDTH, entries.polls, 0.002) - margin / CELL_WIDTH
     usual = quantile(entries.cells, entries.polls, 0.999)
     high = min(entries.cells.max(), usual + OUTLIER_OCTAVES * CELLS_AN_OCTAVE) + CELLS_AN_OCTAVE / 2

@@ -16,9 +16,10 @@ from mg1_agent.kinds.jobs.grid import CELL_WIDTH
 from mg1_agent.kinds.jobs.totals.polls import FLAW, JOBS, SOUND, SQUARES, TIME, WORK
 
 COUNTS = np.array([*range(1, 17), 18, 20, 22, 25, 28, 32, 36, 40])
-"""The numbers of jobs that the table tells apart. A poll between two of them is scaled to the next."""
+"""The numbers of jobs that the table tells apart. A poll between two of them is scaled to the nearest."""
 MOST_JOBS = int(COUNTS[-1])
 """A poll with more is *crowded*: its sum says next to nothing of the shape, and is only used for the mean."""
+_ROW_LIMITS = np.append((COUNTS[:-1] + COUNTS[1:]) / 2, MOST_JOBS)
 CROWDED = len(COUNTS)
 """The row of crowded polls. It counts their jobs, and not the polls."""
 PACE_CELLS = 2
@@ -108,7 +109,7 @@ def tabulate(polls: Floats, first: int, step: float) -> Table:
 
 
 def rows_and_cells(jobs: Floats, sums: Floats) -> tuple[Ints, Ints]:
-    rows = COUNTS.searchsorted(jobs)
+    rows = _ROW_LIMITS.searchsorted(jobs)
     cells = np.floor(np.log(sums / jobs * COUNTS.take(rows, mode="clip")) / CELL_WIDTH).astype(np.int64)
     return rows, np.where(rows == CROWDED, 0, cells)
 

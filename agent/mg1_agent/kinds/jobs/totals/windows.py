@@ -10,35 +10,15 @@ from mg1_agent.arrays import Floats
 from mg1_agent.kinds.jobs import spans
 from mg1_agent.kinds.jobs.little import MOST_BATCHES, in_batches
 from mg1_agent.kinds.jobs.totals import table
-from mg1_agent.kinds.jobs.totals.polls import FLAW, JOBS, LEAPT, RESET, SECONDS, SQUARES, TIME, WORK
-from mg1_agent.kinds.jobs.totals.table import MOST_JOBS, MOST_POLLS, Table
+from mg1_agent.kinds.jobs.totals.polls import FLAW, JOBS, SECONDS, TIME, WORK
+from mg1_agent.kinds.jobs.totals.table import MOST_POLLS, Table
+from mg1_agent.kinds.jobs.totals.tally import Tally, tally_of
 from mg1_agent.settings import Window
 
 BLOCK = 256
 """So many polls are tabulated at a time."""
 COMPACTED_EVERY = 4
 """In blocks."""
-
-
-class Tally(NamedTuple):
-    """Sums over polls, for the checks."""
-
-    resets: float
-    """The polls that a fall of a counter has spoilt."""
-    leaps: float
-    empty: float
-    """The polls in which no job ended."""
-    time_alone: float
-    """Those of them in which the sum moved."""
-    count_alone: float
-    """The polls in which jobs ended and the sum stood still."""
-    crowded_seconds: float
-    """The length of the crowded polls."""
-    crowded_work: float
-    squared_jobs: float
-    """This and the next two are of the polls that came with squares."""
-    squared_work: float
-    squares: float
 
 
 class Span(msgspec.Struct, frozen=True):
@@ -64,16 +44,9 @@ class Span(msgspec.Struct, frozen=True):
 def span_of(polls: Floats, first: int) -> Span:
     """Of the polls from `first` on. Those before it show the pace and the rounding."""
     own, step = polls[first:], table.rounding_step(polls)
-    seconds, jobs, work, flaws = own[:, [SECONDS, JOBS, WORK, FLAW]].T
-    empty, crowded = (jobs == 0) & (flaws < RESET), jobs > MOST_JOBS
-    squared = own[np.isfinite(own[:, SQUARES]) & table.has_squares(own), JOBS : SQUARES + 1]
-    marks = flaws == RESET, flaws == LEAPT, empty, empty & (work > 0), (jobs > 0) & (work == 0)
-    sums = [*np.sum(marks, axis=1), crowded @ seconds, crowded @ work, *squared.sum(axis=0)]
-    batches = in_batches(np.column_stack([np.ones(len(own)), seconds, jobs, work]), MOST_BATCHES)
-    start, tally = float(own[0, TIME] - seconds[0]), Tally(*map(float, sums))
-    return Span(
-        len(own), float(seconds.sum()), start, batches, tally, table.tabulate(polls, first, step), step
-    )
+    batches = in_batches(np.column_stack([np.ones(len(own)), own[:, SECONDS : WORK + 1]]), MOST_BATCHES)
+    seconds, start = float(own[:, SECONDS].sum()), float(own[0, TIME] - own[0, SECONDS])
+    return Span(len(own), seconds, start, batches, tally_of(own), table.tabulate(polls, first, step), step)
 
 
 def merged(parts: Sequence[Span]) -> Span:
