@@ -2,8 +2,8 @@
 
 Theory of operation. The logarithms of the kernels' weights are a cubic spline. Its third differences are
 penalized, so with little data the fit leans to a lognormal. Newton's method climbs the penalized likelihood,
-with the scores' outer product for the information. Before each step, the evidence of the quadratic
-approximation picks the smoothing. A fit that starts from the last one needs a step or two.
+with the scores' outer product for the information. The smoothing then moves while that raises the
+evidence. A fit that starts from the last one needs a step or two.
 """
 
 import math
@@ -22,8 +22,10 @@ from mg1_agent.kinds.jobs.totals.likelihood import KERNEL_CELLS, KERNELS_AN_OCTA
 from mg1_agent.kinds.jobs.totals.table import COUNTS, Entries
 
 SPLINES = 44
-SMOOTHINGS = np.geomspace(1e-3, 1e3, 25)
-MOST_STEPS, LONGEST_STEP = 40, 4.0
+LEAST_SMOOTHING, FIRST_SMOOTHING, MOST_SMOOTHING, RIDGE = 1e-3, 10.0, 1e3, 1e-4
+MOST_SMOOTHINGS, CLEAR_GAIN = 5, 0.3
+"""One fit tries at most so many other smoothings, each only if it promises so much more log evidence."""
+MOST_STEPS, LONGEST_STEP = 25, 4.0
 """A step changes no log weight by more than `LONGEST_STEP`."""
 NEGLIGIBLE = 0.02
 """In jobs. A kernel's weight may move freely while it holds fewer."""
@@ -33,7 +35,7 @@ CAUTIOUS_SMOOTHING = 10.0
 """Intervals assume no more smoothing than this, since a peak that the polls cannot show may still be there."""
 SURE = 4.0
 """In standard errors. Windows are checked at every refresh, so chance must seldom reach it."""
-NEAR_THE_TOP, NEAR_ENOUGH = 30.0, 1.0
+NEAR_ENOUGH = 1.0
 """In squared standard errors, over all parameters together. The last step is taken without a new look."""
 OUTLIER_OCTAVES = 6
 """A sum further above all but a thousandth of the others is taken to lie there, to keep the knots close."""
@@ -47,10 +49,8 @@ def _roughness() -> Floats:
     return np.asarray(third.T @ third + 0.003 * second.T @ second)
 
 
-_ROUGHNESS, _RIDGE = _roughness(), 1e-4 * np.eye(SPLINES)
-_PRIOR_LOG_DETERMINANTS = np.log(np.outer(SMOOTHINGS, np.linalg.eigvalsh(_ROUGHNESS)) + _RIDGE[0, 0]).sum(
-    axis=1
-)
+_ROUGHNESS = _roughness()
+_ROUGHNESS_VALUES = np.linalg.eigvalsh(_ROUGHNESS)
 
 
 class Curve(NamedTuple):
@@ -86,7 +86,7 @@ class GroupFit:
 
 class _Top(NamedTuple):
     curve: Curve
-    height: float
+    evidence: float
     """This and what follows are from before the last, small step."""
     slopes: Floats
     scores: Floats
@@ -101,26 +101,30 @@ def fit_group(entries: Entries, start: Curve | None = None, few_start: Curve | N
     jobs, cells, polls = COUNTS[keys % len(COUNTS)], keys // len(COUNTS), np.bincount(which, entries.polls)
     if start is None or (start.first_cell, start.octaves) != (first_cell, octaves):
         start, few_start = _first_guess(entries, first_cell, octaves), None
-    top = _climb(Likelihood(jobs, cells), polls, start, free_smoothing=True)
-    penalty = _penalty(top.curve.smoothing)
-    evidence = (
-        top.height + (np.linalg.slogdet(penalty)[1] - np.linalg.slogdet(top.information + penalty)[1]) / 2
-    )
+    likelihood = Likelihood(jobs, cells)
+    top = _climb(likelihood, polls, start)
+    for _ in range(MOST_SMOOTHINGS):
+        if not (smoothing := _better_smoothing(top)):
+            break
+        if (trial := _climb(likelihood, polls, top.curve._replace(smoothing=smoothing))).evidence < top.evidence:
+            break
+        top = trial
     errors = _errors(top)
 
     few = jobs <= quantile(jobs, polls, FEW_JOBS_SHARE)
     if few.all() or not _disagree(top, polls * few, polls, SURE / 2 if few_start else SURE):
-        return GroupFit(top.curve, float(evidence), errors, None, errors)
+        return GroupFit(top.curve, top.evidence, errors, None, errors)
     few_start = (few_start or top.curve)._replace(smoothing=top.curve.smoothing)
-    other = _climb(Likelihood(jobs[few], cells[few]), polls[few], few_start, free_smoothing=False)
+    other = _climb(Likelihood(jobs[few], cells[few]), polls[few], few_start)
     usual, fewer = np.average(jobs, weights=polls), np.average(jobs, weights=polls * few)
     leverage = min(float((usual - 1) / (usual - fewer)), MOST_LEVERAGE)
-    return GroupFit(top.curve, float(evidence), errors, other.curve, _errors(other), leverage)
+    return GroupFit(top.curve, top.evidence, errors, other.curve, _errors(other), leverage)
 
 
-def _climb(likelihood: Likelihood, polls: Floats, start: Curve, *, free_smoothing: bool) -> _Top:
-    basis, theta, smoothing = _basis(start.octaves), start.coefficients, start.smoothing
-    reach, leeway, last_move, rise = LONGEST_STEP, math.log(10) * free_smoothing, 0.0, math.inf
+def _climb(likelihood: Likelihood, polls: Floats, start: Curve) -> _Top:
+    """Newton's method within a trust region, which `reach` measures in log weights."""
+    basis, theta, penalty = _basis(start.octaves), start.coefficients, _penalty(start.smoothing)
+    reach, rise = LONGEST_STEP, math.inf
 
     def height_at(theta: Floats) -> float:
         return float(polls @ np.log(likelihood.chances(softmax(basis @ theta))) - theta @ penalty @ theta / 2)
@@ -129,27 +133,22 @@ def _climb(likelihood: Likelihood, polls: Floats, start: Curve, *, free_smoothin
         weights = softmax(basis @ theta)
         slopes = (basis - weights @ basis) * weights[:, None]
         chances, scores = likelihood.with_scores(weights, slopes)
-        score, information = polls @ scores, (scores.T * polls) @ scores
-        gradient = score - (penalty := _penalty(smoothing)) @ theta
-        if leeway and min(gradient @ np.linalg.solve(information + penalty, gradient), rise) < NEAR_THE_TOP:
-            move = math.log(_best_smoothing(information, score + information @ theta, smoothing) / smoothing)
-            leeway /= 3 if move * last_move < 0 else 1
-            smoothing *= math.exp(last_move := min(max(move, -leeway), leeway))
-            gradient = score - (penalty := _penalty(smoothing)) @ theta
+        gradient, information = polls @ scores - penalty @ theta, (scores.T * polls) @ scores
         height = float(polls @ np.log(chances) - theta @ penalty @ theta / 2)
         steps, sizes = _damped_steps(information + penalty, gradient, basis, theta, polls.sum())
-        while gradient @ (step := steps[np.argmax(sizes <= reach)]) > NEAR_ENOUGH:
-            if (rise := height_at(theta + step) - height) > 0:
-                break
-            reach = min(reach, sizes[np.argmax(sizes <= reach)]) / 3
-        else:
+        if gradient @ steps[np.argmax(sizes <= reach)] < NEAR_ENOUGH:
             theta = theta + steps[np.argmax(sizes <= min(reach, LAST_STEP))]
             break
+        while (rise := height_at(theta + (step := steps[np.argmax(sizes <= reach)])) - height) < 0 and step.any():
+            reach = sizes[np.argmax(sizes <= reach)] / 3
         if rise > 0.7 * gradient @ step:  # far from the top, the outer product overstates the curvature
             reach = min(2 * reach, LONGEST_STEP)
             step *= 1 + (height_at(theta + 2 * step) - height > rise)
         theta = theta + step
-    return _Top(start._replace(coefficients=theta, smoothing=smoothing), height, slopes, scores, information)
+        if rise < NEAR_ENOUGH / 10:
+            break
+    evidence = height + (np.linalg.slogdet(penalty)[1] - np.linalg.slogdet(information + penalty)[1]) / 2
+    return _Top(start._replace(coefficients=theta), float(evidence), slopes, scores, information)
 
 
 def _damped_steps(
@@ -180,15 +179,19 @@ def _errors(top: _Top) -> Floats:
 
 
 def _penalty(smoothing: float) -> Floats:
-    return smoothing * _ROUGHNESS + _RIDGE
+    return smoothing * _ROUGHNESS + RIDGE * np.eye(SPLINES)
 
 
-def _best_smoothing(information: Floats, pull: Floats, last: float) -> float:
-    """For the log likelihood pull·θ − θ·information·θ / 2, which holds only near the last smoothing's top."""
-    shares, vectors = eigh(_ROUGHNESS, information + _RIDGE + last * _ROUGHNESS, check_finite=False)
-    precisions = np.maximum(1 + np.outer(SMOOTHINGS - last, shares), 1e-12)
-    evidence = ((pull @ vectors) ** 2 / precisions - np.log(precisions)).sum(axis=1) + _PRIOR_LOG_DETERMINANTS
-    return math.exp(softmax(evidence / 2) @ np.log(SMOOTHINGS))
+def _better_smoothing(top: _Top) -> float | None:
+    """One that would clearly raise the evidence if the log likelihood were quadratic, as it is near the top."""
+    last, ratios = top.curve.smoothing, np.geomspace(0.1, 10, 9)
+    smoothings = np.clip(last * ratios, LEAST_SMOOTHING, MOST_SMOOTHING)
+    precision = top.information + _penalty(last)
+    shares, vectors = eigh(_ROUGHNESS, precision, check_finite=False)
+    factors = 1 + np.outer(smoothings - last, shares)
+    prior = np.log(np.outer(smoothings, _ROUGHNESS_VALUES) + RIDGE).sum(axis=1)
+    evidence = ((top.curve.coefficients @ precision @ vectors) ** 2 / factors - np.log(factors)).sum(axis=1) + prior
+    return float(smoothings[evidence.argmax()]) if (evidence.max() - evidence[len(ratios) // 2]) / 2 > CLEAR_GAIN else None
 
 
 def _extent(entries: Entries, last: Curve | None) -> tuple[int, int]:
