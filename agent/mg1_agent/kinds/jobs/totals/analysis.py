@@ -11,9 +11,11 @@ from mg1_agent.arrays import Floats
 from mg1_agent.findings import Refusal, Status
 from mg1_agent.kinds.base import EndedJobs, Fit
 from mg1_agent.kinds.jobs.totals import checks
+from mg1_agent.kinds.jobs.totals.detector import TotalsDetector, TotalsDriftState
+from mg1_agent.kinds.jobs.totals.ended import EndedTotals
 from mg1_agent.kinds.jobs.totals.estimate import Estimator, TotalsEstimate
-from mg1_agent.kinds.jobs.totals.polls import FLAW, JOBS, SECONDS, TIME, WORK, Differences
-from mg1_agent.kinds.jobs.totals.windows import History, span_of
+from mg1_agent.kinds.jobs.totals.polls import NO_POLLS, SECONDS, TIME, Differences
+from mg1_agent.kinds.jobs.totals.windows import History, Span, span_of
 from mg1_agent.report import CdfPoint, Drift, Report
 from mg1_agent.samples import Samples
 from mg1_agent.settings import Settings, Window
@@ -26,25 +28,36 @@ STEADY = 0.6
 class TotalsState(msgspec.Struct):
     differences: Differences = msgspec.field(default_factory=Differences)
     history: History = msgspec.field(default_factory=History)
-    newest: Floats = msgspec.field(default_factory=lambda: np.empty((0, FLAW + 1)))
+    newest: Floats = msgspec.field(default_factory=NO_POLLS.copy)
     """The last poll, which is in the history only once the next has come."""
+    detector: TotalsDriftState | None = None
 
 
 class TotalsAnalysis:
     def __init__(self, settings: Settings, state: TotalsState | None = None) -> None:
         self._settings, self._state = settings, state or TotalsState()
+        history = self._state.history
+        self._detector = settings.drift and TotalsDetector(
+            settings.drift, settings, history, self._state.detector
+        )
+        self._windows = [*settings.windows.values(), *([self._detector.window] if self._detector else [])]
         self._estimators: dict[Window, Estimator] = defaultdict(partial(Estimator, settings))
         self._estimates: dict[Window, TotalsEstimate | Refusal] = {}
-        self._ended = np.zeros(2)
+        self._up_to_date: set[Window] = set()
+        self._ended = EndedTotals(settings, history)
 
     def extend(self, samples: Samples) -> None:
-        state = self._state
+        state, detector = self._state, self._detector
         polls, state.newest = state.differences.take(samples)
-        self._estimates.clear()
-        self._ended += polls[:, [JOBS, WORK]].sum(axis=0)
+        self._up_to_date.clear()
+        self._ended.add(polls)
         while len(polls):
-            piece, polls = np.split(polls, [state.history.room])
-            state.history.add(piece, self._settings.windows.values())
+            step = detector.room(polls) if detector else len(polls)
+            size = min(step, state.history.room, len(polls))
+            state.history.add(polls[:size], self._windows)
+            if detector:
+                detector.take(size, ends_step=size == step)
+            polls = polls[size:]
 
     @property
     def room(self) -> int:
@@ -79,14 +92,19 @@ class TotalsAnalysis:
             status=Status.OK.value, estimator=estimator, samples=extent.samples, interval=self.interval,
             screening=None, kind="totals", start=extent.start, end=float(state.newest[0, TIME]),
         )  # fmt: skip
-        return Fit(report, partial(self.estimate, window))
+        return Fit(report, partial(self._estimate, window))
 
-    def estimate(self, window: Window) -> TotalsEstimate | Refusal:
-        if window not in self._estimates:
-            history, newest = self._state.history, self._state.newest
-            span = history.span(history.extent(window, newest), newest)
-            self._estimates[window] = self._estimators[window].estimate(span, history.samples)
+    def _estimate(self, window: Window) -> TotalsEstimate | Refusal:
+        if window not in self._up_to_date:
+            self._estimates[window] = self._estimators[window].estimate(
+                self._span(window), self._state.history.samples
+            )
+            self._up_to_date.add(window)
         return self._estimates[window]
+
+    def _span(self, window: Window) -> Span:
+        history, newest = self._state.history, self._state.newest
+        return history.span(history.extent(window, newest), newest)
 
     @property
     def interval(self) -> float | None:
@@ -103,20 +121,21 @@ class TotalsAnalysis:
         return roundest(mean, mean / 20)
 
     def take_ended(self, edges: Sequence[float]) -> EndedJobs | None:
-        (jobs, work), self._ended = self._ended.tolist(), np.zeros(2)
-        found = self.estimate(Window(samples=1024))
-        if isinstance(found, Refusal) or not found.distribution:
-            return None
-        return EndedJobs((max(jobs, 0) * found.distribution.in_buckets(edges)).tolist(), work)
+        """The first window's last report says whether there is a distribution to trust."""
+        window = next(iter(self._settings.windows.values()))
+        found = self._estimates.get(window) or Estimator(self._settings).estimate(self._span(window))
+        return self._ended.take(edges, None if isinstance(found, Refusal) else found.distribution)
 
     def drift(self) -> Drift:
-        return Drift()
+        return self._detector.report() if self._detector else Drift()
 
     def reference_curve(self) -> list[CdfPoint]:
-        return []
+        return self._detector.reference_curve() if self._detector else []
 
     def accept(self) -> None:
-        pass
+        if self._detector:
+            self._detector.accept(float(self._state.newest[0, TIME]))
 
     def state(self) -> TotalsState:
+        self._state.detector = self._detector.state() if self._detector else None
         return self._state

@@ -4,8 +4,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-
 from mg1_agent.findings import Caveat, Refusal
 from mg1_agent.kinds.base import Remarks
 from mg1_agent.kinds.jobs import little

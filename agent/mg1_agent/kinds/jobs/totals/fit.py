@@ -18,7 +18,13 @@ from scipy.special import log_softmax, softmax
 
 from mg1_agent.arrays import Floats, Ints
 from mg1_agent.kinds.jobs.grid import CELL_WIDTH, CELLS_AN_OCTAVE
-from mg1_agent.kinds.jobs.totals.likelihood import KERNEL_CELLS, KERNELS_AN_OCTAVE, MOST_OCTAVES, Likelihood
+from mg1_agent.kinds.jobs.totals.likelihood import (
+    FLOOR,
+    KERNEL_CELLS,
+    KERNELS_AN_OCTAVE,
+    MOST_OCTAVES,
+    Likelihood,
+)
 from mg1_agent.kinds.jobs.totals.table import COUNTS, Entries
 
 SPLINES = 44
@@ -31,8 +37,10 @@ NEGLIGIBLE = 0.02
 """In jobs. A kernel's weight may move freely while it holds fewer."""
 LAST_STEP = 0.5
 DAMPINGS = np.r_[0, np.geomspace(1e-2, 1e6, 17), np.inf]
-CAUTIOUS_SMOOTHING = 10.0
-"""Intervals assume no more smoothing than this, since a peak that the polls cannot show may still be there."""
+HIDDEN_PEAKS = 0.6
+"""Intervals allow each log weight this deviation from the smooth curve, since full polls hide narrow peaks."""
+LOST_POLLS = 0.001
+"""A fit starts afresh if the last one gives this share of the polls no chance, since nothing would pull it."""
 SURE = 4.0
 """In standard errors. Windows are checked at every refresh, so chance must seldom reach it."""
 NEAR_ENOUGH = 1.0
@@ -99,14 +107,20 @@ def fit_group(entries: Entries, start: Curve | None = None, few_start: Curve | N
     cells = (entries.cells - first_cell).clip(0, octaves * CELLS_AN_OCTAVE - 1)
     keys, which = np.unique(cells * len(COUNTS) + entries.rows, return_inverse=True)
     jobs, cells, polls = COUNTS[keys % len(COUNTS)], keys // len(COUNTS), np.bincount(which, entries.polls)
-    if start is None or (start.first_cell, start.octaves) != (first_cell, octaves):
-        start, few_start = _first_guess(entries, first_cell, octaves), None
     likelihood = Likelihood(jobs, cells)
+    if (
+        start is None
+        or (start.first_cell, start.octaves) != (first_cell, octaves)
+        or polls @ (likelihood.chances(start.weights) < 2 * FLOOR) > LOST_POLLS * polls.sum() + 2
+    ):
+        start, few_start = _first_guess(entries, first_cell, octaves), None
     top = _climb(likelihood, polls, start)
     for _ in range(MOST_SMOOTHINGS):
         if not (smoothing := _better_smoothing(top)):
             break
-        if (trial := _climb(likelihood, polls, top.curve._replace(smoothing=smoothing))).evidence < top.evidence:
+        if (
+            trial := _climb(likelihood, polls, top.curve._replace(smoothing=smoothing))
+        ).evidence < top.evidence:
             break
         top = trial
     errors = _errors(top)
@@ -139,7 +153,9 @@ def _climb(likelihood: Likelihood, polls: Floats, start: Curve) -> _Top:
         if gradient @ steps[np.argmax(sizes <= reach)] < NEAR_ENOUGH:
             theta = theta + steps[np.argmax(sizes <= min(reach, LAST_STEP))]
             break
-        while (rise := height_at(theta + (step := steps[np.argmax(sizes <= reach)])) - height) < 0 and step.any():
+        while (
+            rise := height_at(theta + (step := steps[np.argmax(sizes <= reach)])) - height
+        ) < 0 and step.any():
             reach = sizes[np.argmax(sizes <= reach)] / 3
         if rise > 0.7 * gradient @ step:  # far from the top, the outer product overstates the curvature
             reach = min(2 * reach, LONGEST_STEP)
@@ -174,7 +190,8 @@ def _disagree(top: _Top, few: Floats, polls: Floats, errors: float) -> bool:
 
 
 def _errors(top: _Top) -> Floats:
-    precision = top.information + _penalty(min(top.curve.smoothing, CAUTIOUS_SMOOTHING))
+    prior = np.linalg.inv(_penalty(top.curve.smoothing)) + HIDDEN_PEAKS**2 * np.eye(SPLINES)
+    precision = top.information + np.linalg.inv(prior)
     return np.asarray(top.slopes @ np.linalg.inv(np.linalg.cholesky(precision)).T)
 
 
@@ -190,8 +207,14 @@ def _better_smoothing(top: _Top) -> float | None:
     shares, vectors = eigh(_ROUGHNESS, precision, check_finite=False)
     factors = 1 + np.outer(smoothings - last, shares)
     prior = np.log(np.outer(smoothings, _ROUGHNESS_VALUES) + RIDGE).sum(axis=1)
-    evidence = ((top.curve.coefficients @ precision @ vectors) ** 2 / factors - np.log(factors)).sum(axis=1) + prior
-    return float(smoothings[evidence.argmax()]) if (evidence.max() - evidence[len(ratios) // 2]) / 2 > CLEAR_GAIN else None
+    evidence = ((top.curve.coefficients @ precision @ vectors) ** 2 / factors - np.log(factors)).sum(
+        axis=1
+    ) + prior
+    return (
+        float(smoothings[evidence.argmax()])
+        if (evidence.max() - evidence[len(ratios) // 2]) / 2 > CLEAR_GAIN
+        else None
+    )
 
 
 def _extent(entries: Entries, last: Curve | None) -> tuple[int, int]:
@@ -219,7 +242,9 @@ def _first_guess(entries: Entries, first_cell: int, octaves: int) -> Curve:
     width = math.sqrt(math.log1p(entries.polls @ (sums / mean - jobs) ** 2 / entries.jobs.sum())) + 0.1
     logs = CELL_WIDTH * np.arange(0, top, KERNEL_CELLS)
     guess = -3 * np.hypot(3, (logs - math.log(mean) + width**2 / 2) / width)
-    return Curve(first_cell, octaves, np.linalg.lstsq(_basis(octaves), guess - guess.mean(), 1e-3)[0], 10.0)
+    return Curve(
+        first_cell, octaves, np.linalg.lstsq(_basis(octaves), guess - guess.mean(), 1e-3)[0], FIRST_SMOOTHING
+    )
 
 
 @cache

@@ -17,6 +17,7 @@ TIME, SECONDS, JOBS, WORK, SQUARES, FLAW = range(6)
 """The columns of polls. `WORK` is the jobs' summed time. `SQUARES` is NaN where it is not sent."""
 SOUND, LAGGED, RESET, LEAPT = range(4)
 """The values of `FLAW`. A lagged poll counts towards the mean, but its time may not be that of its jobs."""
+NO_POLLS = np.empty((0, FLAW + 1))
 
 LOOKBACK = 64
 """So many polls show what is usual."""

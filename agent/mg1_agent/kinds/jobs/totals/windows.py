@@ -10,7 +10,7 @@ from mg1_agent.arrays import Floats
 from mg1_agent.kinds.jobs import spans
 from mg1_agent.kinds.jobs.little import MOST_BATCHES, in_batches
 from mg1_agent.kinds.jobs.totals import table
-from mg1_agent.kinds.jobs.totals.polls import FLAW, JOBS, SECONDS, TIME, WORK
+from mg1_agent.kinds.jobs.totals.polls import JOBS, NO_POLLS, SECONDS, TIME, WORK
 from mg1_agent.kinds.jobs.totals.table import MOST_POLLS, Table
 from mg1_agent.kinds.jobs.totals.tally import Tally, tally_of
 from mg1_agent.settings import Window
@@ -71,7 +71,7 @@ class Extent(NamedTuple):
 
 
 class History(msgspec.Struct):
-    recent: Floats = msgspec.field(default_factory=lambda: np.empty((0, FLAW + 1)))
+    recent: Floats = msgspec.field(default_factory=NO_POLLS.copy)
     """The last polls. Those of the block that is still open are in no span."""
     closed: list[Span] = []
     samples: int = 0
@@ -90,7 +90,7 @@ class History(msgspec.Struct):
             if self.samples % (COMPACTED_EVERY * BLOCK) == 0:
                 spans.compact(self.closed, windows, [], merged)
 
-    def extent(self, window: Window, newest: Floats) -> Extent:
+    def extent(self, window: Window, newest: Floats = NO_POLLS) -> Extent:
         """`newest` follows the recent polls. A window that lies within these is exact."""
         recent = np.concatenate([self.recent, newest])
         ages = np.cumsum(recent[::-1, SECONDS])
@@ -110,3 +110,17 @@ class History(msgspec.Struct):
         recent = np.concatenate([self.recent, newest])
         opened = [span_of(recent, len(recent) - extent.polls)] if extent.polls else []
         return merged([*self.closed[len(self.closed) - extent.spans :], *opened])
+
+    def spans_within(self, samples: int, skipped: int = 0) -> list[Span]:
+        """The spans that lie wholly within so many polls before the last `skipped` ones."""
+        recent, opened = self.recent, self.samples % BLOCK
+        if samples + skipped <= len(recent):
+            end = len(recent) - skipped
+            return [span_of(recent[:end], end - samples)]
+        every = [*self.closed, *([span_of(recent, len(recent) - opened)] if opened else [])][::-1]
+        ages = np.cumsum([span.samples for span in every])
+        return [
+            span
+            for span, age in zip(every, ages, strict=True)
+            if skipped + span.samples <= age <= skipped + samples
+        ][::-1]
