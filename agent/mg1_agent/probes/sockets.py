@@ -1,6 +1,7 @@
 """A connection to a server that speaks lines of text, at `HOST:PORT`, `tls://HOST:PORT` or a path."""
 
 import asyncio
+import ssl
 
 from mg1_agent.addresses import Address
 from mg1_agent.errors import InputError
@@ -9,7 +10,20 @@ from mg1_agent.probes.reader import ReadingError
 from mg1_agent.probes.spec import Probe
 
 LARGEST_ANSWER = 32 << 20
-"""Bytes: the statistics of some 50,000 HAProxy servers."""
+"""Bytes: the statistics of some 50,000 HAProxy servers, or a few very large jobs in Redis."""
+
+Streams = tuple[asyncio.StreamReader, asyncio.StreamWriter]
+
+
+def too_large(limit: int = LARGEST_ANSWER) -> ReadingError:
+    return ReadingError(f"it sends more than {limit >> 20} MiB in one answer")
+
+
+async def open_streams(place: Address | str, context: ssl.SSLContext | None, limit: int) -> Streams:
+    """`place` is a network address or a Unix socket's path, and `limit` is the longest line."""
+    if isinstance(place, Address):
+        return await asyncio.open_connection(*place, ssl=context, limit=limit)
+    return await asyncio.open_unix_connection(place, limit=limit)
 
 
 class TextSocket:
@@ -26,18 +40,15 @@ class TextSocket:
             except InputError:
                 raise login.bad_target(probe) from None
         login.tls_context(probe, self._encrypted)
-        self._streams: tuple[asyncio.StreamReader, asyncio.StreamWriter] | None = None
+        self._streams: Streams | None = None
 
     async def connect(self) -> bool:
         """Whether a new connection was needed. Servers close one that has been idle for long."""
         if self._streams and not self._streams[0].at_eof():
             return False
         self.close()
-        if isinstance(self._place, Address):
-            context = login.tls_context(self._probe, self._encrypted)
-            self._streams = await asyncio.open_connection(*self._place, ssl=context, limit=LARGEST_ANSWER)
-        else:
-            self._streams = await asyncio.open_unix_connection(self._place, limit=LARGEST_ANSWER)
+        context = login.tls_context(self._probe, self._encrypted)
+        self._streams = await open_streams(self._place, context, LARGEST_ANSWER)
         return True
 
     def send(self, text: str) -> None:
@@ -50,7 +61,7 @@ class TextSocket:
         try:
             return (await self._streams[0].readuntil(ending))[: -len(ending)].decode(errors="replace")
         except asyncio.LimitOverrunError:
-            raise ReadingError(f"it sends more than {LARGEST_ANSWER >> 20} MiB") from None
+            raise too_large() from None
 
     def close(self) -> None:
         if self._streams:

@@ -1,6 +1,6 @@
 """What is peculiar to beanstalkd."""
 
-from mg1_agent.probes.servers import beanstalkd as module
+from mg1_agent.probes.servers.beanstalkd import reader as module
 from tests.support.polls import Polls, counts
 from tests.support.servers.beanstalkd import Beanstalkd, Client
 
@@ -30,3 +30,13 @@ async def test_a_delayed_job_arrives_when_it_is_ready_and_no_counter_falls():
                 client.ask(command)
                 read.append((await polls.fields())["default"])
     assert read == [IDLE, counts(1, 0, 1, 0), counts(0, 1, 1, 0), counts(0, 0, 1, 0)]
+
+
+async def test_delayed_jobs_from_the_binlog_arrive_when_they_are_ready():
+    with Beanstalkd("-b", ".") as server:
+        job = Client(server.port).put(0, delay=1000)
+        server.restart()
+        async with Polls(server.probe()) as polls:
+            assert await polls.fields() == {"default": IDLE}
+            Client(server.port).ask(f"kick-job {job}")
+            assert await polls.fields() == {"default": counts(1, 0, 1, 0)}

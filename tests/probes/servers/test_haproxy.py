@@ -1,11 +1,12 @@
 """What is peculiar to HAProxy."""
 
 import asyncio
+import socket
 import threading
 
 import pytest
 
-from mg1_agent.probes.servers import haproxy as module
+from mg1_agent.probes.servers.haproxy import reader as module
 from tests.support import Process, free_port
 from tests.support.certificates import issue
 from tests.support.polls import Polls, counts, poll_once
@@ -73,3 +74,43 @@ async def test_a_wrong_backend_or_port_is_named():
     with HAProxy() as server:
         assert "'poll'; there are 'pool'" in await poll_once(server.probe(queue="poll"))
         assert "another protocol" in await poll_once(server.probe(target=f"127.0.0.1:{server.port}"))
+
+
+@pytest.mark.parametrize("path", ["", "/", "#top", "?stats"])
+async def test_a_page_at_the_root_needs_no_path(path):
+    port = free_port()
+    with HAProxy(f"listen page\nbind 127.0.0.1:{port}\nstats uri /") as server:
+        assert await poll_once(server.probe(target=f"http://127.0.0.1:{port}{path}")) == IDLE
+
+
+def order(server, command):
+    with socket.socket(socket.AF_UNIX) as link:
+        link.connect(str(server.directory / "admin.sock"))
+        link.sendall(f"{command}\n".encode())
+        return link.makefile().read()
+
+
+async def test_no_counter_falls_when_a_server_is_made_anew():
+    with HAProxy("balance leastconn\nglobal\nstats socket unix@admin.sock level admin") as server:
+        server.employ(lambda _: None)
+        async with Polls(server.probe()) as polls:
+            for done in 1, 2:
+                order(server, f"add server pool/new {server.upstream}; enable server pool/new")
+                order(server, "disable server pool/only")
+                server.submit(0)
+                await polls.expect({"pool": counts(0, 0, done, done)})
+                assert "deleted" in order(server, "disable server pool/new; del server pool/new")
+                assert await polls.fields() == {"pool": counts(0, 0, done, done)}
+
+
+async def test_jobs_in_service_while_the_counters_are_cleared_complete():
+    permits = threading.Semaphore(0)
+    with HAProxy("global\nstats socket unix@admin.sock level admin") as server:
+        server.employ(lambda _: permits.acquire(timeout=60))
+        async with Polls(server.probe()) as polls:
+            server.submit(0)
+            await polls.expect({"pool": counts(0, 1, 1, 0)})
+            order(server, "clear counters all")
+            await polls.expect({"pool": counts(0, 1, 0, 0)})
+            permits.release()
+            await polls.expect({"pool": counts(0, 0, 0, 1)})

@@ -1,10 +1,11 @@
 """What is peculiar to RabbitMQ."""
 
+import aio_pika
 import pytest
 
 from tests.support import free_port
 from tests.support.certificates import issue
-from tests.support.polls import poll_once
+from tests.support.polls import Polls, poll_once
 from tests.support.servers import RabbitQueue
 
 pytestmark = pytest.mark.servers
@@ -43,3 +44,22 @@ async def test_the_manual_s_read_only_user_is_enough(server, monkeypatch):
     assert "virtual host" in await poll_once(probe)
     server.control("set_permissions", "mg1", "^$", "^$", "^jobs$")
     assert await poll_once(probe) == IDLE
+
+
+@pytest.mark.parametrize(("options", "codes"), [({}, ["prefetch"]), ({"prefetch": "1"}, [])])
+async def test_prefetch_is_warned_of_until_it_is_stated_to_be_1(server, options, codes):
+    async with Polls(server.probe(options=options)) as polls:
+        assert [caveat.code for caveat in (await polls.read())["jobs"].description.caveats] == codes
+    assert not polls.told
+
+
+async def test_a_stream_gets_no_estimate_and_a_queue_without_consumers_a_word_on_expiry(server):
+    async with await aio_pika.connect(server.url) as connection, Polls(server.probe(queue="log")) as polls:
+        channel = await connection.channel()
+        await channel.set_qos(prefetch_count=1)
+        stream = await channel.declare_queue("log", durable=True, arguments={"x-queue-type": "stream"})
+        await stream.consume(lambda message: message.ack())
+        await channel.default_exchange.publish(aio_pika.Message(b"1"), "log")
+        await polls.expect({"log": {"waiting": 1, "workers": 0}})
+        assert "stream" in (await polls.read())["log"].description.refusal.advice
+    assert "x-expires" in polls.told[0]

@@ -26,14 +26,14 @@ class Client:
 class Beanstalkd(JobServer):
     kind, queue = "beanstalkd", "default"
 
-    def __init__(self):
+    def __init__(self, *options):
         self.program = need("beanstalkd")
-        super().__init__()
+        super().__init__(options)
         self.port = free_port()
         self.target = f"{HOST}:{self.port}"
 
     def command(self):
-        return [self.program, "-l", HOST, "-p", self.port]
+        return [self.program, "-l", HOST, "-p", self.port, *self.arguments]
 
     def employ(self, serve):
         def work(client):

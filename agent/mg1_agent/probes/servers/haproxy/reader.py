@@ -6,9 +6,10 @@ the queue.
 """
 
 import csv
+import io
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 from mg1_agent.probes.reader import DISCOVER_EVERY, BaseReader, Reading, ReadingError, now
@@ -20,6 +21,7 @@ _BACKEND, _SERVER = "1", "2"
 """In the column `type`."""
 _SHOW_STAT = "show stat {} 6 -1\n"
 """6 asks for backends and servers; -1 is every proxy, and every server."""
+_COLUMNS = ("pxname", "svname", "type", "iid", "qcur", "scur", "stot")
 _PROMPT = b"\n> "
 
 Row = Mapping[str, str]
@@ -33,8 +35,10 @@ class _Backend:
     own_requests: int = 0
     may_serve_us: bool = True
     """Until a poll finds no session in it but those that wait or hold a server, the page may be its own."""
-    started: dict[str, int] = field(default_factory=dict)
-    """Each server's `stot`. That of a deleted server stays in the sum, or the sum would fall."""
+    started: int = 0
+    """The sum of the rises of the servers' `stot`. It does not fall when a server is deleted or made anew."""
+    servers: dict[str, int] = field(default_factory=dict)
+    """Each server's latest `stot`."""
 
 
 class Reader(BaseReader):
@@ -42,7 +46,9 @@ class Reader(BaseReader):
         super().__init__(probe)
         self._link = WebPage(probe) if probe.target.lower().startswith("http") else TextSocket(probe)
         if isinstance(self._link, WebPage) and ";csv" not in (url := self._link.url).raw_path_qs:
-            self._link.url = type(url)(f"{url.with_fragment(None)};csv", encoded=True)
+            self._link.url = type(url)(
+                f"{url.scheme}://{url.raw_authority}{url.raw_path_qs};csv", encoded=True
+            )
         self._backends: dict[str, _Backend] = {}
         self._proxy = "-1"
         self._checked = -math.inf
@@ -55,7 +61,7 @@ class Reader(BaseReader):
         if not text.startswith("# pxname,"):
             raise ReadingError(f"it answers {text.strip()[:60]!r}, and not with HAProxy's statistics")
         backends, servers = {}, defaultdict[str, list[Row]](list)
-        for row in csv.DictReader(text.removeprefix("# ").splitlines()):
+        for row in _rows(text):
             if row["type"] == _SERVER:
                 servers[row["pxname"]].append(row)
             elif row["type"] == _BACKEND:
@@ -100,13 +106,26 @@ class Reader(BaseReader):
         if int(backend["stot"]) < self._backends[name].stot:  # a restart, or `clear counters all`
             self._backends[name] = _Backend()
         kept = self._backends[name]
-        kept.stot = int(backend["stot"])
         kept.may_serve_us &= isinstance(self._link, WebPage) and int(backend["scur"]) > waiting + busy
+        kept.may_serve_us &= int(backend["stot"]) > kept.stot
+        kept.stot = int(backend["stot"])
         kept.own_requests += kept.may_serve_us
-        kept.started.update((row["svname"], int(row["stot"])) for row in servers)
+        before, kept.servers = kept.servers, {row["svname"]: int(row["stot"]) for row in servers}
+        for server, stot in kept.servers.items():
+            kept.started += stot if stot < before.get(server, 0) else stot - before.get(server, 0)
+        kept.started = max(kept.started, busy)  # cleared counters lack the jobs that were then in service
         return {
             "waiting": waiting,
             "busy": busy,
-            "arrived": max(0, kept.stot - kept.own_requests),
-            "completed": max(0, sum(kept.started.values()) - busy),
+            "arrived": kept.stot - kept.own_requests,
+            "completed": kept.started - busy,
         }
+
+
+def _rows(text: str) -> Iterator[Row]:
+    """Only the columns that are used: all 200 of them would take ten times the answer's size in memory."""
+    rows = csv.reader(io.StringIO(text.removeprefix("# ")))
+    header = next(rows)
+    columns = {name: header.index(name) for name in _COLUMNS}
+    for row in filter(None, rows):
+        yield {name: row[column] for name, column in columns.items()}

@@ -2,6 +2,7 @@
 
 import math
 import re
+from typing import NamedTuple
 
 from mg1_agent.errors import InputError
 from mg1_agent.probes.reader import DISCOVER_EVERY, BaseReader, Reading, ReadingError, now
@@ -10,7 +11,14 @@ from mg1_agent.probes.spec import Probe
 
 _TUBE = re.compile(r"(?!-)[A-Za-z0-9+/;.$_()-]{1,200}")
 """The protocol's rule for names. It also keeps a second command out of ours."""
-_COUNTS = re.compile(r"^(current-jobs-\w+|total-jobs|cmd-delete): (\d+)$", re.MULTILINE)
+_COUNTS = re.compile(r"^(current-jobs-\w+|total-jobs|cmd-delete): (\d{1,20})$", re.MULTILINE)
+
+
+class _Arrivals(NamedTuple):
+    total: int
+    restored: int
+    """Delayed jobs that `total-jobs` lacks, because a restart has read them from the binlog."""
+    arrived: int
 
 
 class Reader(BaseReader):
@@ -21,21 +29,21 @@ class Reader(BaseReader):
         self._socket = TextSocket(probe)
         self._tubes: list[str] = []
         self._listed = -math.inf
-        self._counted: dict[str, tuple[int, int]] = {}
-        """Each tube's last `total-jobs` and `arrived`."""
+        self._arrivals: dict[str, _Arrivals] = {}
 
     async def read(self) -> dict[str, Reading]:
         if await self._socket.connect() or now() - self._listed > DISCOVER_EVERY:
             listing = await self._ask("list-tubes") or ""
             self._tubes, self._listed = re.findall(r"^- (.+)$", listing, re.MULTILINE), now()
-            self._counted = {tube: self._counted[tube] for tube in self._tubes if tube in self._counted}
-        readings = {}
+            self._arrivals = {tube: self._arrivals[tube] for tube in self._tubes if tube in self._arrivals}
+        readings, ended = {}, set()
         for tube in self.chosen(self._tubes, "tube"):
             start = now()
             if stats := await self._ask(f"stats-tube {tube}"):
                 readings[tube] = Reading(start, now(), self._fields(tube, stats))
             else:  # a tube ends with its last job and its last client
-                self._tubes.remove(tube)
+                ended.add(tube)
+        self._tubes = [tube for tube in self._tubes if tube not in ended]
         return readings
 
     async def close(self) -> None:
@@ -52,12 +60,13 @@ class Reader(BaseReader):
 
     def _fields(self, tube: str, stats: str) -> dict[str, float]:
         counts = {key: int(count) for key, count in _COUNTS.findall(stats)}
+        total, delayed = counts["total-jobs"], counts["current-jobs-delayed"]
+        kept = self._arrivals.get(tube)
+        if kept is None or total < kept.total:
+            kept = _Arrivals(total, restored=max(0, delayed - total), arrived=0)
         # A delayed job arrives when its delay ends. One that is delayed again must not lower the counter.
-        total = counts["total-jobs"]
-        arrived = total - counts["current-jobs-delayed"]
-        if tube in self._counted and total >= self._counted[tube][0]:
-            arrived = max(arrived, self._counted[tube][1])
-        self._counted[tube] = total, arrived
+        arrived = max(kept.arrived, total + kept.restored - delayed)
+        self._arrivals[tube] = _Arrivals(total, kept.restored, arrived)
         return {
             "waiting": counts["current-jobs-ready"],
             "busy": counts["current-jobs-reserved"],

@@ -10,7 +10,9 @@ from mg1_agent.probes.reader import BaseReader, Reading, ReadingError
 from mg1_agent.probes.spec import Probe
 from mg1_agent.probes.web import WebPage
 
-_STATUS = re.compile(r"requests.*\n *\d+ +\d+ +(\d+).*\nReading: (\d+) Writing: (\d+)")
+_STATUS = re.compile(r"requests.*\n *\d+ +\d+ +(\d{1,20})\b.*\nReading: (\d{1,20}) Writing: (\d{1,20})\b")
+_STATUS_LENGTH = 1000
+"""Characters. The page has about 100, and the search takes quadratic time on other text."""
 
 
 class Reader(BaseReader):
@@ -21,7 +23,7 @@ class Reader(BaseReader):
 
     async def read(self) -> dict[str, Reading]:
         page = await self._page.fetch()
-        status = _STATUS.search(page.text)
+        status = _STATUS.search(page.text, 0, _STATUS_LENGTH)
         if not status:
             raise ReadingError("the page is not that of nginx's stub_status")
         requests, reading, writing = map(int, status.groups())
