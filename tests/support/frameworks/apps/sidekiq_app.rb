@@ -1,6 +1,8 @@
 require "json"
 require "sidekiq"
 
+Redis.silence_deprecations = true if Redis.respond_to?(:silence_deprecations=)
+
 class Job
   include Sidekiq::Worker
   sidekiq_options retry: 1

@@ -122,7 +122,7 @@ class Celery(Source):
 
     async def _waiting(self, queues: Iterable[bytes]) -> int:
         return sum(
-            await self.link.snapshot(*(["LLEN", key + step] for key in queues for step in _PRIORITIES))
+            await self.link.snapshot(*(("LLEN", key + step) for key in queues for step in _PRIORITIES))
         )
 
     def _name(self, node: str) -> str:

@@ -121,7 +121,7 @@ class Reader(BaseReader):
             self._looked_up = now()
             parts = queue.split(b"/")
             keys = [b"/".join(parts[:count]) for count in range(1, len(parts) + 1)]
-            types = await self._link.try_each(*(["TYPE", key] for key in keys))
+            types = await self._link.try_each(*(("TYPE", key) for key in keys))
             streams = [key for key, kind in zip(keys, types, strict=True) if kind == b"stream"]
             await self._examine([Stream], streams[-1:])
             await self._examine(FRAMEWORKS, [queue, queue + b".msgs"])

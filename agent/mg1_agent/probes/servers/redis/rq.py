@@ -78,7 +78,7 @@ class RQ(Source):
 
     async def _list(self) -> tuple[set[bytes], set[bytes]]:
         """The queues that have ever had a job, and the workers' keys. Adds the new workers."""
-        keys, workers = await self.link.ask(*(["SMEMBERS", self.root + s] for s in (b":queues", b":workers")))
+        keys, workers = await self.link.ask(*(("SMEMBERS", self.root + s) for s in (b":queues", b":workers")))
         new = [
             key for key in workers if key not in self._workers and key.startswith(self._key(b"", b"worker"))
         ]
