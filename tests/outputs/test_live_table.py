@@ -104,6 +104,12 @@ def test_only_a_queue_that_is_known_to_be_normal_is_called_so(shown, changes, wo
     assert any(line.startswith(f"mail {word} ") for line in shown({"mail": replace(POOL, **changes)}))
 
 
+def test_a_queue_whose_probe_fails_is_not_called_normal(capsys):
+    with LiveTable() as table:
+        table.show({"mail": POOL}, unreachable={"mail"})
+    assert re.search(r"mail +UNREACHABLE", capsys.readouterr().out)
+
+
 def test_advice_is_not_repeated(shown):
     failed = replace(POOL, status="fit_failed", advice=["Report."], drift=Drift("failed", summary="Report."))
     lines = shown({"a": failed, "b": POOL}, {"a": failed, "b": SLOWED})

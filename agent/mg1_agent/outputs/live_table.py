@@ -4,7 +4,7 @@ import math
 import textwrap
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 from typing import Self
 
 from rich import box
@@ -36,8 +36,8 @@ _READABLE_TITLE = 36
 """A statement's first 36 characters seldom fail to name its table. A narrower column gets two lines."""
 _FRAME_LINES = 8
 """The header and its rules, the legend, the count of the rows left out, and the cursor's line."""
-_MOST_NAMED = 3
-"""Advice that more queues share names the first, and counts the others."""
+_LONGEST_NAMES = 40
+"""Advice whose queues' names take more characters names the first, and counts the others."""
 
 
 class _Console(Console):
@@ -69,13 +69,25 @@ class LiveTable:
     def tell(self, news: str, style: str = "") -> None:
         self.console.print(Text.assemble((f"{self._clock()}  ", "dim"), (printable(news), style)))
 
-    def show(self, reports: Mapping[str, Report], truth: Mapping[str, Report] | None = None) -> None:
-        """Draws the queues, and tells of alarms. Known figures in `truth` get a row under their queue."""
+    def show(
+        self,
+        reports: Mapping[str, Report],
+        truth: Mapping[str, Report] | None = None,
+        *,
+        unreachable: Container[str] = (),
+    ) -> None:
+        """Draws the queues, and tells of alarms. Known figures in `truth` get a row under their queue.
+
+        `unreachable` names the queues whose probe fails.
+        """
         for name, report in reports.items():
             self._tell_of_alarm(name, report)
         if not reports or not (self.console.is_interactive or time.monotonic() >= self._next_print):
             return
-        found = {name: verdicts.verdicts_of(report) for name, report in reports.items()}
+        found = {
+            name: verdicts.verdicts_of(report, unreachable=name in unreachable)
+            for name, report in reports.items()
+        }
         names = sorted(reports, key=lambda name: verdicts.order(name, reports[name], found[name]))
         reports = {name: reports[name] for name in names}
         advice = list(_advice(reports))
@@ -241,7 +253,7 @@ def _advice(reports: Mapping[str, Report]) -> Iterator[Text]:
         for sentence in hints:
             hinted.setdefault(sentence, []).append(_label(name, report))
     for sentence, labels in [*problems.items(), *hinted.items()]:
-        named = labels[: 1 if len(labels) > _MOST_NAMED else None]
+        named = labels if sum(map(len, labels)) <= _LONGEST_NAMES else labels[:1]
         others = f" and {len(labels) - 1:,} more" if named != labels else ""
         line = Text(f"{', '.join(named)}{others}: ")
         line.stylize("bold")

@@ -64,7 +64,7 @@ def verdicts_of(report: Report, *, unreachable: bool = False) -> list[str]:
     calm = estimated and not any(applies.values())
     applies |= {
         "normal": calm and drift.state == "quiet",
-        "estimated": calm and drift.state != "quiet",
+        "estimated": calm and drift.state != "quiet" and report.status == Status.OK,
         "mean_only": report.status == Status.MEAN_ONLY,
         "collecting": collecting,
     }
