@@ -21,14 +21,15 @@ test: $(VENV)/.with-test ## Run the tests; ARGS="tests/stream -n 0" runs some, o
 	$(BIN)/mg1-agent compile
 	$(BIN)/pytest --numprocesses=4 --dist=loadfile $(ARGS)
 
-test-servers: $(VENV)/.with-test ## Run the tests on PgBouncer and RabbitMQ, which are too slow for CI
-	@bash .ci/system-packages pgbouncer postgresql rabbitmq-server
+test-servers: $(VENV)/.with-test $(VENV)/.with-frameworks ## Run the tests on real servers and job frameworks that are too slow for CI
+	@bash .ci/system-packages nodejs npm pgbouncer postgresql rabbitmq-server redis-server ruby-sidekiq
+	npm install --silent --no-package-lock --prefix tests/support/frameworks
 	$(BIN)/pytest -m servers $(ARGS)
 
 test-oldest: $(VENV)/.with-lint ## Run a part of the tests on the oldest dependencies that are allowed
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(VENV)/oldest
 	$(BIN)/uv pip install --quiet --python $(VENV)/oldest --resolution lowest-direct --editable ".[rabbitmq]"
-	$(BIN)/uv pip install --quiet --python $(VENV)/oldest hypothesis psutil pytest pytest-asyncio pytest-timeout
+	$(BIN)/uv pip install --quiet --python $(VENV)/oldest aio-pika redis hypothesis psutil pytest pytest-asyncio pytest-timeout
 	NUMBA_CACHE_DIR=$(VENV)/oldest/numba $(VENV)/oldest/bin/pytest --quiet tests/end_to_end/test_every_dependency.py
 
 lint: $(VENV)/.with-lint ## Check style, types and the direction of imports
