@@ -1,58 +1,14 @@
 """A PgBouncer pool in front of a PostgreSQL. A job is a transaction."""
 
-import os
 import queue
-import shutil
-import signal
-import subprocess
-from pathlib import Path
 
 import psycopg
 
 from tests.support.machine import free_port, need
-from tests.support.process import Process
 from tests.support.servers.base import HOST, JobServer
+from tests.support.servers.postgres import Postgres, unprivileged
 
 PASSWORD = "p@ss word"
-
-
-def _unprivileged(folder):
-    """Neither program runs as root. Gives the folder away, and returns the words to put before a command."""
-    if os.geteuid():
-        return []
-    shutil.chown(folder, 65534)
-    return [need("setpriv"), "--reuid=65534", "--regid=65534", "--clear-groups"]
-
-
-class Postgres(Process):
-    def __init__(self):
-        debian = sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb"))
-        self._initdb = debian[-1] if debian else Path(need("initdb"))
-        super().__init__()
-        self.port = free_port()
-
-    def command(self):
-        prefix = _unprivileged(self.directory)
-        create = [*prefix, self._initdb, "--no-sync", "--auth=trust", "--username=app", "data"]
-        subprocess.run(create, cwd=self.directory, check=True, capture_output=True)
-        return [
-            *prefix,
-            self._initdb.with_name("postgres"),
-            "-D",
-            "data",
-            "-h",
-            HOST,
-            "-p",
-            self.port,
-            "-k",
-            "",
-        ]
-
-    def is_ready(self):
-        return "ready to accept connections" in self.log
-
-    def stop(self, sig=signal.SIGINT):  # at SIGTERM it would wait for its clients
-        return super().stop(sig)
 
 
 class PgBouncer(JobServer):
@@ -60,9 +16,9 @@ class PgBouncer(JobServer):
 
     kind, queue = "pgbouncer", "shop"
 
-    def __init__(self, more=""):
+    def __init__(self, more="", postgres=None):
         self.program = need("pgbouncer")
-        self._postgres = Postgres()
+        self._postgres = postgres or Postgres()
         super().__init__()
         self.port, self._more = free_port(), more
         self.target = f"postgresql://watcher:p%40ss%20word@{HOST}:{self.port}/pgbouncer"
@@ -79,7 +35,7 @@ class PgBouncer(JobServer):
             "auth_type = md5\nauth_file = users\nstats_users = watcher\nmax_client_conn = 500\n"
             f"pool_mode = transaction\ndefault_pool_size = {self.workers}\n{self._more}\n"
         )
-        return [*_unprivileged(self.directory), self.program, "pgbouncer.ini"]
+        return [*unprivileged(self.directory), self.program, "pgbouncer.ini"]
 
     def client(self, database="shop"):
         return psycopg.connect(
