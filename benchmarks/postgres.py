@@ -21,29 +21,15 @@ import numpy as np
 import psutil
 
 from benchmarks.harness import cpu_seconds, verdict
-from tests.support import MG1_AGENT, Process, fetch, free_port
 from tests.support.servers.pgbouncer import PASSWORD, PgBouncer
 from tests.support.servers.postgres import SET_UP, STATEMENTS, Postgres
+from tests.support.servers.watch import Watch
 
 LEVELS = (0.5, 0.95, 0.99)
 CLIENTS, POOL_SIZE, SCALE = 8, 20, 10
 LARGEST_ERROR = 0.15
 LARGEST_CLIENT_ERROR = 0.25
 """Against pgbench's log, whose times are longer by two trips over loopback and by pgbench's own delays."""
-
-
-class Watch(Process):
-    def __init__(self, kind, target):
-        self.address = f"127.0.0.1:{free_port()}"
-        super().__init__([*MG1_AGENT, "watch", kind, target, "--listen", self.address])
-
-    def is_ready(self):
-        return "Watching" in self.log
-
-    def reports(self):
-        queues = f"http://{self.address}/api/v1/queues"
-        names = [queue["name"] for queue in fetch(queues).json()["queues"]]
-        return [fetch(f"{queues}/{quote(name, safe='')}?window=all").json() for name in names]
 
 
 def track(server, count):
@@ -86,6 +72,7 @@ def compare(name, report, truth):
         f"{mean:+6.1%}",
         report["status"],
         *report["warnings"],
+        "" if given else report["advice"],
     )
     return max(map(abs, errors))
 
@@ -96,7 +83,7 @@ def accuracy(server, bouncer, args):
         reports = {without_constants(each.get("title") or ""): each for each in statements.reports()}
         [pool] = pools.reports()
         used = [f"{cpu_seconds(each) / args.seconds:.0%}" for each in (statements, pools)]
-        print(*statements.log.splitlines()[-8:], *pools.log.splitlines()[-3:], sep="\n")
+        print(statements.log[statements.log.rfind("\nqueue ") :])
         print("CPU of the two commands:", *used)
     logged = defaultdict(list)
     for ms, text in re.findall(r"duration: (\S+) ms  plan:\n\tQuery Text: (.*)", server.log):

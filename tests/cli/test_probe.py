@@ -1,10 +1,12 @@
 """`mg1-agent probe`, from real servers to a file and to a real broker."""
 
+import io
 import itertools
 import signal
 
 import pytest
 
+from mg1_agent.probes.csv_writer import CsvWriter
 from tests.support import MG1_AGENT, Mosquitto, Process, free_port, wait_for
 from tests.support.page import Page
 from tests.support.servers import Redis
@@ -103,3 +105,20 @@ def test_no_reading_is_lost_to_an_outage_or_to_sigterm(page):
     assert subscriber.topics == {"mg1/reads/workload"}
     assert len(subscriber.batches) < len(subscriber.samples)
     assert "drain_rate" in probe.log
+
+
+def test_a_file_has_a_column_for_a_field_that_comes_later_and_its_names_stay_text():
+    file = io.StringIO()
+    writer = CsvWriter(file, ("waiting", "busy", "completed"), named=True)
+    writer.write("=1*2", 1, {"busy": 2})
+    writer.write("a\rb\x1b", 2, {"waiting": 3, "completed": 4})
+    assert (
+        file.getvalue() == "time,queue,busy,waiting,completed\n1.000000,'=1*2,2,,\n2.000000,a\\rb\\x1b,,3,4\n"
+    )
+
+
+def test_a_queue_s_description_is_told_once(command):
+    with Page('a_seconds_count{uri="/"} 1\na_seconds_sum{uri="/"} 1\n') as page:
+        status, out, err = command("probe", "timers", page.url, "--csv", "-", *BRIEFLY)
+    assert (status, err.count('a_seconds{uri="/"}')) == (0, 1)
+    assert out.startswith("time,queue,completed,duration_sum\n")

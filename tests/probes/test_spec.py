@@ -1,5 +1,6 @@
 """A probe's settings, selectors and names."""
 
+import subprocess
 import sys
 
 import pytest
@@ -10,6 +11,7 @@ from mg1_agent.errors import InputError
 from mg1_agent.mqtt.topics import name_fault
 from mg1_agent.probes import KINDS, Probe
 from mg1_agent.probes.queue_names import queue_name
+from mg1_agent.service.config.schema import PROBE_OPTIONS
 from tests.support import ROOT
 
 PAGE = "http://localhost/metrics"
@@ -26,6 +28,8 @@ AWKWARD = 'a1ä. /+#"\\{}(),=~!\n\0'
         ({"kind": "redis", "target": "rediss://localhost", "ca_file": ROOT / "LICENSE"}, "not in PEM"),
         ({"kind": "redis", "target": "redis://localhost", "password_file": ROOT / "hunter2"}, "No such file"),
         ({"kind": "redis", "target": "redis://localhost", "fields": {"busy": "x"}}, "its own fields"),
+        ({"kind": "nginx", "target": PAGE, "options": {"top": "3"}}, "has no `top`"),
+        ({"kind": "timers", "target": PAGE, "options": {"top": "0"}}, "--top or `top:`: expected a whole"),
         ({"kind": "haproxy", "target": "localhost"}, "HOST:PORT"),
         ({"kind": "beanstalkd", "target": "localhost:11300", "queue": "a b"}, "tube's name"),
         ({"kind": "beanstalkd", "target": "localhost:11300", "queue": "a\r\nkick 1"}, "control character"),
@@ -84,3 +88,16 @@ def test_long_names_stay_apart_and_plain_ones_stay_plain():
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_kind_has_a_page_in_the_manual(kind):
     assert any(f"mg1-agent watch {kind} " in page.read_text() for page in ROOT.glob("docs/servers/[a-z]*.md"))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_each_option_is_a_key_of_the_configuration_and_is_in_the_manual(kind):
+    manual = "".join(page.read_text() for page in ROOT.glob("docs/servers/*.md"))
+    assert all(each.name in PROBE_OPTIONS and each.flag in manual for each in KINDS[kind].options)
+
+
+def test_the_declarations_load_no_client_library():
+    code = "import sys, mg1_agent.cli.watch; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
+    assert "mg1_agent.probes.servers.postgres" in loaded.split()
+    assert {"aiohttp", "aio_pika", "numpy", "psycopg", "redis"}.isdisjoint(loaded.split())

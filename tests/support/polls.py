@@ -35,7 +35,7 @@ class Polls(Heard):
     def __init__(self, probe, **options):
         super().__init__()
         self._poller = Poller(probe, self, **options)
-        self.read = self._poller.read
+        self.read, self.reader = self._poller.read, self._poller.reader
 
     async def __aenter__(self):
         return self

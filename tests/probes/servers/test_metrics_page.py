@@ -190,3 +190,36 @@ async def test_a_fault_of_the_page_is_named_without_its_secrets(page):
         said = await poll_once(gauge(url.replace("//", "//me:hunter2@") + "?key=hunter2", "x"))
         assert cause in said
         assert "hunter2" not in said
+
+
+@pytest.mark.parametrize("bad", ["NaN", "+Inf", "-1", "0.5"])
+async def test_a_value_that_cannot_be_costs_only_its_own_queue(page, bad):
+    page.text = f'x{{pool="a"}} 2\nx{{pool="b"}} {bad}\n'
+    async with Polls(metrics(page.url, busy="x")) as polls:
+        assert await polls.fields() == {"a": {"busy": 2}}
+    assert 'x{pool="b"} is ' in polls.told[0]
+    assert await poll_once(metrics(page.url, busy="sum(x)")) == {"x": {"busy": 2}}
+
+
+async def test_a_summed_counter_does_not_fall_when_one_of_its_series_is_reset(page):
+    async with Polls(metrics(page.url, completed="sum without (pod) (x)")) as polls:
+        read = []
+        for a, b in (50, 7), (1, 8), (3, 8):
+            page.text = f'x{{pool="p",pod="a"}} {a}\nx{{pool="p",pod="b"}} {b}\n'
+            read.append((await polls.fields())["p"]["completed"])
+    assert read == [57, 58, 60]
+
+
+@pytest.mark.parametrize(("options", "unit"), [({}, 1e-3), ({"duration_unit": "us"}, 1e-6)])
+async def test_totals_are_read_in_the_unit_of_their_name_unless_one_is_given(page, options, unit):
+    page.text = "# TYPE t_ms summary\nt_ms_count 2\nt_ms_sum 7\n# TYPE sq counter\nsq 25\n"
+    fields = {"completed": "t_ms_count", "duration_sum": "t_ms_sum", "duration_squares": "sq"}
+    [read] = (
+        await poll_once(Probe(kind="metrics", target=page.url, fields=fields, options=options))
+    ).values()
+    assert list(read.values()) == pytest.approx([2, 7 * unit, 25 * unit**2], rel=1e-9, abs=0)
+
+
+async def test_a_line_without_end_is_refused(page):
+    page.text = 'x{a="' + '\\"' * 99_999
+    assert "more than 16,384 characters" in await poll_once(gauge(page.url, "x"))

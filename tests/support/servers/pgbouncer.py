@@ -18,15 +18,15 @@ class PgBouncer(JobServer):
 
     def __init__(self, more="", postgres=None):
         self.program = need("pgbouncer")
-        self._postgres = postgres or Postgres()
+        self.postgres = postgres or Postgres()
         super().__init__()
         self.port, self._more = free_port(), more
         self.target = f"postgresql://watcher:p%40ss%20word@{HOST}:{self.port}/pgbouncer"
 
     def command(self):
-        if not self._postgres.running:
-            self._postgres.start()
-        upstream = f"host={HOST} port={self._postgres.port} dbname=postgres"
+        if not self.postgres.running:
+            self.postgres.start()
+        upstream = f"host={HOST} port={self.postgres.port} dbname=postgres"
         (self.directory / "users").write_text(f'"app" "{PASSWORD}"\n"watcher" "{PASSWORD}"\n')
         (self.directory / "pgbouncer.ini").write_text(
             f"[databases]\nshop = {upstream}\nlegacy = {upstream} pool_mode=session\n"
@@ -37,9 +37,9 @@ class PgBouncer(JobServer):
         )
         return [*unprivileged(self.directory), self.program, "pgbouncer.ini"]
 
-    def client(self, database="shop"):
+    def client(self, database="shop", user="app"):
         return psycopg.connect(
-            host=HOST, port=self.port, user="app", password=PASSWORD, dbname=database, autocommit=True
+            host=HOST, port=self.port, user=user, password=PASSWORD, dbname=database, autocommit=True
         )
 
     def employ(self, serve):
@@ -59,4 +59,4 @@ class PgBouncer(JobServer):
 
     def close(self):
         super().close()
-        self._postgres.close()
+        self.postgres.close()
