@@ -66,7 +66,7 @@ def test_no_secret_is_shown(target, shown):
     assert "hunter2" not in repr(probe)
 
 
-@pytest.mark.parametrize(("kind", "library"), [("rabbitmq", "aio_pika")])
+@pytest.mark.parametrize(("kind", "library"), [("rabbitmq", "aiormq")])
 def test_a_missing_extra_names_the_install_command(kind, library, monkeypatch):
     module = KINDS[kind].reader or f"{kind}.reader"
     monkeypatch.delitem(sys.modules, f"mg1_agent.probes.servers.{module}", raising=False)

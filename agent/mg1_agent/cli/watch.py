@@ -68,7 +68,7 @@ def execute(args: argparse.Namespace) -> int:
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(args.duration):
                 while True:
-                    table.show(daemon.reports())
+                    table.show(daemon.reports(), unreachable=daemon.failing_probes)
                     await asyncio.sleep(REDRAW)
 
     with LiveTable() as table:

@@ -2,6 +2,7 @@
 
 import asyncio
 import threading
+from unittest.mock import ANY
 
 import numpy as np
 import pytest
@@ -14,7 +15,7 @@ from tests.support.servers.traffic import Traffic
 SLOW_TO_START = ("pgbouncer", "rabbitmq")
 FIELDS = {
     "nginx": ("busy", "arrived"),
-    "pgbouncer": ("waiting", "busy", "arrived"),
+    "pgbouncer": ("waiting", "busy", "arrived", "completed", "duration_sum"),
     "rabbitmq": ("waiting", "workers"),
 }
 
@@ -29,7 +30,7 @@ def after(server, arrived, completed):
     """What the probe should read once so many jobs have come, and so many ended."""
     busy = min(arrived - completed, server.workers)
     fields = counts(arrived - completed - busy, busy, arrived, completed)
-    known = fields | {"workers": server.workers}
+    known = fields | {"workers": server.workers, "duration_sum": ANY}
     return {server.queue: {name: known[name] for name in FIELDS.get(server.kind, fields)}}
 
 
@@ -60,7 +61,10 @@ async def test_the_samples_agree_with_the_log_of_the_jobs(server):
     for name in heard.batches[0][1].fields:
         read = np.concatenate([samples.fields[name] for _, samples in heard.batches])
         assert read.max() >= 2
-        assert np.mean(read == truth[name]) > 0.5, name
+        if name == "duration_sum":  # the last jobs may end after the last poll
+            assert read[-1] == pytest.approx(np.sum(traffic.end - traffic.start), rel=0.3)
+        else:
+            assert np.mean(read == truth[name]) > 0.5, name
 
 
 async def test_a_hang_and_a_restart_are_told_and_outlasted(server, monkeypatch):
