@@ -1,6 +1,6 @@
 import pytest
 
-from mg1_agent.drift.description import Figure, Suspect, describe, since
+from mg1_agent.drift.description import Figure, Suspect, describe, when_of
 
 NAMES = ("median", "mean", "95th percentile", "99th percentile")
 BEFORE = dict(zip(NAMES, (Figure(seconds, 0.005) for seconds in (0.04, 0.05, 0.12, 0.2)), strict=True))
@@ -75,4 +75,4 @@ def test_a_measured_cause_comes_first():
     ],
 )
 def test_an_onset_is_a_date_only_on_a_clock_that_tells_one(onset, now, words):
-    assert since(onset, now) == words
+    assert f"since about {when_of(onset, now)}" == words

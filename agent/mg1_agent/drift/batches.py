@@ -1,7 +1,7 @@
 """Totals over short batches of samples. They need no reference, so they can show a change within one."""
 
 import math
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import msgspec
 import numpy as np
@@ -37,6 +37,10 @@ class MeanChange(msgspec.Struct, frozen=True):
     after: float
     left_out_until: float | None = None
     """When learning ended, if the samples since the onset were left out of the reference."""
+
+    @property
+    def direction(self) -> Literal["slower", "faster"]:
+        return "slower" if self.after > self.before else "faster"
 
 
 def extended(table: Floats, totals: Totals, samples: int, now: float) -> Floats:
@@ -91,4 +95,4 @@ def clear_change(table: Floats, least: float) -> MeanChange | None:
 def lasts(table: Floats, change: MeanChange) -> bool:
     """Whether the mean of the latest batches is nearer to that after the change than to that before."""
     jobs, work = table[table[:, JOBS] > 0][-LEAST_BATCHES:, [JOBS, WORK]].sum(axis=0)
-    return bool((work > jobs * math.sqrt(change.before * change.after)) == (change.after > change.before))
+    return bool((work > jobs * math.sqrt(change.before * change.after)) == (change.direction == "slower"))

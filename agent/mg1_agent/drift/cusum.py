@@ -28,13 +28,15 @@ MOST_A_STEP = 0.51
 """Of the threshold: no incident within one step can fire by itself, and two steps can."""
 MOST_LEAD = 0.5
 """Of the threshold: how far a sum may run ahead of its level, so that any rival can soon pull it down."""
-NEAR = 2 / 3
+NEAR = 1 / 4
 """Of the threshold: a CUSUM this high would soon fire again, so it keeps the set firing."""
 CLEARANCE = 12.0
 """A change that goes on clears in about one of e^CLEARANCE dips."""
-MOST_STEADINESS = 1.5
+LEAST_STEADINESS, MOST_STEADINESS = 0.1, 1.5
 """True log-likelihood ratios have a steadiness of 1. A few steps that happen to be alike show far more."""
-STILL_RISING = 1.0
+LUCK = 1.5
+"""A CUSUM at its peak has been lucky, so its rise counts as this many standard errors less."""
+FALLING = 2.5
 """A CUSUM within this of its peak has not begun to fall."""
 
 
@@ -134,7 +136,8 @@ class Cusums:
         rising = (self.levels > self._peak) & (self.levels >= self.threshold)
         levels = self.levels[rising]
         scatter = self._squares[rising] - levels**2 / (self._age[rising] + 1)
-        self._steadiness[rising] = np.minimum(2 * levels / scatter, MOST_STEADINESS)
+        surely = levels - LUCK * np.sqrt(scatter)
+        self._steadiness[rising] = np.clip(2 * surely / scatter, LEAST_STEADINESS, MOST_STEADINESS)
         return len(levels) > 0
 
     def _goes_on(self) -> bool:
@@ -142,7 +145,9 @@ class Cusums:
         raised = (self.levels >= NEAR * self.threshold) | ((self._steadiness > 0) & (self.levels > 0))
         fall = self._peak - self.levels
         cleared = self._steadiness * fall >= CLEARANCE
-        if not (raised & ~cleared).any() or (cleared.any() and (fall[raised] > STILL_RISING).all()):
+        if not (raised & ~cleared).any() or (
+            cleared.any() and (fall[raised] * np.maximum(self._steadiness[raised], 1) > FALLING).all()
+        ):
             cleared[:] = True
         self._sums[:, cleared] = self.levels[cleared] = 0
         return not cleared.all()

@@ -54,6 +54,8 @@ class Description(NamedTuple):
     """False where the summary is only a guess."""
     nearly_slower: bool
     """Whether a figure that is worth a page seems to have risen by half of `min_change`."""
+    ratio_error: float = 0.0
+    """The standard error of the logarithm of `ratio`."""
     traffic_ratio: float | None = None
 
 
@@ -66,22 +68,23 @@ def describe(
     guess = "service times have changed" + (f" ({suspect.words})" if suspect.words else "")
     least = math.log1p(min_change)
     return Description(
-        summary=f"{'; '.join(facts) or guess}, {since(onset, now)}",
+        summary=f"{'; '.join(facts) or guess}, since about {when_of(onset, now)}",
         change=_direction(moves, suspect, least),
         onset=onset,
         ratio=math.exp(moves[MEAN].size) if MEAN in moves else None,
         mean=after[MEAN].seconds if MEAN in after else None,
         measured=bool(facts),
         nearly_slower=any(moves[name].size >= least / 2 for name in WORTH_A_PAGE if name in moves),
+        ratio_error=moves[MEAN].error if MEAN in moves else 0.0,
     )
 
 
-def since(onset: float, now: float) -> str:
+def when_of(onset: float, now: float) -> str:
     """When a change began. With the date, because an alert may be read days later."""
     if EPOCH_TIMES[0] <= onset < EPOCH_TIMES[1]:
-        return f"since about {datetime.fromtimestamp(onset, UTC):%H:%M UTC on %Y-%m-%d}"
+        return f"{datetime.fromtimestamp(onset, UTC):%H:%M UTC on %Y-%m-%d}"
     digits = min(max(1 - math.floor(math.log10(abs(now - onset) or 1.0)), 0), 12)
-    return f"since about {onset:,.{digits}f} s on the samples' clock"
+    return f"{onset:,.{digits}f} s on the samples' clock"
 
 
 @dataclass(frozen=True)

@@ -36,7 +36,7 @@ from mg1_agent.drift import batches
 from mg1_agent.drift.alarm import ACCEPTED, Alarm, Episode
 from mg1_agent.drift.batches import SAMPLES, MeanChange, Totals
 from mg1_agent.drift.cusum import Cusums
-from mg1_agent.drift.description import Description, Figures, Suspect, describe, since
+from mg1_agent.drift.description import Description, Figures, Suspect, describe, when_of
 from mg1_agent.drift.traffic import Traffic, UsualTraffic, with_traffic
 from mg1_agent.findings import format_time
 from mg1_agent.report import CdfPoint, Drift, DriftEvent
@@ -90,6 +90,8 @@ class Detector(ABC, Generic[State]):
 
     _counted = "arrivals"
     """What the `arrivals` of the kind's totals really count, as a plural noun."""
+    _slows_when_crowded = False
+    """`_adopt` sets this if the kind has its own evidence that jobs slow down as more are in service."""
 
     def __init__(self, settings: DriftSettings, state: State) -> None:
         self._settings, self._state = settings, state
@@ -136,9 +138,12 @@ class Detector(ABC, Generic[State]):
         if self._failed:
             return replace(FAILED, events=self._alarm.events)
         if not self._cusums:
-            return self._alarm.report(None, _joined(self._early_change(), self._progress()))
-        drift = self._alarm.report(self._cusums.score, _joined(self._early_change(), self._blind_spot()))
-        if not self._state.obstacle:
+            drift = self._alarm.report(None, _joined(self._early_change(), self._progress()))
+        else:
+            drift = self._alarm.report(self._cusums.score, _joined(self._early_change(), self._blind_spot()))
+        if (early := self._state.early_change) and not self._alarm.episode:
+            drift = replace(drift, change=early.direction)
+        if not (self._cusums and self._state.obstacle):
             return drift
         known = f"{drift.summary}." if self._alarm.episode else ""
         return replace(drift, paused=True, summary=_joined(known, "Paused.", self._state.obstacle))
@@ -172,7 +177,7 @@ class Detector(ABC, Generic[State]):
             return
         state.samples, state.seconds = state.samples + samples, state.seconds + seconds
         old, new = state.early_change, batches.clear_change(state.batches, CLEAR_CHANGE * self._min_change)
-        if new and (not old or (new.after > new.before) == (old.after > old.before)):
+        if new and (not old or new.direction == old.direction):
             state.early_change = new
 
     def _learn(self, now: float) -> None:
@@ -188,9 +193,13 @@ class Detector(ABC, Generic[State]):
             skipped = math.ceil(later[:, SAMPLES].sum())
             if skipped < samples and not self._adopt(samples - skipped, skipped):
                 state.early_change = replace(change, left_out_until=now)
-                state.obstacle, state.usual = "", UsualTraffic.of(table[: -len(later)])
+                state.obstacle, state.usual = (
+                    "",
+                    UsualTraffic.of(table[: -len(later)], self._slows_when_crowded),
+                )
                 return
-        state.obstacle, state.usual = self._adopt(samples, 0), UsualTraffic.of(table)
+        state.obstacle = self._adopt(samples, 0)
+        state.usual = UsualTraffic.of(table, self._slows_when_crowded)
 
     def _follow(self, now: float, seconds: float) -> None:
         """Fire, go on firing or resolve, as the CUSUMs say after a step of `seconds` that was compared."""
@@ -248,12 +257,9 @@ class Detector(ABC, Generic[State]):
     def _early_change(self) -> str:
         if not (change := self._state.early_change):
             return ""
-        size, way = (
-            abs(change.after / change.before - 1),
-            "slower" if change.after > change.before else "faster",
-        )
-        when = since(change.onset, float(self._state.batches[-1, batches.START])).removeprefix("since ")
-        fact = f"Jobs became {size:,.0%} {way} at {when}, while the reference was being learned."
+        when = when_of(change.onset, float(self._state.batches[-1, batches.START]))
+        size = f"{abs(change.after / change.before - 1):,.0%} {change.direction}"
+        fact = f"Jobs became {size} at about {when}, while the reference was being learned."
         if not self._cusums:
             return fact
         if self._left_out():

@@ -3,7 +3,8 @@
 Where jobs share a processor, a disk or a lock, more traffic makes each of them slower. The reference shows
 this when its busier batches have more than their share of the work. If jobs slow down in proportion to the
 number in service, the mean is s / (1 − c × rate). The *crowding* is c × rate at the reference's rate, and it
-follows from the slope of work against jobs, which is then 1 / (1 − crowding) times the mean.
+follows from the slope of work against jobs, which is then 1 / (1 − crowding) times the mean. It is at
+most that of a single shared processor, which is n / (1 + n) with n jobs in service on average.
 """
 
 import math
@@ -19,7 +20,7 @@ from mg1_agent.drift.description import CLEAR, Description
 USUAL = 0.1
 """An arrival rate within this share of the reference's is called the usual traffic."""
 MARGIN = 2.0
-"""Traffic can explain a change if a crowding within this many standard errors of the estimate would."""
+"""Traffic can explain a change if it would with each figure moved by this many standard errors."""
 
 
 class Traffic(NamedTuple):
@@ -38,7 +39,8 @@ class UsualTraffic(msgspec.Struct, frozen=True):
     """The upper bound of the crowding; 0 unless it is clear that jobs slow down as more are in service."""
 
     @classmethod
-    def of(cls, table: Floats) -> Self | None:
+    def of(cls, table: Floats, is_crowded: bool = False) -> Self | None:
+        """`is_crowded` says that jobs are already known to slow down as more are in service."""
         seconds, arrivals, jobs, work = table[:, [SECONDS, ARRIVALS, JOBS, WORK]].T
         if min(arrivals.sum(), jobs.sum(), work.sum()) <= 0:
             return None
@@ -50,9 +52,10 @@ class UsualTraffic(msgspec.Struct, frozen=True):
             return cls(rate)
         slope = more_work @ (more_jobs / seconds) / spread
         error = np.linalg.norm((more_work - slope * more_jobs) * more_jobs / seconds) / spread
-        return cls(
-            rate, float(1 - 1 / (slope + MARGIN * error)) if slope > 1 + CLEAR * error + USUAL else 0.0
-        )
+        if not is_crowded and slope < 1 + CLEAR * error + USUAL:
+            return cls(rate)
+        in_service = work.sum() / seconds.sum()
+        return cls(rate, float(1 - 1 / np.clip(slope + MARGIN * error, 1, 1 + in_service)))
 
     def compare(self, table: Floats) -> Traffic | None:
         seconds, arrivals = table[:, [SECONDS, ARRIVALS]].sum(axis=0).tolist()
@@ -73,9 +76,14 @@ def with_traffic(change: Description, traffic: Traffic | None, crowding: float, 
     else:
         clause = f"{noun} are {'up' if ratio > 1 else 'down'} {abs(ratio - 1):,.0%}"
         if crowding and change.ratio and (change.ratio > 1) == (ratio > 1):
-            # The share of its usual speed that a job keeps at this traffic, if crowding is all that changed.
-            speed = (1 - crowding * ratio) / (1 - crowding)
-            explains = speed * change.ratio <= 1 + USUAL if ratio > 1 else speed * change.ratio >= 1 - USUAL
-            verdict = "can explain it" if explains else "explains only part of it"
+            verdict = "can explain it" if _explains(traffic, change, crowding) else "explains only part of it"
             clause += f", which {verdict}: in the reference, jobs slowed down as more were in service"
     return change._replace(summary=f"{change.summary}; {clause}", traffic_ratio=ratio)
+
+
+def _explains(traffic: Traffic, change: Description, crowding: float) -> bool:
+    """Whether crowding alone could move the mean as far as it has moved."""
+    way = 1 if traffic.ratio > 1 else -1
+    rate = traffic.ratio * math.exp(way * min(MARGIN * traffic.error, 1))
+    mean = (change.ratio or 1) * math.exp(-way * min(MARGIN * change.ratio_error, 1))
+    return way * (mean * (1 - crowding * rate) / (1 - crowding) - 1) <= USUAL

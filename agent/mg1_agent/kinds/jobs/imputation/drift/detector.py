@@ -16,12 +16,12 @@ from mg1_agent.findings import Refusal, Status
 from mg1_agent.kinds.jobs import grid, spans
 from mg1_agent.kinds.jobs.checks import rules
 from mg1_agent.kinds.jobs.imputation.drift import evidence
-from mg1_agent.kinds.jobs.imputation.drift.evidence import SUSPECTS, Scores, Sums
+from mg1_agent.kinds.jobs.imputation.drift.evidence import SUSPECTS, Scores
 from mg1_agent.kinds.jobs.imputation.estimate import JobsEstimate
 from mg1_agent.kinds.jobs.imputation.impute import BLOCK_SERVICE_TIMES, DRAWS, impute
 from mg1_agent.kinds.jobs.imputation.learner import ImputedStretch
 from mg1_agent.kinds.jobs.imputation.scale import with_floor
-from mg1_agent.kinds.jobs.imputation.span import Span
+from mg1_agent.kinds.jobs.imputation.span import Span, merged
 from mg1_agent.kinds.jobs.little import ARRIVALS, BUSY_TIME, ENDS, SECONDS, Z95
 from mg1_agent.kinds.jobs.stretches import Cutter
 from mg1_agent.report import CdfPoint
@@ -41,6 +41,9 @@ SUSPICIOUS = 0.3
 PEAKED, PEAKED_CAUTION = 0.07, 2.0
 """A reference with this share of its jobs in one cell has narrow peaks, and its evidence is divided by so
 much. Bursts within an interval seem to move such peaks: on Ethernet packets, they doubled the evidence."""
+BY_CHANCE = 1.3
+"""A reference's mean may seem to vary this many times as much as that of independent jobs. More than that
+shows that jobs are slow in spells, as when they share a processor, and the evidence is divided to match."""
 CURVE_LEVELS = np.linspace(0.005, 0.995, 60).tolist()
 _SLOWER = np.array([suspect.direction == "slower" for suspect in SUSPECTS.values()])
 
@@ -176,7 +179,9 @@ class CountsDetector(Detector[CountsDriftState]):
             return "The mean service time is not yet known to within a factor of two."
         self._state.mean_variance = estimate.mean_ratio.error**2 * estimate.jobs
         self._state.threshold = self._threshold(BLOCK_SERVICE_TIMES * estimate.mean_ratio.value)
-        self._use(_reference(estimate))
+        span = merged(chosen)
+        self._slows_when_crowded = bool(span.summary and span.summary.crowding_score > rules.SURE)
+        self._use(_reference(estimate, span))
         return ""
 
     def _forget(self) -> None:
@@ -188,27 +193,30 @@ class CountsDetector(Detector[CountsDriftState]):
     ) -> tuple[Floats, Floats] | None:
         """[step, change], and the times at which the steps begin and the last one ends."""
         state, span = self._state, newest.span
-        sums: Sums | None = None
+        # The reference has an error of its own. Taking this off each job keeps the rate of false alarms.
+        handicap = state.threshold / reference.jobs
         if newest.counts and self._scores and reference.shape is not None and not rules.slow_refresh(span):
-            imputation = impute(
-                newest.counts, reference.shape, grid.scale_of(reference.shift), newest.effort, DRAWS // 2
-            )
+            scale = grid.scale_of(reference.shift)
+            imputation = impute(newest.counts, reference.shape, scale, newest.effort, DRAWS // 2)
             if imputation.histogram.sum() >= rules.JOBS_FOR_A_MEAN:
-                sums, times = self._scores.sums(imputation), imputation.block_times
+                sums = self._scores.sums(imputation)
                 before = sums.variance if state.variance is None else state.variance
                 state.variance = before + NEW_VARIANCE * (sums.variance - before)
                 log_ratios = self._scores.log_ratios(sums, state.variance) / reference.caution
-        if not sums:
-            if not (span.signal and span.signal.shows_mean and len(span.totals) > 1):
-                return None
-            sums = evidence.mean_sums(span.totals, reference.figures[description.MEAN].seconds)
-            times = now - np.r_[np.cumsum(span.totals[::-1, SECONDS])[::-1], 0.0]
-            latest = float(sums.variance[0, 0])
-            state.mean_variance += NEW_VARIANCE / 2 * (latest - state.mean_variance)
-            variance = max(state.mean_variance, NEW_VARIANCE * latest)
-            log_ratios = evidence.mean_log_ratios(sums, variance, self._min_change)
-        # The reference has an error of its own. This keeps the mean rate of false alarms.
-        return log_ratios - sums.jobs[:, None] * state.threshold / reference.jobs, times
+                return log_ratios - handicap * sums.jobs[:, None], imputation.block_times
+        if not (span.signal and span.signal.shows_mean and len(span.totals) > 1):
+            return None
+        mean = reference.figures[description.MEAN]
+        sums, usual = evidence.mean_sums(span.totals, mean.seconds), mean.error**2 * reference.jobs + 1e-12
+        latest = float(sums.variance[0, 0])
+        if self._sums.firing:  # a change may raise it, but the evidence needs that of unchanged jobs
+            state.mean_variance = min(state.mean_variance, latest)
+        else:
+            state.mean_variance += NEW_VARIANCE * (latest - state.mean_variance)
+        variance = max(state.mean_variance, usual)
+        log_ratios = evidence.mean_log_ratios(sums, variance, self._min_change)
+        times = now - np.r_[np.cumsum(span.totals[::-1, SECONDS])[::-1], 0.0]
+        return log_ratios - handicap * usual / variance * sums.jobs[:, None], times
 
     def _finding(self, now: float) -> Finding:
         assert self._state.reference
@@ -250,7 +258,7 @@ def _figures(estimate: JobsEstimate) -> dict[str, Figure]:
     return figures
 
 
-def _reference(estimate: JobsEstimate) -> Reference:
+def _reference(estimate: JobsEstimate, span: Span) -> Reference:
     figures, found = _figures(estimate), estimate.distribution
     if not found:
         return Reference(figures, estimate.jobs, None, 0, [])
@@ -259,4 +267,10 @@ def _reference(estimate: JobsEstimate) -> Reference:
     shape = with_floor(np.asarray(np.bincount(cells, found.shares, grid.CELLS), np.float64))
     curve = found.cdf(np.interp(CURVE_LEVELS, found.band[0], found.edges).tolist())
     caution = max(found.inflation, PEAKED_CAUTION * (found.shares.max() > PEAKED))
+    if span.signal and span.signal.shows_mean and span.interval:
+        # Independent jobs give the mean a variance from their spread, and from the polls' rounding.
+        mean = estimate.mean_ratio
+        spread = shape @ grid.CENTRES**2 / (shape @ grid.CENTRES) ** 2 - 1
+        independent = spread + (span.interval / mean.value) ** 2 / 4
+        caution = max(caution, mean.error**2 * estimate.jobs / independent / BY_CHANCE)
     return Reference(figures, found.jobs, shape, shift, curve, float(caution))

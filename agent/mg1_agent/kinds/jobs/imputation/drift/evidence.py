@@ -41,6 +41,10 @@ BLUR = 0.3
 PARTS = (0.1, 3.0), (0.02, 10.0), (0.1, 0.1)
 SPREAD = 1.25
 """The changes of shape that are looked for: a share of the jobs by a factor, and the spread of all."""
+WORK_SCORES = 4
+"""The last changes in `SUSPECTS` are weighed by the jobs' summed time."""
+MOST_FACTOR = 12.0
+"""No change of scale is larger than this, whatever `min_change` is, so that the jobs stay on the grid."""
 
 SUSPECTS = {
     "longer": Suspect("slower", "jobs seem longer"),
@@ -73,7 +77,7 @@ class Sums(NamedTuple):
 
 def factors(min_change: float) -> Floats:
     """Of the changes of scale, which come first in `SUSPECTS`."""
-    return np.asarray((1 + min_change) ** np.array([1, -1, 2, -2, 6, -6]))
+    return np.clip((1 + min_change) ** np.array([1, -1, 2, -2, 6, -6]), 1 / MOST_FACTOR, MOST_FACTOR)
 
 
 class Scores:
@@ -86,7 +90,8 @@ class Scores:
             changed.append((1 - share) * smooth + share * stretched(smooth, factor))
         changed += [_spread(smooth, SPREAD), _spread(smooth, 1 / SPREAD)]
         raw = [np.log((other + 1e-12) / smooth) for other in changed]
-        raw += [_work_score(shape, factor) for factor in factors(min_change)[:4]]
+        raw += [_work_score(shape, factor) for factor in factors(min_change)[:WORK_SCORES]]
+        self._mean = float(shape @ CENTRES)
         weighted = BASIS.T * (smooth + np.mean(changed, axis=0) + 1e-6)
         columns = [np.linalg.solve(weighted @ BASIS, weighted @ g.clip(-MOST_SCORE, MOST_SCORE)) for g in raw]
         self._coefficients = np.array(columns).T
@@ -101,7 +106,11 @@ class Scores:
         first, second = chains[..., :SPLINES] @ self._coefficients
         residuals, jobs = (first + second) / 2, chains[..., SPLINES + sampler.JOBS].mean(axis=0)
         noise = np.square((first - second) / 2).sum(axis=0) / jobs.sum()
-        return Sums(residuals, jobs, OVERLAP * np.array([_variance(residuals, jobs), noise]))
+        variance = OVERLAP * np.array([_variance(residuals, jobs), noise])
+        # Longer jobs make the work vary more, but the evidence needs its variance had nothing changed.
+        work = chains[..., SPLINES + sampler.WORK].mean(axis=0).sum()
+        variance[:, -WORK_SCORES:] /= max(work / jobs.sum() / self._mean, 1.0) ** 2
+        return Sums(residuals, jobs, variance)
 
     def log_ratios(self, sums: Sums, variance: Floats) -> Floats:
         whole, noise = variance + 1e-12
@@ -116,7 +125,8 @@ def mean_sums(totals: Floats, mean: float) -> Sums:
     """In units of the reference's mean, with one column."""
     work, ends = totals[:, BUSY_TIME] / mean, totals[:, ENDS]
     residuals, jobs = (work - ends)[:, None], np.maximum((work + ends) / 2, 1e-9)
-    return Sums(residuals, jobs, np.array([_variance(residuals, jobs), [0.0]]))
+    longer = max(work.sum() / max(ends.sum(), 1.0), 1.0)
+    return Sums(residuals, jobs, np.array([_variance(residuals / longer, jobs * 2 / (1 + longer)), [0.0]]))
 
 
 def mean_log_ratios(sums: Sums, variance: float, min_change: float) -> Floats:
