@@ -62,3 +62,8 @@ def test_false_alarms_come_about_as_seldom_as_was_asked(spread):
 def test_the_threshold_follows_the_pace_of_the_evidence_and_has_a_floor():
     assert threshold_for(1e9, 1.0, 3) - threshold_for(1e9, 10.0, 3) == pytest.approx(math.log(10))
     assert threshold_for(1.0, 60.0, 3) == LEAST_THRESHOLD
+
+
+def test_a_larger_change_that_clears_does_not_resolve_a_smaller_one_that_only_dips():
+    steps = [[6.0, 1.0]] * 20 + [[-6.0, -0.7]] * 2 + [[-6.0, 1.0]] * 5
+    assert all(firing_after_each(steps)[2:])

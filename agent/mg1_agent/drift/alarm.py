@@ -12,7 +12,7 @@ from mg1_agent.report import Drift, DriftEvent
 from mg1_agent.settings import DriftSettings
 
 MOST_EVENTS = 100
-DESCRIBED_AT = (2, 8, 32, 128)
+DESCRIBED_AT = (2, 4, 8, 16, 32, 128)
 """The steps of firing after which the change is described again from more jobs; the last recurs."""
 ACCEPTED = "accepted as the new normal"
 

@@ -223,7 +223,7 @@ class Detector(ABC, Generic[State]):
         """The blind spot of a reference that cannot show changes under `least`."""
         if least <= TOO_COARSE * sought:
             return ""
-        return f"The reference is too short to show changes under about {least:.0%}: raise drift.reference."
+        return f"The reference is too short to show changes under about {least:.0%}; set a longer one."
 
     def _left_out(self) -> MeanChange | None:
         change = self._state.early_change

@@ -1,5 +1,8 @@
 """Drift from counts of jobs: it fires when jobs change, and not when traffic or the workers do."""
 
+import heapq
+import re
+
 import numpy as np
 import pytest
 
@@ -10,6 +13,7 @@ ARRIVALS, SIZES = jobs(8_000, rate=2.6)
 CHANGE = 1_400.0
 AFTER = ARRIVALS > CHANGE
 SOME = np.random.default_rng(1).random(len(SIZES)) < 0.1
+SHORT = DriftSettings(reference=9_000)
 
 
 def drift_of(arrivals=ARRIVALS, sizes=SIZES, fields=FULL, reference=4_500, **polling):
@@ -67,4 +71,65 @@ def test_slow_polls_watch_the_mean(factor, state):
 
     drift = drift_of(arrivals, sizes * np.where(arrivals > 12_000, factor, 1), reference=1_000, interval=10)
 
+    assert (drift.state, drift.paused) == (state, False)
+
+
+def sharing_a_processor(traffic=1.0, slower=1.0):
+    """Polls of jobs that share one processor. The change lasts from 5,000 to 8,000 s."""
+    random = np.random.default_rng(1)
+    arrivals = random.exponential(1 / 0.72, 9_000).cumsum()
+    during = (arrivals > 5_000) & (arrivals < 8_000)
+    kept = random.random(len(arrivals)) < np.where(during, traffic, 1) / 2
+    arrivals, work = arrivals[kept], (random.gamma(4, 1 / 4, len(kept)) * np.where(during, slower, 1))[kept]
+    # `served` is the work that a job present from the start would have had, so a job ends at a fixed value.
+    now, served, due, ends = 0.0, 0.0, [], []
+    for arrival, size in zip(arrivals, work, strict=True):
+        while due and (end := now + (due[0] - served) * len(due)) <= arrival:
+            now, served = end, heapq.heappop(due)
+            ends.append(end)
+        now, served = arrival, served + (arrival - now) / len(due) if due else served
+        heapq.heappush(due, served + size)
+    times = np.arange(0, arrivals[-1], 0.5)
+    completed = np.searchsorted(ends, times)
+    return {"times": times, "busy": np.searchsorted(arrivals, times) - completed, "completed": completed}
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [({"traffic": 2}, r"arrivals are up \d+%, which can explain it"), ({"slower": 1.55}, "usual traffic$")],
+)
+def test_on_a_shared_processor_it_tells_traffic_from_code_and_does_not_flap(change, words):
+    table = sharing_a_processor(**change)
+    monitor = monitor_of({name: values[:11_000] for name, values in table.items()}, drift=SHORT)
+    monitor.add(**{name: values[11_000:16_000] for name, values in table.items()})
+    during = monitor.report().drift
+    monitor.add(**{name: values[16_000:] for name, values in table.items()})
+    after = monitor.report().drift
+
+    assert re.search(words, during.summary)
+    assert during.traffic_ratio == pytest.approx(change.get("traffic", 1), rel=0.1)
+    assert [(event.state, event.time > 8_000) for event in after.events] == [
+        ("firing", False),
+        ("resolved", True),
+    ]
+
+
+def test_the_stated_sensitivity_is_that_of_the_reference_and_does_not_move():
+    table = polled(*jobs(4_000, "exponential"))
+    monitor = monitor_of(
+        {name: values[:0] for name, values in table.items()}, drift=DriftSettings(reference=1_500)
+    )
+    said = set()
+    for start in range(0, len(table["times"]), 200):
+        monitor.add(**{name: values[start : start + 200] for name, values in table.items()})
+        if (drift := monitor.report().drift).state == "quiet":
+            said.add(drift.summary)
+    assert len(said) == 1
+    assert "too short to show changes under about" in said.pop()
+
+
+@pytest.mark.parametrize(("factor", "state"), [(1.3, "quiet"), (2.2, "firing")])
+def test_a_large_min_change_is_taken_as_it_is(factor, state):
+    table = polled(ARRIVALS, SIZES * np.where(AFTER, factor, 1), workers=8)
+    drift = monitor_of(table, drift=DriftSettings(reference=4_500, min_change=0.9)).report().drift
     assert (drift.state, drift.paused) == (state, False)

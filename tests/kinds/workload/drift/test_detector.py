@@ -352,7 +352,7 @@ class TestLearning:
         for seed in range(4):
             report = report_of(*queue(SAMPLES, law="exponential", seed=seed), reference=1_000)
             assert_quiet(report)
-            assert "raise drift.reference" in report.summary
+            assert "too short to show changes" in report.summary
 
 
 class TestAccepting:

@@ -114,34 +114,27 @@ class CountsDetector(Detector[CountsDriftState]):
         state, span = self._state, newest.span
         with self._guard():
             self._count(_totals(span), span.samples, span.seconds, now)
-            # A line that grows behind a full pool is unseen with `busy` as the only gauge.
-            self._counted = (
-                "completions"
-                if span.signal
-                and span.signal.gauge == "busy"
-                and (span.symptoms.full > rules.ALWAYS_FULL * span.symptoms.intervals)
-                else "arrivals"
-            )
+            self._counted = "completions" if _hides_arrivals(span) else "arrivals"
             state.checked += 1
             if not state.reference:
                 self._learn(now)
             elif state.workers is not None and state.checked <= CHECK_TAKES:
                 state.workers = span.workers
-                state.obstacle = "The number of workers is being checked; give `workers`."
             elif obstacle := self._weigh(newest, state.reference, now):
                 state.obstacle = obstacle
-            elif (
-                newest.workers_guessed
-                and self._sums.firing
-                and not self._alarm.episode
-                and (span.workers != state.workers or state.checked > CHECK_HOLDS)
-            ):
+            elif newest.workers_guessed and self._must_check(span.workers):
                 state.workers, state.checked = span.workers, 0
+                state.obstacle = "The number of workers is being checked; give `workers`."
                 self._use(state.reference)
                 return True
             else:
                 self._follow(now, span.seconds)
         return False
+
+    def _must_check(self, workers: float | None) -> bool:
+        """Whether an alarm is about to fire on a guessed number of workers that was not checked lately."""
+        is_checked = workers == self._state.workers and self._state.checked <= CHECK_HOLDS
+        return self._sums.firing and not self._alarm.episode and not is_checked
 
     def _weigh(self, newest: ImputedStretch, reference: Reference, now: float) -> str:
         """Give the CUSUMs the stretch's evidence, or say why there is none."""
@@ -234,7 +227,13 @@ class CountsDetector(Detector[CountsDriftState]):
         mean = self._state.reference.figures[description.MEAN]
         least = math.sqrt(2 * self._threshold(BLOCK_SERVICE_TIMES * mean.seconds)) * mean.error
         no_shape = "" if self._scores else "Only the mean is watched: the reference has no shape."
-        return self._too_short(least, self._min_change) or no_shape
+        return f"{no_shape} {self._too_short(least, self._min_change)}".strip()
+
+
+def _hides_arrivals(span: Span) -> bool:
+    """With `busy` as the only gauge, the line that grows behind a full pool is unseen."""
+    is_full = span.symptoms.full > rules.ALWAYS_FULL * span.symptoms.intervals
+    return bool(span.signal and span.signal.gauge == "busy" and is_full)
 
 
 def _totals(span: Span) -> Totals:

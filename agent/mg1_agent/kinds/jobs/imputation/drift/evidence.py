@@ -98,8 +98,11 @@ class Scores:
         self._coefficients -= shape @ BASIS @ self._coefficients  # the splines add up to 1
         scores = BASIS @ self._coefficients
         self._most_variance = MOST_VARIANCE * shape @ scores**2
-        self._penalty = np.maximum(np.log(shape @ np.exp(scores)) / (shape @ scores**2), 0.5)
-        """What is taken off for each unit of variance: over a half for a score with a long right tail."""
+        tolerated = [stretched(shape, (1 + min_change) ** power) @ scores for power in (-0.5, 0.5)]
+        gains = np.max([np.log(shape @ np.exp(scores)), *tolerated], axis=0)
+        self._penalty = np.maximum(gains / (shape @ scores**2), 0.5)
+        """What is taken off for each unit of variance. It is over a half where a score has a long right tail,
+        or where the score would otherwise gain from jobs that have all moved by half of `min_change`."""
 
     def sums(self, imputation: Imputation) -> Sums:
         chains = imputation.blocks.mean(axis=1)
