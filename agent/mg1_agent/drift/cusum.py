@@ -20,28 +20,29 @@ import numpy as np
 from mg1_agent.arrays import Bools, Floats
 
 TRIES_A_STEP = 0.2
-"""With no change, a CUSUM passes h at most so many times in e^h steps. For normal steps of variance σ² the
-number is ν(σ)²σ²/2, with Siegmund's correction ν for the overshoot, and this is its largest value."""
+"""With no change, a CUSUM passes the threshold h at most this many times in e^h steps. For normal steps of
+variance σ² the number is ν(σ)²σ²/2, with Siegmund's correction ν for the overshoot, and this is its largest
+value."""
 LEAST_THRESHOLD = 4.0
-"""Under this, an alarm would say nothing, however many false ones are allowed."""
+"""Under this threshold an alarm would mean nothing, however many false ones are allowed."""
 MOST_A_STEP = 0.51
-"""Of the threshold: no incident within one step can fire by itself, and two steps can."""
+"""One step adds at most this share of the threshold, so one step cannot fire the alarm, and two can."""
 MOST_LEAD = 0.5
-"""Of the threshold: how far a sum may run ahead of its level, so that any rival can soon pull it down."""
+"""A sum may run ahead of its level by this share of the threshold, so any rival can soon pull it down."""
 NEAR = 1 / 4
-"""Of the threshold: a CUSUM this high would soon fire again, so it keeps the set firing."""
+"""A CUSUM at this share of the threshold may soon fire again, so it keeps the alarm firing."""
 CLEARANCE = 12.0
 """A change that goes on clears in about one of e^CLEARANCE dips."""
 LEAST_STEADINESS, MOST_STEADINESS = 0.1, 1.5
-"""True log-likelihood ratios have a steadiness of 1. A few steps that happen to be alike show far more."""
-LUCK = 1.5
+"""True log-likelihood ratios have a steadiness of 1. A few steps may show far more or less by chance."""
+LUCK = 0.75
 """A CUSUM at its peak has been lucky, so its rise counts as this many standard errors less."""
 FALLING = 2.5
-"""A CUSUM within this of its peak has not begun to fall."""
+"""The alarm resolves only when every raised CUSUM has fallen this far from its peak."""
 
 
 def threshold_for(false_alarms: float, step: float, changes: float) -> float:
-    """The threshold at which CUSUMs of so many changes fire once in `false_alarms` seconds, or less often.
+    """The threshold at which CUSUMs of this many changes fire once in `false_alarms` seconds, or less often.
 
     `step` is the mean number of seconds from one update to the next.
     """
@@ -52,7 +53,7 @@ class Cusum(msgspec.Struct, frozen=True):
     """One CUSUM as it is stored."""
 
     sums: tuple[float, ...] = ()
-    """Against each rival."""
+    """It has one sum against each rival."""
     age: int = 0
     """The steps since its level was zero."""
     onset: float = 0.0
@@ -68,7 +69,7 @@ class Cusum(msgspec.Struct, frozen=True):
 class CusumsState(msgspec.Struct, frozen=True):
     firing: bool = False
     cusums: dict[str, Cusum] = {}
-    """By name. Those that are missing are zero."""
+    """The CUSUMs by name. Those that are missing are zero."""
 
 
 class Cusums:
@@ -97,7 +98,7 @@ class Cusums:
 
     @property
     def longest_age(self) -> int:
-        """No change is thought to have begun more than so many steps ago."""
+        """No change is thought to have begun more than this many steps ago."""
         return int(self._age[self._age.argmax()])
 
     def passed(self, among: Bools) -> Bools:
