@@ -29,7 +29,7 @@ class Figure(NamedTuple):
 
 
 Figures = Mapping[str, Figure]
-"""By `MEAN` and the names in `QUANTILES`. Any may be missing."""
+"""The keys are `MEAN` and the names in `QUANTILES`. Any may be missing."""
 
 
 class Suspect(NamedTuple):

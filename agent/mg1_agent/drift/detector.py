@@ -60,7 +60,7 @@ class DetectorState(msgspec.Struct, kw_only=True):
 
     samples: int = 0
     seconds: float = 0.0
-    """Both count from when learning began."""
+    """This and `samples` count from when learning began."""
     obstacle: str = ""
     """While learning, why it takes longer than was set. After that, why the detector is paused."""
     events: list[DriftEvent] = []
@@ -75,7 +75,7 @@ class Finding(NamedTuple):
 
     before: Figures
     after: Figures
-    """Of the jobs since the onset; empty if they are too few."""
+    """The figures of the jobs since the onset; empty if they are too few."""
     suspect: Suspect
     onset: float
     traffic: Traffic | None = None

@@ -49,7 +49,7 @@ _NO_KEY = -1
 _JUST_UNDER = 1 - 1e-8
 """Jobs of a round size lie on the edge between two cells. This sends them all to one side."""
 _WILD_RISE = 64
-"""In sampling intervals. After such a rise a reading that repeats itself is stuck, not balanced by jobs."""
+"""After a rise of this many sampling intervals, a reading that repeats itself is stuck."""
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ class Pairs:
     """The work that arrived in a screened pair (X_k), in sampling intervals; 0 within the resolution."""
     counted: Bools
     keys: Ints
-    """As `estimators.counts.pair_keys` gives them, where `counted`; -1 elsewhere."""
+    """The keys from `pair_counts.pair_keys` where `counted`, and -1 elsewhere."""
     marks: NDArray[np.uint8]
     """Each is under `MARKS`. A window keeps the number of each, for `checks.check`."""
 
@@ -78,7 +78,7 @@ class Carry(msgspec.Struct, frozen=True):
     time: float | None = None
     work: float = 0.0
     key: int = _NO_KEY
-    """Of the last pair, not yet released."""
+    """The key of the last pair, which is not yet released."""
     leapt: bool = False
     """The last pair rose by `_WILD_RISE`."""
     suspect: bool = False

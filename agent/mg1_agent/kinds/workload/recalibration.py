@@ -37,15 +37,15 @@ HISTORY = SPAN + BLOCK
 """How far back samples may be read again, with the block that leads up to them."""
 
 _SETTLING = 2 * BLOCK
-"""An epoch's first checkpoint."""
+"""An epoch has its first checkpoint after this many samples."""
 _LEAST_BUSY, _ENOUGH_BUSY = 16, 500
-"""Numbers of samples with a backlog: that are worth a new calibration, and that make it firm."""
+"""This many samples with a backlog are worth a new calibration, and this many make it firm."""
 _NOISIER = 4
 """A single block's resolution may be off by less than this factor."""
 _UNSURE_SPACING = 16 * BLOCK
-"""Between checkpoints, while the calibration refuses or rests on too few samples of a busy queue."""
+"""The samples between checkpoints while the calibration refuses or rests on too few busy samples."""
 _FIRM_REFUSAL = 8 * BLOCK
-"""Samples that were refused among so many are not taken later for being a minority."""
+"""A refusal that rests on this many samples stands, even if they later become a minority."""
 _NEGLIGIBLE, _SAME_INTERVAL = 0.002, 0.03
 """Shares by which the interval may move while entries stay comparable."""
 _UNDECIDED = {Status.TOO_FEW_SAMPLES, Status.TOO_FEW_JOBS, Status.DRAIN_RATE_UNKNOWN, Status.TOO_NOISY}

@@ -19,9 +19,9 @@ from mg1_agent.kinds.workload.running_sum import RunningCounts, RunningSum
 EXACT_SAMPLES = 1 << 20
 """A growing window has exact stages up to this size."""
 _BLOCKS = 8
-"""Beyond that it has at least so many blocks, which keeps the split between 3/8 and 1/2 of it."""
+"""A larger window has at least this many blocks, which keeps the split between 3/8 and 1/2 of it."""
 _MANY_INCREMENTS = 8192
-"""Among more, wider bins change nothing that shows, and make the inversion cheaper."""
+"""With more increments than this, wider bins change nothing that shows, and make the inversion cheaper."""
 
 
 def split_of(start: int, end: int) -> int:
@@ -85,7 +85,7 @@ class ExactStages:
         return increments.decode(histogram.keys, histogram.numbers.astype(np.float64), width)
 
     def _past_screened(self, position: int, number: int, limit: int) -> int:
-        """Where a walk from `position` towards `limit` has passed so many screened entries."""
+        """Where a walk from `position` towards `limit` has passed this many screened entries."""
         reach = 4 * number + 64
         while True:
             if limit >= position:

@@ -19,7 +19,8 @@ LOOK_BACK = 4
 INTERVAL_CHANGE = 0.08
 """A block's usual step moves by less than this share through jitter alone."""
 _SURE = 5.0
-"""In standard errors, since every block of every queue is tested."""
+"""A block is suspect at this many standard errors. It is high because every block of every queue is
+tested."""
 _FACTOR = 3
 """Traffic seldom moves a share so far from one block to the next."""
 

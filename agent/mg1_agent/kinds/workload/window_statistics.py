@@ -22,11 +22,11 @@ from mg1_agent.settings import Source
 from mg1_agent.stream.packed_tape import PackedTape
 
 _MUCH_LEFT_OUT = 0.2
-"""One change of calibration costs a window of the default size far less."""
+"""A window warns if this share of it was left out. One change of calibration costs a default one far less."""
 _MANY_HIDDEN, _FEW_JOBS = 0.04, 10
 """A share of the jobs that moves the mean by as much, and a number that proves nothing."""
 _FEW_INCREMENTS = 2048
-"""Among fewer, a single increment weighs enough for its place within its bin to show."""
+"""With fewer increments than this, each weighs enough for its place within its bin to show."""
 
 
 @dataclass

@@ -18,29 +18,30 @@ from mg1_agent.stream.interval import LEAST_REGULAR, SHORTEST, find_interval
 RATE_TOLERANCE = 0.01
 """A configured drain rate that is further than this from the measured one is refused."""
 _FEWEST_STEPS = 30
-"""Fewer prove nothing."""
+"""A diagnosis needs this many steps, because fewer prove nothing."""
 _MOST_SATURATED = 0.15
-"""Of the busy steps. With fewer at the top, an estimate with a warning is still of use."""
+"""While at most this share of the busy steps is at the ceiling, an estimate with a warning is of use."""
 _NEARLY_ALL, _STRAY = 0.95, 0.02
 """Shares that leave room for glitches and late samples."""
 _MOST_TIES, _FEW_TIES = 0.05, 5
 """A share and a number of steps without elapsed time. Fewer may be messages that were received together."""
 _MOST_EARLY = 0.2
-"""Of the steps. Jitter makes none so short, and samples taken at random events make two in five."""
+"""This share of the steps may come early. Jitter makes none, and sampling at random events makes 40%."""
 _TWO_TICKS, _TICK_APART = 2.5, 1.3
 """A coarse clock gives steps of k and k + 1 ticks. From k = 4 on they are regular, and harm no check."""
 _SAME_LENGTH, _SAME_FALL = 1e-3, 0.1
-"""Shares. A clock's ticks are exact, and falls that lasted as they seem would differ by 30% or more."""
+"""Steps count as alike within these shares. A clock's ticks are exact, and falls that lasted as long as they
+seem would differ by 30% or more."""
 _STILL_SPREAD = 2.5
 """Five standard errors of a count of steps, each of which has a deviation of at most a half."""
 _OFTEN_STILL = 0.1
-"""Of the busy steps. Jobs of varied sizes balance the drain far more seldom."""
+"""A gauge is stuck if this share of the busy steps shows no change. Jobs seldom balance the drain exactly."""
 _COUNT_RISE, _BATCH_RISE, _POOL_RISE = 2, 12, 50
 """The largest usual rise of a count: where a steady fall shows, where none does, and where none can."""
 _CANNOT_EMPTY = 3.5
-"""In intervals: a backlog that outlasts three steps."""
+"""A backlog of this many sampling intervals cannot run empty within three steps."""
 _MOST_OF_IT, _MOST_GLITCHES = 0.9, 0.01
-"""A fall that undoes so much of a rise is a wild reading's. More than that share cannot all be glitches."""
+"""A fall that undoes this much of a rise is a wild reading's. More than that share cannot all be glitches."""
 _UPPER_QUARTILE, _SMOOTH = 0.75, 0.15
 """Neighbouring steps of a workload differ as much as any two; those of an average, by this share or less."""
 

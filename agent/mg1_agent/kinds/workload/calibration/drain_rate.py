@@ -20,7 +20,7 @@ _NARROW = 1 / 16
 _STRETCH = 256
 """The number of falls from which the rate at one time is judged."""
 _MOST_STRETCHES = 5
-"""So many earlier stretches, evenly spread, are compared with the last."""
+"""At most this many earlier stretches, evenly spread, are compared with the last."""
 _MOST_WANDER = 0.05
 """A rate that moves by less than this share wanders, as a real server's does; more is a change."""
 _NARROW_IF_RARE, _SHARP, _COMMON = _NARROW / 8, _NARROW / 16, 0.05
@@ -28,7 +28,7 @@ _NARROW_IF_RARE, _SHARP, _COMMON = _NARROW / 8, _NARROW / 16, 0.05
 _FLOAT_ERROR, _MARGIN = 1e-10, 1.01
 """Relative: what a sender's arithmetic does to a slope, and room for that at the edge of a rounding error."""
 _GLITCHES, _WILD = 0.002, 4
-"""Up to this share of the falls may be too fast. One of so many times the fastest is a wrong reading."""
+"""Up to this share of the falls may be too fast. One of this many times the fastest is a wrong reading."""
 _FEWEST, _EXPECTED, _WELL_SEEN = 3, 12, 50
 """Numbers of steps: that give a spread, that are never all missing by chance, and that no rare job makes."""
 _AFTER_CHANGE = 1 / 4
@@ -36,11 +36,13 @@ _AFTER_CHANGE = 1 / 4
 _CENTRES, _PARTS, _MOST_TRIES, _CENTRINGS = 16, 8, 12, 3
 """The effort of the search. Most centres lie among the fastest falls, where the peak must be."""
 _REACHES = np.array([-65, -3, -1, 1])
-"""In half-widths from a centre: the start of a long empty stretch, of the next window, and its own edges."""
+"""Offsets from a window's centre, in half-widths: the start of a long empty stretch below it, the start of
+the window below it, and its own two edges."""
 _TOWERING, _BY_CHANCE, _ABOVE = 3, 20, 0.1
-"""A peak holds so many times the window below and so many steps more, and at most this share lies above."""
+"""A peak holds at least 3 times the steps of the window below it plus 20, and at most a tenth as many lie
+above it."""
 _TAILS = 1.5
-"""The narrowest window that is a peak cuts off the tails of the noise; one so much wider holds them."""
+"""The narrowest window that is a peak cuts off the tails of the noise; one this much wider holds them."""
 _CLEARLY, _PULL = 6, 1 / 6
 """Standard errors by which a rate exceeds zero; and the mean's shift, in widths, for as many tiny jobs."""
 _DILUTED, _STRONG = 0.1, 0.3

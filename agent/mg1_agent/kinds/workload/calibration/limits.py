@@ -10,17 +10,18 @@ from mg1_agent.kinds.workload.calibration.steps import Steps, rank_value
 MOST_STILL = 1 / math.e
 """The largest chance that Poisson arrivals bring exactly the work that one interval drains."""
 _ENOUGH_MISSING, _ENOUGH_RETURNS = 12, 20
-"""None of 12 expected jobs comes with chance 6e-6, and 20 returns to the top are more than one spell."""
+"""A ceiling needs this many missing jobs and returns to the top. That none of 12 expected jobs comes has a
+chance of 6e-6, and 20 returns are more than one busy spell."""
 _UNLIKELY, _FOR_EVER = 1e-4, 1e9
 """The chance of a standstill that counts as frozen; and a length that keeps stored numbers small."""
 _FEWEST_STEPS, _RARE = 100, 0.01
-"""The largest rise in so many steps stands for a long job."""
+"""The largest rise in this many steps stands for a long job."""
 _WILD = 10
-"""A top so many times the next value is no level that jobs have reached."""
+"""A top this many times the next value is no level that jobs have reached."""
 _LEAST_VISITS, _FAVOURED = 5, 4
-"""A saturated gauge's top is visited so often, plus so many times as often as the value under it."""
+"""A saturated gauge's top is visited so often, plus this many times as often as the value under it."""
 _NEARBY = 4
-"""In long jobs under the top: the levels whose traffic is like that at the top."""
+"""Levels within this many long jobs of the top are taken to have the same traffic as the top."""
 _FLOAT_ERROR = 1e-9
 """Relative. A job that just reaches the top has not passed it."""
 

@@ -7,21 +7,22 @@ import msgspec
 from mg1_agent.findings import Refusal
 
 ROUNDING_REACH = 1.5
-"""In quanta: one for the rounding of two readings, and a half for spreading them over their quantum."""
+"""Rounding moves an increment by up to this many quanta: one for the two readings, and a half for spreading
+them over their quantum."""
 STILL_BY_CHANCE = 8
-"""Arrivals balance the drain in so many intervals in a row with a chance of at most 1 in 3,000."""
+"""Arrivals balance the drain in this many intervals in a row with a chance of at most 1 in 3,000."""
 _SAME = 0.01
 """Intervals and rates within this share of each other are the same to every estimate."""
 _BEYOND_NOISE = 1.5
 """Noise reaches a little further than any record has shown."""
 _UNSEEN_SLIP = 1 / 8
-"""Of the resolution: what another drain rate may add to an increment, and leave it hidden."""
+"""Another drain rate may add this share of the resolution to an increment and leave it hidden."""
 _FINER, _COARSER = 1 / 1.5, 1.2
 """A resolution that is too coarse only hides jobs, but one that is too fine invents them."""
 _SAME_QUANTUM, _SAME_CEILING, _SAME_MEMORY, _SAME_LEVEL = 1.1, 1.05, 3, 1.1
 """Factors by which these differ between calibrations of one unchanged queue."""
 _SAME_RESTLESSNESS = 0.015
-"""So much moves a bound on the CDF by about a hundredth."""
+"""This much moves a bound on the CDF by about a hundredth."""
 
 
 class Traffic(msgspec.Struct, frozen=True):
@@ -66,7 +67,7 @@ class Calibration(msgspec.Struct, frozen=True):
     """The resolution covers many tiny increments, which may be either stalls of the server or jobs."""
     traffic: Traffic = Traffic()
     digits: int = 0
-    """Readings have so many significant digits, and `quantum` is their largest usable step; 0 if not."""
+    """Readings have this many significant digits, and `quantum` is their largest usable step; 0 if not."""
 
     @property
     def glitch(self) -> float:

@@ -19,7 +19,7 @@ from mg1_agent.kinds.workload.calibration.steps import SURE, Steps, rank_value
 FINEST = 1e-7
 """The resolution of perfect samples, in sampling intervals."""
 MOST_UNPROVEN_NOISE = 0.25
-"""In sampling intervals. Where no steady fall shows, a larger negative increment is not put down to noise."""
+"""Where no steady fall shows, a negative increment of over this many sampling intervals is not noise."""
 _FEWEST, _CROWD = 3, 10
 """Numbers of increments: that have a median, and that are more than stragglers."""
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
@@ -35,11 +35,11 @@ _OF_PEAK = 0.75
 _GAP = 1.5
 """Two values that are this factor apart, with none between, belong to different crowds."""
 _UNSEEN_TAIL, _ONE_IN = 1.1, 100
-"""Noise goes this factor beyond the deepest seen, but not past twice what one in so many reaches."""
+"""Noise goes this factor beyond the deepest seen, but not past twice what one in this many reaches."""
 _MOST_WIDENING, _ALIKE = 2.5, 3
 """Factors: how far the resolution may move into a gap, and how much noise varies from spell to spell."""
 _STALL_OCTAVES, _JOB_OCTAVES = 6, 8
-"""Stalls end within so many octaves of the noise, and jobs spread over no more than so many."""
+"""Stalls end within this many octaves of the noise, and jobs spread over no more than this many."""
 _UNDER_EVEN, _FIRST_HALF, _OVER_DIP = 0.75, 0.4, 1.25
 """Even jobs grow as the first power of size and put 0.41 of an octave in its lower half; stalls thin out."""
 

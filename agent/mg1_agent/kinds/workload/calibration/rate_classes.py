@@ -20,7 +20,8 @@ from mg1_agent.kinds.workload.estimators.pair_counts import RATE_CLASSES
 CLASSES_PER_OCTAVE, _CLASS_OF_ONE_JOB = 4, 48
 """Rates within a class differ by a fifth, and the classes span 1/4,000 to 13 jobs an interval."""
 _MEMORIES, _NEIGHBOURS = 4 * 2.5 ** np.arange(9), 7
-"""In pairs, from a burst to a third of a calibration; and a factor that spans two of them each way."""
+"""The memories that are tried, in pairs, from a burst to a third of a calibration; and a factor that spans
+two of them each way."""
 _LAGS = 4
 """Dependence that lasts longer is within reach of the shortest memory."""
 _MATERIAL_CORRELATION, _MATERIAL_RESTLESSNESS = 0.035, 0.06
@@ -28,17 +29,19 @@ _MATERIAL_CORRELATION, _MATERIAL_RESTLESSNESS = 0.035, 0.06
 _START_GROUPS = 8
 """Pairs that may empty are grouped by eighths of an interval, within which their activity hardly differs."""
 _STEADY_BAND, _STEADY_PAIRS = 0.55, 200
-"""In octaves: seven standard errors of an average that is good to 5%, which takes so many pairs' worth."""
+"""Steady traffic keeps its average within this many octaves. That is seven standard errors of an average that
+is good to 5%, which takes this many pairs."""
 _FEWEST_PAIRS = 20
 """Fewer, or fewer active ones, show no pattern."""
 _JITTER = 0.01
-"""In intervals. Less moves no pair's activity."""
+"""Jitter of under this share of an interval changes no pair's activity."""
 _TINY = 1e-12
 """Keeps a divisor or a logarithm from zero."""
 _SINGLY, _CROWDED, _SATURATED = 0.5, 1.3, 1.8
-"""In jobs an interval: few pairs hold two; most active ones do; and five in six are active."""
+"""At these numbers of jobs an interval, few pairs hold two jobs; most active pairs do; and five pairs in six
+are active."""
 _MOST_TYPICAL = 4
-"""One long job is not many jobs: a pair's work counts for at most so many typical ones."""
+"""One long job is not many jobs: a pair's work counts for at most this many typical ones."""
 
 
 def activity_of(start: Floats, gain: Floats, traffic: Traffic) -> Floats:

@@ -1,4 +1,4 @@
-"""How finely the readings are written: in fixed steps, to so many significant digits, or as floats.
+"""How finely the readings are written: in fixed steps, to this many significant digits, or as floats.
 
 A fixed step shows as a number of which all readings are multiples. With significant digits the step grows
 tenfold in each decade, so a pair's resolution depends on its level, and pairs at a level where the step
@@ -15,25 +15,26 @@ from mg1_agent.kinds.workload.calibration.steps import Steps, rank_value
 _FLOAT_ERROR = 16 * 2.0**-52
 """Relative. A sender's own arithmetic costs a reading a few of its last bits."""
 _ENOUGH = 2048
-"""So many readings show how they are written."""
+"""This many readings are enough to show how they are rounded."""
 _EXACT, _DECIMAL, _CLOSE, _ROUGH = 1e-7, 1e-5, 1e-3, 0.02
-"""In steps, how far from a multiple a value may be: for a step that is known, long, fitted or guessed."""
+"""A value is a multiple of a step within these shares of the step, for a step that is known, has many digits,
+is fitted, or is only guessed."""
 _MOST_DIGITS = 6
 """More are as fine as single precision, and treated like it."""
 _WITNESSES = 8
-"""So many distinct readings with a coarse step, and so many with a finer, show that it is not fixed."""
+"""This many distinct readings with a coarse step, and as many with a finer one, show that the step varies."""
 COARSEST = 0.5
-"""Of one interval's drain. Readings in larger steps hide most jobs."""
+"""Readings that are rounded to more than this share of one interval's drain hide most jobs."""
 _WILD = 100
-"""A reading so many times the ninth decile is a glitch, and says nothing of the format."""
+"""A reading this many times the ninth decile is a glitch, and says nothing of the format."""
 _FEW_JOBS, _FEW_VALUES = 10, 12
-"""Fewer may all be round by chance."""
+"""Fewer jobs or distinct values than these may all be round by chance."""
 _CLEAR = 1000
-"""A gap of so many float errors is a true difference between two values."""
+"""A gap of this many float errors is a true difference between two values."""
 _SMALLEST, _LARGEST = 64, 16
 """The smallest gaps are a few steps each, and the largest values have the coarsest last digit."""
 _REFINEMENTS = (3.5, 100, 1e4)
-"""A step fitted to values of up to so many steps is good enough to count the steps in the next."""
+"""A step fitted to values of up to this many steps is good enough to count the steps in the next."""
 _NEARLY_ALL, _OVER_MEDIAN = 0.95, 1.5
 """Glitches may be off the step. A step above the median reading would make most readings zero."""
 _SINGLE_DIGITS = 9
@@ -95,7 +96,7 @@ def gains_a_digit(start: Floats, drained: float, digits: int) -> Bools:
 
 
 def last_digit(readings: Floats, digits: int) -> Floats:
-    """The step of each reading that has so many significant digits; 0 for a reading of 0."""
+    """The step of each reading that has this many significant digits; 0 for a reading of 0."""
     with np.errstate(divide="ignore"):
         return np.asarray(10.0 ** (np.floor(np.log10(readings) + _EXACT) + 1 - digits))
 

@@ -9,7 +9,7 @@ import numpy as np
 from mg1_agent.arrays import Bools, Floats
 
 SURE = 4.0
-"""In standard errors: chance goes so far once in 30,000 times."""
+"""A finding is sure at this many standard errors, which chance reaches once in 30,000 times."""
 
 
 @dataclass(frozen=True)

@@ -11,11 +11,11 @@ from mg1_agent.arrays import Floats
 
 SHORTEST_RUN = 4
 SPLITS = ((2, 0.3), (4, 0.3), (4, 0.05))
-"""From the shortest runs up: how many make the next longer run, and the chance that their rates differ."""
+"""For each length of run, from the shortest: how many make a longer run, and the chance that they differ."""
 HIGHEST_RATE, HIGHEST_FACTOR = 3.0, 5
-"""The grid reaches so many jobs an interval, or so many times the reference's if that is more."""
+"""The grid reaches this many jobs an interval, or this many times the reference's if that is more."""
 FINEST_STEP, MOST_STEPS = 0.15, 20
-"""In the square root of the rate, whose standard error in a run of 32 pairs is about 0.1."""
+"""The grid is even in the square root of the rate, whose standard error in 32 pairs is about 0.1."""
 
 
 def rate_grid(usual: float) -> Floats:

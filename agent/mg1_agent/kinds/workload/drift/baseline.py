@@ -25,11 +25,11 @@ class Baseline:
     log_ratios: LogRatios
     figures: Figures
     curve: Floats
-    """Rows: the fields of a `CdfPoint`."""
+    """Each row has the fields of a `CdfPoint`."""
     long_job: float
     """Seconds within which nine jobs in ten end."""
     rate: Figure
-    """Jobs in a sampling interval."""
+    """The arrival rate, in jobs for each sampling interval."""
 
 
 def baseline_of(reference: Reference, settings: DriftSettings) -> Baseline | Refusal:

@@ -16,7 +16,7 @@ from mg1_agent.kinds.workload.drift.chances import Chances
 STRENGTH = 0.8
 """The full correction would overshoot for slow flicker, part of which the posterior has followed already."""
 LEAST_INFORMATION = 0.25
-"""Of a screened pair's. Pairs that show less of the rate would guess wildly, so their guesses are shrunk."""
+"""A pair's guess of the rate is shrunk if it has under this share of a screened pair's information."""
 
 
 class BurstCorrection:

@@ -26,9 +26,9 @@ from mg1_agent.kinds.workload.estimators.pair_counts import (
 )
 
 GROUP: Ints = np.r_[GROUP_OF_ROW, START_GROUPS]
-"""Of each row of a key. Screened pairs are the last group."""
+"""The group of each row of a key. Screened pairs are the last group."""
 MOST_CELLS = (20, *[12] * (START_GROUPS - 1), 40)
-"""By group. Finer cells would shorten the delay for a change of scale by 1%, in 60% more memory."""
+"""The most cells in each group. Finer cells would shorten the delay by 1%, in 60% more memory."""
 PRIOR_STARTS = 5.0
 """Pairs added to each row, so that a group which the reference never saw still has a mix."""
 _WIDEST_BLUR = PER_OCTAVE // 2
@@ -64,7 +64,7 @@ class Cells:
         bounds = [np.r_[-CELLS // 4, upper, CELLS * 5 // 4] for upper in self._uppers]
         self._bounds = np.concatenate([b + group * _GROUP_SPAN for group, b in enumerate(bounds)])
         self.group: Ints = np.repeat(np.arange(len(bounds)), [len(b) for b in bounds])
-        """Of each cell."""
+        """The group of each cell."""
         self.firsts: Ints = np.flatnonzero(np.diff(self.group, prepend=-1))
         """The first cell of each group."""
 

@@ -56,7 +56,7 @@ class Change:
     """What an alert says while there are too few jobs to give figures."""
     apply: Callable[[Law], Floats]
     factor: float | None = None
-    """Where the change only multiplies every service time: by about how much."""
+    """The typical factor, for a change that only multiplies every service time."""
     share: float = RARE_SHARE
     """Its part of the false alarms allowed. The commonest changes get the most, and so fire soonest."""
     lengthens: bool = False
@@ -75,7 +75,7 @@ class Sensitivity:
     false_alarms: float
     interval: float
     burst_floor: float = 0.0
-    """By how much bursts like the reference's make jobs seem longer. They come and go with the traffic."""
+    """The share by which bursts like the reference's make jobs seem longer. It varies with the traffic."""
 
     @classmethod
     def of(cls, settings: DriftSettings, reference: Calibration) -> Self:
@@ -96,7 +96,7 @@ class Sensitivity:
 
     @property
     def thresholds(self) -> Floats:
-        """For each change."""
+        """The threshold of each change."""
         total = sum(change.share for change in self.changes)
         return np.array(
             [threshold_for(self.false_alarms, BLOCK * self.interval, total / c.share) for c in self.changes]

@@ -33,8 +33,8 @@ from mg1_agent.settings import DriftSettings
 RECORD_MEMORY = 64
 """The blocks among which a ceiling is looked for."""
 DRAIN_EVIDENCE = 0.3
-"""Of the threshold: what a block that shows the drain rate says for or against a change of it. The rate is
-measured and not inferred, so four such blocks fire whatever the threshold is."""
+"""A block that shows the drain rate adds or takes this share of the threshold. The rate is measured and not
+inferred, so four such blocks fire the alarm whatever the threshold is."""
 DRAIN_JUMP = 0.02
 """A drain rate that moves by this share within a block has made jobs of that block's quiet pairs."""
 LEAST_READABLE = BLOCK / 10

@@ -40,7 +40,7 @@ SPARE = 1.01
 
 class StoredEpisode(Episode, frozen=True):
     checkpoint: Checkpoint | None = msgspec.field(default=None, name="footing")
-    """As it was when the samples last passed the sender's checks."""
+    """The comparison as it was when the samples last passed the input checks."""
 
 
 class DriftState(DetectorState, kw_only=True):

@@ -19,21 +19,21 @@ from mg1_agent.arrays import Floats
 from mg1_agent.kinds.workload.calibration import Calibration
 
 WIDEST_BAND = 0.4
-"""In noisier samples, the falls do not show a change of rate."""
+"""Where the noise exceeds this share of an interval, the falls do not show a change of the drain rate."""
 POOL = 2_048
 """The most speeds that wait for a cluster: enough where one busy pair in 50 has no job."""
 FAR_FASTER = 2.0
-"""Beside a rate so many times the reference's, falls at the reference's pass for pairs with a job."""
+"""Beside a rate this many times the reference's, falls at the reference's pass for pairs with a job."""
 ENOUGH_TO_DOUBT, ENOUGH_TO_NUDGE, ENOUGH_TO_MOVE = 4, 16, 40
 """Numbers of falls in a cluster: to leave a block out, to refine the rate, and to believe a slower one."""
 CONFIRMING = 1 / 5
 """The least share of a block's falls that are at the rate. Under it, they may be pairs with a job."""
 FINE = 1 / 8
-"""Of the band: a shift of the rate that turns no quiet pair into a job."""
+"""A shift of the rate by this share of the noise band turns no quiet pair into a job."""
 NOISE_REACH = 12
-"""In bands. A fall that is faster still is a glitch or another rate, and not noise."""
+"""A fall that is more than this many noise bands too fast is a glitch or another rate, and not noise."""
 STANDS_OUT, FASTEST, FASTEST_IF_SLOW = 2, 10, 30
-"""A cluster holds so many times the falls just below it, and of all above it."""
+"""A cluster holds this many times the falls just below it, and of all above it."""
 SLOW = 0.55
 """Under this speed, two jobs of the size that would explain a cluster outlast the interval."""
 TOO_NOISY, NOISE_MEMORY = 1.5, 0.75

@@ -12,7 +12,7 @@ from mg1_agent.kinds.workload.calibration.diagnosis import NEVER_FALLS
 from mg1_agent.kinds.workload.drift.blocks import BLOCK
 
 CHECKED = 4 * BLOCK
-"""Twice the fewest blocks that can fire the alarm."""
+"""This many samples are checked, which is twice the fewest that can fire the alarm."""
 _FAULTS = {
     Status.JOB_COUNT,
     Status.STANDS_STILL,

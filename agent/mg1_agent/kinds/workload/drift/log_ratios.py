@@ -32,13 +32,13 @@ from mg1_agent.kinds.workload.estimators.likelihood import LikelihoodEstimate
 RIVALS = 3
 """The reference, and the reference with all service times a little shorter or a little longer."""
 LEAST_CHANCE = 1e-6
-"""No pair rules a rate out."""
+"""Every pair has at least this chance at every rate, so that no single pair rules a rate out."""
 BATCHES = (1, 3, 8)
 """The numbers of blocks over which the reference's sums are compared with the model's variance."""
 MOST_HANDICAP = 10.0
-"""In units of v. A change with this much can never fire, and more would only risk overflow."""
+"""A change with a handicap of this many times v can never fire, and more would only risk overflow."""
 CHANCE_BIAS = 2.0
-"""In standard errors. A bias beyond this is a fault of the model."""
+"""A bias of more than this many standard errors is a fault of the model."""
 SHAPE_MATTERS = 0.7
 """A change of shape is looked for if it moves some quantile by this share of `min_change`."""
 BLOCKS_AT_ONCE = 64

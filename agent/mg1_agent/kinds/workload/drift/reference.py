@@ -24,7 +24,7 @@ from mg1_agent.kinds.workload.estimators.pair_counts import EDGES, START_ROWS, f
 from mg1_agent.kinds.workload.pairs import MARKS, Carry, pair_up
 
 LARGEST_PART = 10_240
-"""Samples are kept raw only until there are so many to calibrate on."""
+"""Samples are kept raw only until there are this many to calibrate on."""
 MOST_BLOCKS = 8_192
 """A million pairs are reference enough: of more, the latest are kept."""
 WOBBLE = 0.025
@@ -36,9 +36,9 @@ MOST_ASTRAY = 1 / 20
 SAME_INTERVAL, SAME_RATE = 0.05, 0.005
 """The shares by which a part may differ from those before it, and still be read as they were."""
 FAR_BUSIER = 10
-"""A part with so many times the jobs of all before it is the better one to calibrate on."""
+"""A part with this many times the jobs of all before it is the better one to calibrate on."""
 FEWEST_JOBS, ENOUGH_JOBS, SAMPLES_A_JOB = 100, 1_000, 20
-"""A reference needs a job in so many samples. 100 show a doubling, and 1,000 a change of a fifth."""
+"""A reference needs a job in this many samples. 100 show a doubling, and 1,000 a change of a fifth."""
 LEAST_QUIET = 0.1
 """A block's jobs can be counted only if at least this share of its screened pairs has no arrival."""
 _UNSTEADY = Refusal(
@@ -59,7 +59,7 @@ class Reference(msgspec.Struct, frozen=True):
 
 
 def part_size(samples: int) -> int:
-    """The size of the equal parts in which a reference of so many samples is taken in."""
+    """The size of the equal parts in which a reference of this many samples is taken in."""
     return math.ceil(samples / math.ceil(samples / LARGEST_PART))
 
 

@@ -11,4 +11,4 @@ ESTIMATORS: dict[str, Callable[[], Estimator]] = {
     "two-stage": TwoStage,
     "one-stage": OneStage,
 }
-"""By the names in `settings.ESTIMATOR_NAMES`."""
+"""The keys are the names in `settings.ESTIMATOR_NAMES`."""

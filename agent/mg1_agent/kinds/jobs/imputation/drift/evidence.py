@@ -31,11 +31,11 @@ from mg1_agent.kinds.jobs.imputation.summary import OVERLAP
 from mg1_agent.kinds.jobs.little import BUSY_TIME, ENDS
 
 MOST_SCORE = 2.5
-"""No one job counts for more, so that a few outliers are no alarm."""
+"""One job adds at most this to a score, so that a few outliers cannot fire the alarm."""
 MOST_DEVIATIONS = 4.0
-"""Nor does one batch count for more standard errors than this."""
+"""One batch adds at most this many standard errors to the evidence on the mean."""
 MOST_VARIANCE = 1.1
-"""Times that of timed jobs, which imputed ones cannot pass unless they have changed."""
+"""A score's variance counts as at most this many times that of timed jobs that have not changed."""
 BLUR = 0.3
 """Scores are those of the reference blurred by this much in the log. Polls show little of finer detail."""
 PARTS = (0.1, 3.0), (0.02, 10.0), (0.1, 0.1)
@@ -72,11 +72,11 @@ class Sums(NamedTuple):
     """[step, change]"""
     jobs: Floats
     variance: Floats
-    """[2, change], for each job: of the residuals, and the part of that which is the sampler's noise."""
+    """[2, change]: the residuals' variance for each job, and the part of it that is the sampler's noise."""
 
 
 def factors(min_change: float) -> Floats:
-    """Of the changes of scale, which come first in `SUSPECTS`."""
+    """The factors of the changes of scale, which come first in `SUSPECTS`."""
     return np.clip((1 + min_change) ** np.array([1, -1, 2, -2, 6, -6]), 1 / MOST_FACTOR, MOST_FACTOR)
 
 
@@ -125,7 +125,7 @@ class Scores:
 
 
 def mean_sums(totals: Floats, mean: float) -> Sums:
-    """In units of the reference's mean, with one column."""
+    """The residuals of Little's law, in units of the reference's mean, as a single column."""
     work, ends = totals[:, BUSY_TIME] / mean, totals[:, ENDS]
     residuals, jobs = (work - ends)[:, None], np.maximum((work + ends) / 2, 1e-9)
     longer = max(work.sum() / max(ends.sum(), 1.0), 1.0)
@@ -142,7 +142,7 @@ def mean_log_ratios(sums: Sums, variance: float, min_change: float) -> Floats:
 
 
 def _variance(residuals: Floats, jobs: Floats) -> Floats:
-    """For each job, around the stretch's own mean, so that a change does not raise it."""
+    """The variance for each job, around the stretch's own mean, so that a shift does not raise it."""
     centred = residuals - np.outer(jobs, residuals.sum(axis=0) / jobs.sum())
     return np.asarray(np.square(centred).sum(axis=0) / jobs.sum() * len(jobs) / max(len(jobs) - 1, 1))
 
@@ -156,6 +156,7 @@ def _spread(shape: Floats, factor: float) -> Floats:
 
 
 def _work_score(shape: Floats, factor: float) -> Floats:
-    """Linear in the duration, so the polls show it in full. Its slope suits a mean that moves so far."""
+    """A score that is linear in the duration, which the polls show in full, for a mean that moves by
+    `factor`."""
     sizes = CENTRES / (shape @ CENTRES) - 1
     return np.asarray(sizes * np.log(factor) / max(shape @ sizes**2, BLUR**2))

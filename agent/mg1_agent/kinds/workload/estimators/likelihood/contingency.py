@@ -71,7 +71,7 @@ def tabulate(counts: Counts, model: Transitions, class_of_label: Ints, softening
 
 
 def softened(cells: Floats, passes: int) -> Floats:
-    """[row, cell, ...] after each inner cell has passed a quarter to each inner neighbour, so many times.
+    """[row, cell, ...] after each inner cell has passed a quarter to each inner neighbour, this many times.
 
     Where many jobs have one size, their sums fall in single cells, which a lattice blurs a little; a
     fit would explain them better by jobs of twice the size. Blurring both the counts and the chances

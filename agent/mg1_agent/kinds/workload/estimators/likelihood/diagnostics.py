@@ -12,17 +12,18 @@ from mg1_agent.kinds.workload.estimators.likelihood.grid import MOST_ROUNDS, Cou
 from mg1_agent.settings import Source
 
 FEWEST_ACTIVE, FEWEST_QUIET = 30, 10
-"""The pairs with work that give a shape, and those without that give the arrival rate."""
+"""A fit needs this many pairs with work, for the distribution, and this many without, for the arrival
+rate."""
 SLOW_SAMPLING, MOST_JOBS_PER_INTERVAL = 3, 16
-"""In jobs an interval: from where short jobs are inferred, and where even their sum says too little."""
+"""From the first number of jobs an interval, short jobs are only inferred. From the second, no fit holds."""
 MOST_MEDIAN_ERROR = 0.12
-"""Of the CDF. Beyond it, the median's interval spans both quartiles."""
+"""With a larger standard error of the CDF at the median, the median's interval spans both quartiles."""
 SOME_HIDDEN, MOST_HIDDEN = 0.05, 0.4
 """Shares of the jobs under the resolution: enough to move a low quantile, and nearly the median."""
 MOST_MISFIT, MOST_BIAS = 0.01, 0.03
-"""Of the CDF: about the half-width of a default window's interval, and three times that."""
+"""The CDF may be off by this much without a warning. The first is about a default window's half-width."""
 SIGNIFICANT = 4.0
-"""In standard errors."""
+"""A gap between the fitted and the observed CDF counts from this many standard errors."""
 
 NO_FIT = Refusal(
     Status.FIT_FAILED,

@@ -20,11 +20,11 @@ from mg1_agent.report import Bounded, CdfPoint, Quantile
 
 Z = 1.96
 FEWEST_BEYOND = 5
-"""A quantile is shown when so many of the window's jobs lie on each side of it."""
+"""A quantile is shown when this many of the window's jobs lie on each side of it."""
 HIDDEN_ERROR = 1.2
 """The relative error of the number of jobs under the resolution, if their density was held flat."""
 ATOM = 3
-"""A cell with so many times the jobs of each neighbour holds one exact size."""
+"""A cell with this many times the jobs of each neighbour holds one exact size."""
 _BELL = np.exp(-((np.arange(-9, 10) / 3) ** 2) / 2)
 _DETAIL = np.eye(len(_BELL))[9] - _BELL / _BELL.sum()
 _FINE_DETAIL = np.convolve(_DETAIL, _DETAIL)
@@ -47,9 +47,9 @@ class LikelihoodEstimate:
         of_total = rate_errors.sum(axis=0)
         self.caveats: list[Caveat] = []
         self.size_edges = spline.edges
-        """In sampling intervals."""
+        """The edges of the size cells, in sampling intervals."""
         self.shares: Floats = columns[:, 0] / total
-        """Of the jobs, in each size cell."""
+        """The share of the jobs in each size cell."""
         self.share_errors: Floats = rate_errors - np.outer(self.shares, of_total)
         """Columns: independent errors of `shares`, one standard deviation each."""
 

@@ -72,7 +72,7 @@ class Maximum:
     parameters: Floats
     variances: Variances
     evaluation: Evaluation
-    """From before the last, small step."""
+    """The evaluation from before the last, small step."""
     converged: bool
 
 
@@ -85,7 +85,7 @@ def maximise(
     within: float,
     prior_updates: int,
 ) -> Maximum:
-    """Climb until the next step is `within` so many squared standard errors, and take it.
+    """Climb until the next step is `within` this many squared standard errors, and take it.
 
     The prior's variances get `prior_updates` before each of the first steps. A step that overshoots is
     damped (Levenberg–Marquardt), which holds back the parameters that the data say least about.

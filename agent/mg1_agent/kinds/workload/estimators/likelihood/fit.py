@@ -36,9 +36,9 @@ PILOT_KNOTS, KNOTS, SHARPENINGS = 20, 48, 4
 SOFTENING_WITH_ATOMS = 8
 """Passes of `contingency.softened`: a blur of two cells, which is more than a lattice's."""
 FEW_HIDDEN, STEEPEST = 0.03, 3
-"""A share of jobs under the resolution is doubted if over both this, and so many times the next octave's."""
+"""Hidden jobs are doubted if they are over this share, and also this many times the next octave's."""
 LEAST_GROWTH, FEWEST_REFITS = 1.5, 200
-"""A plan lasts at least until its window has grown or shrunk by this factor, or for so many refits."""
+"""A plan lasts at least until its window has grown or shrunk by this factor, or for this many refits."""
 PRIOR_UPDATE_EVERY = 4
 """Refits. The prior's variances move slowly, and an update costs as much as a step."""
 MOST_TRAVEL = 150.0

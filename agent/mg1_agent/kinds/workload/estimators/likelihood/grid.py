@@ -21,13 +21,13 @@ UNSEEN_OCTAVES = 5
 MOST_OCTAVES = 30
 """A range of a billion to one. One wild reading must not make the model wider than that."""
 MOST_SPIKES = 24
-"""Each costs three knots."""
+"""At most this many exact sizes get a parameter of their own, since each costs three knots."""
 FEWEST_ROUNDS, MOST_ROUNDS = 16, 128
 """One for each start row; and the cost grows with their square."""
 QUIET_WEIGHT = 0.02
 """What a pair with no work counts for when rate classes are merged: its class matters little to sizes."""
 STEPS_A_JOB, USUAL_JOBS = 6, 20_000
-"""With so many lattice steps in a short job, the lattice's error is under that of sampling so many jobs."""
+"""With 6 lattice steps in a short job, the lattice's error is under the sampling error of 20,000 jobs."""
 
 
 class Grid(msgspec.Struct, frozen=True):
@@ -62,7 +62,7 @@ class CountSummary:
         self.largest = int(self._cells.max(initial=0))
         weights = counts.numbers * np.where(hidden, QUIET_WEIGHT, 1)
         self.activity: Floats = np.bincount(label, weights, RATE_CLASSES).astype(np.float64)
-        """By rate label: the pairs, of which the quiet ones count for little."""
+        """The pairs with each rate label, among which the quiet ones count for little."""
         self.resolution = _quantile(cell[hidden], counts.numbers[hidden], 0.95) + 1 if self.quiet else 0
         """The edge under which nearly all hidden outcomes lie."""
 

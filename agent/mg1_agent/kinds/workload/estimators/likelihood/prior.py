@@ -26,9 +26,9 @@ WIDE = 100.0
 NEARLY_FLAT = 0.06
 """The variance of the power under `flat_below`."""
 CLASS_VARIANCE = 9.0
-"""Of the logarithm of a class's arrival rate."""
+"""The prior variance of the logarithm of a class's arrival rate."""
 DEGREES_OF_FREEDOM = 1.0
-"""Of the local scales: a Cauchy tail lets one knot bend a thousand times more than the rest."""
+"""The local scales have a Cauchy tail, which lets one knot bend a thousand times more than the rest."""
 ENTRY = 3.0
 """The squared z-score that a shape or the deep bends need. They reach far below the smallest job seen, so
 one that is let in by chance can fill that range with jobs."""

@@ -14,7 +14,7 @@ from mg1_agent.kinds.workload.estimators.likelihood.prior import Prior, Variance
 from mg1_agent.kinds.workload.estimators.likelihood.spline import Spline
 
 SIGNIFICANT = 4.0
-"""In standard errors; a few hundred places are tried."""
+"""A spike or a step needs this many standard errors, because a few hundred places are tried."""
 MOST_PLACES_TRIED, MOST_PLACES_FOUND = 160, 4
 """Ten octaves; and the places that one round sharpens."""
 STEP_REACH = 8

@@ -16,7 +16,7 @@ class Spline:
     """The density is that of arrivals: jobs per interval and per unit of size, flat within a cell."""
 
     edges: Floats
-    """Of the size cells, from 0, in sampling intervals."""
+    """The edges of the size cells, from 0, in sampling intervals."""
     knots: Ints
     """Rising cell indices, from the first cell to the last."""
 
