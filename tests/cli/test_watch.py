@@ -2,6 +2,10 @@
 
 import signal
 
+import pytest
+
+from mg1_agent import DriftSettings
+from mg1_agent.service import process
 from tests.support import MG1_AGENT, Process, fetch, free_port
 from tests.support.servers import Redis
 
@@ -29,3 +33,16 @@ def test_it_shows_and_exports_a_server_s_queues_through_its_restart_and_ends_wit
     assert f"http://{listen}/" in watch.log
     assert "reading again" in watch.log
     assert "Traceback" not in watch.log
+
+
+@pytest.mark.parametrize(
+    ("flags", "drift"),
+    [((), {"reference_seconds": 120}), (("--reference", "5000"), {"reference": 5000})],
+)
+def test_the_reference_is_two_minutes_unless_it_is_given(flags, drift, command, monkeypatch):
+    async def serve(config, *_, **__):
+        return int(config().drift != DriftSettings(**drift))
+
+    monkeypatch.setattr(process, "serve", serve)
+    assert command("watch", "nginx", "http://127.0.0.1/", *flags).status == 0
+    assert "--reference: " in command("watch", "nginx", "http://127.0.0.1/", "--reference", "soon").err

@@ -21,7 +21,7 @@ AWKWARD = 'a1ä. /+#"\\{}(),=~!\n\0'
 @pytest.mark.parametrize(
     ("settings", "cause"),
     [
-        ({"kind": "reddis", "target": "x"}, "there are redis"),
+        ({"kind": "reddis", "target": "x"}, "there are .*redis"),
         ({"kind": "redis", "target": "localhost:6379"}, "redis://localhost:6379"),
         ({"kind": "redis", "target": "redis://:hunter2@localhost/mail"}, "redis://localhost:6379"),
         ({"kind": "redis", "target": "redis://localhost", "ca_file": ROOT}, "not encrypted"),

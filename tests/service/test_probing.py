@@ -1,13 +1,18 @@
 """Queues that the daemon polls itself. The server is a page of metrics."""
 
+import math
 import threading
+import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
+from mg1_agent.probes.servers.timers.reader import Reader
+from mg1_agent.service.intake import probing
 from mg1_agent.shards import Shard, shard_of
 from tests.support import free_port
 from tests.support.embedded import EmbeddedAgent
+from tests.support.page import Page as WrittenPage
 
 SECRET = "hunter2-s3cret"
 
@@ -101,3 +106,22 @@ def test_a_reload_starts_and_stops_probes_and_the_broker(server, mosquitto):
         agent.reload({"queues": [kept]})
         mosquitto.stop()
         assert (agent.get("/-/ready").status, agent.metric("mg1_mqtt_connected")) == (200, None)
+
+
+def test_a_timer_s_title_reaches_its_report_and_one_that_has_left_the_top_is_forgotten(monkeypatch, tmp_path):
+    def timer(name, seconds):
+        return f'{name}_seconds_count{{uri="/"}} 1\n{name}_seconds_sum{{uri="/"}} {seconds}\n'
+
+    monkeypatch.setattr(probing, "RETIRE_AFTER", 1)
+    monkeypatch.setattr(Reader, "budget", math.inf)
+    with WrittenPage(timer("a", 2) + timer("b", 1) + timer("c", 0)) as page:
+        probe = {"kind": "timers", "target": page.url, "top": 1}
+        entries = [{"probe": probe}, {"probe": probe | {"timer": "c_seconds"}}]
+        with EmbeddedAgent({"queues": entries, "state_dir": str(tmp_path)}) as agent:
+            agent.wait_for(lambda: names(agent) == ["a_seconds{uri=.}", "c_seconds{uri=.}"])
+            assert agent.report("a_seconds{uri=.}")["title"] == 'a_seconds{uri="/"}'
+            page.text = timer("a", 2) + timer("b", 9) + timer("c", 0)
+            agent.wait_for(lambda: names(agent) == ["b_seconds{uri=.}", "c_seconds{uri=.}"])
+            page.text = 503
+            time.sleep(2.5)
+            assert len(names(agent)) == 2

@@ -6,6 +6,7 @@ of the two formats differ only in the unit of the timestamp.
 """
 
 import functools
+import math
 import re
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
@@ -99,8 +100,10 @@ def _lines_with(word: str, text: str) -> Iterator[str]:
 
 def _seconds(parsed: float, page: Answer) -> float:
     """`parsed` takes the timestamp for milliseconds. A saved page may be served under the wrong type."""
+    if not math.isfinite(parsed * 1000):
+        raise ValueError
     for seconds in (parsed, parsed * 1000):
         if abs(seconds - page.end) < _CLOCKS_AGREE:
             return seconds
-    openmetrics = "openmetrics" in page.content_type or page.text.rstrip().endswith("# EOF")
+    openmetrics = "openmetrics" in page.content_type or "# EOF" in page.text[-20:]
     return parsed * 1000 if openmetrics else parsed
