@@ -142,7 +142,7 @@ def count_alarms(jobs: Jobs, interval: float, samples: int, one_in: float, rando
     for start in range(0, len(times), 5_000):
         part = slice(start, start + 5_000)
         report = detector.report()
-        quiet += len(times[part]) * (report.state == "quiet" and not report.summary.startswith("Paused"))
+        quiet += len(times[part]) * (report.state == "quiet" and not report.paused)
         detector.extend(times[part], work[part])
         fired |= {event.time for event in detector.report().events if event.state == "firing"}
     return len(fired), quiet

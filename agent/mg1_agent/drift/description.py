@@ -1,12 +1,13 @@
 """What changed: one line for the person who is paged, and whether anyone should be."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Literal, NamedTuple
 
 from mg1_agent.findings import format_time
+from mg1_agent.report import Quantile
 
 Direction = Literal["slower", "faster", "shape"]
 
@@ -18,6 +19,7 @@ WORTH_A_PAGE = (MEAN, TAIL, "99th percentile")
 """Jobs are slower when one of these has risen."""
 CLEAR = 2.5
 """Standard errors by which a figure must have moved to count. Five figures are tried."""
+Z95 = 1.96
 EPOCH_TIMES = (1e9, 1e10)
 """A sample clock in this range is taken to tell the date."""
 
@@ -57,6 +59,15 @@ class Description(NamedTuple):
     ratio_error: float = 0.0
     """The standard error of the logarithm of `ratio`."""
     traffic_ratio: float | None = None
+
+
+def figures_of(mean: tuple[float, float], quantiles: Iterable[Quantile]) -> dict[str, Figure]:
+    """From a mean with the error of its logarithm, and those of `QUANTILES` that an estimate shows."""
+    figures, names = {MEAN: Figure(*mean)}, {level: name for name, level in QUANTILES.items()}
+    for each in quantiles:
+        if each.lower and each.upper and math.isfinite(each.upper):
+            figures[names[each.p]] = Figure(each.value, math.log(each.upper / each.lower) / (2 * Z95))
+    return figures
 
 
 def describe(

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mg1_agent.arrays import Floats, running_total
-from mg1_agent.drift.description import CLEAR, MEAN, QUANTILES, Figure, Figures
+from mg1_agent.drift.description import CLEAR, MEAN, QUANTILES, Z95, Figure, Figures
 from mg1_agent.findings import Refusal
 from mg1_agent.kinds.workload.calibration import Calibration
 from mg1_agent.kinds.workload.drift.blocks import counts_of, expand
@@ -17,7 +17,6 @@ from mg1_agent.kinds.workload.estimators.likelihood import LikelihoodEstimate, f
 from mg1_agent.settings import DriftSettings
 
 CURVE_POINTS = 60
-Z95 = 1.96
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ from mg1_agent.kinds.jobs.imputation.impute import BLOCK_SERVICE_TIMES, DRAWS, i
 from mg1_agent.kinds.jobs.imputation.learner import ImputedStretch
 from mg1_agent.kinds.jobs.imputation.scale import with_floor
 from mg1_agent.kinds.jobs.imputation.span import Span, merged
-from mg1_agent.kinds.jobs.little import ARRIVALS, BUSY_TIME, ENDS, SECONDS, Z95
+from mg1_agent.kinds.jobs.little import ARRIVALS, BUSY_TIME, ENDS, SECONDS
 from mg1_agent.kinds.jobs.stretches import Cutter
 from mg1_agent.report import CdfPoint
 from mg1_agent.settings import DriftSettings, Window
@@ -249,12 +249,7 @@ def _totals(span: Span) -> Totals:
 
 
 def _figures(estimate: JobsEstimate) -> dict[str, Figure]:
-    figures = {description.MEAN: Figure(*estimate.mean_ratio)}
-    for name, level in description.QUANTILES.items():
-        for each in estimate.quantiles([level]):
-            if each.lower and each.upper and math.isfinite(each.upper):
-                figures[name] = Figure(each.value, math.log(each.upper / each.lower) / (2 * Z95))
-    return figures
+    return description.figures_of(estimate.mean_ratio, estimate.quantiles([*description.QUANTILES.values()]))
 
 
 def _reference(estimate: JobsEstimate, span: Span) -> Reference:
