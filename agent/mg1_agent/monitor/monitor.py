@@ -94,12 +94,12 @@ class Monitor:
         Samples with doubtful times stay, for the next to decide. If `final`, no more will come, and they
         are decided now. Returns the number dropped, by reason.
         """
-        dropped, before = Counter[str](), self._ordering.released
-        self._ordering.flush(dropped, final=final)
+        before = self._ordering.released
+        dropped = self.release(final=final)
         # So many samples are held back only for a sender that has stopped, and not for a slow one.
         if self._ordering.released - before > HORIZON // 2:
             self._last_fits.clear()
-        return dict(dropped)
+        return dropped
 
     def report(self, window: str | None = None, estimator: str | None = None) -> Report:
         """The present answer for a window and an estimator, by default the first of each."""
@@ -135,10 +135,10 @@ class Monitor:
                 self._analysis.extend(samples)
                 self._state.gaps.count(samples.times, self._analysis.interval)
 
-    def release(self) -> dict[str, int]:
-        """As `flush`, for a sender that goes on and whose samples are never late."""
+    def release(self, *, final: bool = False) -> dict[str, int]:
+        """As `flush`, but the last fits may still be reused. It suits a sender that goes on."""
         dropped = Counter[str]()
-        self._ordering.flush(dropped, final=False)
+        self._ordering.flush(dropped, final=final)
         return dict(dropped)
 
     def take_ended(self, edges: Sequence[float]) -> EndedJobs | None:

@@ -4,7 +4,6 @@ Fields are stored by name, so one with a default can be added to any state class
 Any other change needs a step in `migrations.py`. What can be recounted is not stored.
 """
 
-import contextlib
 import struct
 import zlib
 
@@ -56,14 +55,6 @@ def read(data: bytes) -> MonitorState:
     for migrate in MIGRATIONS[version - 1 :]:
         body = migrate(body)
     return unpack(body, MonitorState)
-
-
-def stored_kind(data: bytes) -> Kind:
-    """The kind of a snapshot's reports, for format 1 or 2. Damage is left for `Monitor.restore` to name."""
-    with contextlib.suppress(InputError, msgspec.DecodeError):
-        if data[4:8] != (1).to_bytes(4, "little"):  # format 1 knew workloads alone, and is slow to migrate
-            return read(data).kind or "workload"
-    return "workload"
 
 
 def _checksum(body: bytes, version: int) -> int:

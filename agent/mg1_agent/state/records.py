@@ -65,8 +65,8 @@ class Snapshot(msgspec.Struct, frozen=True, rename={"origin": "topic"}):
     monitor: bytes
     unread: list[Chunk] = []
     series: str | None = None
-    kind: ReportKind | None = None
-    """None before format 3, where only `monitor` tells it."""
+    kind: ReportKind = "workload"
+    """Format 1 knew no other. In format 2, the queue's `Estimates` tell its kind, and are read first."""
 
 
 class Estimates(msgspec.Struct, frozen=True):

@@ -13,7 +13,6 @@ import logging
 from dataclasses import dataclass, field
 
 from mg1_agent.errors import InputError
-from mg1_agent.monitor.snapshot import stored_kind
 from mg1_agent.outputs.metrics import first_of
 from mg1_agent.report import ReportKind
 from mg1_agent.samples import report_kind_of
@@ -134,9 +133,8 @@ class Recovery:
         store, found, last = self._store, {}, 0
         store.check()
         for each in store.snapshots():
-            kind = each.kind or stored_kind(each.monitor)
             found[each.queue] = StoredQueue(
-                store, each.queue, each.origin, each.series, each.received, kind, each.serial
+                store, each.queue, each.origin, each.series, each.received, each.kind, each.serial
             )
             last = max(last, each.serial)
         for commit in store.journal():
