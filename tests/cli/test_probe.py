@@ -45,8 +45,8 @@ def test_it_records_until_it_is_stopped_and_overwrites_nothing(page, tmp_path, c
 
 def test_a_file_of_several_queues_names_each(redis, command):
     header, *rows = command("probe", "redis", redis.target, "--csv", "-", *BRIEFLY).out.splitlines()
-    assert header == "time,queue,waiting,busy,arrived,completed"
-    assert {row.partition(",")[2] for row in rows} == {"mail/pool,1,0,1,0", '"a,b/pool",0,0,0,0'}
+    assert header == "time,queue,waiting,busy,arrived,completed,workers,duration_sum,duration_squares"
+    assert {row.partition(",")[2] for row in rows} == {"mail/pool,1,0,1,0,,,", '"a,b/pool",0,0,0,0,,,'}
 
 
 def test_each_queue_gets_a_topic_on_one_connection_with_the_given_client_id(redis, mosquitto, command):

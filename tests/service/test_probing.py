@@ -116,12 +116,12 @@ def test_a_timer_s_title_reaches_its_report_and_one_that_has_left_the_top_is_for
     monkeypatch.setattr(Reader, "budget", math.inf)
     with WrittenPage(timer("a", 2) + timer("b", 1) + timer("c", 0)) as page:
         probe = {"kind": "timers", "target": page.url, "top": 1}
-        entries = [{"probe": probe}, {"probe": probe | {"timer": "c_seconds"}}]
+        entries = [{"probe": probe}, {"probe": probe | {"timer": "c_seconds"}, "name": "x-{queue}"}]
         with EmbeddedAgent({"queues": entries, "state_dir": str(tmp_path)}) as agent:
-            agent.wait_for(lambda: names(agent) == ["a_seconds{uri=.}", "c_seconds{uri=.}"])
+            agent.wait_for(lambda: names(agent) == ["a_seconds{uri=.}", "x-c_seconds{uri=.}"])
             assert agent.report("a_seconds{uri=.}")["title"] == 'a_seconds{uri="/"}'
             page.text = timer("a", 2) + timer("b", 9) + timer("c", 0)
-            agent.wait_for(lambda: names(agent) == ["b_seconds{uri=.}", "c_seconds{uri=.}"])
+            agent.wait_for(lambda: names(agent) == ["b_seconds{uri=.}", "x-c_seconds{uri=.}"])
             page.text = 503
             time.sleep(2.5)
             assert len(names(agent)) == 2
