@@ -11,12 +11,20 @@ from mg1_agent.probes.spec import Probe
 
 LARGEST_ANSWER = 32 << 20
 """Bytes: the statistics of some 50,000 HAProxy servers, or a few very large jobs in Redis."""
+MOST_LINES = 100_000
+"""Of an answer: each is a server or a tube, and takes far more memory than its text."""
 
 Streams = tuple[asyncio.StreamReader, asyncio.StreamWriter]
 
 
 def too_large(limit: int = LARGEST_ANSWER) -> ReadingError:
     return ReadingError(f"it sends more than {limit >> 20} MiB in one answer")
+
+
+def lines(answer: str) -> list[str]:
+    if answer.count("\n") > MOST_LINES:
+        raise ReadingError(f"it sends more than {MOST_LINES:,} lines in one answer")
+    return answer.split("\n")
 
 
 async def open_streams(place: Address | str, context: ssl.SSLContext | None, limit: int) -> Streams:

@@ -107,7 +107,7 @@ async def test_rq_parts_a_worker_s_queues_unless_the_jobs_are_too_brief(server):
         await polls.read()
         worker.end(1)
         worker.take("b")
-        assert await polls.fields() == {a: rq_fields(0, 0, 1, 1), b: rq_fields(1, 1, 0, 0)}
+        assert await polls.fields() == {a: rq_fields(0, 1, 1, 1), b: rq_fields(1, 1, 0, 0)}
         worker.end(3)
         assert await polls.fields() == {a: rq_fields(0, 1, 1, 1), b: rq_fields(0, 1, 1, 3)}
         assert (await described(polls, a)).refusal is None
@@ -170,7 +170,7 @@ async def test_dramatiq_shares_a_worker_s_threads_among_its_queues_from_the_olde
         await polls.read()
         a.send(3)
         a.fetch("one", 3)
-        assert await polls.fields() == {a.key: pool(2, 1, 0, 1)}
+        assert await polls.fields() == {a.key: pool(2, 1, 0, 4)}
         b.ack("one", *jobs)
         assert await polls.fields() == {a.key: pool(0, 3, 0, 4)}
 

@@ -66,3 +66,9 @@ async def test_rabbitmq():
 async def test_lines_of_text(kind):
     async with answering(bytes(sockets.LARGEST_ANSWER + 10)) as address:
         assert (await poll_once(Probe(kind=kind, target=address))).endswith(TOO_LARGE)
+
+
+async def test_too_many_lines():
+    async with answering(b"OK 0\r\n" + b"- a\n" * 100_001 + b"\r\n") as address:
+        said = await poll_once(Probe(kind="beanstalkd", target=address))
+    assert said.endswith("it sends more than 100,000 lines in one answer")

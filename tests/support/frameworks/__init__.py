@@ -164,4 +164,17 @@ class Sidekiq(Framework):
         return f"queue:{queue if len(self.queues) == 1 else '*'}"
 
 
+class Streams(Framework):
+    """No framework, but consumers that each read ten entries of a stream at once."""
+
+    def producer(self):
+        return [sys.executable, APPS / "streams_app.py"]
+
+    def commands(self):
+        return [[*self.producer(), self.slots]]
+
+    def name(self, queue):
+        return f"{queue}.pool"
+
+
 FRAMEWORKS = {kind.__name__.lower(): kind for kind in (BullMQ, Celery, Dramatiq, RQ, Sidekiq)}

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 from mg1_agent.errors import InputError
 from mg1_agent.probes.reader import DISCOVER_EVERY, BaseReader, Reading, ReadingError, now
-from mg1_agent.probes.sockets import TextSocket
+from mg1_agent.probes.sockets import TextSocket, lines
 from mg1_agent.probes.spec import Probe
 
 _TUBE = re.compile(r"(?!-)[A-Za-z0-9+/;.$_()-]{1,200}")
 """The protocol's rule for names. It also keeps a second command out of ours."""
-_COUNTS = re.compile(r"^(current-jobs-\w+|total-jobs|cmd-delete): (\d{1,20})$", re.MULTILINE)
+_COUNT = re.compile(r"(current-jobs-\w+|total-jobs|cmd-delete): (\d{1,20})")
 
 
 class _Arrivals(NamedTuple):
@@ -34,7 +34,7 @@ class Reader(BaseReader):
     async def read(self) -> dict[str, Reading]:
         if await self._socket.connect() or now() - self._listed > DISCOVER_EVERY:
             listing = await self._ask("list-tubes") or ""
-            self._tubes, self._listed = re.findall(r"^- (.+)$", listing, re.MULTILINE), now()
+            self._tubes, self._listed = [line[2:] for line in lines(listing) if line.startswith("- ")], now()
             self._arrivals = {tube: self._arrivals[tube] for tube in self._tubes if tube in self._arrivals}
         readings, ended = {}, set()
         for tube in self.chosen(self._tubes, "tube"):
@@ -59,7 +59,7 @@ class Reader(BaseReader):
         return await self._socket.receive(b"\r\n")  # the lines within end in a bare newline
 
     def _fields(self, tube: str, stats: str) -> dict[str, float]:
-        counts = {key: int(count) for key, count in _COUNTS.findall(stats)}
+        counts = {found[1]: int(found[2]) for found in map(_COUNT.fullmatch, lines(stats)) if found}
         total, delayed = counts["total-jobs"], counts["current-jobs-delayed"]
         kept = self._arrivals.get(tube)
         if kept is None or total < kept.total:

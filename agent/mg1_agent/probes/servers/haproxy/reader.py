@@ -6,14 +6,13 @@ the queue.
 """
 
 import csv
-import io
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 from mg1_agent.probes.reader import DISCOVER_EVERY, BaseReader, Reading, ReadingError, now
-from mg1_agent.probes.sockets import TextSocket
+from mg1_agent.probes.sockets import TextSocket, lines
 from mg1_agent.probes.spec import Probe
 from mg1_agent.probes.web import WebPage
 
@@ -124,8 +123,8 @@ class Reader(BaseReader):
 
 def _rows(text: str) -> Iterator[Row]:
     """Only the columns that are used: all 200 of them would take ten times the answer's size in memory."""
-    rows = csv.reader(io.StringIO(text.removeprefix("# ")))
-    header = next(rows)
+    rows = csv.reader(lines(text))
+    header = [name.removeprefix("# ") for name in next(rows)]
     columns = {name: header.index(name) for name in _COLUMNS}
     for row in filter(None, rows):
         yield {name: row[column] for name, column in columns.items()}

@@ -15,7 +15,7 @@ from mg1_agent.probes.reader import BaseReader, Reading
 from mg1_agent.probes.servers.redis import THREADS
 from mg1_agent.probes.servers.redis.connection import Command, Connection, text
 from mg1_agent.probes.servers.redis.sightings import Sightings
-from mg1_agent.probes.servers.redis.source import Source
+from mg1_agent.probes.servers.redis.source import SHARED, Source
 
 DEFAULT_THREADS, PREFETCH_PER_THREAD = 8, 2
 SILENT_MS = 10_000
@@ -102,15 +102,19 @@ class Dramatiq(Source):
             queue.workers = {w for w in live if w in queue.workers or held[name].get(w)}
             self._check_threads(queue, max(map(len, held[name].values()), default=0))
             busy = sum(serving[worker][name] for worker in queue.workers)
-            free = sum(self._threads - serving[worker].total() for worker in queue.workers)
+            shared = any(
+                queue.workers & other.workers for other in self._queues.values() if other is not queue
+            )
             fields = {"waiting": max(0, total - busy), "busy": busy, "completed": queue.completed}
             description = Description(
                 title=f"Dramatiq queue {text(name)}",
                 caveats=(_MISFIT,) * queue.misfit,
-                hints=() if self._stated else (_ASSUMED,),
+                hints=(_ASSUMED,) * (not self._stated) + (SHARED,) * shared,
                 refusal=queue.sightings.refusal,
             )
-            reading = Reading(*self.link.span, fields | {"workers": busy + free}, description)
+            reading = Reading(
+                *self.link.span, fields | {"workers": self._threads * len(queue.workers)}, description
+            )
             readings[text(self.root + b":" + name)] = reading
         used = [queue for queue in self._queues.values() if queue.completed or queue.seen]
         self.longest_interval = min((q.sightings.longest_interval for q in used), default=float("inf"))

@@ -13,7 +13,7 @@ from mg1_agent.findings import Description
 from mg1_agent.probes.reader import BaseReader, Reading, now
 from mg1_agent.probes.servers.redis.connection import Command, Connection, text
 from mg1_agent.probes.servers.redis.sightings import Sightings
-from mg1_agent.probes.servers.redis.source import Source
+from mg1_agent.probes.servers.redis.source import SHARED, Source
 
 MOST_UNPLACED = 0.05
 """The share of jobs whose queue may be unknown. They are the shortest, so the rest look longer by as much."""
@@ -71,10 +71,17 @@ class RQ(Source):
             worker.serving = origins.get((current or next(iter(executions), b"")).partition(b":")[0])
             if key not in listed or not birth:  # its hash outlives it, so its last job has been counted
                 del self._workers[key]
-        shared = [mine for w in self._workers.values() if len(mine := used.intersection(w.queues)) > 1]
-        limits = [self._queues[queue].sightings.longest_interval for queue in set[bytes]().union(*shared)]
+        lists = [used.intersection(worker.queues) for worker in self._workers.values()]
+        shared = {queue for served in lists if len(served) > 1 for queue in served}
+        limits = [self._queues[queue].sightings.longest_interval for queue in shared]
         self.longest_interval = min(limits, default=float("inf"))
-        return {text(self._key(queue)): self._reading(queue, *gauges[queue]) for queue in queues}
+        return {
+            text(self._key(queue)): self._reading(queue, *gauges[queue], queue in shared) for queue in queues
+        }
+
+    def close(self) -> None:
+        """The jobs of an outage are left out, since their queues are unknown."""
+        self._workers.clear()
 
     async def _list(self) -> tuple[set[bytes], set[bytes]]:
         """The queues that have ever had a job, and the workers' keys. Adds the new workers."""
@@ -100,12 +107,13 @@ class RQ(Source):
         for queue in queues:
             self._queues[queue].sightings.add([max(seconds, 1e-6) if origin else 0] * min(jobs, 100))
 
-    def _reading(self, queue: bytes, waiting: int, in_progress: list[bytes]) -> Reading:
-        """A worker that is busy with another queue's job is not one of this queue's for that time."""
+    def _reading(self, queue: bytes, waiting: int, in_progress: list[bytes], shared: bool) -> Reading:
         kept = self._queues[queue]
-        workers = sum(queue in w.queues and w.serving in (None, queue) for w in self._workers.values())
+        workers = sum(queue in worker.queues for worker in self._workers.values())
         fields = {"waiting": waiting, "busy": len(in_progress), "workers": workers}
-        description = Description(title=f"RQ queue {text(queue)}", refusal=kept.sightings.refusal)
+        description = Description(
+            f"RQ queue {text(queue)}", hints=(SHARED,) * shared, refusal=kept.sightings.refusal
+        )
         totals = {"completed": kept.jobs, "duration_sum": kept.seconds}
         return Reading(*self.link.span, {**fields, **totals}, description)
 

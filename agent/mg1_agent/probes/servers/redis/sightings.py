@@ -5,7 +5,8 @@ from collections import deque
 from mg1_agent.findings import Refusal, Status
 from mg1_agent.probes.declaration import FASTEST_INTERVAL
 
-REMEMBERED, FEWEST = 500, 30
+REMEMBERED, FEWEST, FEWEST_TO_REFUSE = 500, 30, 100
+"""Jobs. A few that are missed before the interval has settled are no reason to refuse."""
 SHORT_SHARE = 0.03
 """The interval is kept under the stay of all but this share of the jobs."""
 
@@ -24,5 +25,5 @@ class Sightings:
         if stays and (jobs := len(self._stays)) >= FEWEST:
             self.longest_interval = max(FASTEST_INTERVAL, sorted(self._stays)[int(SHORT_SHARE * jobs)])
             limit = self._most_brief / (2 if self.refusal else 1)  # so that it does not come and go
-            too_brief = self._stays.count(0) > limit * jobs
+            too_brief = self._stays.count(0) > limit * max(jobs, FEWEST_TO_REFUSE)
             self.refusal = Refusal(Status.SAMPLE_FASTER, self._advice) if too_brief else None

@@ -8,6 +8,10 @@ from typing import Any, ClassVar
 from mg1_agent.probes.reader import BaseReader, Reading
 from mg1_agent.probes.servers.redis.connection import Command, Connection
 
+SHARED = (
+    "Its workers serve other queues too. Its load is this queue's share: add theirs to see how full they are."
+)
+
 
 class Source(abc.ABC):
     """The queues under one `root`: a stream's key, or the prefix of a framework's keys.
