@@ -18,7 +18,7 @@ CASES = {  # a framework, and the mean time of a job in seconds
     "bullmq": (BullMQ, 0.5),
     "celery": (Celery, 0.5),
     "celery-long": (Celery, 3.0),
-    "dramatiq": (Dramatiq, 1.0),
+    "dramatiq": (Dramatiq, 1.5),
     "rq": (RQ, 1.0),
     "sidekiq": (Sidekiq, 1.0),
     "streams": (Streams, 0.5),

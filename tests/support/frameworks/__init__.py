@@ -123,13 +123,13 @@ class Celery(Framework):
 
 
 class Dramatiq(Framework):
-    slots = 8
+    slots = 16
 
     def producer(self):
         return python_app("dramatiq")
 
     def commands(self):
-        return [[sys.executable, "-m", "dramatiq", "dramatiq_app", "--processes", 1]]
+        return [[sys.executable, "-m", "dramatiq", "dramatiq_app", "--processes", 2]]
 
     def name(self, queue):
         return f"{self.prefix or 'dramatiq'}:{queue}"

@@ -1,8 +1,8 @@
 """How many entries of a stream a group has yet to read.
 
-Redis's own `lag` is `entries-added` less `entries-read`. It stays too high once entries were trimmed before
-they were read, and is nil after XDEL or XGROUP SETID. So we keep the excess of that difference over the
-truth, and measure it again whenever unread entries may have been removed.
+Redis's own `lag` is `entries-added` less `entries-read`. In Redis 7.0 it stays too high once entries were
+trimmed before they were read, and it is nil after XDEL or XGROUP SETID. So we keep the excess of that
+difference over the truth, and measure it again whenever unread entries may have been removed.
 """
 
 import math
@@ -24,7 +24,7 @@ class Lag:
         """Entries that were removed before the group had read them."""
         self._excess: int | None = None
         self._trusted = False
-        self._delivered, self._removed = (0, 0), 0
+        self._delivered = (0, 0)
         self._count_due = -math.inf
 
     async def update(
@@ -34,10 +34,9 @@ class Lag:
         added, length, read = stream[b"entries-added"], stream[b"length"], group[b"entries-read"]
         delivered = _id(group[b"last-delivered-id"])
         first, last = (_id(stream[end][0]) if length else (0, 0) for end in (b"first-entry", b"last-entry"))
-        deleted_ahead = _id(stream[b"max-deleted-entry-id"]) > self._delivered
-        trimmed_ahead = first > self._delivered and added - length != self._removed
-        self._trusted &= not (deleted_ahead or trimmed_ahead or delivered < self._delivered or read is None)
-        self._delivered, self._removed = delivered, added - length
+        removed_ahead = max(first, _id(stream[b"max-deleted-entry-id"])) > self._delivered
+        self._trusted &= not (removed_ahead or delivered < self._delivered or read is None)
+        self._delivered = delivered
         unread: int | None = None
         if delivered >= last or delivered < first:
             unread = 0 if delivered >= last else length
