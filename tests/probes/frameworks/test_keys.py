@@ -10,7 +10,7 @@ import time
 
 import pytest
 
-from mg1_agent.probes.servers.redis import celery, dramatiq, reader, sidekiq
+from mg1_agent.probes.servers.redis import celery, reader, sidekiq
 from tests.support.polls import Polls, poll_once
 from tests.support.servers import Redis
 
@@ -58,6 +58,10 @@ async def test_bullmq_times_each_attempt_but_a_stalled_one(server, named):
         happen((900, "active", 3), (30_000, "waiting", 3), (30_000, "stalled", 3))
         totals = {"completed": 2, "duration_sum": 0.75, "duration_squares": 0.3125}
         assert await polls.fields() == {name: {"waiting": 2, "busy": 1, **totals}}
+        client.xtrim(key("events"), 0)
+        happen((31_000, "active", 5), (31_001, "completed", 5))
+        assert (await polls.fields())[name]["completed"] == 0
+    assert "trimmed" in polls.told[0]
 
 
 class RQWorker:
@@ -175,15 +179,17 @@ async def test_dramatiq_shares_a_worker_s_threads_among_its_queues_from_the_olde
         assert await polls.fields() == {a.key: pool(0, 3, 0, 4)}
 
 
-@pytest.mark.parametrize(("held", "warned"), [(2, True), (16, False), (17, True)])
-async def test_dramatiq_warns_when_workers_cannot_have_8_threads(server, monkeypatch, held, warned):
-    monkeypatch.setattr(dramatiq, "LONGEST_FETCH", 0)
+@pytest.mark.parametrize(
+    ("held", "options", "refused"),
+    [(4, {}, True), (4, {"threads": "2"}, False), (16, {}, False), (17, {}, True)],
+)
+async def test_dramatiq_asks_for_the_threads_of_workers_that_cannot_have_8(server, held, options, refused):
     queue = DramatiqQueue(server.client)
     queue.send(20)
-    queue.fetch("one", held)
-    async with Polls(server.probe(queue=None)) as polls:
+    async with Polls(server.probe(queue=None, options=options)) as polls:
         await polls.read()
-        assert bool((await described(polls, queue.key)).caveats) == warned
+        queue.fetch("one", held)
+        assert bool((await described(polls, queue.key)).refusal) == refused
 
 
 @pytest.mark.parametrize(("sightings", "refused"), [(1, True), (2, False)])
@@ -191,7 +197,7 @@ async def test_dramatiq_refuses_jobs_that_are_seen_only_once(server, sightings, 
     queue = DramatiqQueue(server.client)
     queue.send(40)
     jobs = queue.fetch("one", 40)
-    async with Polls(server.probe(queue=None)) as polls:
+    async with Polls(server.probe(queue=None, options={"threads": "20"})) as polls:
         for _ in range(sightings):
             await polls.read()
         queue.ack("one", *jobs)

@@ -58,7 +58,7 @@ async def test_a_stream_gets_no_estimate_and_a_queue_without_consumers_a_word_on
         channel = await connection.channel()
         await channel.set_qos(prefetch_count=1)
         stream = await channel.declare_queue("log", durable=True, arguments={"x-queue-type": "stream"})
-        await stream.consume(lambda message: message.ack())
+        await stream.consume(aio_pika.IncomingMessage.ack)
         await channel.default_exchange.publish(aio_pika.Message(b"1"), "log")
         await polls.expect({"log": {"waiting": 1, "workers": 0}})
         assert "stream" in (await polls.read())["log"].description.refusal.advice

@@ -142,9 +142,8 @@ class Celery(Source):
             self._listener.result()
 
     async def _subscribe(self) -> None:
-        """Behind Sentinel, kombu before 5.4 leaves the placeholder for the database in a channel's name."""
-        databases, events = (b"%d" % self.link.database, b"{db}"), (b"online", b"heartbeat", b"offline")
-        channels = [b"%b/%b.celeryev/worker.%b" % (self.root, db, e) for db in databases for e in events]
+        start = b"%b/%d.celeryev/worker." % (self.root, self.link.database)
+        channels = [start + event for event in (b"online", b"heartbeat", b"offline")]
         while True:
             with contextlib.closing(Connection(self.reader.probe)) as link, contextlib.suppress(TimeoutError):
                 await link.ask(["SUBSCRIBE", *channels])

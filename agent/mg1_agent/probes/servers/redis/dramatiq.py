@@ -6,11 +6,13 @@ delayed message waits in a queue apart.
 """
 
 import re
-from collections import Counter, defaultdict
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from itertools import chain, islice
+from typing import Any, NamedTuple
 
-from mg1_agent.findings import Caveat, Description, WarningCode
+from mg1_agent.findings import Description, Refusal, Status
 from mg1_agent.probes.reader import BaseReader, Reading
 from mg1_agent.probes.servers.redis import THREADS
 from mg1_agent.probes.servers.redis.connection import Command, Connection, text
@@ -22,8 +24,8 @@ SILENT_MS = 10_000
 """A live worker asks for messages about once a second, and each request is its heartbeat."""
 HEAD = 100
 """So many of the waiting IDs are read, so that a job counts even if no poll finds it with a worker."""
-LONGEST_FETCH = 3.0
-"""Seconds within which a worker that has room takes a waiting message."""
+SLACK = 3
+"""Messages by which a worker may seem short of its prefetch, because it acknowledged them a moment ago."""
 MOST_SEEN_ONCE = 0.1
 """If this share of the jobs is seen at one poll only, about half as many more are seen at none."""
 _TOO_BRIEF = (
@@ -33,33 +35,52 @@ _TOO_BRIEF = (
 _ASSUMED = (
     f"Each worker process is assumed to have Dramatiq's {DEFAULT_THREADS} threads. If not, give --threads N."
 )
-_MISFIT = Caveat(
-    WarningCode.WORKERS,
-    "Workers hold more or fewer messages than their supposed threads would, so the jobs in service are "
-    "miscounted. Give the threads of one worker process with --threads N or `threads:`.",
+_OTHER_THREADS = Refusal(
+    Status.WORKERS_UNKNOWN,
+    f"The workers do not fetch as processes of {DEFAULT_THREADS} threads would, so the jobs in service are "
+    "unknown. Give the threads of one worker process with --threads N or `threads:`.",
 )
+
+
+class _View(NamedTuple):
+    """A queue at one poll."""
+
+    present: int = 0
+    listed: int = 0
+    head: Sequence[bytes] = ()
+    held: Mapping[bytes, set[bytes]] = {}
 
 
 @dataclass
 class _Queue:
     completed: int = 0
+    view: _View = field(default_factory=_View)
     seen: dict[bytes, float] = field(default_factory=dict)
     """When each ID in view was first seen."""
     polled: float = 0.0
-    head: tuple[list[bytes], float] = ([], 0.0)
-    """The first waiting ID, if there is one, and since when it has been the first."""
     workers: set[bytes] = field(default_factory=set)
     """Producers have heartbeats too, so a worker is known by having held a message."""
-    misfit: bool = False
+    other_threads: bool = False
     sightings: Sightings = field(default_factory=lambda: Sightings(MOST_SEEN_ONCE, _TOO_BRIEF))
 
-    def see(self, time: float, head: list[bytes], held: list[bytes]) -> None:
-        before, self.seen = self.seen, {job: self.seen.get(job, time) for job in (*head, *held)}
+    def see(self, time: float, view: _View) -> None:
+        self._check_threads(view)
+        before, self.seen = (
+            self.seen,
+            {job: self.seen.get(job, time) for job in chain(view.head, *view.held.values())},
+        )
         stays = [self.polled - since for job, since in before.items() if job not in self.seen]
         self.sightings.add(stays)
-        self.completed, self.polled = self.completed + len(stays), time
-        if head[:1] != self.head[0] or not head:
-            self.head = head[:1], time
+        self.completed, self.polled, self.view = self.completed + len(stays), time, view
+        self.workers = {worker for worker, jobs in view.held.items() if jobs or worker in self.workers}
+
+    def _check_threads(self, view: _View) -> None:
+        """A worker that has fetched, and yet has left an older message in the list, was full."""
+        full, left_one = PREFETCH_PER_THREAD * DEFAULT_THREADS, view.head and view.head[0] in self.view.head
+        for worker, jobs in view.held.items():
+            before = self.view.held.get(worker, set())
+            if len(jobs) > full or (left_one and jobs - before):
+                self.other_threads = len(jobs) > full or len(jobs | before) < full - SLACK
 
 
 class Dramatiq(Source):
@@ -69,7 +90,7 @@ class Dramatiq(Source):
         super().__init__(reader, link, root)
         self._stated = THREADS.of(reader.probe)
         self._threads = self._stated or DEFAULT_THREADS
-        self._queues = defaultdict(_Queue, {b"default": _Queue()})
+        self._queues = {b"default": _Queue()}
         self._newest_beat = 0.0
         self._held: dict[bytes, dict[bytes, bytes]] = {}
         """For each worker, the queue of each of its messages, from the oldest on."""
@@ -84,41 +105,19 @@ class Dramatiq(Source):
 
     async def read(self) -> dict[str, Reading]:
         live = await self._live()
-        lines, held = await self._snapshot({name: q.workers & live for name, q in self._queues.items()})
-        if any(
-            total > waiting + sum(map(len, held[name].values()))
-            for name, (total, waiting, _) in lines.items()
-        ):
-            lines, held = await self._snapshot(dict.fromkeys(self._queues, live))  # a worker is new
+        views = await self._snapshot({name: queue.workers & live for name, queue in self._queues.items()})
+        if any(view.present > view.listed + sum(map(len, view.held.values())) for view in views.values()):
+            views = await self._snapshot(dict.fromkeys(self._queues, live))  # a worker is new
         before, self._held = self._held, {}
         for worker in live:
-            jobs = {job: name for name in held for job in held[name].get(worker, ())}
+            jobs = {job: name for name, view in views.items() for job in view.held.get(worker, ())}
             self._held[worker] = {job: jobs[job] for job in before.get(worker, ()) if job in jobs} | jobs
-        serving = {worker: Counter([*jobs.values()][: self._threads]) for worker, jobs in self._held.items()}
-        readings = {}
-        for name, queue in self._queues.items():
-            total, _, head = lines[name]
-            queue.see(self.link.span[0], head, [job for jobs in held[name].values() for job in jobs])
-            queue.workers = {w for w in live if w in queue.workers or held[name].get(w)}
-            self._check_threads(queue, max(map(len, held[name].values()), default=0))
-            busy = sum(serving[worker][name] for worker in queue.workers)
-            shared = any(
-                queue.workers & other.workers for other in self._queues.values() if other is not queue
-            )
-            fields = {"waiting": max(0, total - busy), "busy": busy, "completed": queue.completed}
-            description = Description(
-                title=f"Dramatiq queue {text(name)}",
-                caveats=(_MISFIT,) * queue.misfit,
-                hints=(_ASSUMED,) * (not self._stated) + (SHARED,) * shared,
-                refusal=queue.sightings.refusal,
-            )
-            reading = Reading(
-                *self.link.span, fields | {"workers": self._threads * len(queue.workers)}, description
-            )
-            readings[text(self.root + b":" + name)] = reading
+        busy = Counter(name for jobs in self._held.values() for name in islice(jobs.values(), self._threads))
+        for name, view in views.items():
+            self._queues[name].see(self.link.span[0], view)
         used = [queue for queue in self._queues.values() if queue.completed or queue.seen]
         self.longest_interval = min((q.sightings.longest_interval for q in used), default=float("inf"))
-        return readings
+        return {text(self.root + b":" + name): self._reading(name, busy[name]) for name in views}
 
     def close(self) -> None:
         self._newest_beat = 0.0
@@ -133,23 +132,31 @@ class Dramatiq(Source):
         self._newest_beat = max(beats.values(), default=0.0)
         return {worker for worker, beat in beats.items() if beat >= self._newest_beat - SILENT_MS}
 
-    async def _snapshot(
-        self, workers: dict[bytes, set[bytes]]
-    ) -> tuple[dict[bytes, list[Any]], dict[bytes, dict[bytes, list[bytes]]]]:
-        """By queue: its messages, the waiting ones and the first IDs; and the IDs that each worker holds."""
+    async def _snapshot(self, workers: dict[bytes, set[bytes]]) -> dict[bytes, _View]:
+        """Takes each queue's workers."""
         commands: list[Command] = []
         for name in workers:
             key = self.root + b":" + name
             commands += [["HLEN", key + b".msgs"], ["LLEN", key], ["LRANGE", key, 0, HEAD - 1]]
             commands += [["SMEMBERS", b"%b:__acks__.%b.%b" % (self.root, w, name)] for w in workers[name]]
-        replies, lines, held = iter(await self.link.snapshot(*commands)), {}, {}
-        for name in workers:
-            lines[name] = [next(replies) for _ in range(3)]
-            held[name] = {worker: next(replies) for worker in workers[name]}
-        return lines, held
+        reply = iter(await self.link.snapshot(*commands)).__next__
+        return {
+            name: _View(reply(), reply(), reply(), {w: set(reply()) for w in workers[name]})
+            for name in workers
+        }
 
-    def _check_threads(self, queue: _Queue, most_held: int) -> None:
-        """A message stays first in line only while every worker holds all that it may."""
-        full = PREFETCH_PER_THREAD * self._threads
-        if most_held >= full or (most_held and queue.polled - queue.head[1] > LONGEST_FETCH):
-            queue.misfit = most_held > full or (most_held <= self._threads and not self._stated)
+    def _reading(self, name: bytes, busy: int) -> Reading:
+        queue = self._queues[name]
+        shared = any(queue.workers & other.workers for other in self._queues.values() if other is not queue)
+        fields = {
+            "waiting": max(0, queue.view.present - busy),
+            "busy": busy,
+            "completed": queue.completed,
+            "workers": self._threads * len(queue.workers),
+        }
+        description = Description(
+            title=f"Dramatiq queue {text(name)}",
+            hints=(_ASSUMED,) * (not self._stated) + (SHARED,) * shared,
+            refusal=_OTHER_THREADS if queue.other_threads and not self._stated else queue.sightings.refusal,
+        )
+        return Reading(*self.link.span, fields, description)
