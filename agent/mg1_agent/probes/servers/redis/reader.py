@@ -1,7 +1,7 @@
 """Finds a database's queues by the names of its keys, and has the module of each kind read them.
 
-After the first, a scan takes one step at each poll, so that a large keyspace holds up neither the server nor
-the samples. A key that Redis refuses costs its own queues only.
+A scan takes a few small steps before each poll, so that a large keyspace holds up neither the server nor the
+samples. A key that Redis refuses costs its own queues only.
 """
 
 import math
@@ -27,8 +27,8 @@ LONGEST_KEY = 1000
 """Bytes. A longer key is no framework's, and could cost its pattern quadratic time."""
 SCAN_REST = 10
 """After a scan, wait this many times as long as it took."""
-FIRST_SCAN = 1.0
-"""Seconds for which the first poll may scan: enough for a few hundred thousand keys."""
+SCAN_SHARE, LONGEST_SCAN = 0.1, 1.0
+"""Before a poll, scan for this share of the time since the last, up to so many seconds."""
 
 
 class _Scan:
@@ -57,12 +57,13 @@ class Reader(BaseReader):
         self._refusals: dict[type[Source], Refused] = {}
         """Why the latest key of each kind could not be read."""
         self._scans: list[_Scan] | None = None
-        self._looked_up = -math.inf
+        self._looked_up = self._prepared = -math.inf
         self._list_seen = self._known_kind = False
         """What the named queue has been so far. To change its fields would empty its windows."""
 
     async def prepare(self) -> None:
-        queue, deadline = self.probe.queue, now() + FIRST_SCAN * (self._scans is None)
+        deadline = now() + min(LONGEST_SCAN, SCAN_SHARE * (now() - self._prepared))
+        queue, self._prepared = self.probe.queue, now()
         if self._scans is None:
             self._scans = [_Scan(FRAMEWORKS), *([] if queue else [_Scan([Stream], "TYPE", "stream")])]
         if queue:
