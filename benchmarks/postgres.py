@@ -4,7 +4,8 @@
 
 pgbench runs its default transaction through PgBouncer while both commands watch, at their defaults. The truth
 for a statement is auto_explain's log, which reads the same timer as pg_stat_statements. The truth for a
-transaction is pgbench's log, which also holds the time between pgbench and PgBouncer.
+transaction is PgBouncer's debugging log. pgbench's own log is shown too; its times are longer by the way to
+PgBouncer and back, and by pgbench's delays.
 
 Then the server is given 5,000 statements to track, and the CPU of the probe's connections is measured.
 """
@@ -28,8 +29,6 @@ from tests.support.servers.watch import Watch
 LEVELS = (0.5, 0.95, 0.99)
 CLIENTS, POOL_SIZE, SCALE = 8, 20, 10
 LARGEST_ERROR = 0.15
-LARGEST_CLIENT_ERROR = 0.25
-"""Against pgbench's log, whose times are longer by two trips over loopback and by pgbench's own delays."""
 
 
 def track(server, count):
@@ -92,7 +91,9 @@ def accuracy(server, bouncer, args):
     errors = [
         compare(text, reports[text], times) for text, times in logged.items() if len(times) >= len(latencies)
     ]
-    return max(errors), compare("transactions", pool, latencies)
+    compare("transactions, by pgbench", pool, latencies)
+    own = np.array(re.findall(r"shop/app.* transaction time: (\d+) us", bouncer.log), float) / 1e6
+    return max(errors), compare("transactions, by PgBouncer", pool, own)
 
 
 def cost(server, bouncer, args):
@@ -116,7 +117,7 @@ def main():
         Postgres(f"{STATEMENTS},auto_explain", "pg_stat_statements.max=6000"),
         POOL_SIZE,
     )
-    with PgBouncer(postgres=server) as bouncer:
+    with PgBouncer("verbose = 1", server) as bouncer:
         subprocess.run(
             [server.programs / "pgbench", "-iqs", str(SCALE), server.url("app")],
             check=True,
@@ -130,7 +131,7 @@ def main():
     return verdict(
         [
             ("postgres: the largest error of a statement's p50, p95 or p99", statements, "<=", LARGEST_ERROR),
-            ("pgbouncer: the same for transactions", transactions, "<=", LARGEST_CLIENT_ERROR),
+            ("pgbouncer: the same for transactions", transactions, "<=", LARGEST_ERROR),
             ("postgres: the server's CPU with 5,000 statements, in cores", share, "<=", 0.02),
         ]
     )

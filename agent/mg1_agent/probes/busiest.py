@@ -8,28 +8,25 @@ costs the jobs of one interval, and never shows as a leap.
 import abc
 import asyncio
 import math
-from collections import defaultdict
-from collections.abc import Collection, Hashable, Mapping
+from collections.abc import Collection, Hashable
 from typing import NamedTuple
 
 from mg1_agent.findings import Description
 from mg1_agent.probes.declaration import TOP
 from mg1_agent.probes.queue_names import queue_name
+from mg1_agent.probes.ranking import Ranking
 from mg1_agent.probes.reader import DISCOVER_EVERY, BaseReader, NoQueue, Poll, Reading, now, pause
 from mg1_agent.probes.spec import Probe
-from mg1_agent.samples import DURATION_SQUARES, DURATION_SUM
 
 SURVEY_SHARE = 1 / 6
 """Surveys of all the server's timers may cost this share of what the polls may."""
-HALF_LIFE = 3600.0
-"""Seconds in which the time that a timer took loses half its weight in the ranking."""
-LEAD = 2
-"""A timer takes the place of a followed one only with this many times its time, so that the set is steady."""
 LOOK_AHEAD = 4
 """So many times `top` timers are described at once, since a server may charge by the request."""
 
 
 class Totals(NamedTuple):
+    """In the order in which the probe declares its fields."""
+
     jobs: float
     seconds: float
     squares: float = 0.0
@@ -50,13 +47,10 @@ class Snapshot(NamedTuple):
 class BusiestReader(BaseReader):
     def __init__(self, probe: Probe) -> None:
         super().__init__(probe)
-        self._top = TOP.of(probe)
-        self._fields = [f for f in ("completed", DURATION_SUM, DURATION_SQUARES) if f in probe.field_names]
+        self._ranking = Ranking(TOP.of(probe))
         self._followed: dict[str, Totals] = {}
         self._last: Parts = {}
-        self._surveyed = Snapshot(0, now(), {}, 0)
         self._survey_due = -math.inf
-        self._scores: dict[str, float] = {}
         self.descriptions: dict[str, Description | None] = {}
         """None for a timer that must not be followed."""
 
@@ -79,16 +73,20 @@ class BusiestReader(BaseReader):
         if now() < self._survey_due:
             return
         survey = await self.fetch(None)
-        ranked, cost = self._rank(survey), survey.cost
-        if self.probe.queue is not None:
-            ranked = [name for name in ranked if queue_name(name) == queue_name(self.probe.queue)]
-        if any(name not in self.descriptions for name in self._entrants(ranked)):
-            cost += await self.describe(
-                [n for n in ranked if n not in self.descriptions][: LOOK_AHEAD * self._top]
-            )
-        for name in self._entrants([name for name in ranked if self.descriptions.get(name)]):
+        seconds, cost = dict.fromkeys(self._followed, 0.0), survey.cost
+        for (name, _), totals in survey.parts.items():
+            if self.probe.queue is None or queue_name(name) == queue_name(self.probe.queue):
+                seconds[name] = seconds.get(name, 0) + totals.seconds
+        known = self.descriptions = {
+            name: each for name, each in self.descriptions.items() if name in seconds
+        }
+        ranked = [name for name in self._ranking.update(survey.end, seconds) if known.get(name, True)]
+        if any(name not in known for name in self._ranking.entrants(ranked, self._followed)):
+            unknown = [name for name in ranked if name not in known]
+            cost += await self.describe(unknown[: LOOK_AHEAD * self._ranking.top])
+        for name in self._ranking.entrants(filter(self.descriptions.get, ranked), self._followed):
             self._followed[name] = Totals(0, 0.0)
-        for name in self._by_score(self._followed)[self._top :]:
+        for name in self._ranking.in_order(self._followed)[self._ranking.top :]:
             del self._followed[name]
         self._survey_due = now() + max(DISCOVER_EVERY, cost / (SURVEY_SHARE * self.budget))
 
@@ -115,59 +113,24 @@ class BusiestReader(BaseReader):
 
     def _queues(self) -> Collection[str]:
         if not self._followed:
-            raise (
-                self.lacks("queue", self._scores)
-                if self.probe.queue and self._scores
-                else NoQueue(self.nothing_found())
-            )
+            raise self.lacks("queue") if self.probe.queue else NoQueue(self.nothing_found())
         return self._followed.keys()
-
-    def _rank(self, survey: Snapshot) -> list[str]:
-        """The queues by the time that they took of late. Those that are level go by all their time."""
-        fading, ever = 0.5 ** ((survey.end - self._surveyed.end) / HALF_LIFE), defaultdict[str, float](float)
-        scores = {
-            name: self._scores.get(name, 0) * fading
-            for name, _ in (*survey.parts, *((n, 0) for n in self._followed))
-        }
-        for key, totals in survey.parts.items():
-            ever[key[0]] += totals.seconds
-            scores[key[0]] += max(totals.seconds - self._surveyed.parts.get(key, totals).seconds, 0)
-        self._surveyed, self._scores = survey, scores
-        self.descriptions = {name: each for name, each in self.descriptions.items() if name in scores}
-        allowed = [name for name in ever if self.descriptions.get(name, True)]
-        return self._by_score(sorted(allowed, key=ever.__getitem__, reverse=True))
-
-    def _by_score(self, queues: Collection[str]) -> list[str]:
-        return sorted(queues, key=self._scores.__getitem__, reverse=True)
-
-    def _entrants(self, ranked: list[str]) -> list[str]:
-        """Those that get a free place, or the place of a followed queue."""
-        places = [-1.0] * (self._top - len(self._followed)) + sorted(
-            map(self._scores.__getitem__, self._followed)
-        )
-        others = (name for name in ranked if name not in self._followed)
-        return [name for name, held in zip(others, places, strict=False) if self._scores[name] > LEAD * held]
 
     def _poll(self, snapshot: Snapshot) -> Poll:
         parts = {key: totals for key, totals in snapshot.parts.items() if key[0] in self._followed}
-        changed = {
-            key: self._last[key] for key, totals in parts.items() if self._last.get(key, totals) != totals
-        }
-        for key, before in changed.items():
-            self._followed[key[0]] = _grown(self._followed[key[0]], before, parts[key])
-        if any(parts[key].jobs < before.jobs for key, before in changed.items()):
+        both = [(key[0], self._last[key], totals) for key, totals in parts.items() if key in self._last]
+        for name, before, after in both:
+            self._followed[name] = _grown(self._followed[name], before, after)
+        if any(after.jobs < before.jobs for _, before, after in both):
             self.fell()
         self._last, self.cost = parts, snapshot.cost
-        return {
-            name: Reading(
-                snapshot.start, snapshot.end, self._named(totals), self.descriptions[name] or Description()
+        readings = Poll()
+        for name in filter(self.wanted, self._followed):
+            fields = dict(zip(self.probe.field_names, self._followed[name], strict=False))
+            readings[name] = Reading(
+                snapshot.start, snapshot.end, fields, self.descriptions[name] or Description()
             )
-            for name, totals in self._followed.items()
-            if self.wanted(name)
-        }
-
-    def _named(self, totals: Totals) -> Mapping[str, float]:
-        return dict(zip(self._fields, totals, strict=False))
+        return readings
 
 
 def _grown(total: Totals, before: Totals, after: Totals) -> Totals:

@@ -51,16 +51,17 @@ class Pairing:
     def observe(self, time: float, completed: Mapping[str, float]) -> None:
         """Takes each queue's count of ended jobs."""
         if time - self._renewed >= RENEW_EVERY:
-            for name in self._queues.keys() & completed.keys():
+            known = self._queues.keys() & completed.keys()
+            for name in known:
                 self._queues[name].advance(completed[name], time - self._renewed)
+            self._rates = sorted(self._queues[name].per_second for name in known)
             self._queues = {name: self._queues.get(name) or _Rate(count) for name, count in completed.items()}
-            self._rates = sorted(queue.per_second for queue in self._queues.values())
             self._renewed = time if completed else -math.inf
 
     def ideal(self) -> float:
         """The interval in which one job of the busiest queue ends, within the bounds."""
-        busiest = max([1 / SLOWEST, *self._rates[-1:]])
-        return max(FASTEST, 1 / busiest, 2 * len(self._rates) / MOST_SAMPLES)
+        busiest = max(1 / SLOWEST, self._rates[-1]) if self._rates else math.inf
+        return max(FASTEST, 1 / busiest, 2 * len(self._queues) / MOST_SAMPLES)
 
     def crowded(self, interval: float) -> list[float]:
         """The rates of the queues that need pairs at this interval, in rising order."""

@@ -141,7 +141,7 @@ async def test_the_two_polls_of_a_pair_overlap_and_stay_in_order(server):
 async def test_the_sql_that_it_gives_mends_a_missing_extension_and_privilege(server):
     server.run('CREATE ROLE "new one" LOGIN', "CREATE DATABASE fresh")
     probe = postgres(server.url("new%20one", "fresh"))
-    for fault in ("lacks pg_stat_statements", "no statement to this user"):
+    for fault in ("lacks pg_stat_statements", "hides other users"):
         said = await poll_once(probe)
         assert fault in said
         server.run(said.rpartition("  ")[2], database="fresh")

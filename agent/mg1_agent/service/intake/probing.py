@@ -80,8 +80,6 @@ class Probing:
                 and now - queue.heard > RETIRE_AFTER
             ):
                 queues.forget(queue, "it is no longer among those that take most time")
-        for sink in sinks:
-            sink.forget_descriptions(queues.by_name)
 
     def take(self, route: Route, samples: Samples) -> None:
         origin = route.sender or route.name
@@ -128,6 +126,8 @@ class _Sink:
             route = Route(
                 name, origin, self.settings, description=self._descriptions.get(queue, Description())
             )
+            if queue not in self._found:  # this is its last batch
+                self._descriptions.pop(queue, None)
             self._probing.take(route, samples)
 
     def polled(self, queues: Collection[str], success: bool, seconds: float) -> None:
@@ -137,11 +137,6 @@ class _Sink:
 
     def describe(self, queue: str, description: Description) -> None:
         self._descriptions[queue] = description
-
-    def forget_descriptions(self, kept: Collection[str]) -> None:
-        for queue in self._descriptions.keys() - self._found:
-            if self._entry.name_for(queue) not in kept:
-                del self._descriptions[queue]
 
     def tell(self, message: str, fault: bool) -> None:
         self.fault = message if fault else self.fault

@@ -23,6 +23,7 @@ _EXTENSION = f"""{_SELECT} quote_ident(current_user) AS role, current_database()
 _DATABASES = f"{_SELECT} oid, datname FROM pg_database"
 _NOT_LOADED, _FORBIDDEN, _BAD_TEXT = "55000", "42501", "22"
 """Values of SQLSTATE; the last is a whole class."""
+_CURE = "as its administrator, run  "
 _PROTOCOL_COST = 150e-6
 """Seconds that a request costs the server beyond the time that it can measure itself."""
 
@@ -34,7 +35,8 @@ class Reader(BusiestReader):
     def __init__(self, probe: Probe) -> None:
         super().__init__(probe)
         self._sessions = [Session(probe, client_encoding="utf8") for _ in range(2)]
-        self._schema = self._columns = self._role = self._grant = ""
+        self._schema = self._columns = self._role = ""
+        self._hidden = False
         self._databases: dict[str, str] = {}
         self._ids: dict[str, int] = {}
         """Each queue's `queryid`."""
@@ -57,13 +59,9 @@ class Reader(BusiestReader):
         if queues is None:
             self._ids = {name: self._ids[name] for name in self.descriptions}
             self._ids |= {name: int(row["queryid"]) for row in rows if (name := self._name(row))}
-            self._grant = f"GRANT pg_read_all_stats TO {self._role};" * any(
-                not row["queryid"] for row in rows
-            )
-            if self._grant:
-                self.notes.append(
-                    f"{self.probe}: other users' statements are hidden; to see them, run  {self._grant}"
-                )
+            self._hidden = any(not row["queryid"] for row in rows)
+            if self._hidden and parts:
+                self.notes.append(f"{self.probe}: {self.nothing_found()}")
         return Snapshot(start, end, parts, cost)
 
     async def describe(self, queues: Collection[str]) -> float:
@@ -84,8 +82,8 @@ class Reader(BusiestReader):
         return cost
 
     def nothing_found(self) -> str:
-        if self._grant:
-            return f"it shows no statement to this user; as an administrator, run  {self._grant}"
+        if self._hidden:
+            return f"it hides other users' statements; {_CURE}GRANT pg_read_all_stats TO {self._role};"
         return "it has tracked no statement yet; if some have run, check the setting pg_stat_statements.track"
 
     async def close(self) -> None:
@@ -96,10 +94,8 @@ class Reader(BusiestReader):
     async def _find_extension(self) -> None:
         [[found]] = await self._sessions[0].query(_EXTENSION)
         if not found["version"]:
-            raise ReadingError(
-                f"the database {found['database']} lacks pg_stat_statements; as an administrator, run in it  "
-                "CREATE EXTENSION pg_stat_statements;"
-            )
+            lack = f"the database {found['database']} lacks pg_stat_statements"
+            raise ReadingError(f"{lack}; {_CURE}CREATE EXTENSION pg_stat_statements;")
         # An upgraded server keeps the extension's old version, and with it the old columns.
         version = tuple(map(int, found["version"].split(".")))
         time = "exec_time" if version >= (1, 8) else "time"
@@ -127,7 +123,7 @@ class Reader(BusiestReader):
                 f"GRANT EXECUTE ON FUNCTION {self._schema}.pg_stat_statements TO {self._role};",
             }
             if error.sqlstate in cures:
-                raise ReadingError(f"{error}; as an administrator, run  {cures[error.sqlstate]}") from None
+                raise ReadingError(f"{error}; {_CURE}{cures[error.sqlstate]}") from None
             raise
         return rows, server["started"], float(server["seconds"]) + _PROTOCOL_COST
 

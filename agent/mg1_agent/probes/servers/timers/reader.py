@@ -6,10 +6,10 @@ from collections import deque
 from collections.abc import Collection
 from typing import NamedTuple
 
-import msgspec
+from msgspec.structs import replace
 
 from mg1_agent.findings import Description, Refusal, Status
-from mg1_agent.inputs.prometheus.selector import NAME, labels_of
+from mg1_agent.inputs.prometheus.selector import NAME, Selector, labels_of
 from mg1_agent.inputs.prometheus.timers import COUNT, SUM, is_timer, timer_unit
 from mg1_agent.inputs.units import SECONDS_IN
 from mg1_agent.probes.busiest import BusiestReader, Parts, Snapshot, Totals
@@ -44,7 +44,7 @@ class Reader(BusiestReader):
     def __init__(self, probe: Probe) -> None:
         super().__init__(probe)
         self._page = WebPage(probe, ACCEPT)
-        self._selector, self._unit = TIMER.of(probe), DURATION_UNIT.of(probe)
+        self._selector, self._unit = TIMER.of(probe) or Selector(""), DURATION_UNIT.of(probe)
         self._timers: dict[tuple[str, str], _Timer | None] = {}
         """By the metric's name and the text of its labels."""
         self._falls: deque[float] = deque(maxlen=MANY_FALLS)
@@ -66,7 +66,7 @@ class Reader(BusiestReader):
         return 0.0
 
     def nothing_found(self) -> str:
-        if self._selector and self._timers:
+        if TIMER.name in self.probe.options and self._timers:
             names = ", ".join(sorted({metric for metric, _ in self._timers})[:10])
             return f"no timer matches --timer or `timer:`; there are {names}"
         return "it has no _count and _sum that measure time; a timer may show only after its first job"
@@ -76,9 +76,7 @@ class Reader(BusiestReader):
         if len(self._falls) == MANY_FALLS and now() - self._falls[0] < WITHIN and not self._refusal:
             self._refusal = _SEVERAL_PROCESSES
             for name, description in self.descriptions.items():
-                self.descriptions[name] = description and msgspec.structs.replace(
-                    description, refusal=self._refusal
-                )
+                self.descriptions[name] = description and replace(description, refusal=self._refusal)
 
     async def close(self) -> None:
         await self._page.close()
@@ -86,22 +84,18 @@ class Reader(BusiestReader):
     def _timer(self, metric: str, braces: str) -> _Timer | None:
         """None for a series that is not to be followed."""
         labels, selector = labels_of(braces) | {NAME: metric}, self._selector
-        if not ((selector and selector.name) or is_timer(metric)) or (
-            selector and not selector.matches(labels)
-        ):
+        if not (selector.name or is_timer(metric)) or not selector.matches(labels):
             return None
         if self._page.url.path in labels.values() and self._page.url.path != "/":  # it times our own polls
             return None
         # A unit that is given for one named timer stands. Otherwise it is only for the names that have none.
-        unit = (self._unit if selector and selector.name else None) or timer_unit(metric) or self._unit
+        unit = (self._unit if selector.name else None) or timer_unit(metric) or self._unit
         if unit is None:
             self.notes.append(
                 f"{self.probe}: leaving out {metric}, whose name has no unit; give --duration-unit"
             )
             return None
-        kept = sorted(
-            (k, v) for k, v in (selector.kept(labels) if selector else labels).items() if v and k != NAME
-        )
+        kept = sorted((k, v) for k, v in selector.kept(labels).items() if v and k != NAME)
         name = ",".join(f"{key}={value}" for key, value in kept)
         title = ",".join(f"{key}={json.dumps(value, ensure_ascii=False)}" for key, value in kept)
         name, title = (f"{metric}{{{text}}}" if kept else metric for text in (name, title))
