@@ -20,6 +20,15 @@ SPARE_EVENTS = 2.0
 """Without a counter there is room for so many times the events expected."""
 
 
+class DrawnJobs(NamedTuple):
+    """The jobs of one imputed history that start after the first poll. Times are in units of the scale."""
+
+    polls: Floats
+    arrivals: Floats
+    starts: Floats
+    ends: Floats
+
+
 class Imputation(NamedTuple):
     histogram: Floats
     """The mean over the draws."""
@@ -31,6 +40,7 @@ class Imputation(NamedTuple):
     arrivals: Floats
     """[chain, interval], in the last draw."""
     steps: Floats
+    last_draw: DrawnJobs
 
 
 def impute(counts: Counts, shape: Floats, scale: float, effort: int, draws: int = DRAWS) -> Imputation:
@@ -82,7 +92,10 @@ def impute(counts: Counts, shape: Floats, scale: float, effort: int, draws: int 
     block_seconds = np.bincount(np.r_[block, block + 1], shares).astype(np.float64)
     block_times = times[np.r_[own.searchsorted(np.arange(len(block_seconds)) - 0.5), len(own)]]
     histogram /= CHAINS * draws
-    return Imputation(histogram, blocks, block_seconds, block_times, arrivals[:, counts.lead :], seconds)
+    starting = events[(events["type"] < history.BOUND) & (events["end"] != history.NONE)]
+    came = events["time"][events["type"] == history.ARRIVAL]
+    drawn = DrawnJobs(polls, came, starting["time"], events["time"][starting["end"]])
+    return Imputation(histogram, blocks, block_seconds, block_times, arrivals[:, counts.lead :], seconds, drawn)
 
 
 def _events_by_interval(counts: Counts) -> tuple[Ints, Ints]:
