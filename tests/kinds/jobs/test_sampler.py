@@ -38,7 +38,7 @@ def counts_of(stretch, workers):
 @pytest.mark.parametrize("fields", SIGNALS, ids="+".join)
 def test_imputed_jobs_follow_the_true_shape_and_contradict_a_wrong_one(fields):
     rate = 1.6 if "busy" not in fields else 1.0  # each gauge is blind while the pool is idle, or full
-    table = polled(*jobs(3_000, "exponential", rate), fields, workers=2, interval=0.2)
+    table = polled(*jobs(3_000, "exponential", rate, seed=2), fields, workers=2, interval=0.2)
     runs = [counts_of(stretch, 2) for stretch in Cutter().cut(Samples(table.pop("times"), table))]
 
     def surprise_under(shape):

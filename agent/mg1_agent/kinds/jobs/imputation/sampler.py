@@ -7,7 +7,7 @@ Otherwise it is a Poisson process, whose rate is integrated out.
 
 import numpy as np
 
-from mg1_agent.arrays import Floats
+from mg1_agent.arrays import Floats, Ints
 from mg1_agent.kinds.jobs.grid import BASIS, DEGREE, SPLINES
 from mg1_agent.kinds.jobs.imputation.batches import shift_together, stays_close
 from mg1_agent.kinds.jobs.imputation.history import (
@@ -36,6 +36,29 @@ EXTRA_COLUMNS = 5
 CROWDING_RANGE = 2
 """Only the last few workers show whether they are there."""
 _FIRST_SPLINE = np.minimum((BASIS > 0).argmax(axis=1), BASIS.shape[1] - DEGREE - 1)
+
+
+@inlined
+def _trade_in_service(events: Events, early: Ints, serving: Ints, density: Floats, seed: Seed) -> None:
+    """Offer each end to a job that is then in service, at random, however far its own start and end lie.
+
+    Only this move turns two jobs that barely overlap into one long and one short job, in one step.
+    `serving` is scratch space for the ends of the jobs in service.
+    """
+    busy, i = len(early), FIRST
+    for k in range(busy):
+        serving[k] = events[early[k]]["end"]
+    while i != LAST:
+        if events[i]["start"] != NONE:
+            k, busy = 0, busy - 1
+            while k < busy and serving[k] != i:
+                k += 1
+            serving[k] = serving[busy]
+            if busy:
+                trade(events, i, serving[int(uniform(seed) * busy)], density, uniform(seed))
+        if events[i]["end"] != NONE:
+            serving[busy], busy = events[i]["end"], busy + 1
+        i = events[i]["after"]
 
 
 @inlined
@@ -86,6 +109,7 @@ def _sweep(
             i = events[i]["after"]
         if reach <= 1:
             continue
+        _trade_in_service(events, starts[:early], ends, density, seed)
         started, jobs, i = early, 0, FIRST
         while i != NONE:
             starts[started], ends[jobs] = i, i
