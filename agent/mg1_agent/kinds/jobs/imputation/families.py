@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from mg1_agent.arrays import Floats
 from mg1_agent.kinds.jobs.grid import BASIS, CELL_WIDTH, CENTRES, LOG_CENTRES, SPLINES
@@ -20,6 +21,9 @@ LEAST_SKEWED = 0.15
 NARROWEST = 0.6 * CELL_WIDTH
 """A narrower peak would fall between the cells."""
 CLUSTERING_STEPS = 12
+TIMED_OUT, TIMEOUT_WIDTH, TIMEOUT_DEVIATIONS = 0.05, 0.05, np.array([1.0, 0.5])
+"""A timeout is first sought among this share of the longest jobs. The prior has it this wide in the log, with
+these deviations of its log and of its log width."""
 _FAR = 200.0
 """A log density is cut off this far under its peak, which keeps every share above zero."""
 
@@ -71,6 +75,29 @@ def mixture(imputed: Floats, peaks: int) -> Family:
     return Family(
         _mixture_shares, np.tile(PEAK_CENTRE, peaks), np.diag(np.tile(PEAK_DEVIATIONS**-2, peaks)), start
     )
+
+
+def with_timeout(imputed: Floats, peaks: int) -> Family:
+    """A mixture whose jobs are cut off at a limit, so that its whole tail ends there, in one narrow peak."""
+    body, tail = mixture(imputed, peaks), np.cumsum(imputed) > (1 - TIMED_OUT) * imputed.sum()
+    limit = np.array([np.average(LOG_CENTRES[tail], weights=imputed[tail]), np.log(TIMEOUT_WIDTH)])
+    precision = np.diag(np.r_[np.diag(body.precision), TIMEOUT_DEVIATIONS**-2])
+    return Family(_timeout_shares, np.r_[body.centre, limit], precision, np.r_[body.start, limit])
+
+
+def _timeout_shares(parameters: Floats) -> tuple[Floats, Floats]:
+    body, log_slopes = _mixture_shares(parameters[:-2])
+
+    def cut_off(jobs: Floats, limit: Floats) -> Floats:
+        """`jobs` is [cell, column]. `limit` has the log of the timeout, and the log of its width."""
+        z = (LOG_CENTRES - limit[0]) / np.hypot(np.exp(min(limit[1], 20)), NARROWEST)
+        peak, beyond = np.exp(-np.minimum(z**2 / 2, _FAR)), ndtr(z)
+        return np.asarray(jobs * (ndtr(-z) + 1e-30)[:, None] + np.outer(peak / peak.sum(), beyond @ jobs))
+
+    limit, step = parameters[-2:], 1e-5
+    cut = cut_off(body[:, None] * np.c_[np.ones(len(body)), log_slopes - body @ log_slopes], limit)
+    by_limit = [(cut_off(body[:, None], limit + step * unit) - cut[:, :1]) / step for unit in np.eye(2)]
+    return cut[:, 0], np.hstack([cut[:, 1:], *by_limit]) / cut[:, :1]
 
 
 def _mixture_shares(parameters: Floats) -> tuple[Floats, Floats]:

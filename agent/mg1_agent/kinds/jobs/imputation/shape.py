@@ -19,7 +19,7 @@ from scipy.linalg import eigh, lapack
 from mg1_agent.arrays import Floats
 from mg1_agent.kinds.jobs.grid import BASIS, CELLS, SPLINES
 from mg1_agent.kinds.jobs.imputation import unseen
-from mg1_agent.kinds.jobs.imputation.families import ROUGHNESS, Family, mixture, spline
+from mg1_agent.kinds.jobs.imputation.families import ROUGHNESS, Family, mixture, spline, with_timeout
 from mg1_agent.kinds.jobs.imputation.summary import Summary
 
 MOST_PEAKS = 4
@@ -73,6 +73,7 @@ def fit_shape(summary: Summary) -> Shape:
     view, histogram = _view_of(summary), summary.imputed.astype(np.float64)
     splines = _while_better(view, (spline(histogram, summary.assumed, roughness) for roughness in ROUGHNESS))
     fits = splines + _while_better(view, (mixture(histogram, peaks) for peaks in range(1, MOST_PEAKS + 1)))
+    fits += [_fit(view, with_timeout(histogram, 1))]
     best = max(fits, key=lambda fit: fit.log_evidence)
     kept = [fit for fit in fits if fit.log_evidence > best.log_evidence - NEGLIGIBLE]
     weights = np.exp([fit.log_evidence - best.log_evidence for fit in kept])
