@@ -1,7 +1,7 @@
 """The distribution of all the jobs of a window, in seconds, with its 95% band."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 
 import numpy as np
@@ -37,6 +37,10 @@ class Distribution:
     jobs: float
     inflation: float
     """The factor on all variances, for jobs that are not independent and for polls that show nothing."""
+    _: KW_ONLY
+    model_error: Floats | float = 0.0
+    """How far the band reaches sideways besides, in the log of the time: everywhere, or at each upper
+    edge."""
 
     @cached_property
     def edges(self) -> Floats:
@@ -52,6 +56,8 @@ class Distribution:
         lower = np.maximum(expit(logit(value) - on_logit), value - 2 * margin)
         upper = np.minimum(expit(logit(value) + on_logit), value + 2 * margin)
         unseen = UNSEEN_JOBS / max(self.jobs, 2 * UNSEEN_JOBS)
+        cells, moved = np.arange(len(value)), self.model_error / grid.CELL_WIDTH
+        lower, upper = np.interp(cells - moved, cells, lower), np.interp(cells + moved, cells, upper)
         lower = np.minimum.accumulate(np.minimum(lower, 1 - unseen)[::-1])[::-1]
         upper = np.maximum.accumulate(np.maximum(upper, unseen))
         return np.column_stack([[0, 0, unseen], [value, lower, upper]])
@@ -59,7 +65,8 @@ class Distribution:
     @property
     def is_sharp(self) -> bool:
         """Whether it has a narrow peak whose place is known. The band is then tall, but far from wide."""
-        return bool(self.shares.max() > NARROW and Z95 * self.deviations.sum() < 2 * NARROW_BLUR)
+        cells = Z95 * self.deviations.sum() / self.inflation**0.5  # such a peak inflates them by itself
+        return bool(self.shares.max() > NARROW and cells < 2 * NARROW_BLUR)
 
     def cdf(self, points: Sequence[float]) -> list[CdfPoint]:
         columns = [np.interp(points, self.edges, curve).tolist() for curve in self.band]

@@ -16,6 +16,8 @@ SECONDS, BUSY_TIME, WAITING_TIME, WORKER_TIME, ARRIVALS, ENDS = range(6)
 BATCHES_A_STRETCH = 4
 MOST_BATCHES = 32
 """More would be too short to be independent, and would add little to the degrees of freedom."""
+TIME_WEIGHT = 0.25
+"""Batches are cut mostly by their jobs, or after an idle night all jobs would fall into one."""
 GAUGE_NOISE = 6.0
 """The variance of a gauge counts jobs about as well as a seventh as many counted jobs would."""
 LEAST_NOT_FULL = 0.1
@@ -49,7 +51,7 @@ def totals_of(polls: Polls, limit: Floats) -> Floats:
         waiting = waiting + np.nan
     areas = (polls.area(level) for level in (busy, waiting, limit))
     rows = np.stack([polls.steps, *areas, polls.arrivals, polls.ends], axis=1)[polls.counted]
-    return in_batches(rows, BATCHES_A_STRETCH)
+    return in_batches(rows, BATCHES_A_STRETCH, ENDS)
 
 
 def rough_mean(polls: Polls, limit: Floats, totals: Floats) -> RoughMean | None:
@@ -68,20 +70,22 @@ def rough_mean(polls: Polls, limit: Floats, totals: Floats) -> RoughMean | None:
     )
 
 
-def in_batches(rows: Floats, batches: int) -> Floats:
-    """Rows added up into at most so many batches of about equal time."""
+def in_batches(rows: Floats, batches: int, jobs_column: int | None = None) -> Floats:
+    """Rows added up into at most so many batches, of about equal time or, given their column, equal jobs."""
     if not len(rows):
         return rows
-    middles = np.cumsum(rows[:, SECONDS]) - rows[:, SECONDS] / 2
-    batch = (middles * batches / rows[:, SECONDS].sum()).astype(np.int64)
+    weights = rows[:, SECONDS] / rows[:, SECONDS].sum()
+    if jobs_column is not None and (jobs := rows[:, jobs_column].clip(0)).any():
+        weights = TIME_WEIGHT * weights + (1 - TIME_WEIGHT) * jobs / jobs.sum()
+    batch = np.minimum((np.cumsum(weights) - weights / 2) * batches, batches - 1).astype(np.int64)
     return np.add.reduceat(rows, np.flatnonzero(np.diff(batch, prepend=-1)))
 
 
 def ratio(above: Floats, below: Floats) -> Ratio | None:
-    """Of two totals, given by batch."""
-    batches = len(above)
-    if batches < 2 or not above.sum() > 0 or below.sum() <= 0:
+    """The ratio of two totals, given by batch. A batch with nothing in it is no observation."""
+    if len(above) < 2 or not above.sum() > 0 or below.sum() <= 0:
         return None
+    batches = max(int(np.count_nonzero((above != 0) | (below != 0))), 2)
     value = float(above.sum() / below.sum())
     residuals = (above - value * below) / above.sum()
     error = math.sqrt(residuals @ residuals * batches / (batches - 1))

@@ -8,7 +8,7 @@ import numpy as np
 from mg1_agent.arrays import Bools, Floats
 from mg1_agent.kinds.jobs.signals import Signal, with_all_gauges
 from mg1_agent.kinds.jobs.stretches import Stretch
-from mg1_agent.samples import COUNTERS
+from mg1_agent.samples import COUNTERS, GAUGES
 
 LONGEST_STEP, MOST_JOBS_MISSED = 8, 24
 """Missed polls only make one interval longer. It is an outage if it lasts so many steps, and so many jobs."""
@@ -16,6 +16,9 @@ MOST_LAG = 3
 """A counter made of figures that are read a moment apart can fall by a few. A larger fall is a reset."""
 LEAP, LEAST_LEAP = 30, 300
 """So many times the usual ends in one interval, and so many more, are another server's counter."""
+SPIKE, LEAST_SPIKE = 10, 20
+"""A reading is absurd if it differs from both neighbours by so many times the gauge's large changes, and so
+many more, beyond all that the counter explains."""
 
 
 @dataclass(frozen=True)
@@ -28,12 +31,36 @@ class Polls:
     fields: dict[str, Floats]
 
     @classmethod
-    def of(cls, stretch: Stretch, signal: Signal) -> "Polls":
+    def of(cls, stretch: Stretch, signal: Signal, stuck: int = 0) -> "Polls":
+        """`stuck` jobs never end, and are taken out of the gauges."""
         fields = with_all_gauges({name: values.astype(np.float64) for name, values in stretch.fields.items()})
         if "started" in fields and signal.counter and signal.counter not in fields:
             shift = -fields["busy"] if signal.counter == "completed" else fields["waiting"]
             fields[signal.counter] = fields["started"] + np.diff(shift)
-        return cls(signal, stretch.times, stretch.lead, fields)
+        for name in fields.keys() & {"busy", "present"}:
+            fields[name] = (fields[name] - stuck).clip(0)
+        return cls(signal, stretch.times, stretch.lead, fields)._without_spikes()
+
+    def _without_spikes(self) -> "Polls":
+        """Leave out each poll with an absurd reading, as if it had been missed."""
+        counted = np.abs(self.fields[self.signal.counter]) if self.signal.counter else 0 * self.steps
+        explained = np.r_[0, counted] + np.r_[counted, 0]
+        absurd = np.zeros(len(self.times), np.bool_)
+        for name in self.fields.keys() & GAUGES if len(self.steps) > 2 else ():
+            change = np.diff(self.fields[name])
+            rise, fall = np.r_[-change[0], change], -np.r_[change, -change[-1]]
+            usual = np.sort(np.abs(change))[len(change) * 9 // 10 - 1]
+            absurd |= (rise * fall > 0) & (
+                np.minimum(np.abs(rise), np.abs(fall)) > SPIKE * usual + LEAST_SPIKE + explained
+            )
+        kept = np.flatnonzero(~absurd)
+        if not absurd.any() or len(kept) < 2:
+            return self
+        fields = {
+            name: np.add.reduceat(values[: kept[-1]], kept[:-1]) if name in COUNTERS else values[kept]
+            for name, values in self.fields.items()
+        }
+        return Polls(self.signal, self.times[kept], max(int((kept <= self.lead).sum()) - 1, 0), fields)
 
     @property
     def gauge(self) -> Floats:
@@ -45,7 +72,10 @@ class Polls:
 
     @cached_property
     def interval(self) -> float:
-        return float(np.median(np.abs(self.steps)))
+        """The median step outside outages, weighted by time so that a close pair of polls counts as one."""
+        steps = np.sort(np.abs(self.steps))
+        passed = np.cumsum(steps[steps <= LONGEST_STEP * steps[len(steps) * 3 // 4]])
+        return float(steps[passed.searchsorted(passed[-1] / 2)])
 
     @cached_property
     def ends(self) -> Floats:

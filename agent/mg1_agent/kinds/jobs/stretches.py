@@ -54,7 +54,7 @@ def elapsed(times: Floats) -> float:
 def _compact(values: Floats) -> Floats:
     """In half the memory, if that loses nothing."""
     with np.errstate(over="ignore"):
-        small: Floats = values.astype(np.float32)  # type: ignore[assignment]
+        small: Floats = values.astype(np.float32)
     return small if np.array_equal(small, values) else values
 
 
@@ -98,16 +98,24 @@ class Cutter(msgspec.Struct):
         reached = first + 2 + int(jobs.searchsorted(self.jobs))
         return min(max(reached, self.kept + LEAST_SAMPLES), self.kept + self.most_samples)
 
-    def _take(self, end: int) -> Stretch:
-        times, samples = self.times[:end], end - self.kept
-        distinct = np.r_[True, np.diff(times) != 0]  # of samples with one time, the first is nearest to it
+    def so_far(self) -> Stretch:
+        """The samples that are in no stretch yet, as if one ended now."""
+        return self._stretch(len(self.times))
+
+    def _stretch(self, end: int) -> Stretch:
+        times = self.times[:end]
+        distinct = np.diff(times, prepend=np.nan) != 0  # of samples with one time, the first is nearest to it
         fields = {
             name: (np.diff(values[:end][distinct]) if name in ALL_COUNTERS else values[:end][distinct])
             for name, values in self.fields.items()
         }
         lead = max(int(distinct[: self.kept].sum()) - 1, 0)
-        self.most_samples = min(MOST_GROWTH * max(samples, LEAST_SAMPLES), MOST_SAMPLES)
-        self.kept = 1 + int(LEAD_SHARE * (samples - 1))
+        return Stretch(times[distinct], {n: _compact(v) for n, v in fields.items()}, lead, end - self.kept)
+
+    def _take(self, end: int) -> Stretch:
+        stretch = self._stretch(end)
+        self.most_samples = min(MOST_GROWTH * max(stretch.samples, LEAST_SAMPLES), MOST_SAMPLES)
+        self.kept = 1 + int(LEAD_SHARE * (stretch.samples - 1))
         self.times = self.times[end - self.kept :].copy()
         self.fields = {name: values[end - self.kept :].copy() for name, values in self.fields.items()}
-        return Stretch(times[distinct], {n: _compact(v) for n, v in fields.items()}, lead, samples)
+        return stretch

@@ -15,15 +15,19 @@ ARRIVALS_AT_TOP, POLLS_AT_TOP = 10, 16
 """So many arrivals find `busy` at its highest without raising it, by chance, once in e^10 stretches."""
 
 
-def limit_at_polls(polls: Polls, given: float | None, before: float | None) -> Floats | None:
+def limit_at_polls(polls: Polls, given: float | None, before: float | None, stuck: int = 0) -> Floats | None:
     """The size of the pool, `math.inf` for no limit, or None if nothing shows it.
 
     `before` is what it was at the end of the last stretch or, for `present` alone, what a search has found.
+    Workers that are held by `stuck` jobs do not count.
     """
     signal, size = polls.signal, len(polls.times)
     told = polls.fields.get(WORKERS) if given is None else np.full(size, given)
     if told is not None:
-        return np.maximum(told, polls.fields.get("busy", 0))
+        busy = polls.fields.get("busy", np.zeros(1))
+        if stuck and (busy + stuck <= told).all():  # otherwise they belong to workers that are gone
+            told = np.maximum(told - stuck, 1)
+        return np.maximum(told, busy)
     if signal.split:
         return _where_jobs_wait(polls.fields["busy"], polls.fields["waiting"], before or math.inf)
     if signal.gauge == "busy":

@@ -4,17 +4,20 @@ import math
 from collections.abc import Iterator
 
 from mg1_agent.findings import Caveat, Refusal, Status, WarningCode, format_time
+from mg1_agent.kinds.jobs.checks.cures import add_fields, advise, poll_every
+from mg1_agent.kinds.jobs.checks.symptoms import GLITCHY, MANY_RESETS
 from mg1_agent.kinds.jobs.imputation.span import Span
 from mg1_agent.kinds.jobs.imputation.summary import Summary
 from mg1_agent.kinds.jobs.little import BUSY_TIME, ENDS, WAITING_TIME
+from mg1_agent.settings import Source
 
 JOBS_FOR_A_MEAN = 50
 """With fewer, the batches behind a mean's interval hold only a job or two each."""
-LEAST_JOBS = JOBS_FOR_A_MEAN
-MANY_RESETS = 0.05
-"""Of the intervals. A server does not restart so often: the figure is no counter."""
-GLITCHY, IMPOSSIBLE = 0.05, 0.12
-"""Shares of the jobs. Real servers' figures disagree on under 2%, and another queue's counter on over 20%."""
+MOSTLY_LEFT_OUT, SOUND_JOBS = 1 / 3, 500
+"""A window is refused if this share of it was left out, unless so many jobs since show the fault mended."""
+NOTABLY_LEFT_OUT = 0.1
+ON_A_TIMER = 0.2
+"""Of the jobs. It is the share that a window's shape may lack for any reason."""
 UNSERVED = 0.03
 """Of the jobs. Fewer move the CDF by less than its usual interval."""
 COUPLED, IMPATIENT = 0.08, 0.15
@@ -26,50 +29,35 @@ ALWAYS_FULL = 0.95
 OVER_LIMIT = 0.1
 """Of the polls. Real servers show a job waiting beside a free worker in up to 2%."""
 LONG_OUTAGES = 0.25
-FEW_REPEATS, LEAST_REPEATS, JOBS_A_CHANGE = 0.15, 12, 1.5
-"""Figures that a server refreshes on a timer change by several jobs at once, and never twice in a row."""
+_ANY_SOURCE = Source()
 PERSISTENT = 1.5
 """Stretches that vary so many times too much are poorly described by one shape."""
 
 
-def refusal(span: Span, *, workers_guessed: bool) -> Refusal | None:
+def refusal(span: Span, *, workers_guessed: bool, source: Source = _ANY_SOURCE) -> Refusal | None:
     """Why there is not even a mean."""
     signal, found = span.signal, span.symptoms
     if not signal:
-        return Refusal(
-            Status.NO_GAUGE, "Counters do not show how many jobs are there; add `busy` or `present`."
-        )
+        fault = "Counters do not show how many jobs are there"
+        return Refusal(Status.NO_GAUGE, advise(source, fault, add_fields(source, "`busy` or `present`")))
+    if advice := _impossible(span, source):
+        return Refusal(Status.IMPOSSIBLE_COUNTS, advice)
     if span.workers is None or (signal.gauge == "waiting" and math.isinf(span.workers)):
         return Refusal(
             Status.WORKERS_UNKNOWN, "`waiting` does not show how many workers there are; give `workers`."
         )
     jobs, busy, waiting = span.totals[:, [ENDS, BUSY_TIME, WAITING_TIME]].sum(axis=0)
-    if found.resets > MANY_RESETS * found.intervals + 2:
-        return Refusal(
-            Status.IMPOSSIBLE_COUNTS,
-            f"A counter falls or leaps in {found.resets / found.intervals:.0%} of the polls; "
-            "send a running total, from one server, and not a rate or a gauge.",
-        )
-    wrong = found.impossible + (0 if found.unserved > found.vanished else found.vanished)
-    if (
-        wrong > IMPOSSIBLE * max(jobs, 0) + JOBS_FOR_A_MEAN / 5
-        or found.unserved < -IMPOSSIBLE * abs(jobs) - JOBS_FOR_A_MEAN
-    ):
-        return Refusal(
-            Status.IMPOSSIBLE_COUNTS,
-            "The gauges and the counter disagree too often for one queue; "
-            "see that they count the same jobs, and are read at the same moment.",
-        )
     if signal.gauge == "waiting" and span.rough_jobs < JOBS_FOR_A_MEAN and not waiting:
-        return Refusal(
-            Status.WEAK_SIGNAL, "No job waits, so `waiting` shows nothing; add `busy` and a counter."
-        )
-    if jobs <= 0 and busy > 0:
-        return Refusal(
-            Status.STANDS_STILL, "Jobs are present, but none ends; check the workers and the counter."
-        )
+        fault = "No job waits, so `waiting` shows nothing"
+        return Refusal(Status.WEAK_SIGNAL, advise(source, fault, add_fields(source, "`busy` and a counter")))
+    if jobs <= 0 and (busy > 0 or waiting > 0):
+        return standstill(span.seconds)
     if span.rough_jobs < JOBS_FOR_A_MEAN and jobs >= JOBS_FOR_A_MEAN and signal.shows_mean:
-        return Refusal(Status.SAMPLE_FASTER, "Jobs end, but no poll finds one in service; poll faster.")
+        assert span.interval
+        faster = poll_every(source, span.interval / 10, span.interval / 2)
+        return Refusal(
+            Status.SAMPLE_FASTER, advise(source, "Jobs end, but no poll finds one in service", faster)
+        )
     if span.rough_jobs < JOBS_FOR_A_MEAN:
         return Refusal(
             Status.TOO_FEW_JOBS,
@@ -81,25 +69,49 @@ def refusal(span: Span, *, workers_guessed: bool) -> Refusal | None:
                 Status.WORKERS_UNKNOWN, "The queue is never short enough to show the workers; give `workers`."
             )
         if signal.gauge == "busy" and signal.counter != "completed":
-            return Refusal(
-                Status.WEAK_SIGNAL, "The pool is always full, which hides the ends; add `completed`."
-            )
+            fault = "The pool is always full, which hides the ends"
+            return Refusal(Status.WEAK_SIGNAL, advise(source, fault, add_fields(source, "`completed`")))
     return None
 
 
-def slow_refresh(span: Span) -> str | None:
-    """Advice, if the server's figures are older than the polls."""
+def _impossible(span: Span, source: Source) -> str | None:
+    """Stretches with impossible counts are left out, so they cost the window only if the fault goes on."""
     found = span.symptoms
-    if (
-        found.repeats_expected < LEAST_REPEATS
-        or found.repeats > FEW_REPEATS * found.repeats_expected
-        or found.changed_jobs < JOBS_A_CHANGE * found.changes
-    ):
-        return None
-    return (
-        f"The figures change only about every {format_time(span.seconds / found.changes)}; "
-        "poll no faster than the server refreshes them, or read them where they are live."
+    goes_on = span.left_out_share > MOSTLY_LEFT_OUT and span.jobs_since_left_out < SOUND_JOBS
+    resets = (found.resets + found.left_out_resets) / max(found.intervals + found.left_out, 1)
+    if found.has_many_resets or (goes_on and resets > MANY_RESETS * span.left_out_share):
+        cure = "send a running total, from one server, and not a rate or a gauge"
+        cure = "see that every poll reaches the same server" if source.fixed_fields else cure
+        return f"A counter falls or leaps in {resets:.0%} of the polls; {cure}."
+    if goes_on or found.disagree(float(span.totals[:, ENDS].sum())):
+        return f"The gauges and the counter disagree too often for one queue; {_same_jobs(source)}."
+    return None
+
+
+def _same_jobs(source: Source) -> str:
+    if source.fixed_fields:
+        return "check for jobs that are purged, delayed or retried"
+    return "see that they count the same jobs, and are read at the same moment"
+
+
+def standstill(seconds: float) -> Refusal:
+    return Refusal(
+        Status.STANDS_STILL,
+        f"Jobs are present, but none ends, and that has lasted {format_time(seconds)}; check the workers.",
     )
+
+
+def slow_refresh(span: Span, source: Source = _ANY_SOURCE) -> str | None:
+    """Advice, if some of the server's figures are older than the polls."""
+    found = span.symptoms
+    if found.timer_jobs > ON_A_TIMER * span.rough_jobs:
+        period = found.timer_seconds / found.timer_refreshes
+    elif found.seem_refreshed_seldom:
+        period = span.seconds / found.changes
+    else:
+        return None
+    fault = f"Some figures change only about every {format_time(period)}, as if refreshed on a timer"
+    return advise(source, fault, None if source.fixed_fields else "read them where they are live")
 
 
 def persistence(summary: Summary) -> float:
@@ -109,13 +121,25 @@ def persistence(summary: Summary) -> float:
     return max(float(between / within) if is_sure else 1.0, summary.wander / summary.jobs)
 
 
-def caveats(span: Span) -> Iterator[Caveat]:
+def caveats(span: Span, source: Source) -> Iterator[Caveat]:
     found, jobs = span.symptoms, float(span.totals[:, ENDS].sum())
-    if found.impossible > GLITCHY * jobs + 2:
+    if span.stuck:
+        yield Caveat(
+            WarningCode.STUCK_JOBS,
+            f"The jobs in service never fall under {span.stuck:,}, so that many seem never to end, and are "
+            "left out; look for hung workers or dead consumers.",
+        )
+    if span.left_out_share > NOTABLY_LEFT_OUT:
+        yield Caveat(
+            WarningCode.GLITCHES,
+            f"No pool could have given {span.left_out_share:.0%} of the polls, which are left out; if that "
+            f"goes on, {_same_jobs(source)}.",
+        )
+    elif found.impossible > GLITCHY * jobs + 2:
         yield Caveat(
             WarningCode.GLITCHES,
             f"The gauges and the counter disagree on {found.impossible / jobs:.0%} of the jobs; "
-            "read them at the same moment.",
+            f"{_same_jobs(source)}.",
         )
     if (gone := max(found.unserved, found.vanished - GLITCHY * jobs)) > UNSERVED * jobs + 2:
         yield Caveat(
@@ -127,7 +151,7 @@ def caveats(span: Span) -> Iterator[Caveat]:
         yield Caveat(
             WarningCode.UNSERVED,
             f"About {share:.0%} of the jobs seem to leave without service, and count as short ones; "
-            "add the counter `completed`.",
+            f"{add_fields(source, 'the counter `completed`') or 'check for timeouts and a full queue'}.",
         )
     if found.outage_seconds > LONG_OUTAGES * span.seconds:
         yield Caveat(

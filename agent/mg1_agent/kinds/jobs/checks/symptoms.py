@@ -1,17 +1,31 @@
-"""Sums over a stretch's polls that show when the counts are not a pool's. `checks` judges them."""
+"""Sums over a stretch's polls that show when the counts are not a pool's. `rules` judges them."""
 
 import math
 
 import msgspec
 import numpy as np
 
-from mg1_agent.arrays import Floats
+from mg1_agent.arrays import Bools, Floats
+from mg1_agent.kinds.jobs.checks import schedule
 from mg1_agent.kinds.jobs.polls import Polls
+from mg1_agent.samples import COUNTERS, WORKERS
 
 DEEP = 2.0
 """A line is deep if it holds so many times an interval's usual ends, and one: it will not run out in it."""
 FEW_JUMPS = 100
 """The skew of fewer jumps than this is mostly chance, and is shrunk."""
+RESOLVED = 0.5
+"""Polls at most so many mean service times apart show whether a pool stays full between them."""
+GLITCHY, IMPOSSIBLE = 0.05, 0.12
+"""Shares of the jobs. Real servers' figures disagree on under 2%, and another queue's counter on over 20%."""
+ODD_JOBS = 10
+"""So many more may disagree, since a short stretch has few."""
+MANY_RESETS = 0.05
+"""Of the intervals. A server does not restart so often: the figure is no counter."""
+FEW_REPEATS, LEAST_REPEATS, JOBS_A_CHANGE = 0.15, 12, 1.5
+"""Figures that a server refreshes on a timer change by several jobs at once, and never twice in a row."""
+LEAST_REFRESHES = 3
+"""A single field that changes less often in a stretch may have been reset or purged instead."""
 
 
 class Symptoms(msgspec.Struct):
@@ -51,6 +65,36 @@ class Symptoms(msgspec.Struct):
     ends_by_line: float = 0
     work_by_line: float = 0
     work_by_line_squared: float = 0
+    left_out: float = 0
+    """Intervals of stretches that no pool could have given. They count in none of the other sums."""
+    left_out_resets: float = 0
+    timer_jobs: float = 0
+    """Of the stretches in which some figure was refreshed on a timer: the jobs, the time and the
+    refreshes."""
+    timer_seconds: float = 0
+    timer_refreshes: float = 0
+    batched_jobs: float = 0
+    """The jobs of the stretches in which one worker served them in batches."""
+    time_in_doubt: float = 0
+    """The seconds of service that a schedule in step with the polls may have added or hidden."""
+
+    @property
+    def has_many_resets(self) -> bool:
+        return self.resets > MANY_RESETS * self.intervals + 2
+
+    def disagree(self, jobs: float, share: float = IMPOSSIBLE) -> bool:
+        """Whether the gauges and the counter disagree on more than this share of the jobs."""
+        wrong = self.impossible + (0 if self.unserved > self.vanished else self.vanished)
+        return wrong > share * max(jobs, 0) + ODD_JOBS or self.unserved < -share * abs(jobs) - 5 * ODD_JOBS
+
+    @property
+    def seem_refreshed_seldom(self) -> bool:
+        """Over a window this finds a timer that is too fast to show in one stretch."""
+        return (
+            self.repeats_expected >= LEAST_REPEATS
+            and self.repeats <= FEW_REPEATS * self.repeats_expected
+            and self.changed_jobs >= JOBS_A_CHANGE * self.changes
+        )
 
     @property
     def skew(self) -> float:
@@ -89,13 +133,21 @@ def symptoms_of(polls: Polls, limit: Floats, given: float | None) -> Symptoms:
         if signal.counter == "completed" and signal.gauge == "present":
             found.unserved = float((arrivals - change - ends)[counted].sum())
 
-    changed = counted & ((change != 0) | (ends != 0))
+    changed = counted & ((np.diff(fields["busy"]) if signal.split else change) != 0) | counted & (ends != 0)
     found.changes, found.repeats = int(changed.sum()), int((changed[1:] & changed[:-1]).sum())
     found.changed_jobs = float(
         (np.abs(ends + change) + np.abs(ends) if signal.counter else np.abs(change))[changed].sum()
     )
     pace = float(ends[counted].mean())
     found.repeats_expected = -found.changes * math.expm1(-max(pace, found.changes / counted.sum()))
+
+    if signal.counter and (refreshes := _refreshes(polls, changed, found)):
+        found.timer_jobs, found.timer_refreshes = float(ends[counted].sum()), refreshes
+        found.timer_seconds = float(polls.steps[counted].sum())
+    else:
+        found.time_in_doubt = schedule.time_in_doubt(polls)
+    if pace < RESOLVED * np.minimum(polls.gauge, limit).mean():  # a job that waits starts when another ends
+        found.time_in_doubt *= 1 - found.full / counted.sum()
 
     if not signal.counter:
         found.jump_squares, found.jump_cubes, found.jump_cube_squares = jump_moments(change[counted])
@@ -109,6 +161,28 @@ def symptoms_of(polls: Polls, limit: Floats, given: float | None) -> Symptoms:
             found, polls.steps[deep], polls.area(limit)[deep], arrivals[deep], ends[deep], line[:-1][deep]
         )
     return found
+
+
+def _refreshes(polls: Polls, served: Bools, found: Symptoms) -> int:
+    """How often a figure on a timer was refreshed, or 0 if all are live. `served` is where service moved.
+
+    A single field may also change seldom because jobs come in bursts, but then it agrees with the others.
+    """
+    counted, jobs = polls.counted, float(polls.ends[polls.counted].sum())
+    chance = -math.expm1(-max(jobs, 0) / counted.sum())
+    suspects = [served]
+    if found.disagree(jobs, GLITCHY):
+        suspects += [
+            counted & ((values if name in COUNTERS else np.diff(values)) != 0)
+            for name, values in polls.fields.items()
+            if name != WORKERS
+        ]
+    for changed in suspects if counted.sum() * chance**2 >= LEAST_REPEATS else ():
+        changes, repeats = int(changed.sum()), int((changed[1:] & changed[:-1]).sum())
+        least = 1 if changed is served else LEAST_REFRESHES
+        if least <= changes <= jobs / JOBS_A_CHANGE and repeats <= FEW_REPEATS * chance * changes + 1:
+            return changes
+    return 0
 
 
 def jump_moments(changes: Floats) -> tuple[float, float, float]:

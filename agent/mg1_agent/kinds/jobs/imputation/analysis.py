@@ -6,16 +6,21 @@ from functools import partial
 
 import msgspec
 import numpy as np
+from msgspec.structs import replace
 
 from mg1_agent.arrays import pack, unpack
 from mg1_agent.findings import Refusal, Status
-from mg1_agent.kinds.base import Fit
+from mg1_agent.kinds.base import EndedJobs, Fit
 from mg1_agent.kinds.jobs import spans, stretches
+from mg1_agent.kinds.jobs.checks import rules
+from mg1_agent.kinds.jobs.checks.stuck import Standstill
 from mg1_agent.kinds.jobs.imputation.drift import CountsDetector, CountsDriftState
-from mg1_agent.kinds.jobs.imputation.estimate import JobsEstimate, estimate
+from mg1_agent.kinds.jobs.imputation.ended import EndedCounter
+from mg1_agent.kinds.jobs.imputation.estimate import JobsEstimate, Verdict, estimate
 from mg1_agent.kinds.jobs.imputation.learner import KEPT_OPEN, ImputedStretch, Learner
 from mg1_agent.kinds.jobs.imputation.measure import MOST_BUSY
 from mg1_agent.kinds.jobs.imputation.span import Span, merged
+from mg1_agent.kinds.jobs.polls import Polls
 from mg1_agent.kinds.jobs.signals import Signal, with_all_gauges
 from mg1_agent.kinds.jobs.stretches import Cutter, Stretch
 from mg1_agent.report import CdfPoint, Drift, Report
@@ -25,6 +30,9 @@ from mg1_agent.stream.interval import find_interval
 
 SHORT_STRETCH = 1 / 3
 """Of the usual jobs, while an alarm is near. It is still ten service times."""
+VERDICT_HOLDS = 8
+"""For so many stretches, the last report decides whether the histogram may grow. Then a new fit does."""
+NO_VERDICT = Verdict()
 
 
 class CountsState(msgspec.Struct):
@@ -35,16 +43,23 @@ class CountsState(msgspec.Struct):
     interval: float | None = None
     workers: float | None = None
     """As it was configured."""
+    standstill: Standstill = Standstill()
 
 
 class CountsAnalysis:
+    imputes = True
+    """While this is false, new stretches skip the sampler, and give all figures but the shape."""
+
     def __init__(self, settings: Settings, state: bytes | None = None) -> None:
         self._settings = settings
         self._state = unpack(state, CountsState) if state else CountsState(workers=settings.workers)
         self._detector = settings.drift and CountsDetector(
             settings.drift, self._state.cutter, self._spans, self._estimate, self._state.detector
         )
-        self._estimates: dict[tuple[int, int], JobsEstimate | Refusal] = {}
+        self._estimates: dict[tuple[int, int, Verdict], JobsEstimate | Refusal] = {}
+        self._verdicts: dict[Window, tuple[Verdict, int]] = {}
+        """What was last reported for each window, and after how many stretches."""
+        self._ended = EndedCounter()
         if self._state.workers != settings.workers:
             self._follow_setting()
 
@@ -54,7 +69,7 @@ class CountsAnalysis:
 
     def fit(self, window: Window, estimator: str) -> Fit:
         cutter, every, workers = self._state.cutter, self._spans(), self._workers()
-        chosen = spans.within(window, every, cutter.waiting_samples, cutter.waiting_seconds)
+        chosen = self._within(window)
         samples = cutter.waiting_samples + sum(span.samples for span in chosen)
         if window.samples and (len(chosen) < len(every) or samples > window.samples):
             samples = window.samples
@@ -62,7 +77,20 @@ class CountsAnalysis:
             status=Status.OK.value, estimator=estimator, samples=samples, interval=self.interval,
             screening=None, kind="jobs", workers=None if workers is None else int(workers),
         )  # fmt: skip
-        return Fit(report, partial(self._estimate, chosen))
+        if samples:
+            report = replace(report, start=self._start_of(chosen), end=float(cutter.times[-1]))
+        if chosen and chosen[-1].stuck:
+            report = replace(report, stuck_jobs=chosen[-1].stuck)
+        return Fit(report, self._hung() or partial(self._answer, window, chosen))
+
+    def take_ended(self, edges: Sequence[float]) -> EndedJobs | None:
+        if (polls := self._pending()) and polls.signal.counter:
+            self._ended.add_pending(float(polls.ends[polls.counted].sum()))
+        ended, window = self._ended.take(edges), next(iter(self._settings.windows.values()))
+        verdict, when = self._verdicts.get(window, (NO_VERDICT, -VERDICT_HOLDS))
+        if not 0 <= self._state.learner.stretches - when < VERDICT_HOLDS or verdict.withheld is None:
+            verdict = Verdict.of(self._estimate(self._within(window), verdict))
+        return ended if verdict.withheld is False else None
 
     @property
     def interval(self) -> float | None:
@@ -100,16 +128,18 @@ class CountsAnalysis:
         state, settings = self._state, self._settings
         if state.learner.open and not _go_together(state.learner.open[-1].span.signal, stretch.signal):
             state.learner, state.closed = Learner(), []
-        newest, closed = state.learner.take(stretch, settings.workers)
+        newest, closed = state.learner.take(stretch, settings.workers, imputes=self.imputes)
         state.closed += closed
+        self._ended.add_stretch(newest.span)
         self._estimates.clear()
         if state.learner.learning or state.learner.stretches % KEPT_OPEN == 0:
             reference = [self._detector.window] if self._detector else []
             opened = [each.span for each in state.learner.open]
             spans.compact(state.closed, [*settings.windows.values(), *reference], opened, merged)
-        if (span := newest.span).interval:
+        if (span := newest.span).interval and span.signal:
             rounding = float(np.spacing(np.abs(stretch.times).max()))
             state.interval = find_interval(np.diff(stretch.times), settings.interval, rounding)
+            state.standstill = state.standstill.after(Polls.of(stretch, span.signal, span.stuck))
             busy = min(span.mean_busy, MOST_BUSY)
             state.cutter.jobs = max(stretches.STRETCH_JOBS, stretches.SERVICE_TIMES * busy)
         return newest
@@ -124,10 +154,44 @@ class CountsAnalysis:
         return [*self._state.closed, *(each.span for each in self._state.learner.open)]
 
     def _workers(self) -> float | None:
-        workers = self._settings.workers or self._state.learner.workers
+        """Those that serve jobs, so not those that stuck jobs hold."""
+        learner = self._state.learner
+        given = None if learner.open and learner.open[-1].stuck else self._settings.workers
+        workers = given or learner.workers
         return workers if workers is not None and math.isfinite(workers) else None
 
-    def _estimate(self, chosen: Sequence[Span]) -> JobsEstimate | Refusal:
+    def _within(self, window: Window) -> Sequence[Span]:
+        cutter = self._state.cutter
+        return spans.within(window, self._spans(), cutter.waiting_samples, cutter.waiting_seconds)
+
+    def _start_of(self, chosen: Sequence[Span]) -> float:
+        if chosen and chosen[0].start is not None:
+            return chosen[0].start
+        cutter = self._state.cutter  # format 2 did not store when a span starts
+        return float(cutter.times[-1]) - cutter.waiting_seconds - sum(span.seconds for span in chosen)
+
+    def _pending(self) -> Polls | None:
+        """The polls that are in no stretch yet."""
+        stretch, opened = self._state.cutter.so_far(), self._state.learner.open
+        if not (opened and stretch.signal and stretch.seconds):
+            return None
+        return Polls.of(stretch, stretch.signal, opened[-1].stuck)
+
+    def _hung(self) -> Refusal | None:
+        """This does not wait for the end of a stretch, which is far off when no job ends."""
+        polls, mean = self._pending(), self._state.learner.usual_mean
+        standstill = self._state.standstill.after(polls) if polls else self._state.standstill
+        if mean and standstill.is_hung(mean, self.interval or 0.0):
+            return rules.standstill(standstill.seconds)
+        return None
+
+    def _answer(self, window: Window, chosen: Sequence[Span]) -> JobsEstimate | Refusal:
+        last, _ = self._verdicts.get(window, (NO_VERDICT, 0))
+        result = self._estimate(chosen, last)
+        self._verdicts[window] = Verdict.of(result), self._state.learner.stretches
+        return result
+
+    def _estimate(self, chosen: Sequence[Span], last: Verdict = NO_VERDICT) -> JobsEstimate | Refusal:
         """`chosen` are consecutive spans."""
         learner = self._state.learner
         if not chosen:
@@ -135,9 +199,11 @@ class CountsAnalysis:
                 return Refusal(Status.TOO_FEW_JOBS, "The window holds too few jobs; lengthen it.")
             needed = f"about {stretches.STRETCH_JOBS} jobs and {stretches.LEAST_SAMPLES} polls"
             return Refusal(Status.TOO_FEW_SAMPLES, f"A first estimate needs {needed}; wait for more.")
-        if (key := (id(chosen[-1]), len(chosen))) not in self._estimates:
+        if (key := (id(chosen[-1]), len(chosen), last)) not in self._estimates:
             guessed = learner.searches(self._settings.workers)
-            self._estimates[key] = estimate(merged(chosen), workers_guessed=guessed)
+            self._estimates[key] = estimate(
+                merged(chosen), self._settings.source, last, workers_guessed=guessed
+            )
         return self._estimates[key]
 
     def _follow_setting(self) -> None:

@@ -17,10 +17,15 @@ BATCHED, SURE = 0.6, 4.0
 """Arrivals come in batches if under this share of their pairs is chance's, by so many standard errors."""
 TIGHTEST = 0.1
 """Of an interval. Closer arrivals would change nothing, and could hardly move."""
+LARGEST_BATCH = 32
+"""Most jobs of a larger batch wait, so their exact arrivals matter little. To move them takes quadratic
+time."""
 
 
 def tightness(arrivals: Ints, steps: Floats) -> float:
     """The arrivals of an interval of length s lie within this times s². Infinite without batches."""
+    if arrivals @ arrivals > LARGEST_BATCH * arrivals.sum():
+        return math.inf
     rates, usual = arrivals / steps, float(np.median(steps))
     together, apart = float(rates @ (rates - 1 / steps)), float(rates[1:] @ rates[:-1])
     if apart >= BATCHED * together or (together - apart) * usual <= SURE * math.sqrt(3 * apart + 1):

@@ -13,10 +13,17 @@ CARE_WHILE_LEARNING = 2
 """Times the effort. Noise in an early fit can lead the next round to a peak that is not there."""
 CREDIT_A_SECOND, MOST_CREDIT = 1_000.0, 1_000_000.0
 """A queue's share of the processor, about 2% of a core, in jobs times effort; and what it may save up."""
+MOST_AT_ONCE = 90_000.0
+"""The most that is spent as one stretch comes in, learning included. It takes about a second."""
 
 
 def earned(credit: float, seconds: float) -> float:
     return min(credit + CREDIT_A_SECOND * seconds, MOST_CREDIT)
+
+
+def affordable(effort: int, jobs: float, allowance: float) -> int:
+    """The most effort, up to what is wanted, that the allowance buys for so many jobs. It may be 0."""
+    return int(max(min(effort, allowance / max(jobs, 1)), 0))
 
 
 def next_effort(effort: int, latest: Summary, *, learning: bool) -> int:

@@ -2,38 +2,57 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
 
 from mg1_agent.findings import Caveat, Refusal, Status, WarningCode
 from mg1_agent.kinds.base import Remarks
 from mg1_agent.kinds.jobs import little
-from mg1_agent.kinds.jobs.checks import bursts, rules
-from mg1_agent.kinds.jobs.checks.advice import best_change, hints, too_crowded, why_no_shape
+from mg1_agent.kinds.jobs.checks import bursts, predictive, rules
+from mg1_agent.kinds.jobs.checks.advice import (
+    best_change,
+    hints,
+    in_step,
+    missing_field,
+    too_crowded,
+    unlike_the_model,
+    why_no_shape,
+)
+from mg1_agent.kinds.jobs.checks.cures import add_fields, advise
 from mg1_agent.kinds.jobs.distribution import Distribution
 from mg1_agent.kinds.jobs.imputation.load import rate_load_and_wait
-from mg1_agent.kinds.jobs.imputation.rescaling import distribution_of
+from mg1_agent.kinds.jobs.imputation.rescaling import distribution_of, scale_error
 from mg1_agent.kinds.jobs.imputation.shape import fit_shape
 from mg1_agent.kinds.jobs.imputation.span import Span
 from mg1_agent.kinds.jobs.imputation.summary import Summary
 from mg1_agent.kinds.jobs.little import BUSY_TIME, ENDS, Z95, Ratio
 from mg1_agent.kinds.jobs.signals import Signal
 from mg1_agent.report import Bounded, CdfPoint, Quantile
+from mg1_agent.settings import Source
 
-LEAST_COVERED = 0.8
-"""The share of a window's jobs that must have been polled fast enough for it to have a shape."""
+MOST_UNCOVERED = 0.2
+"""A window has no shape if a larger share of its jobs is in stretches that show none."""
 WIDEST_BAND = 0.15
 """The mean half-width of the CDF's band, over the jobs. A wider one is little more than the prior's."""
-WIDEST_MEAN = 0.35
-"""The standard error of the log of a mean that is known only within a factor of two."""
-MISFIT = 6.0
-"""In standard errors, which are only roughly normal."""
+ROUGH = 6.0
+"""What no smooth shape explains, in standard errors, which are only roughly normal."""
+ERROR_A_MISFIT = 0.4
+"""A misfit of the predictive check has moved quantiles by up to this share of its size, in the log."""
+WARNED_MISFIT, GROSS_MISFIT, GROSS_FOR_WEAK = 0.25, 0.7, 0.3
+"""The misfit that gets a warning, and that which withholds the shape. A weak signal rests wholly on the
+model, so it bears less."""
+WARNED_IN_STEP, GROSS_IN_STEP = 0.05, 0.25
+"""The same two limits for the share of the mean that a schedule in step with the polls leaves in doubt."""
+HYSTERESIS = 0.75
+"""A shape that was withheld comes back, and a warning of misfit goes, only within this share of its limit."""
 MOST_UNSEEN = 2.5
 """Imputed jobs for each that a lone gauge shows. Beyond this the estimate rests on jobs that nobody saw."""
 CROWDING, LEAST_CROWDING = 5.0, 0.05
 """The crowding score that shows a wrong number of workers: in standard errors, and over √jobs."""
-CROWDED_BIAS, CROWDED_BIAS_LONE = 0.03, 0.1
-"""What a weak signal of a large pool may add to the log of the mean, with a counter and without."""
-BURSTS = "Jobs come in bursts, which one gauge cannot tell from short jobs; add `completed` or `arrived`."
+VAGUE_BIAS, VAGUE_BIAS_LONE = 0.03, 0.1
+"""What a shape that is too vague to report may add to the log of its mean, with a counter and without."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,79 +76,146 @@ class JobsEstimate:
         return self.distribution.quantiles(levels) if self.distribution else []
 
 
-def estimate(span: Span, *, workers_guessed: bool) -> JobsEstimate | Refusal:
-    if refusal := rules.refusal(span, workers_guessed=workers_guessed):
+class Verdict(NamedTuple):
+    """What was last said of a window. Limits are stricter on the way back, so the status does not flap."""
+
+    withheld: bool | None = None
+    """Whether the shape was withheld. None while there were too few jobs to tell."""
+    warned: bool = False
+
+    @classmethod
+    def of(cls, result: JobsEstimate | Refusal) -> "Verdict":
+        if isinstance(result, Refusal):
+            return cls(None if result.status in (Status.TOO_FEW_SAMPLES, Status.TOO_FEW_JOBS) else True)
+        warned = any(caveat.code == WarningCode.POOR_FIT for caveat in result.caveats)
+        return cls(not result.distribution, warned or not result.distribution)
+
+
+def estimate(span: Span, source: Source, last: Verdict, *, workers_guessed: bool) -> JobsEstimate | Refusal:
+    if refusal := rules.refusal(span, workers_guessed=workers_guessed, source=source):
         return refusal
-    signal, totals = span.signal, span.totals
+    signal = span.signal
     assert signal
-    shape, caveats = _distribution(span, signal)
-    mean = little.ratio(totals[:, BUSY_TIME], totals[:, ENDS])
-    if not signal.shows_mean:
-        not_full = 1 - span.full_share
-        if signal.counter and mean and not_full <= 1 - rules.ALWAYS_FULL and isinstance(shape, Refusal):
-            mean = Ratio(mean.value * (1 - not_full / 2), math.hypot(mean.error, not_full / 2))
-        elif isinstance(shape, Refusal):
-            return shape
-        elif crowded := too_crowded(span, signal):
-            bias = CROWDED_BIAS if signal.counter else CROWDED_BIAS_LONE
-            mean = Ratio(shape.mean.value, math.hypot(shape.mean.error, bias))
-            shape = crowded
-        else:
-            mean = shape.mean
-    if not mean or mean.error > WIDEST_MEAN:
-        return Refusal(Status.TOO_FEW_JOBS, "The polls found too few jobs in service; lengthen the window.")
-    caveats += rules.caveats(span)
+    margin = HYSTERESIS if last.withheld else 1.0
+    in_doubt = span.symptoms.time_in_doubt / span.rough_work
+    if in_doubt > GROSS_IN_STEP * margin:
+        return Refusal(Status.WEAK_SIGNAL, in_step(source))
+    misfit = predictive.misfit(span.check)
+    fitted = _distribution(span, signal, source, misfit, margin)
+    shape = fitted.withheld or fitted.distribution
+    assert shape
+    if not (mean := _mean(span, signal, fitted)):
+        too_few = Refusal(
+            Status.TOO_FEW_JOBS, "The polls found too few jobs in service; lengthen the window."
+        )
+        return fitted.withheld or too_few
+    model_error = in_doubt + ERROR_A_MISFIT * misfit
+    mean = Ratio(mean.value, math.hypot(mean.error, (in_doubt if signal.shows_mean else model_error) / Z95))
+    caveats = list(rules.caveats(span, source))
+    if in_doubt > WARNED_IN_STEP:
+        caveats.append(Caveat(WarningCode.POOR_FIT, in_step(source)))
     if span.summary and not signal.split:
-        caveats += _check_workers(span, span.summary, mean, guessed=workers_guessed)
+        caveats += _check_workers(span, span.summary, mean, source, guessed=workers_guessed)
+    distribution = None
+    if isinstance(shape, Distribution):
+        if misfit > WARNED_MISFIT * (HYSTERESIS if last.warned else 1.0):
+            caveats.append(
+                Caveat(WarningCode.POOR_FIT, unlike_the_model(signal, source, "the intervals are wider"))
+            )
+        caveats = [*fitted.caveats, *caveats]
+        distribution = replace(shape, model_error=np.hypot(shape.model_error, model_error))
     rate, load, wait = rate_load_and_wait(span, signal, mean)
-    if isinstance(shape, Refusal):
-        distribution, remarks = None, Remarks(no_shape=shape.advice, wait=wait)
-    else:
-        distribution, remarks = shape, Remarks(hints=list(hints(span, signal, shape, mean.value)), wait=wait)
+    remarks = Remarks(
+        no_shape=fitted.withheld.advice if fitted.withheld else None,
+        hints=list(hints(span, signal, distribution, mean.value, source)),
+        wait=wait,
+    )
     return JobsEstimate(
         mean_ratio=mean, jobs=span.rough_jobs, arrival_rate=rate, load=load, distribution=distribution,
         caveats=caveats, remarks=remarks,
     )  # fmt: skip
 
 
-def _distribution(span: Span, signal: Signal) -> tuple[Distribution | Refusal, list[Caveat]]:
+class _Fitted(NamedTuple):
+    """A distribution that is `withheld` only because it is vague may still give the mean."""
+
+    distribution: Distribution | None = None
+    withheld: Refusal | None = None
+    caveats: Sequence[Caveat] = ()
+
+
+def _mean(span: Span, signal: Signal, fitted: _Fitted) -> Ratio | None:
+    mean, not_full = little.ratio(span.totals[:, BUSY_TIME], span.totals[:, ENDS]), 1 - span.full_share
+    if signal.shows_mean:
+        return mean
+    if signal.counter and mean and fitted.withheld and not_full <= 1 - rules.ALWAYS_FULL:
+        return Ratio(mean.value * (1 - not_full / 2), math.hypot(mean.error, not_full / 2))
+    if not fitted.distribution:
+        return None
+    bias = (VAGUE_BIAS if signal.counter else VAGUE_BIAS_LONE) if fitted.withheld else 0.0
+    return Ratio(fitted.distribution.mean.value, math.hypot(fitted.distribution.mean.error, bias))
+
+
+def _distribution(span: Span, signal: Signal, source: Source, misfit: float, margin: float) -> _Fitted:
     summary, rough = span.summary, span.rough_work / span.rough_jobs
-    if advice := rules.slow_refresh(span):
-        return Refusal(Status.WEAK_SIGNAL, advice), []
-    if span.symptoms.skew > bursts.TOO_SKEWED:
-        return Refusal(Status.WEAK_SIGNAL, BURSTS), []
-    covered = sum(float(jobs.sum()) for jobs in span.assumed.values())
-    if not summary or summary.jobs < rules.JOBS_FOR_A_MEAN or covered < LEAST_COVERED * span.rough_jobs:
-        return why_no_shape(span, signal, rough), []
+    in_bursts = advise(
+        source,
+        "Jobs come in bursts, which one gauge cannot tell from short jobs",
+        missing_field(signal, source),
+    )
+    if advice := rules.slow_refresh(span, source):
+        return _weak(advice)
+    if span.symptoms.skew > bursts.TOO_SKEWED * margin:
+        return _weak(in_bursts)
+    uncovered = 1 - sum(float(jobs.sum()) for jobs in span.assumed.values()) / span.rough_jobs
+    if not summary or summary.jobs < rules.JOBS_FOR_A_MEAN or uncovered > MOST_UNCOVERED * margin:
+        return _Fitted(withheld=why_no_shape(span, signal, rough, source))
     dispersion, persistence = bursts.dispersion(summary), rules.persistence(summary)
     if not signal.counter and summary.work / summary.jobs < rough / MOST_UNSEEN:
-        advice = (
-            "Most jobs seem to come and go between two polls; add `completed` or `arrived`, or poll faster."
+        return _weak(
+            advise(source, "Most jobs seem to come and go between two polls", missing_field(signal, source))
         )
-        return Refusal(Status.WEAK_SIGNAL, advice), []
-    if dispersion > bursts.TOO_BURSTY:
-        return Refusal(Status.WEAK_SIGNAL, BURSTS), []
+    if dispersion - 1 > (bursts.TOO_BURSTY - 1) * margin:
+        return _weak(in_bursts)
+    if misfit > (GROSS_MISFIT if signal.shows_mean else GROSS_FOR_WEAK) * margin:
+        return _weak(unlike_the_model(signal, source, "the estimate would be wrong"))
     shape = fit_shape(summary)
-    inflation = persistence / _shown(span, signal)
-    distribution = distribution_of(shape, span.assumed, summary.jobs, inflation, span.mean_busy)
-    is_wide = Z95 * distribution.shares @ distribution.deviations > WIDEST_BAND
-    if is_wide and not distribution.is_sharp and not too_crowded(span, signal):
-        change = best_change(span, signal, rough) or "lengthen the window"
-        return Refusal(Status.WEAK_SIGNAL, f"The samples say too little of the shape so far; {change}."), []
+    distribution = distribution_of(shape, span, persistence / _shown(span, signal))
+    if crowded := too_crowded(span, signal, source):
+        return _Fitted(distribution, crowded)
+    if (
+        Z95 * distribution.shares @ distribution.deviations > WIDEST_BAND * margin
+        and not distribution.is_sharp
+    ):
+        change = best_change(span, signal, rough, source) or "lengthen the window"
+        advice = f"The samples say too little of the shape so far; {change}."
+        return _Fitted(distribution, Refusal(Status.WEAK_SIGNAL, advice))
     is_bursty = not signal.counter and (
         dispersion > bursts.BURSTY or bursts.is_unlike_poisson(span, summary, distribution)
     )
-    caveats = [Caveat(WarningCode.BURSTS, BURSTS)] * is_bursty
+    caveats = [Caveat(WarningCode.BURSTS, in_bursts)] * is_bursty
     if persistence > rules.PERSISTENT and not distribution.is_sharp:  # the sampler is slow to move a peak
+        distribution = replace(distribution, model_error=scale_error(span, distribution))
         advice = (
-            "The mix of jobs keeps changing, which can skew the shape beyond its intervals; "
-            "trust the mean, and watch each kind of job apart if you can."
+            "The mix of jobs keeps changing, so the percentiles are rough and their intervals wider; "
+            "trust the mean, or use a shorter window."
         )
         caveats.append(Caveat(WarningCode.UNSTEADY, advice))
-    elif shape.misfit > MISFIT:
-        advice = "No smooth distribution explains the counts, so the shape is rough; poll faster."
-        caveats.append(Caveat(WarningCode.POOR_FIT, advice))
-    return distribution, caveats
+    elif shape.misfit > ROUGH:
+        fault = "No smooth distribution explains the counts, so the shape is rough"
+        caveats.append(
+            Caveat(WarningCode.POOR_FIT, advise(source, fault, best_change(span, signal, rough, source)))
+        )
+    if span.symptoms.batched_jobs:  # each batch was imputed once, though a larger one may take longer
+        distribution = replace(
+            distribution,
+            model_error=distribution.model_error + abs(math.log(summary.work / summary.jobs / rough)),
+        )
+    return _Fitted(distribution, None, caveats)
+
+
+def _weak(advice: str) -> _Fitted:
+    return _Fitted(withheld=Refusal(Status.WEAK_SIGNAL, advice))
 
 
 def _shown(span: Span, signal: Signal) -> float:
@@ -139,16 +225,19 @@ def _shown(span: Span, signal: Signal) -> float:
     return max(1 - span.full_share, little.LEAST_NOT_FULL)
 
 
-def _check_workers(span: Span, summary: Summary, mean: Ratio, *, guessed: bool) -> Iterator[Caveat]:
+def _check_workers(
+    span: Span, summary: Summary, mean: Ratio, source: Source, *, guessed: bool
+) -> Iterator[Caveat]:
     """Where no gauge shows the workers, a wrong number counts waits as service, or service as waits."""
     assert span.workers
     full = span.full_share
     one_more = full * span.seconds / span.rough_work
     if abs(score := summary.crowding_score) > max(CROWDING, LEAST_CROWDING * summary.jobs**0.5):
+        cure = ", or ".join(filter(None, ["check `workers`", add_fields(source, "`busy`")]))
         way = "fewer" if score > 0 else "more"
         yield Caveat(
             WarningCode.WORKERS,
-            f"Jobs end as if there were {way} than {span.workers:g} workers; check `workers`, or add `busy`.",
+            f"Jobs end as if there were {way} than {span.workers:g} workers; {cure}.",
         )
     elif guessed and Z95 * mean.error < one_more < 2 * rules.SURE * mean.error:
         yield Caveat(

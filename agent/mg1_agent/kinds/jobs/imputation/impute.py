@@ -95,7 +95,9 @@ def impute(counts: Counts, shape: Floats, scale: float, effort: int, draws: int 
     starting = events[(events["type"] < history.BOUND) & (events["end"] != history.NONE)]
     came = events["time"][events["type"] == history.ARRIVAL]
     drawn = DrawnJobs(polls, came, starting["time"], events["time"][starting["end"]])
-    return Imputation(histogram, blocks, block_seconds, block_times, arrivals[:, counts.lead :], seconds, drawn)
+    return Imputation(
+        histogram, blocks, block_seconds, block_times, arrivals[:, counts.lead :], seconds, drawn
+    )
 
 
 def _events_by_interval(counts: Counts) -> tuple[Ints, Ints]:

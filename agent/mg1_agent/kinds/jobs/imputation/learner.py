@@ -15,15 +15,18 @@ from msgspec.structs import replace
 
 from mg1_agent.arrays import Floats
 from mg1_agent.kinds.jobs import grid
+from mg1_agent.kinds.jobs.checks import predictive, stuck
+from mg1_agent.kinds.jobs.checks.stuck import Floor
 from mg1_agent.kinds.jobs.imputation import budget, scale, summary, unseen, worker_search
 from mg1_agent.kinds.jobs.imputation.counts import Counts
 from mg1_agent.kinds.jobs.imputation.impute import impute
 from mg1_agent.kinds.jobs.imputation.measure import measure, shows_shape
-from mg1_agent.kinds.jobs.imputation.scale import FIRST_SHAPE, with_floor
+from mg1_agent.kinds.jobs.imputation.scale import FIRST_SHAPE, Assumption, with_floor
 from mg1_agent.kinds.jobs.imputation.shape import fit_shape, surprise
 from mg1_agent.kinds.jobs.imputation.span import Span
 from mg1_agent.kinds.jobs.imputation.summary import Summary, summarize
 from mg1_agent.kinds.jobs.little import RoughMean
+from mg1_agent.kinds.jobs.polls import Polls
 from mg1_agent.kinds.jobs.stretches import Stretch
 
 ROUNDS = {1: 3, 2: 3, 4: 4, 8: 3, 16: 1, 24: 1, 32: 1}
@@ -52,6 +55,8 @@ class OpenStretch(msgspec.Struct):
     mean: RoughMean | None = None
     local_mean: float = 1.0
     shift: int | None = None
+    stuck: int = 0
+    imputes: bool = True
 
 
 @dataclass(frozen=True)
@@ -63,9 +68,6 @@ class ImputedStretch:
     """None if it was not imputed."""
     effort: int
     workers_guessed: bool
-
-
-Tidied = ImputedStretch
 
 
 class Learner(msgspec.Struct):
@@ -82,38 +84,79 @@ class Learner(msgspec.Struct):
     workers: float | None = None
     distrust: bool = False
     """Set this to have all learned anew from the next stretch on."""
+    floors: list[Floor] = []
+    """Of the last few stretches."""
+    allowance: float = 0.0
+    """What may still be spent on the newest stretch, and on learning from it."""
 
-    def take(self, stretch: Stretch, given: float | None) -> tuple[ImputedStretch, list[Span]]:
-        """Also returns the spans that are no longer open."""
-        closed = []
+    def take(
+        self, stretch: Stretch, given: float | None, *, imputes: bool = True
+    ) -> tuple[ImputedStretch, list[Span]]:
+        """Also returns the spans that are no longer open. Unless it `imputes`, the stretch gives no shape."""
+        closed, stuck_before = [], self.open[-1].stuck if self.open else 0
         if self.distrust:
-            closed = self._close(0)
-            self.learning, self.settled, self.distrust = True, None, False
-        self.credit = budget.earned(self.credit, stretch.seconds)
+            closed, self.distrust = self._learn_anew(0), False
+        self.credit, self.allowance = budget.earned(self.credit, stretch.seconds), budget.MOST_AT_ONCE
         span = Span(samples=stretch.samples, seconds=stretch.seconds)
-        newest = OpenStretch(stretch, self.workers, self.credit < 0, span)
+        newest = OpenStretch(
+            stretch, self.workers, self.credit < 0, span, stuck=stuck_before, imputes=imputes
+        )
         self.open.append(newest)
         self.stretches += 1
         if self.searches(given) and self.workers is None:
             self._set_workers(worker_search.first_guess(stretch))
-        counts = self._impute([newest], given)
+        if revised := self._follow_stuck_jobs():
+            closed += self._learn_anew(revised)
+        counts = self._impute(self.open if revised else [newest], given)
 
+        kept = max(KEPT_OPEN, stuck.suspected_for(self.floors, newest.stuck))
         if not self.learning and self.stretches % KEPT_OPEN == 0 and self._is_surprised(given):
-            closed += self._close(KEPT_OPEN)
-            self.learning, self.settled = True, None
-        if self.learning and len(self.open) in ROUNDS:
+            closed += self._learn_anew(kept)
+        if self.learning and (revised or len(self.open) in ROUNDS):
             counts = self._learn(given) or counts
         held = sum(each.stretch.samples for each in self.open)
         if not self.learning or len(self.open) >= LEARNED_AFTER or held >= LEARNED_AFTER_SAMPLES:
-            closed += self._close(KEPT_OPEN)
+            closed += self._close(kept if held < LEARNED_AFTER_SAMPLES else KEPT_OPEN)
             self.learning = self.settled is None
             if self.stretches % REFIT_EVERY == 0 and (known := self._known()):
                 self.shape = with_floor(fit_shape(known).shares)
                 self._set_effort(self._opened())
         self.workers = newest.span.workers or self.workers
-        return ImputedStretch(newest.span, counts, self.effort, self.searches(given)), closed
+        effort = max(budget.affordable(self.effort, newest.span.rough_jobs, budget.MOST_AT_ONCE), 1)
+        return ImputedStretch(newest.span, counts, effort, self.searches(given)), closed
+
+    @property
+    def usual_mean(self) -> float | None:
+        """The median of the recent stretches' rough means, which an incident does not move."""
+        means = [*self.means, *(each.mean for each in self.open if each.mean)]
+        return statistics.median(mean.work / mean.jobs for mean in means) if means else None
+
+    def _follow_stuck_jobs(self) -> int:
+        """Set the newest stretch's stuck jobs. Returns how many open stretches that shows to be wrong."""
+        newest, before = self.open[-1], self.open[-1].stuck
+        if not (newest.stretch.signal and newest.stretch.seconds):
+            return 0
+        floor = stuck.floor_of(Polls.of(newest.stretch, newest.stretch.signal))
+        self.floors = [*self.floors, floor][-stuck.MOST_STRETCHES :]
+        newest.stuck = number = stuck.stuck_jobs(self.floors, before)
+        if number > before:
+            wrong = self.open[-stuck.suspected_for(self.floors, before) :]
+        else:  # a floor that gives way so soon was made by long jobs
+            wrong = self.open if number < before and len(self.floors) <= stuck.LEAST_STRETCHES else []
+        for each in wrong:
+            each.stuck = number
+            each.workers_before = each.workers_before and max(each.workers_before + before - number, 1)
+        if wrong:
+            self.shape, self.shifts = with_floor(FIRST_SHAPE), []
+        return len(wrong)
+
+    def _learn_anew(self, kept: int) -> list[Span]:
+        closed = self._close(kept)
+        self.learning, self.settled = True, None
+        return closed
 
     def _close(self, kept: int) -> list[Span]:
+        kept = min(kept, len(self.open))
         closing, self.open = self.open[: len(self.open) - kept], self.open[len(self.open) - kept :]
         for each in closing:
             self.means = [*self.means, *filter(None, [each.mean])][-scale.MEMORY :]
@@ -142,6 +185,8 @@ class Learner(msgspec.Struct):
 
         def score_with(workers: float) -> float:
             nonlocal counts
+            if not self._can_impute_again():
+                return 0.0  # the search goes on in a later round
             self._set_workers(workers)
             counts = self._impute(self.open, given)
             self._refit(given)
@@ -154,7 +199,7 @@ class Learner(msgspec.Struct):
     def _refit(self, given: float | None) -> Counts | None:
         """Returns the newest stretch's counts, if it has imputed them again."""
         counts, last = None, None
-        for _ in range(ROUNDS[len(self.open)]):
+        for _ in range(ROUNDS.get(len(self.open), ROUNDS[KEPT_OPEN])):
             if not (opened := self._opened()):
                 break
             fitted, effort = with_floor(fit_shape(opened).shares), self.effort
@@ -163,10 +208,14 @@ class Learner(msgspec.Struct):
             moved = np.abs(np.cumsum(fitted - opened.assumed / opened.assumed.sum())).max()
             means = zip(self.open, self._local_means()[0], strict=True)
             stale = any(scale.differ(each.local_mean, mean) for each, mean in means)
-            if moved < MOVED and self.effort < 2 * effort and not stale:
+            if (moved < MOVED and self.effort < 2 * effort and not stale) or not self._can_impute_again():
                 break
             counts, last = self._impute(self.open, given), self.shape
         return counts
+
+    def _can_impute_again(self) -> bool:
+        jobs = sum(each.span.rough_jobs for each in self.open)
+        return min(self.allowance, self.credit) >= jobs * budget.LEAST_EFFORT
 
     def _set_effort(self, latest: Summary | None) -> None:
         if latest:
@@ -196,11 +245,12 @@ class Learner(msgspec.Struct):
         """Make the spans of the last few open stretches anew. Returns the last one's counts, if imputed."""
         tidied = []
         for each in newest:
-            each.span, each.mean, counts = measure(each.stretch, given, each.workers_before)
-            tidied.append(counts)
+            each.span, each.mean, counts = measure(each.stretch, given, each.workers_before, each.stuck)
+            tidied.append(counts if each.imputes else None)
         shifts = [*self.shifts, *(each.shift for each in self.open if each.shift is not None)]
         shift = statistics.mode(shifts) if shifts else None
         means, wander = self._local_means()
+        jobs_left = sum(each.span.rough_jobs for each in newest)
         for each, counts, mean in zip(newest, tidied, means[-len(newest) :], strict=True):
             each.shift, each.local_mean = None, mean
             if not (counts and shows_shape(counts.signal, each.span, mean)):
@@ -208,26 +258,32 @@ class Learner(msgspec.Struct):
                 continue
             candidates = scale.assumptions(self.shape, shift, mean, exact=counts.signal.shows_mean)
             if each.thinned:
-                assumed, counts, jobs = candidates[-1], None, each.span.rough_jobs
-                each.span = replace(each.span, thinned=jobs)
-            else:
-                imputations = [
-                    impute(counts, a.shape, grid.scale_of(a.shift), self.effort) for a in candidates
-                ]
-                assumed, imputation = scale.likeliest(candidates, imputations)
-                new = summarize(
-                    imputation, *assumed, wander, counted=counts.signal.counter is not None,
-                    unseen_under=unseen.length(counts.signal, each.span),
-                )  # fmt: skip
-                jobs, each.span = new.jobs, replace(each.span, summary=new if new.jobs >= 1 else None)
-                self.credit -= jobs * self.effort * len(candidates)
-                each.shift = assumed.shift
-                shift = each.shift if shift is None else shift
-            if jobs >= 1:
-                each.span = replace(
-                    each.span,
-                    assumed={
-                        assumed.shift: (max(jobs, each.span.rough_jobs) * assumed.shape).astype(np.float32)
-                    },
-                )
+                counts, jobs = None, each.span.rough_jobs
+                assumed = {candidates[-1].shift: (jobs * candidates[-1].shape).astype(np.float32)}
+                each.span = replace(each.span, thinned=jobs, assumed=assumed)
+                continue
+            effort = max(budget.affordable(self.effort, jobs_left * len(candidates), self.allowance), 1)
+            each.span, each.shift = _imputed(each.span, counts, candidates, effort, wander)
+            shift = each.shift if shift is None else shift
+            jobs = max(each.span.summary.jobs if each.span.summary else 0, each.span.rough_jobs)
+            self.credit -= jobs * effort * len(candidates)
+            self.allowance -= jobs * effort * len(candidates)
+            jobs_left -= each.span.rough_jobs
         return counts
+
+
+def _imputed(
+    span: Span, counts: Counts, candidates: list[Assumption], effort: int, wander: float
+) -> tuple[Span, int]:
+    """The span with its jobs imputed under the likeliest of the candidates, and that one's shift."""
+    imputations = [impute(counts, a.shape, grid.scale_of(a.shift), effort) for a in candidates]
+    (shape, shift), imputation = scale.likeliest(candidates, imputations)
+    counted, unseen_under = counts.signal.counter is not None, unseen.length(counts.signal, span)
+    new = summarize(imputation, shape, shift, wander, counted=counted, unseen_under=unseen_under)
+    if new.jobs < 1:
+        return span, shift
+    weight = max(span.rough_jobs / new.jobs, 1)  # the run that was imputed stands for the whole stretch
+    return replace(
+        span, summary=new, assumed={shift: weight * new.assumed}, imputed={shift: weight * new.imputed},
+        check=predictive.check_sums(imputation.last_draw, shape),
+    ), shift  # fmt: skip

@@ -14,6 +14,14 @@ WAIT_BATCHES = 8
 """A line's length is slow to forget, so its batches are long."""
 
 
+def mean_workers(span: Span) -> float | None:
+    """Over the time in which the pool's size was known. None if it has no limit now."""
+    if not (span.workers and math.isfinite(span.workers)):
+        return None
+    known = span.totals[span.totals[:, WORKER_TIME] <= MOST_WORKERS * span.totals[:, SECONDS]]
+    return float(known[:, WORKER_TIME].sum() / known[:, SECONDS].sum()) if len(known) else span.workers
+
+
 def rate_load_and_wait(span: Span, signal: Signal, mean: Ratio) -> tuple[Bounded, Bounded, Bounded]:
     totals = span.totals.copy()
     growth = totals[:, ARRIVALS] - totals[:, ENDS]
@@ -32,20 +40,16 @@ def rate_load_and_wait(span: Span, signal: Signal, mean: Ratio) -> tuple[Bounded
 
     rate = bounded(little.ratio(totals[:, ARRIVALS], totals[:, SECONDS]), rests_on_mean=not signal.counter)
     load = Bounded()
-    limited = totals[totals[:, WORKER_TIME] <= MOST_WORKERS * totals[:, SECONDS]]
-    if span.workers and math.isfinite(span.workers):
+    if (workers := mean_workers(span)) and rate.value:
         hidden = signal.gauge == "waiting"
-        offered = (
-            mean.value * limited[:, ARRIVALS]
-            if hidden
-            else limited[:, BUSY_TIME] + mean.value * (limited[:, ARRIVALS] - limited[:, ENDS])
-        )
-        load = bounded(little.ratio(offered, limited[:, WORKER_TIME]), rests_on_mean=hidden)
+        offered = mean.value * totals[:, ARRIVALS] if hidden else totals[:, BUSY_TIME] + mean.value * growth
+        if found := little.ratio(offered, workers * totals[:, SECONDS]):
+            load = bounded(found._replace(value=rate.value * mean.value / workers), rests_on_mean=hidden)
     if signal.gauge == "busy":
         if span.symptoms.full > rules.ALWAYS_FULL * span.symptoms.intervals:  # a line may grow unseen
             rate, load = Bounded(rate.value, rate.lower), Bounded(load.value, load.lower)
         return rate, load, Bounded()
-    batches = little.in_batches(totals, WAIT_BATCHES)
+    batches = little.in_batches(totals, WAIT_BATCHES, ENDS)
     waited = little.ratio(batches[:, WAITING_TIME], (batches[:, ARRIVALS] + batches[:, ENDS]) / 2)
     if not batches[:, WAITING_TIME].any():
         return rate, load, Bounded(0.0, 0.0, None)
