@@ -22,6 +22,21 @@ def counts(arrivals, sizes):
     return pools.polled(arrivals, sizes, interval=INTERVAL)
 
 
+def totals(arrivals, sizes):
+    """Each job has a worker of its own."""
+    times, order = np.arange(0, arrivals[-1], INTERVAL), np.argsort(arrivals + sizes)
+    completed = np.searchsorted((arrivals + sizes)[order], times)
+    return {
+        "times": times,
+        "completed": completed,
+        "duration_sum": np.r_[0, sizes[order].cumsum()][completed],
+    }
+
+
+def spoil_totals(table):
+    return table | {name: table[name][::-1] for name in ("completed", "duration_sum")}
+
+
 def spoil_workload(table):
     return table | {"workloads": np.ceil(table["workloads"])}
 
@@ -30,7 +45,11 @@ def spoil_counts(table):
     return table | {"arrived": np.random.default_rng(1).integers(0, 9, len(table["times"]))}
 
 
-KINDS = {"workload": (workload, 0.7, spoil_workload), "jobs": (counts, 1.0, spoil_counts)}
+KINDS = {
+    "workload": (workload, 0.7, spoil_workload),
+    "jobs": (counts, 1.0, spoil_counts),
+    "totals": (totals, 1.5, spoil_totals),
+}
 """For each kind: samples from jobs, the jobs that arrive in a mean service time, and a faulty sender."""
 
 pytestmark = [pytest.mark.filterwarnings("error"), pytest.mark.parametrize("kind", KINDS)]
@@ -138,7 +157,8 @@ def test_a_slowdown_while_learning_is_said_and_left_out_of_the_reference(kind):
 
     learning = drift_of(table, reference=12_000)
     said = re.match(r"Jobs became (\d+)% slower at about ([\d,]+) s", learning.summary)
-    assert (learning.state, int(said[1])) == ("learning", pytest.approx(60, abs=15))
+    assert (learning.state, learning.change) == ("learning", "slower")
+    assert int(said[1]) == pytest.approx(60, abs=15)
 
 
 def test_traffic_that_changes_while_learning_is_no_change(kind):
