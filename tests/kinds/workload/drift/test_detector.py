@@ -320,6 +320,11 @@ class TestLearning:
         assert len(points) > 20
         assert LAWS["gamma"](values) == pytest.approx(points, rel=0.06)
 
+    def test_bursts_that_begin_are_no_change_within_the_reference(self):
+        load = 0.6 * from_then_on(wandering(SAMPLES, 5, 0.9))
+        report = report_of(*queue(SAMPLES, load=load, interval=2.0), reference=SAMPLES + 8_000)
+        assert (report.state, report.change) == ("learning", None)
+
     def test_it_waits_for_enough_jobs(self):
         times, work = queue(30_000, load=between(30_000, 0, 20_000, 0.01, 0.7))
         detector = detector_after(times[:20_000], work[:20_000])

@@ -19,6 +19,7 @@ from mg1_agent.findings import Refusal, format_time
 from mg1_agent.kinds.workload.drift import input_checks, reference
 from mg1_agent.kinds.workload.drift.baseline import Baseline, baseline_of
 from mg1_agent.kinds.workload.drift.blocks import BLOCK, SampleBuffer
+from mg1_agent.kinds.workload.drift.changes import Sensitivity
 from mg1_agent.kinds.workload.drift.comparison import Checkpoint, Comparison, ComparisonState
 from mg1_agent.kinds.workload.drift.reference import LARGEST_PART, Reference
 from mg1_agent.report import CdfPoint, Drift
@@ -194,6 +195,10 @@ class DriftDetector(Detector[DriftState]):
             self._learn_again(now, "")
         state.reference, state.obstacle = longer, ""
         totals = reference.totals(times, work, longer.calibration)
+        # The calibration in force may be of an earlier part, before bursts began to make jobs seem longer.
+        latest = Sensitivity.of(self._settings, input_checks.calibrated(times, work, longer.calibration))
+        if latest.burst_floor > self._min_change / 2:
+            totals = totals._replace(jobs=0 * totals.jobs)
         self._count(totals, len(times), float(totals.seconds.sum()), now)
         self._learn(now)
 
