@@ -34,12 +34,18 @@ TRAFFIC = {
 CHANGE_AT, CHANGE_LASTS, SEEDS = REFERENCE + 4_000, 20_000, 5
 
 
-def alarms_in(arrivals, sizes, polls, drift):
+def events_in(arrivals, sizes, polls, drift):
+    """The times at which the alarm fired, and those at which it resolved."""
     times = INTERVAL * np.arange(polls)
     fields = Pool(WORKERS).poll(times, arrivals, sizes).fields
     monitor = Monitor(Settings(windows={"all": Window()}, drift=drift))
     monitor.add(times, **{name: fields[name] for name in ("waiting", "busy", "completed")})
-    return [event.time for event in monitor.report().drift.events if event.state == "firing"]
+    report = monitor.report().drift
+    if report.paused or report.state not in ("quiet", "firing"):  # its silence would pass for no false alarm
+        raise RuntimeError(report.summary)
+    return [
+        [event.time for event in report.events if event.state == state] for state in ("firing", "resolved")
+    ]
 
 
 def simulated(traffic, law, polls, random):
@@ -55,7 +61,7 @@ def traced(path, polls, random):
 def false_alarms(jobs, rate, seed):
     polls = REFERENCE + round(RATES[rate])
     drift = DriftSettings(false_alarms=rate * INTERVAL)
-    return len(alarms_in(*jobs(polls, np.random.default_rng(seed)), polls, drift))
+    return len(events_in(*jobs(polls, np.random.default_rng(seed)), polls, drift)[0])
 
 
 def alarms(processes, traces):
@@ -78,34 +84,39 @@ def alarms(processes, traces):
 
 
 def delay(change, law, seed):
-    """In jobs."""
+    """The jobs from the change to the alarm, and how often it resolved although the change lasted."""
     random, polls = np.random.default_rng(seed), CHANGE_AT + CHANGE_LASTS
     arrivals, sizes = simulated("steady", law, polls, random)
     after = arrivals > CHANGE_AT * INTERVAL
     sizes[after] = CHANGES[change](LAWS[law]).draw(random, after.sum())
-    first = min(alarms_in(arrivals, sizes, polls, DriftSettings()), default=np.inf)
-    return (first - CHANGE_AT * INTERVAL) * WORKERS * LOAD
+    fired, resolved = events_in(arrivals, sizes, polls, DriftSettings())
+    return (min(fired, default=np.inf) - CHANGE_AT * INTERVAL) * WORKERS * LOAD, len(resolved)
 
 
 def delays(processes):
     print("| Change |", " | ".join(LAWS), "|")
-    every = []
+    every, too_soon = [], 0
     for change in CHANGES:
         cases = zip(*product([change], LAWS, range(SEEDS)), strict=True)
-        jobs = np.reshape(list(processes.map(delay, *cases)), (len(LAWS), SEEDS))
+        jobs, resolved = np.reshape(np.transpose(list(processes.map(delay, *cases))), (2, len(LAWS), SEEDS))
+        too_soon += resolved.sum()
         missed = [f" ({number} missed)" * bool(number) for number in np.isinf(jobs).sum(axis=1)]
         cells = (f"{np.median(row):,.0f}{note}" for row, note in zip(jobs, missed, strict=True))
         print(f"| {change} |", " | ".join(cells), "|", flush=True)
         every.append(jobs)
-    return [("alarms before the change", (np.array(every) < 0).sum(), "<=", 0)]
+    return [
+        ("alarms before the change", (np.array(every) < 0).sum(), "<=", 0),
+        ("alarms that resolved while the change lasted", too_soon, "<=", 0),
+    ]
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("parts", nargs="*", default=["alarms", "delays"], help="alarms, delays or both")
     parser.add_argument("--traces", nargs="+", type=Path, default=[], metavar="FILE")
+    parser.add_argument("--processes", type=int, help="default: one for each core")
     args = parser.parse_args()
-    with ProcessPoolExecutor() as processes:
+    with ProcessPoolExecutor(args.processes) as processes:
         parts = {"alarms": partial(alarms, processes, args.traces), "delays": partial(delays, processes)}
         return verdict([row for part in args.parts for row in parts[part]()])
 

@@ -80,6 +80,8 @@ class Finding(NamedTuple):
     onset: float
     traffic: Traffic | None = None
     """Only from a kind whose totals have no arrivals."""
+    count_error: float = 0.0
+    """The relative error of the arrivals in the kind's totals, where they are estimated and not counted."""
 
 
 State = TypeVar("State", bound=DetectorState)
@@ -230,7 +232,7 @@ class Detector(ABC, Generic[State]):
         return change if change and change.left_out_until is not None else None
 
     def _describe(self, now: float) -> Description:
-        before, after, suspect, onset, traffic = self._finding(now)
+        before, after, suspect, onset, traffic, count_error = self._finding(now)
         usual, early = self._state.usual, self._left_out()
         # Evidence that began to grow about as soon as there was a reference is of the change left out of it.
         if (
@@ -240,7 +242,7 @@ class Detector(ABC, Generic[State]):
         ):
             onset = early.onset
         if usual and not traffic:
-            traffic = usual.compare(batches.since(self._state.batches, onset))
+            traffic = usual.compare(batches.since(self._state.batches, onset), count_error)
         change = describe(before, after, suspect, min_change=self._min_change, onset=onset, now=now)
         return with_traffic(change, traffic, usual.most_crowding if usual else 0.0, self._counted)
 

@@ -57,11 +57,12 @@ class UsualTraffic(msgspec.Struct, frozen=True):
         in_service = work.sum() / seconds.sum()
         return cls(rate, float(1 - 1 / np.clip(slope + MARGIN * error, 1, 1 + in_service)))
 
-    def compare(self, table: Floats) -> Traffic | None:
+    def compare(self, table: Floats, count_error: float) -> Traffic | None:
         seconds, arrivals = table[:, [SECONDS, ARRIVALS]].sum(axis=0).tolist()
         if not seconds:
             return None
-        return Traffic(max(arrivals, 0.0) / seconds / self.rate, 1 / math.sqrt(self.rate * seconds))
+        error = math.hypot(1 / math.sqrt(self.rate * seconds), count_error)
+        return Traffic(max(arrivals, 0.0) / seconds / self.rate, error)
 
 
 def with_traffic(change: Description, traffic: Traffic | None, crowding: float, noun: str) -> Description:

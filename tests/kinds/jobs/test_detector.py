@@ -133,3 +133,9 @@ def test_a_large_min_change_is_taken_as_it_is(factor, state):
     table = polled(ARRIVALS, SIZES * np.where(AFTER, factor, 1), workers=8)
     drift = monitor_of(table, drift=DriftSettings(reference=4_500, min_change=0.9)).report().drift
     assert (drift.state, drift.paused) == (state, False)
+
+
+def test_a_lone_busy_on_a_full_pool_does_not_pass_for_quiet():
+    table = polled(ARRIVALS[:5_000] * 1.5, (SIZES * np.where(AFTER, 2, 1))[:5_000], ("busy",))
+    drift = monitor_of(table, workers=4, drift=DriftSettings(reference=6_000)).report().drift
+    assert drift.paused or drift.state == "firing"

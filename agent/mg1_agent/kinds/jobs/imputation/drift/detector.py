@@ -41,6 +41,10 @@ SUSPICIOUS = 0.3
 PEAKED, PEAKED_CAUTION = 0.07, 2.0
 """A reference with this share of its jobs in one cell has narrow peaks, and its evidence is divided by so
 much. Bursts within an interval seem to move such peaks: on Ethernet packets, they doubled the evidence."""
+OFTEN_FULL = 0.4
+"""With a lone `busy`, jobs that were 50% slower showed at a full pool in 27% of the polls, but not in 58%."""
+IMPUTED_COUNT_ERROR = 0.06
+"""Without a counter, the number of jobs is off by about this share while their times change."""
 BY_CHANCE = 1.3
 """A reference's mean may seem to vary this many times as much as that of independent jobs. More than that
 shows that jobs are slow in spells, as when they share a processor, and the evidence is divided to match."""
@@ -129,6 +133,8 @@ class CountsDetector(Detector[CountsDriftState]):
                 return True
             else:
                 self._follow(now, span.seconds)
+                if _hides_ends(span) and not self._alarm.episode:
+                    state.obstacle = "The pool is often full, which hides slower jobs; add `completed`."
         return False
 
     def _must_check(self, workers: float | None) -> bool:
@@ -220,7 +226,9 @@ class CountsDetector(Detector[CountsDriftState]):
             chosen = chosen[1:]  # the first holds jobs from before the change
         since = self._estimate(chosen or every[-1:])
         after = {} if isinstance(since, Refusal) else _figures(since)
-        return Finding(self._state.reference.figures, after, list(SUSPECTS.values())[index], cusum.onset)
+        suspect, signal = list(SUSPECTS.values())[index], every[-1].signal
+        error = 0.0 if signal and signal.counter else IMPUTED_COUNT_ERROR
+        return Finding(self._state.reference.figures, after, suspect, cusum.onset, count_error=error)
 
     def _blind_spot(self) -> str:
         assert self._state.reference
@@ -234,6 +242,12 @@ def _hides_arrivals(span: Span) -> bool:
     """With `busy` as the only gauge, the line that grows behind a full pool is unseen."""
     is_full = span.symptoms.full > rules.ALWAYS_FULL * span.symptoms.intervals
     return bool(span.signal and span.signal.gauge == "busy" and is_full)
+
+
+def _hides_ends(span: Span) -> bool:
+    """In a full pool, a lone `busy` cannot tell a few long jobs from many short ones."""
+    is_lone = span.signal and span.signal.gauge == "busy" and not span.signal.counter
+    return bool(is_lone and span.symptoms.full > OFTEN_FULL * span.symptoms.intervals)
 
 
 def _totals(span: Span) -> Totals:
