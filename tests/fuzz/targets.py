@@ -15,6 +15,7 @@ from mg1_agent.inputs.prometheus.selector import Selector
 from mg1_agent.inputs.tables import Options, read_tables
 from mg1_agent.samples import FIELDS
 from mg1_agent.text import printable
+from tests.fuzz import probes
 
 CHOICES = (
     {},
@@ -101,6 +102,10 @@ TARGETS = {
     "answer": Target(read_answer, [ANSWER, b'{"status":"error","error":"x"}'], (InputError,)),
     "selector": Target(selector, [b"sum by (a) (b{c='d',\"e.f\"=~`g`,h!=i})", b'{"a\\x41"}'], (InputError,)),
     "duration": Target(duration, [b"1h30m", b"1.250"], (InputError,)),
+    "lines": Target(probes.lines, [probes.EXPOSITION], (InputError,)),
+    "page": Target(probes.page, probes.PAGES),
+    "redis": Target(probes.redis_reply, probes.REPLIES, (InputError, EOFError)),
+    "statement": Target(probes.statement, probes.STATEMENTS),
 }
 
 
