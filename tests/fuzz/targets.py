@@ -102,7 +102,7 @@ TARGETS = {
     "answer": Target(read_answer, [ANSWER, b'{"status":"error","error":"x"}'], (InputError,)),
     "selector": Target(selector, [b"sum by (a) (b{c='d',\"e.f\"=~`g`,h!=i})", b'{"a\\x41"}'], (InputError,)),
     "duration": Target(duration, [b"1h30m", b"1.250"], (InputError,)),
-    "lines": Target(probes.lines, [probes.EXPOSITION], (InputError,)),
+    "lines": Target(probes.lines, [probes.EXPOSITION, b"busy 2 1e999\n"], (InputError,)),
     "page": Target(probes.page, probes.PAGES),
     "redis": Target(probes.redis_reply, probes.REPLIES, (InputError, EOFError)),
     "statement": Target(probes.statement, probes.STATEMENTS),

@@ -16,3 +16,8 @@ def test_a_parser_gives_sound_values_or_a_printable_refusal(name):
         for _ in range(10):
             at = chance.randrange(len(example))
             run(name, example[:at] + bytes([chance.randrange(128)]) + example[at + chance.randrange(3) :])
+
+
+def test_a_long_page_with_old_timestamps_is_not_copied_for_each_series():
+    """In quadratic time this takes minutes."""
+    run("lines", b"busy 1 5\n" * 40_000 + b"#" + b" " * 10_000_000)
