@@ -5,13 +5,12 @@ import math
 from contextlib import suppress
 from unittest.mock import Mock, patch
 
-from mg1_agent.probes.servers.redis.connection import Connection
-
 from mg1_agent.probes import exposition
 from mg1_agent.probes.servers.haproxy import reader as haproxy
 from mg1_agent.probes.servers.metrics import reader as metrics
 from mg1_agent.probes.servers.nginx import reader as nginx
 from mg1_agent.probes.servers.postgres.titles import title_of
+from mg1_agent.probes.servers.redis.connection import Connection
 from mg1_agent.probes.servers.timers import reader as timers
 from mg1_agent.probes.spec import Probe
 from mg1_agent.probes.web import Answer, WebPage

@@ -47,6 +47,7 @@ def server(monkeypatch):
             status, text = state.refusal(self.headers, size) or (200, json.dumps(found))
             self.send_response(status)
             self.send_header("Retry-After", "3")
+            self.send_header("Location", self.path)
             self.end_headers()
             self.wfile.write(text.encode())
 
@@ -108,6 +109,12 @@ def test_a_busy_server_is_given_the_time_that_it_asks_for_but_not_for_ever(serve
     with pytest.raises(InputError, match=r"still answers HTTP 429 .*limit\\x1b"):
         server.read()
     assert server.pauses[2:] == [3, 3, 3, 4, 8, 16]
+
+
+def test_a_redirect_is_followed(server):
+    answers = iter([(307, "x" * 1000)])
+    server.refusal = lambda *_: next(answers, None)
+    assert column(server.read()) == BUSY.tolist()
 
 
 def test_a_missing_tenant_is_not_blamed_on_the_login(server, monkeypatch):

@@ -104,3 +104,11 @@ def test_each_queue_of_a_probe_file_has_the_fields_that_it_fills(tmp_path, where
         (400, ["busy", "completed"], []),
         (3, ["completed", "duration_sum"], []),
     ][len(where) :]
+
+
+def test_totals_that_stop_early_do_not_cost_the_counts_beside_them(tmp_path):
+    rows = [f"{T + t},a,{t % 3},{t},{t if t < 10 else ''}" for t in range(100)]
+    (tmp_path / "file").write_text("\n".join(["time,queue,busy,completed,duration_sum", *rows]))
+    ((_, (times, fields), notes),) = read_tables(tmp_path / "file")
+    assert (len(times), sorted(fields)) == (100, ["busy", "completed"])
+    assert notes == ["left out duration_sum, which covers under half of the time"]

@@ -24,7 +24,7 @@ from mg1_agent.inputs.tables.separation import separate, stretches
 from mg1_agent.inputs.tables.skipped import excerpt
 from mg1_agent.inputs.tables.times import spread
 from mg1_agent.inputs.units import scaled
-from mg1_agent.samples import FIELDS, WORKERS, WORKLOAD, Samples
+from mg1_agent.samples import DURATION_SQUARES, FIELDS, GAUGES, TIME_COUNTERS, WORKERS, WORKLOAD, Samples
 
 
 class Table(NamedTuple):
@@ -171,6 +171,13 @@ def _names(queue: Queue) -> set[str]:
     return {folded(name) for text in queue.labels.values() for name in (text, re.split("[./]", text)[-1])}
 
 
+def _brief_totals(queue: Queue) -> list[str]:
+    """The totals that the queue can do without, and that would cost it most of its samples in the join."""
+    spans = {field: np.ptp(series.times) for field, series in queue.fields.items()}
+    optional = (DURATION_SQUARES,) if spans.keys().isdisjoint(GAUGES) else TIME_COUNTERS
+    return [field for field in optional if field in spans and spans[field] < max(spans.values()) / 2]
+
+
 def _table(queue: Queue, keys: list[str], options: Options) -> Table:
     name = series_name((key, queue.labels[key]) for key in keys if queue.labels.get(key))
     of = f"{excerpt(name)}: " if name else ""
@@ -179,6 +186,9 @@ def _table(queue: Queue, keys: list[str], options: Options) -> Table:
     if list(queue.fields) == [WORKERS]:
         raise InputError(f"{of}it has a number of workers, and no count of jobs")
     notes = []
+    for field in _brief_totals(queue):
+        del queue.fields[field]
+        notes.append(f"{of}left out {field}, which covers under half of the time")
     times, fields = join_times(queue.fields)
     if not len(times):
         raise InputError(f"{of}{', '.join(queue.fields)} were never read at the same time")
