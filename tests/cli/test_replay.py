@@ -126,3 +126,12 @@ def test_counts_give_in_the_metrics_what_analyze_gives(command, mosquitto, tmp_p
     assert len(live) == 6
     for value, figure in zip(live, [report["mean"], report["wait"], *report["quantiles"]], strict=True):
         assert value == pytest.approx(figure["value"], abs=(figure["upper"] - figure["lower"]) / 5)
+
+
+def test_totals_are_published_in_seconds(command, mosquitto):
+    flags = ["--broker", mosquitto.url, "--topic", "mg1/a/jobs", "--speed", "max", "--duration-unit", "ms"]
+    with Subscriber(mosquitto) as subscriber:
+        content = b"time,completed,duration_sum\n0,1,250\n1,3,1500\n"
+        assert command("replay", "-", *flags, stdin=content).status == 0
+        wait_for(lambda: subscriber.batches)
+    assert subscriber.batches == [{"t": [0, 1], "completed": [1, 3], "duration_sum": [0.25, 1.5]}]

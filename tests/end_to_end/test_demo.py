@@ -66,7 +66,7 @@ def test_sigterm_ends_it_cleanly(demo):
 def test_in_a_terminal_and_without_amqtt_it_redraws_its_table_and_ctrl_c_gives_the_cursor_back():
     hidden = "import sys; sys.modules['amqtt'] = None; from mg1_agent.cli import main; sys.exit(main())"
     ours, theirs = pty.openpty()
-    environment = os.environ | {"TERM": "xterm", "COLUMNS": "80"}
+    environment = os.environ | {"TERM": "xterm", "COLUMNS": "120"}
     command = [sys.executable, "-c", hidden, "demo", "--listen", "127.0.0.1:0"]
     shown = bytearray()
 

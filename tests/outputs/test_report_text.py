@@ -106,7 +106,7 @@ def test_a_report_says_what_it_is_of_what_time_it_covers_and_what_was_left_out()
         start=1797855382.2,
         end=1797855982.2,
         stuck_jobs=3,
-        drift=Drift("firing", summary="No polls.", traffic_ratio=1.5, paused=True),
+        drift=Drift("firing", summary="No polls.", paused=True),
     )
     assert [" ".join(line.split()) for line in render(report, "x").splitlines()[1:-2] if line] == [
         r"SELECT\x1b[2J",
@@ -117,7 +117,6 @@ def test_a_report_says_what_it_is_of_what_time_it_covers_and_what_was_left_out()
         "stuck, left out 3",
         "Drift: firing, but paused",
         "No polls.",
-        "Traffic since the onset is 1.5 times that of the reference.",
     ]
 
 

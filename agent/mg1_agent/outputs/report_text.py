@@ -182,8 +182,6 @@ def _drift(drift: Drift, width: int) -> Iterator[str]:
     for event in drift.events:
         told = f"{event.state} at {_moment(event.time)}"
         yield from _wrapped(f"{told}: {event.summary}" if event.summary else told, width, "  ")
-    if drift.traffic_ratio is not None:
-        yield f"  Traffic since the onset is {rounded(drift.traffic_ratio)} times that of the reference."
 
 
 def _screening(screening: Screening) -> str:
