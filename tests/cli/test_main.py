@@ -131,5 +131,5 @@ def test_the_manual_has_every_command_and_flag(name):
     manual = (ROOT / "docs/commands.md").read_text()
     assert f"## {name}\n" in manual
     if name in ("probe", "watch"):
-        manual += (ROOT / "docs/servers/README.md").read_text()
+        manual += "".join(page.read_text() for page in ROOT.glob("docs/servers/*.md"))
     assert set(flags(parser)) - {"-h"} <= set(re.findall(r"--?[a-z][a-z-]*", manual))
