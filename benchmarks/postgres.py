@@ -1,6 +1,6 @@
 """`watch postgres` and `watch pgbouncer` under pgbench: the errors of their percentiles, and the cost.
 
-    python -m benchmarks.postgres [--seconds 600] [--rate 100] [--tracked 0] [--cost-seconds 120]
+    python -m benchmarks.postgres [--seconds 600] [--rate 50] [--tracked 0] [--cost-seconds 120]
 
 pgbench runs its default transaction through PgBouncer while both commands watch, at their defaults. The truth
 for a statement is auto_explain's log, which reads the same timer as pg_stat_statements. The truth for a
@@ -79,10 +79,15 @@ def compare(name, report, truth):
 def accuracy(server, bouncer, args):
     with Watch("postgres", server.url()) as statements, Watch("pgbouncer", bouncer.target) as pools:
         latencies = pgbench(server, bouncer, args.seconds, args.rate)
+        ended = time.time()
+        for watch in statements, pools:  # on a busy machine the estimates lag behind the polls
+            watch.wait_for(
+                lambda w=watch: all(r.get("end", 0) > ended for r in w.reports()), timeout=300, every=1
+            )
         reports = {without_constants(each.get("title") or ""): each for each in statements.reports()}
         [pool] = pools.reports()
         used = [f"{cpu_seconds(each) / args.seconds:.0%}" for each in (statements, pools)]
-        print(statements.log[statements.log.rfind("\nqueue ") :])
+        print(statements.log[statements.log.lower().rfind("\nqueue") :])
         print("CPU of the two commands:", *used)
     logged = defaultdict(list)
     for ms, text in re.findall(r"duration: (\S+) ms  plan:\n\tQuery Text: (.*)", server.log):
@@ -109,7 +114,7 @@ def cost(server, bouncer, args):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--seconds", type=int, default=600)
-    parser.add_argument("--rate", type=float, default=100, help="transactions a second")
+    parser.add_argument("--rate", type=float, default=50, help="transactions a second")
     parser.add_argument("--tracked", type=int, default=0, help="other statements, while errors are measured")
     parser.add_argument("--cost-seconds", type=int, default=120)
     args = parser.parse_args()

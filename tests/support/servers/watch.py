@@ -8,7 +8,9 @@ from tests.support import MG1_AGENT, Process, fetch, free_port
 class Watch(Process):
     def __init__(self, kind, target, *flags):
         self.address = f"127.0.0.1:{free_port()}"
-        super().__init__([*MG1_AGENT, "watch", kind, target, "--listen", self.address, *flags])
+        super().__init__(
+            [*MG1_AGENT, "watch", kind, target, "--listen", self.address, *flags], env={"COLUMNS": "130"}
+        )
 
     def is_ready(self):
         return "Watching" in self.log
