@@ -103,9 +103,9 @@ class JobsAnalysis:
     def take_ended(self, edges: Sequence[float]) -> EndedJobs | None:
         totals = self._totals and self._totals.take_ended(edges)
         counts = self._counts.take_ended(edges) if hasattr(self._counts, "take_ended") else None
-        if self._live_totals and not (self._live_counts and self._state.imputes):
-            return totals
-        return counts  # the two lag differently, so to take turns would count some jobs twice
+        if not self._live_totals:
+            return counts
+        return (self._live_counts and self._state.imputes and counts) or totals
 
     def drift(self) -> Drift:
         watcher = self._watcher

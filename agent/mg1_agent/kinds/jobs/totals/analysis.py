@@ -1,5 +1,6 @@
 """One queue's totals: its windows, their estimates, and its drift detector."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
@@ -87,10 +88,11 @@ class TotalsAnalysis:
 
     def fit(self, window: Window, estimator: str) -> Fit:
         state = self._state
-        extent = state.history.extent(window, state.newest)
+        extent, workers = state.history.extent(window, state.newest), self._settings.workers or math.inf
         report = Report(
             status=Status.OK.value, estimator=estimator, samples=extent.samples, interval=self.interval,
             screening=None, kind="totals", start=extent.start, end=float(state.newest[0, TIME]),
+            workers=int(workers) if workers < math.inf else None,
         )  # fmt: skip
         return Fit(report, partial(self._estimate, window))
 

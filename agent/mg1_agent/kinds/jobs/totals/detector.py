@@ -164,7 +164,7 @@ class TotalsDetector(Detector[TotalsDriftState]):
         no_shape = (
             ""
             if reference.shape
-            else "Only the mean is watched: the reference has too few polls of few jobs."
+            else "Only the mean is watched: the reference shows too little of the shape."
         )
         return self._too_short(least, self._min_change) or no_shape
 
