@@ -12,7 +12,6 @@ from mg1_agent.drift.cusum import Cusums, CusumsState, threshold_for
 from mg1_agent.drift.description import Figure
 from mg1_agent.drift.detector import Detector, DetectorState, Finding
 from mg1_agent.findings import Refusal
-from mg1_agent.kinds.jobs.little import Z95
 from mg1_agent.kinds.jobs.totals.estimate import Estimator, TotalsEstimate
 from mg1_agent.kinds.jobs.totals.evidence import (
     RIVALS,
@@ -170,9 +169,4 @@ class TotalsDetector(Detector[TotalsDriftState]):
 
 
 def _figures(estimate: TotalsEstimate) -> dict[str, Figure]:
-    figures = {description.MEAN: Figure(*estimate.mean_ratio)}
-    for name, level in description.QUANTILES.items():
-        for each in estimate.quantiles([level]):
-            if each.lower and each.upper and math.isfinite(each.upper):
-                figures[name] = Figure(each.value, math.log(each.upper / each.lower) / (2 * Z95))
-    return figures
+    return description.figures_of(estimate.mean_ratio, estimate.quantiles([*description.QUANTILES.values()]))
