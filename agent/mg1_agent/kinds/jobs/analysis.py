@@ -102,7 +102,7 @@ class JobsAnalysis:
 
     def take_ended(self, edges: Sequence[float]) -> EndedJobs | None:
         totals = self._totals and self._totals.take_ended(edges)
-        counts = self._counts.take_ended(edges) if hasattr(self._counts, "take_ended") else None
+        counts = self._counts and self._counts.take_ended(edges)
         if not self._live_totals:
             return counts
         return (self._live_counts and self._state.imputes and counts) or totals

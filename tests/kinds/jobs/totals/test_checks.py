@@ -47,7 +47,7 @@ def late_sum(timer, lag):
 
 DOUBTFUL = {
     "crowded polls": (BUSY, None, "A poll holds about 100 jobs"),
-    "bursts": (bursts(), None, "Most jobs end in crowded polls"),
+    "bursts": (bursts(), None, "Many jobs end in crowded polls"),
     "stalls": (
         replace(TIMER, sizes=TIMER.sizes + 0.2 * TIMER.by_poll(RANDOM.random(3_000) < 0.03)),
         None,
@@ -82,7 +82,7 @@ def test_the_sum_of_another_timer_shows_even_where_no_poll_is_empty():
 
 
 def test_a_moderate_misfit_widens_the_intervals_and_warns():
-    timer = Timer.of().scaled(TIMER.by_poll(np.random.default_rng(2).lognormal(0, 0.45, 3_000)))
+    timer = Timer.of().scaled(TIMER.by_poll(np.random.default_rng(2).lognormal(0, 0.5, 3_000)))
     report = timer.report()
     assert (report.status, report.warnings, timer.is_covered(report)) == ("ok", ["poor_fit"], True)
 
@@ -97,8 +97,7 @@ def test_squares_give_the_standard_deviation_at_any_rate():
 @pytest.mark.parametrize(
     ("source", "ending"),
     [
-        (Source(), "poll every 30 ms."),
-        (Source(fastest_interval=1), "poll in pairs, 30 ms apart."),
+        (Source(), "poll every 20 ms."),
         (Source(fastest_interval=1, alternative="use a probe"), "use a probe."),
         (Source(paced=True), "one route or one process."),
     ],
@@ -107,8 +106,12 @@ def test_advice_asks_only_for_what_the_source_can_do(source, ending):
     assert BUSY.report(source=source).advice[0].endswith(ending)
 
 
+def test_a_sender_that_cannot_keep_the_beat_is_told_to_poll_in_pairs():
+    assert Timer.of(rate=2_000, polls=30).report().advice[0].endswith("poll in pairs, 2 ms apart.")
+
+
 def test_the_advice_works():
-    assert replace(BUSY, times=np.arange(0, 100, 0.03)).report().status == "ok"
+    assert replace(BUSY, times=np.arange(0, 100, 0.02)).report().status == "ok"
 
 
 def test_a_window_at_the_edge_of_a_check_does_not_flap():

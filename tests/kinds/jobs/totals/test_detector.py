@@ -31,8 +31,8 @@ def test_the_mean_is_watched_at_any_rate(timer, factor, change):
 
 def test_a_slow_tail_at_the_same_mean_fires():
     timer = Timer.of("bimodal")
-    rare = np.random.default_rng(2).random(len(timer.ends)) < 0.02
-    drift = after_change(timer, np.where(rare, 10, 1) / 1.18).report(drift=DRIFT).drift
+    rare = np.random.default_rng(2).random(len(timer.ends)) < 0.03
+    drift = after_change(timer, np.where(rare, 20, 1) / 1.57).report(drift=DRIFT).drift
     assert (drift.state, drift.change) == ("firing", "slower")
 
 

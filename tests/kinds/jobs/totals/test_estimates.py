@@ -86,7 +86,7 @@ def test_lost_polls_and_an_outage():
 @pytest.mark.parametrize("factor", [2.5, 40])
 def test_slow_spells_are_not_taken_for_a_tail(factor):
     timer = Timer.of("gamma").scaled(np.where(Timer.of("gamma").ends % 1_000 < 150, factor, 1))
-    assert_good(timer, timer.report(), within=0.06)
+    assert_good(timer, timer.report())
 
 
 def test_one_worker_that_is_never_idle():

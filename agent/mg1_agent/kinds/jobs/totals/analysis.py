@@ -16,6 +16,7 @@ from mg1_agent.kinds.jobs.totals.detector import TotalsDetector, TotalsDriftStat
 from mg1_agent.kinds.jobs.totals.ended import EndedTotals
 from mg1_agent.kinds.jobs.totals.estimate import Estimator, TotalsEstimate
 from mg1_agent.kinds.jobs.totals.polls import NO_POLLS, SECONDS, TIME, Differences
+from mg1_agent.kinds.jobs.totals.table import FEW_JOBS
 from mg1_agent.kinds.jobs.totals.windows import History, Span, span_of
 from mg1_agent.report import CdfPoint, Drift, Report
 from mg1_agent.samples import Samples
@@ -72,7 +73,7 @@ class TotalsAnalysis:
     def may_show_shape(self) -> bool:
         """Whether the recent polls pass the checks that need no fit, or only have too few jobs so far."""
         span = span_of(self._state.history.recent, 0)
-        if span.jobs < checks.FEW_JOBS * checks.POLLS_FOR_A_SHAPE:
+        if span.jobs < FEW_JOBS * checks.POLLS_FOR_A_SHAPE:
             return True
         return not (
             checks.refusal(span) or checks.why_no_fit(span, span.table.entries(), self._settings.source)

@@ -1,18 +1,14 @@
 """From a fitted shape to a distribution whose 95% band also covers what the model leaves out."""
 
-from dataclasses import dataclass
-from functools import cached_property
-
 import numpy as np
 
-from mg1_agent.arrays import Floats
 from mg1_agent.kinds.jobs import grid
 from mg1_agent.kinds.jobs.distribution import Distribution
 from mg1_agent.kinds.jobs.little import Z95, Ratio
 from mg1_agent.kinds.jobs.totals.groups import Shape
 from mg1_agent.kinds.jobs.totals.likelihood import KERNEL_REACH, KERNEL_SHARES
 
-MISFIT_BIAS = 1.2
+MISFIT_BIAS = 1.5
 """The bias of the fit, over its misfit. The polls with the fewest jobs have part of the bias themselves."""
 VARYING_ERRORS, VARYING_BLUR = 1.3, 0.025
 """Groups explain varying service times only in part. On real servers, this factor on the standard errors and
@@ -22,28 +18,9 @@ SHARP, SHARP_SHARE, SHARP_BLUR = 1.12, 0.002, 0.1
 near it may lie this share of their time away."""
 
 
-@dataclass(frozen=True)
-class BlurredDistribution(Distribution):
-    blur: Floats
-    """How far the band reaches sideways at each cell's upper edge, in the logarithm of the service time."""
-
-    @cached_property
-    def band(self) -> Floats:
-        value, lower, upper = super().band
-        factors = np.exp(np.append(0.0, self.blur))
-        lower = np.minimum.accumulate(np.interp(self.edges / factors, self.edges, lower)[::-1])[::-1]
-        upper = np.maximum.accumulate(np.interp(self.edges * factors, self.edges, upper))
-        return np.array([value, lower, upper])
-
-
-def misfit_of(shape: Shape) -> Floats:
-    """At each cell's upper edge, less what chance would give."""
-    return np.sqrt(np.maximum(shape.misfit**2 - shape.misfit_variances, 0))
-
-
 def distribution_of(shape: Shape, mean: Ratio, jobs: float, step: float, mismatch: float) -> Distribution:
-    """`step` is that of the server's rounding. `mismatch` is how far the shape's log mean is from the exact."""
-    shares, misfit = shape.shares, misfit_of(shape)
+    """`step` is the server's rounding. `mismatch` is how far the shape's log mean is from the exact one."""
+    shares, misfit = shape.shares, np.abs(shape.misfit)
     # Two curves that differ still cross somewhere, so the usual misfit is a floor for the local one.
     floor = np.sqrt(shares @ misfit**2) * 4 * shape.cdf * (1 - shape.cdf)
     bias = MISFIT_BIAS * np.maximum(misfit, floor)
@@ -56,4 +33,4 @@ def distribution_of(shape: Shape, mean: Ratio, jobs: float, step: float, mismatc
     steps = step / shape.edges
     blur += np.log1p(steps * np.minimum(steps, 0.5))  # rounding errors cancel in jobs of many steps
     shift = shape.first_cell - grid.LOWEST_OCTAVE * grid.CELLS_AN_OCTAVE
-    return BlurredDistribution(shift, shares, deviations, mean, jobs, 1.0, blur + mismatch)
+    return Distribution(shift, shares, deviations, mean, jobs, 1.0, model_error=blur + mismatch)

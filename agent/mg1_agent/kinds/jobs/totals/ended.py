@@ -13,9 +13,10 @@ import numpy as np
 from mg1_agent.arrays import Floats
 from mg1_agent.kinds.base import EndedJobs
 from mg1_agent.kinds.jobs.distribution import Distribution
-from mg1_agent.kinds.jobs.totals.checks import FEW_JOBS, POLLS_FOR_A_SHAPE
+from mg1_agent.kinds.jobs.totals.checks import POLLS_FOR_A_SHAPE
 from mg1_agent.kinds.jobs.totals.estimate import Estimator, TotalsEstimate
 from mg1_agent.kinds.jobs.totals.polls import JOBS, WORK
+from mg1_agent.kinds.jobs.totals.table import FEW_JOBS
 from mg1_agent.kinds.jobs.totals.windows import History, merged
 from mg1_agent.settings import Settings
 

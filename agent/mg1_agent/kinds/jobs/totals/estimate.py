@@ -13,7 +13,7 @@ from mg1_agent.kinds.jobs.totals import checks
 from mg1_agent.kinds.jobs.totals.band import distribution_of
 from mg1_agent.kinds.jobs.totals.groups import Shape, Start, fit_shape
 from mg1_agent.kinds.jobs.totals.polls import JOBS, SECONDS, WORK
-from mg1_agent.kinds.jobs.totals.table import CROWDED, Entries
+from mg1_agent.kinds.jobs.totals.table import Entries
 from mg1_agent.kinds.jobs.totals.windows import Span
 from mg1_agent.report import Bounded, CdfPoint, Quantile
 from mg1_agent.settings import Settings
@@ -70,7 +70,8 @@ class Estimator:
         )
         result = TotalsEstimate(
             mean_ratio=mean, jobs=span.jobs, arrival_rate=rate.bounded() if rate else Bounded(),
-            load=load.bounded() if load else Bounded(), caveats=list(checks.caveats(span, entries)), step=span.step,
+            load=load.bounded() if load else Bounded(), caveats=list(checks.caveats(span, entries)),
+            step=span.step,
         )  # fmt: skip
         if position - self._fresh_at > MOST_NEW * span.samples:
             self._starts, self._fresh_at = [], position
@@ -80,8 +81,10 @@ class Estimator:
             return replace(result, remarks=Remarks(shape, list(checks.deviation_hint(span))))
         slack = 1 / SLACK if self._was_rough else 1.0
         rough = list(checks.poor_fit(span, entries, shape, self._settings.source, slack))
-        self._was_rough, seen = bool(rough), float(entries.jobs[entries.rows != CROWDED].sum())
-        distribution = distribution_of(shape, mean, seen, span.step, checks.mismatch(span, entries, shape))
+        self._was_rough = bool(rough)
+        distribution = distribution_of(
+            shape, mean, entries.fitted_jobs, span.step, checks.mismatch(span, entries, shape)
+        )
         return replace(result, distribution=distribution, caveats=[*result.caveats, *rough])
 
     def _shape(self, span: Span, entries: Entries) -> Shape | str:

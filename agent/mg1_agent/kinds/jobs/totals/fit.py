@@ -8,7 +8,7 @@ evidence. A fit that starts from the last one needs a step or two.
 
 import math
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -28,28 +28,24 @@ from mg1_agent.kinds.jobs.totals.likelihood import (
 from mg1_agent.kinds.jobs.totals.table import COUNTS, Entries
 
 SPLINES = 44
-LEAST_SMOOTHING, FIRST_SMOOTHING, MOST_SMOOTHING, RIDGE = 1e-3, 10.0, 1e3, 1e-4
+LEAST_SMOOTHING, FIRST_SMOOTHING, MOST_SMOOTHING = 1e-3, 10.0, 1e3
+RIDGE = 1e-4
+"""The precision of each coefficient by itself. It only keeps the prior proper."""
 MOST_SMOOTHINGS, CLEAR_GAIN = 5, 0.3
 """One fit tries at most so many other smoothings, each only if it promises so much more log evidence."""
-MOST_STEPS, LONGEST_STEP = 25, 4.0
-"""A step changes no log weight by more than `LONGEST_STEP`."""
+MOST_STEPS, LONGEST_STEP, LAST_STEP = 25, 4.0, 0.5
+"""Steps are measured by how far they move any log weight. The last is taken without a look at its end."""
 NEGLIGIBLE = 0.02
 """In jobs. A kernel's weight may move freely while it holds fewer."""
-LAST_STEP = 0.5
 DAMPINGS = np.r_[0, np.geomspace(1e-2, 1e6, 17), np.inf]
-HIDDEN_PEAKS = 0.6
-"""Intervals allow each log weight this deviation from the smooth curve, since full polls hide narrow peaks."""
-LOST_POLLS = 0.001
-"""A fit starts afresh if the last one gives this share of the polls no chance, since nothing would pull it."""
-SURE = 4.0
-"""In standard errors. Windows are checked at every refresh, so chance must seldom reach it."""
 NEAR_ENOUGH = 1.0
-"""In squared standard errors, over all parameters together. The last step is taken without a new look."""
+"""The distance to the top at which a climb ends, in squared standard errors over all parameters together."""
+HIDDEN_PEAKS = 0.6
+"""Intervals allow each log weight this far off the smooth curve, since full polls hide narrow peaks."""
+LOST_POLLS = 0.001
+"""A fit starts afresh if the last gives this share of the polls no chance, since they could not pull it."""
 OUTLIER_OCTAVES = 6
 """A sum further above all but a thousandth of the others is taken to lie there, to keep the knots close."""
-FEW_JOBS_SHARE = 1 / 3
-"""The share of the polls, those with the fewest jobs, whose own fit is compared with that of all."""
-MOST_LEVERAGE = 3.0
 
 
 def _roughness() -> Floats:
@@ -74,70 +70,67 @@ class Curve(NamedTuple):
         return np.asarray(softmax(_basis(self.octaves) @ self.coefficients))
 
     @property
+    def penalty(self) -> Floats:
+        return self.smoothing * _ROUGHNESS + RIDGE * np.eye(SPLINES)
+
+    @property
     def centres(self) -> Ints:
         """Of the kernels, as the cells whose lower edges they are."""
         return self.first_cell + KERNEL_CELLS * np.arange(self.octaves * KERNELS_AN_OCTAVE)
 
 
+class Counted(NamedTuple):
+    """So many polls had so many jobs, and a sum in this cell of a curve. The cells are sorted."""
+
+    jobs: Ints
+    cells: Ints
+    polls: Floats
+
+
 @dataclass(frozen=True)
 class GroupFit:
     curve: Curve
-    evidence: float
-    errors: Floats
-    """Of the weights: [kernel, independent source of error]."""
-    few_jobs: Curve | None
-    """The fit to the polls with the fewest jobs alone, where they clearly disagree with the others."""
-    few_jobs_errors: Floats
-    leverage: float = 1.0
-    """A bias that grows with the jobs in a poll is so many times the difference between the two fits."""
-
-
-class _Top(NamedTuple):
-    curve: Curve
+    counted: Counted
     evidence: float
     """This and what follows are from before the last, small step."""
     slopes: Floats
+    """[kernel, coefficient]: the derivatives of the weights."""
     scores: Floats
+    """[entry, coefficient]"""
     information: Floats
+    lost: float
+    """The polls that the curve gives no chance."""
+
+    @cached_property
+    def errors(self) -> Floats:
+        """Of the weights: [kernel, independent source of error]."""
+        prior = np.linalg.inv(self.curve.penalty) + HIDDEN_PEAKS**2 * np.eye(SPLINES)
+        precision = self.information + np.linalg.inv(prior)
+        return np.asarray(self.slopes @ np.linalg.inv(np.linalg.cholesky(precision)).T)
 
 
-def fit_group(entries: Entries, start: Curve | None = None, few_start: Curve | None = None) -> GroupFit:
+def fit_group(entries: Entries, start: Curve | None = None) -> GroupFit:
     """`entries` hold no crowded polls. Their paces are ignored."""
     first_cell, octaves = _extent(entries, start)
     cells = (entries.cells - first_cell).clip(0, octaves * CELLS_AN_OCTAVE - 1)
     keys, which = np.unique(cells * len(COUNTS) + entries.rows, return_inverse=True)
-    jobs, cells, polls = COUNTS[keys % len(COUNTS)], keys // len(COUNTS), np.bincount(which, entries.polls)
-    likelihood = Likelihood(jobs, cells)
-    if (
-        start is None
-        or (start.first_cell, start.octaves) != (first_cell, octaves)
-        or polls @ (likelihood.chances(start.weights) < 2 * FLOOR) > LOST_POLLS * polls.sum() + 2
-    ):
-        start, few_start = _first_guess(entries, first_cell, octaves), None
-    top = _climb(likelihood, polls, start)
+    counted = Counted(COUNTS[keys % len(COUNTS)], keys // len(COUNTS), np.bincount(which, entries.polls))
+    fit = climb(counted, start) if start and start[:2] == (first_cell, octaves) else None
+    if not fit or fit.lost > LOST_POLLS * counted.polls.sum() + 2:
+        fit = climb(counted, _first_guess(entries, first_cell, octaves))
     for _ in range(MOST_SMOOTHINGS):
-        if not (smoothing := _better_smoothing(top)):
+        smoothing = _better_smoothing(fit)
+        trial = smoothing and climb(counted, fit.curve._replace(smoothing=smoothing))
+        if not trial or trial.evidence < fit.evidence:
             break
-        if (
-            trial := _climb(likelihood, polls, top.curve._replace(smoothing=smoothing))
-        ).evidence < top.evidence:
-            break
-        top = trial
-    errors = _errors(top)
-
-    few = jobs <= quantile(jobs, polls, FEW_JOBS_SHARE)
-    if few.all() or not _disagree(top, polls * few, polls, SURE / 2 if few_start else SURE):
-        return GroupFit(top.curve, top.evidence, errors, None, errors)
-    few_start = (few_start or top.curve)._replace(smoothing=top.curve.smoothing)
-    other = _climb(Likelihood(jobs[few], cells[few]), polls[few], few_start)
-    usual, fewer = np.average(jobs, weights=polls), np.average(jobs, weights=polls * few)
-    leverage = min(float((usual - 1) / (usual - fewer)), MOST_LEVERAGE)
-    return GroupFit(top.curve, top.evidence, errors, other.curve, _errors(other), leverage)
+        fit = trial
+    return fit
 
 
-def _climb(likelihood: Likelihood, polls: Floats, start: Curve) -> _Top:
-    """Newton's method within a trust region, which `reach` measures in log weights."""
-    basis, theta, penalty = _basis(start.octaves), start.coefficients, _penalty(start.smoothing)
+def climb(counted: Counted, start: Curve) -> GroupFit:
+    """Newton's method at one smoothing, with steps no longer than `reach`."""
+    likelihood, polls = Likelihood(counted.jobs, counted.cells), counted.polls
+    basis, theta, penalty = _basis(start.octaves), start.coefficients, start.penalty
     reach, rise = LONGEST_STEP, math.inf
 
     def height_at(theta: Floats) -> float:
@@ -164,7 +157,8 @@ def _climb(likelihood: Likelihood, polls: Floats, start: Curve) -> _Top:
         if rise < NEAR_ENOUGH / 10:
             break
     evidence = height + (np.linalg.slogdet(penalty)[1] - np.linalg.slogdet(information + penalty)[1]) / 2
-    return _Top(start._replace(coefficients=theta), float(evidence), slopes, scores, information)
+    curve, lost = start._replace(coefficients=theta), float(polls @ (chances < 2 * FLOOR))
+    return GroupFit(curve, counted, float(evidence), slopes, scores, information, lost)
 
 
 def _damped_steps(
@@ -177,37 +171,15 @@ def _damped_steps(
     return steps, np.abs(logs - logs[-1]).max(axis=1)
 
 
-def _disagree(top: _Top, few: Floats, polls: Floats, errors: float) -> bool:
-    """A score test of whether the polls in `few` follow the same distribution as the rest."""
-    precision = top.information + _penalty(top.curve.smoothing)
-    own = (top.scores.T * few) @ top.scores
-    regression = np.linalg.solve(precision, own).T
-    residual = few @ top.scores - regression @ (polls @ top.scores)
-    variance = own - regression @ own
-    inverse = np.linalg.inv(variance + _penalty(top.curve.smoothing))
-    freedom = np.sum(inverse * variance)
-    return bool(residual @ inverse @ residual > freedom + errors * math.sqrt(2 * freedom + 1))
-
-
-def _errors(top: _Top) -> Floats:
-    prior = np.linalg.inv(_penalty(top.curve.smoothing)) + HIDDEN_PEAKS**2 * np.eye(SPLINES)
-    precision = top.information + np.linalg.inv(prior)
-    return np.asarray(top.slopes @ np.linalg.inv(np.linalg.cholesky(precision)).T)
-
-
-def _penalty(smoothing: float) -> Floats:
-    return smoothing * _ROUGHNESS + RIDGE * np.eye(SPLINES)
-
-
-def _better_smoothing(top: _Top) -> float | None:
-    """One that would clearly raise the evidence if the log likelihood were quadratic, as it is near the top."""
-    last, ratios = top.curve.smoothing, np.geomspace(0.1, 10, 9)
+def _better_smoothing(fit: GroupFit) -> float | None:
+    """One that would clearly raise the evidence if the log likelihood were quadratic."""
+    last, ratios = fit.curve.smoothing, np.geomspace(0.1, 10, 9)
     smoothings = np.clip(last * ratios, LEAST_SMOOTHING, MOST_SMOOTHING)
-    precision = top.information + _penalty(last)
+    precision = fit.information + fit.curve.penalty
     shares, vectors = eigh(_ROUGHNESS, precision, check_finite=False)
     factors = 1 + np.outer(smoothings - last, shares)
     prior = np.log(np.outer(smoothings, _ROUGHNESS_VALUES) + RIDGE).sum(axis=1)
-    evidence = ((top.curve.coefficients @ precision @ vectors) ** 2 / factors - np.log(factors)).sum(
+    evidence = ((fit.curve.coefficients @ precision @ vectors) ** 2 / factors - np.log(factors)).sum(
         axis=1
     ) + prior
     return (

@@ -7,7 +7,7 @@ and the wait, and the distribution only where the totals do not.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from mg1_agent.findings import Caveat, Refusal, WarningCode
+from mg1_agent.findings import Caveat, Refusal, Status, WarningCode
 from mg1_agent.kinds.base import Estimate, Fit, Remarks
 from mg1_agent.report import Bounded, CdfPoint, Quantile
 
@@ -31,6 +31,8 @@ class JointEstimate:
 
 def joint(of_totals: Fit, of_gauges: Fit) -> Estimate | Refusal:
     totals, gauges = (fit.result() if callable(fit.result) else fit.result for fit in (of_totals, of_gauges))
+    if isinstance(gauges, Refusal) and gauges.status == Status.STANDS_STILL:
+        return gauges  # the totals cannot see jobs that never end
     if isinstance(totals, Refusal):
         return totals if isinstance(gauges, Refusal) else gauges
     assert totals.mean.value
@@ -50,8 +52,8 @@ def joint(of_totals: Fit, of_gauges: Fit) -> Estimate | Refusal:
         caveats += [each for each in gauges.caveats if shape is gauges or each.code not in OF_THE_SHAPE]
         rate, load, wait = gauges.arrival_rate, _times(gauges.load, ratio), gauges.remarks.wait
     return JointEstimate(
-        mean=totals.mean, arrival_rate=rate, load=load, caveats=caveats, cdf=shape.cdf, quantiles=shape.quantiles,
-        remarks=Remarks(shape.remarks.no_shape, [*shape.remarks.hints, *hints], wait),
+        mean=totals.mean, arrival_rate=rate, load=load, caveats=caveats, cdf=shape.cdf,
+        quantiles=shape.quantiles, remarks=Remarks(shape.remarks.no_shape, [*shape.remarks.hints, *hints], wait),
     )  # fmt: skip
 
 

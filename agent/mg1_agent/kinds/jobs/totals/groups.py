@@ -10,22 +10,18 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import softmax
 
 from mg1_agent.arrays import Floats, Ints
 from mg1_agent.kinds.jobs.grid import CELL_WIDTH
 from mg1_agent.kinds.jobs.totals.fit import Curve, GroupFit, fit_group
 from mg1_agent.kinds.jobs.totals.likelihood import KERNEL_REACH, KERNEL_SHARES
+from mg1_agent.kinds.jobs.totals.misfit import Misfit, misfit_of
 from mg1_agent.kinds.jobs.totals.table import COUNTS, CROWDED, LEAST_GAIN, PACE_CELLS, Entries
 
 GROUPS, POLLS_A_GROUP, LEAST_POLLS = 4, 250, 60
 """There is a group for every `POLLS_A_GROUP` polls, up to `GROUPS`. None has under `LEAST_POLLS`."""
 SURE_GAIN = 16.0
 """The squared t statistic at which the pace is taken to predict the polls."""
-TILTS = np.linspace(0, 1.5, 61)
-"""In standard deviations of the log service time."""
-TILT_BIAS = 0.12
-"""The share of a tilt that is taken for a bias, as measured on one saturated worker."""
 MOST_STRETCH = 160
 """In cells, either way: a factor of 1,000."""
 
@@ -44,9 +40,7 @@ class Shape:
     cdf: Floats
     variances: Floats
     misfit: Floats
-    """How the CDF would move if only the polls with the fewest jobs were fitted, as far as that is a fault."""
-    misfit_variances: Floats
-    """What chance alone would give `misfit`."""
+    """The likely bias from jobs that depend on their poll, beyond what chance would show."""
     varies: bool
     """Whether the service times varied over time."""
     starts: list[Start]
@@ -77,28 +71,26 @@ def fit_shape(entries: Entries, starts: list[Start], *, saturated: bool) -> Shap
         shifts = (
             np.rint(slope * (members.paces - round(usual))).astype(np.int64).clip(-MOST_STRETCH, MOST_STRETCH)
         )
-        options = [starts[group].stretches] if is_warm else [False, True][: 1 + shifts.any()]
+        start = starts[group] if is_warm else None
         fits = {
             stretches: fit_group(
                 members._replace(cells=members.cells - stretches * shifts).where(fitted),
-                *(starts[group][:2] if is_warm else ()),
+                start and start.curve,
             )
-            for stretches in options
+            for stretches in ([start.stretches] if start else {False, bool(shifts.any())})
         }
-        stretches = max(fits, key=lambda option: fits[option].evidence)
-        ends.append(Start(fits[stretches].curve, fits[stretches].few_jobs, stretches))
-        parts.append(
-            _in_cells(
-                fits[stretches], stretches * shifts, members.jobs / entries.jobs.sum(), saturated=saturated
-            )
-        )
-    first = min(start for start, _ in parts)
-    size = max(start + part.shape[1] for start, part in parts) - first
-    cdf, variances, misfit, chance = sum(
-        np.pad(part, [(0, 0), (start - first, size - part.shape[1] - start + first)], "edge")
-        for start, part in parts
+        stretches, fit = max(fits.items(), key=lambda option: option[1].evidence)
+        misfit = misfit_of(fit, start and start.few_jobs, saturated=saturated)
+        ends.append(Start(fit.curve, misfit.few_jobs, stretches))
+        parts.append(_in_cells(fit, misfit, stretches * shifts, members.jobs / entries.jobs.sum()))
+    first = min(cell for cell, _ in parts)
+    size = max(cell + part.shape[1] for cell, part in parts) - first
+    cdf, variances, move, chance = sum(
+        np.pad(part, [(0, 0), (cell - first, size - part.shape[1] - cell + first)], "edge")
+        for cell, part in parts
     )
-    return Shape(first, cdf, variances, misfit, chance, bool(slope), ends)
+    excess = (np.sign(move) * np.sqrt(np.maximum(move**2 - chance, 0))).clip(-cdf, 1 - cdf)
+    return Shape(first, cdf, variances, excess, bool(slope), ends)
 
 
 def _pace_slope(entries: Entries) -> float:
@@ -129,26 +121,12 @@ def _groups(entries: Entries) -> Ints:
     return np.searchsorted(cuts, which)
 
 
-def _in_cells(fit: GroupFit, shifts: Ints, shares: Floats, *, saturated: bool) -> tuple[int, Floats]:
+def _in_cells(fit: GroupFit, misfit: Misfit, shifts: Ints, shares: Floats) -> tuple[int, Floats]:
     """A group's part of the CDF and of `Shape`'s other arrays, and the cell at which they start."""
     blur = np.cumsum(np.r_[0, np.convolve(np.bincount(shifts - shifts.min(), shares), KERNEL_SHARES)])
     places = fit.curve.centres - fit.curve.first_cell
     below = blur.take(np.arange(places[-1] + len(blur))[:, None] - places, mode="clip")
-    variances, few = (np.square(below @ errors).sum(axis=1) for errors in (fit.errors, fit.few_jobs_errors))
+    variances, few = (np.square(below @ errors).sum(axis=1) for errors in (fit.errors, misfit.errors))
+    chance = misfit.factor**2 * (few - variances).clip(0)
     first = fit.curve.first_cell + int(shifts.min()) - KERNEL_REACH - 1
-    factor = TILT_BIAS if saturated else fit.leverage
-    misfit, chance = below @ _misfit(fit, factor), factor**2 * (few - variances).clip(0)
-    return first, np.array([below @ fit.curve.weights, variances, misfit, chance])
-
-
-def _misfit(fit: GroupFit, factor: float) -> Floats:
-    """The bias of the weights that the fit to the polls with the fewest jobs suggests.
-
-    Where workers are scarce, fewer jobs end in a poll because they are long. That tilts those polls towards
-    long jobs, and hardly biases the fit to all polls, so only what such a tilt leaves counts by `factor`.
-    """
-    every, few = fit.curve.weights, (fit.few_jobs or fit.curve).weights
-    logs = CELL_WIDTH * (fit.curve.centres - every @ fit.curve.centres)
-    tilts = softmax(np.log(every + 1e-300) + np.outer(TILTS / np.sqrt(every @ logs**2), logs), axis=1)
-    tilted = tilts[np.abs((tilts - few) @ np.exp(logs)).argmin()]
-    return np.asarray(factor * (few - tilted) + TILT_BIAS * (tilted - every))
+    return first, np.array([below @ fit.curve.weights, variances, below @ misfit.move, chance])

@@ -20,6 +20,8 @@ COUNTS = np.array([*range(1, 17), 18, 20, 22, 25, 28, 32, 36, 40])
 MOST_JOBS = int(COUNTS[-1])
 """A poll with more is *crowded*: its sum says next to nothing of the shape, and is only used for the mean."""
 _ROW_LIMITS = np.append((COUNTS[:-1] + COUNTS[1:]) / 2, MOST_JOBS)
+FEW_JOBS = 15
+"""Only polls with at most so many jobs say much of the shape. In fuller ones, every sum is nearly normal."""
 CROWDED = len(COUNTS)
 """The row of crowded polls. It counts their jobs, and not the polls."""
 PACE_CELLS = 2
@@ -61,6 +63,14 @@ class Entries(NamedTuple):
     @property
     def jobs(self) -> Floats:
         return self.polls * np.append(COUNTS, 1)[self.rows]
+
+    @property
+    def fitted_jobs(self) -> float:
+        """Those of the polls that are not crowded."""
+        return float(self.jobs @ (self.rows != CROWDED))
+
+    def polls_up_to(self, jobs: int) -> float:
+        return float(self.polls @ (self.rows < COUNTS.searchsorted(jobs, "right")))
 
 
 class Table(msgspec.Struct, frozen=True):
