@@ -1,16 +1,15 @@
 """What every kind of sample must do. A new kind adds one line to `QUEUES`."""
 
 import json
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pytest
 
 from mg1_agent import DriftSettings, Monitor, Settings, Window, analyze
-from mg1_agent.kinds import KINDS
 from mg1_agent.monitor.monitor import CHANGE_OF_KIND
 from mg1_agent.report import Bounded
-from mg1_agent.samples import WORKLOAD, Samples
+from mg1_agent.samples import DURATION_SUM, WORKLOAD, Samples
 from mg1_agent.sources.pool import PoolSimulator
 from mg1_agent.sources.simulator import Simulator
 from mg1_agent.stream.ordering import selected
@@ -21,12 +20,13 @@ WINDOWS = {"all": Window(), "count": Window(samples=SLIDING), "duration": Window
 QUEUES = {
     "workload": (Simulator, lambda run: Samples(run.times, {WORKLOAD: run.workloads})),
     "jobs": (PoolSimulator, lambda run: run.samples),
+    "totals": (partial(PoolSimulator, totals=True), lambda run: only(run.samples, "completed", DURATION_SUM)),
 }
 
 pytestmark = pytest.mark.filterwarnings("error")
 
 
-@pytest.fixture(params=KINDS)
+@pytest.fixture(params=QUEUES)
 def kind(request):
     return request.param
 
@@ -40,6 +40,10 @@ def samples(kind, *means):
         parts.append(samples_of(queue.run(NUMBER)))
     fields = {name: np.concatenate([part.fields[name] for part in parts]) for name in parts[0].fields}
     return Samples(np.concatenate([part.times for part in parts]), fields)
+
+
+def only(whole, *names):
+    return Samples(whole.times, {name: whole.fields[name] for name in names})
 
 
 def part(whole, start=None, end=None):
@@ -87,8 +91,10 @@ def test_it_finds_the_truth_with_ordered_bounds(kind):
     assert (report.samples, report.interval) == (NUMBER, INTERVAL)
     cdf = [point.value for point in report.cdf]
     assert cdf == sorted(cdf) == pytest.approx(1 - np.exp(-np.array(POINTS)), abs=0.05)
-    assert (report.mean.value, report.load.value) == pytest.approx((1, 0.45), rel=0.12)
-    for figure in figures(report):
+    assert report.mean.value == pytest.approx(1, rel=0.12)
+    assert report.load.value == (None if kind == "totals" else pytest.approx(0.45, rel=0.12))
+    assert (report.start, report.end) == pytest.approx(samples(kind).times[[0, -1]], abs=INTERVAL)
+    for figure in figures(report)[: -1 if kind == "totals" else None]:
         assert 0 <= figure.lower <= figure.value <= (figure.upper or np.inf)
 
 
@@ -110,7 +116,11 @@ def test_a_restored_monitor_goes_on_and_knows_its_repeats(kind):
     before = Monitor(settings())
     before.take(part(samples(kind), end=4_000))
     after = Monitor.restore(before.snapshot(), settings())
-    assert (after.kind, after.samples_taken, after.gauges) == (kind, before.samples_taken, before.gauges)
+    assert (after.report_kind, after.samples_taken, after.gauges) == (
+        kind,
+        before.samples_taken,
+        before.gauges,
+    )
     for monitor in (before, after):
         assert monitor.take(part(samples(kind), 3_000)) == {"duplicate": 1_000}
         monitor.flush()
@@ -128,7 +138,9 @@ def test_late_and_repeated_samples_change_nothing(kind):
 
 def test_a_recording_may_be_shuffled(kind):
     order = np.random.default_rng(1).permutation(NUMBER)
-    assert analyzed(selected(samples(kind), order)) == expected(kind)
+    # The bounds of totals rest on blocks of time, whose size depends on the other windows.
+    in_order = analyzed(samples(kind)) if kind == "totals" else expected(kind)
+    assert analyzed(selected(samples(kind), order)) == in_order
 
 
 def test_sliding_windows_follow_a_change_and_a_growing_one_holds_all(kind):
@@ -161,6 +173,9 @@ def test_samples_that_show_nothing_get_advice_and_no_number(kind, case):
     }.get(case, np.asarray)
     spoilt = Samples(times * (case != "one time"), {name: spoil(values) for name, values in fields.items()})
     report = fed(spoilt, drift=DriftSettings()).report()
+    if (kind, case) == ("totals", "one time"):  # only the rate needs a clock
+        assert (report.mean.value, report.arrival_rate) == (pytest.approx(1, rel=0.2), Bounded())
+        return
     assert report.status not in ("ok", "mean_only", "fit_failed")
     assert (figures(report), report.drift.state) == ([Bounded()] * 3, "learning")
     assert len(report.advice) > len(report.warnings)
@@ -182,20 +197,52 @@ def test_a_slowdown_fires_survives_a_restart_and_can_be_accepted(kind):
     assert (drift.state, drift.events[-1].state, monitor.reference_curve()) == ("learning", "resolved", [])
 
 
+def test_ended_jobs_are_taken_once_follow_a_change_and_change_no_report(kind):
+    slowing, monitor = samples(kind, 1.0, 2.0, 2.0), fed(samples(kind))
+    first = monitor.take_ended(POINTS)
+    assert not sum(getattr(monitor.take_ended(POINTS), "counts", ()))
+    assert_agree(monitor.report(), expected(kind))
+    assert first.seconds / sum(first.counts) == pytest.approx(1, rel=0.15)
+    jobs_a_sample = expected(kind).arrival_rate.value * INTERVAL
+    followed = NUMBER + round(1_000 / jobs_a_sample)
+    for piece in (part(slowing, NUMBER, followed), part(slowing, followed, followed + SLIDING)):
+        monitor.take(piece)
+        ended = monitor.take_ended(POINTS)
+    assert sum(ended.counts) == pytest.approx(jobs_a_sample * SLIDING, rel=0.2)
+    shares = np.cumsum(ended.counts)[:-1] / sum(ended.counts)
+    assert shares == pytest.approx(1 - np.exp(-np.array(POINTS) / 2), abs=0.08)
+
+
+def test_a_queue_that_starts_to_send_totals_keeps_its_windows_and_its_reference():
+    pool, chosen = (
+        PoolSimulator(load=0.45, seed=1, totals=True),
+        settings(drift=DriftSettings(reference=2_000)),
+    )
+    monitor = Monitor(chosen)
+    monitor.take(only(pool.run(3_000).samples, "waiting", "busy", "completed"))
+    reference = monitor.reference_curve()
+    monitor = Monitor.restore(monitor.snapshot(), chosen)
+    monitor.take(only(pool.run(1_000).samples, "waiting", "busy", "completed", DURATION_SUM))
+    monitor.flush()
+    report = monitor.report()
+    assert (report.kind, report.status, report.samples, report.drift.state) == ("jobs", "ok", 4_000, "quiet")
+    assert monitor.reference_curve() == reference != []
+
+
 def test_the_gauges_are_those_of_the_newest_sample(kind):
     monitor, early = Monitor(settings()), part(samples(kind), end=500)
     monitor.take(early)
     shown = monitor.gauges.keys() & early.fields.keys()
-    assert shown
+    assert bool(shown) == (kind != "totals")
     assert all(monitor.gauges[name] == early.fields[name][-1] for name in shown)
 
 
 def test_another_kind_is_never_mixed_in_and_takes_over_only_when_it_comes_alone(kind):
-    other = next(each for each in KINDS if each != kind)
+    other = "jobs" if kind == "workload" else "workload"
     monitor = fed(samples(other))
     assert monitor.take(part(samples(kind), end=500)) == {"other_kind": 500}
     assert monitor.report() == expected(other)
     assert monitor.take(part(samples(kind), 500)) == {"other_kind": CHANGE_OF_KIND - 500}
     monitor.flush()
-    assert (monitor.kind, monitor.samples_taken) == (kind, 2 * NUMBER - CHANGE_OF_KIND)
+    assert (monitor.report_kind, monitor.samples_taken) == (kind, 2 * NUMBER - CHANGE_OF_KIND)
     assert monitor.report() == fed(part(samples(kind), CHANGE_OF_KIND)).report()
