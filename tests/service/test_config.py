@@ -358,7 +358,7 @@ ALIASES = "".join(f"k{n + 1}: &a{n + 1} {{<<: [{', '.join([f'*a{n}'] * 9)}]}}\n"
         (f"metrics: {{buckets: {list(range(1, 502))}}}", "at most 500 buckets"),
         ("queues: [duration_unit: hours]", "not one of s, ms, us, ns"),
         (f"k0: &a0 {{refresh: 1}}\n{ALIASES}<<: *a15", "more than 1,000,000 values"),
-        ("#" * (5 << 20), "larger than 4 MiB"),
+        ("#" * (5 << 20), "limit of 4,194,304 characters"),
     ],
     ids=["a metric", "buckets", "a unit", "aliases", "size"],
 )
