@@ -20,7 +20,7 @@ LEAST_SINGLES = 20
 
 
 def errors(timer, fields):
-    """Ours, the percentiles of the polls' means, the polls that hold one job; and whether we cover the truth."""
+    """The errors of our percentiles, the means' and those of polls with one job; and our coverage."""
     report, truth = timer.report(fields), np.quantile(timer.sizes, LEVELS)
     jobs, work = np.diff(fields["completed"]), np.diff(fields["duration_sum"])
     singles = work[jobs == 1]

@@ -50,7 +50,7 @@ class JobsAnalysis:
     def __init__(self, settings: Settings, state: bytes | None = None) -> None:
         self._settings = settings
         self._state = unpack(state, JobsState) if state else JobsState()
-        self._totals = self._state.totals and TotalsAnalysis(settings, self._state.totals)
+        self._totals = TotalsAnalysis(settings, self._state.totals) if self._state.totals else None
         counts = self._state.counts if self._totals else state
         self._counts = _open_counts(settings, counts) if counts else None
         self._state.counts, self._lacks_count = None, False
@@ -101,11 +101,11 @@ class JobsAnalysis:
         return {WORKERS: workers} if workers < math.inf else {}
 
     def take_ended(self, edges: Sequence[float]) -> EndedJobs | None:
-        totals = self._totals and self._totals.take_ended(edges)
-        counts = self._counts and self._counts.take_ended(edges)
-        if not self._live_totals:
+        totals = self._totals.take_ended(edges) if self._totals else None
+        counts = self._counts.take_ended(edges) if self._counts else None
+        if not self._live_totals or (counts and self._live_counts and self._state.imputes):
             return counts
-        return (self._live_counts and self._state.imputes and counts) or totals
+        return totals
 
     def drift(self) -> Drift:
         watcher = self._watcher
@@ -117,8 +117,10 @@ class JobsAnalysis:
         return self._watcher.reference_curve() if self._watcher else []
 
     def accept(self) -> None:
-        for analysis in filter(None, (self._totals, self._counts)):
-            analysis.accept()
+        if self._totals:
+            self._totals.accept()
+        if self._counts:
+            self._counts.accept()
 
     def state(self) -> bytes:
         counts = self._counts.state() if self._counts else b""

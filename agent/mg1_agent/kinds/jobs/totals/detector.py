@@ -66,7 +66,7 @@ class TotalsDetector(Detector[TotalsDriftState]):
     def room(self, coming: Floats) -> int:
         """How many of the coming polls the present step takes; more than there are if it needs more."""
         polls = np.concatenate([self._waiting, coming[: LONGEST_STEP - self._state.waiting]])
-        is_full = (polls[:, SECONDS : JOBS + 1].cumsum(axis=0) >= (STEP_SECONDS, STEP_JOBS)).all(axis=1)
+        is_full = (polls[:, SECONDS].cumsum() >= STEP_SECONDS) & (polls[:, JOBS].cumsum() >= STEP_JOBS)
         is_full[: max(STEP_POLLS - 1, self._state.waiting)] = False
         return (int(is_full.argmax()) + 1 if is_full.any() else LONGEST_STEP) - self._state.waiting
 

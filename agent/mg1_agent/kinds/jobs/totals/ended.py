@@ -48,7 +48,7 @@ class EndedTotals:
         counts = history.recent[::-1, JOBS]
         few = (counts > 0) & (counts <= FEW_JOBS)
         is_enough = (np.cumsum(counts * few) >= LATEST_JOBS) & (np.cumsum(few) >= 2 * POLLS_FOR_A_SHAPE)
-        usual = len(counts) * (1 if is_enough.any() else LATEST_JOBS / max(counts @ few, 1))
+        usual = len(counts) * (1 if is_enough.any() else LATEST_JOBS / max(float(counts @ few), 1))
         samples = max(new, int(is_enough.argmax()) + 1 if is_enough.any() else math.ceil(usual))
         if jobs and history.samples - self._fitted_at >= MOST_NEW * min(samples, history.samples):
             found = self._estimator.estimate(merged(history.spans_within(samples)))

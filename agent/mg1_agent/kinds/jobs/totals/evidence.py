@@ -142,7 +142,8 @@ def _in_ranges(entries: Entries, ends: Floats) -> Floats:
     entries = entries.where(entries.rows < MOST_COMPARED)
     ranges: Ints = (entries.cells[:, None] > ends[entries.rows]).sum(axis=1)
     size = len(RANGE_LEVELS) + 1
-    return np.bincount(entries.rows * size + ranges, entries.polls, MOST_COMPARED * size).reshape(-1, size)
+    polls = np.bincount(entries.rows * size + ranges, entries.polls, MOST_COMPARED * size)
+    return polls.astype(np.float64).reshape(-1, size)
 
 
 def _ranges(curve: Curve, min_change: float) -> tuple[Floats, Floats]:

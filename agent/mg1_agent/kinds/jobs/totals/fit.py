@@ -114,7 +114,8 @@ def fit_group(entries: Entries, start: Curve | None = None) -> GroupFit:
     first_cell, octaves = _extent(entries, start)
     cells = (entries.cells - first_cell).clip(0, octaves * CELLS_AN_OCTAVE - 1)
     keys, which = np.unique(cells * len(COUNTS) + entries.rows, return_inverse=True)
-    counted = Counted(COUNTS[keys % len(COUNTS)], keys // len(COUNTS), np.bincount(which, entries.polls))
+    polls = np.bincount(which, entries.polls).astype(np.float64)
+    counted = Counted(COUNTS[keys % len(COUNTS)], keys // len(COUNTS), polls)
     fit = climb(counted, start) if start and start[:2] == (first_cell, octaves) else None
     if not fit or fit.lost > LOST_POLLS * counted.polls.sum() + 2:
         fit = climb(counted, _first_guess(entries, first_cell, octaves))

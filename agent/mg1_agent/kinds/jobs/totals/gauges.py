@@ -51,9 +51,10 @@ def joint(of_totals: Fit, of_gauges: Fit) -> Estimate | Refusal:
                 shape = gauges
         caveats += [each for each in gauges.caveats if shape is gauges or each.code not in OF_THE_SHAPE]
         rate, load, wait = gauges.arrival_rate, _times(gauges.load, ratio), gauges.remarks.wait
+    remarks = Remarks(shape.remarks.no_shape, [*shape.remarks.hints, *hints], wait)
     return JointEstimate(
         mean=totals.mean, arrival_rate=rate, load=load, caveats=caveats, cdf=shape.cdf,
-        quantiles=shape.quantiles, remarks=Remarks(shape.remarks.no_shape, [*shape.remarks.hints, *hints], wait),
+        quantiles=shape.quantiles, remarks=remarks,
     )  # fmt: skip
 
 

@@ -51,7 +51,7 @@ class Shape:
 
     @property
     def edges(self) -> Floats:
-        return np.exp(CELL_WIDTH * (self.first_cell + 1 + np.arange(len(self.cdf))))
+        return np.asarray(np.exp(CELL_WIDTH * (self.first_cell + 1 + np.arange(len(self.cdf)))))
 
     def moment(self, power: int) -> float:
         return float(self.shares @ (self.edges / np.exp(CELL_WIDTH / 2)) ** power)
@@ -85,10 +85,11 @@ def fit_shape(entries: Entries, starts: list[Start], *, saturated: bool) -> Shap
         parts.append(_in_cells(fit, misfit, stretches * shifts, members.jobs / entries.jobs.sum()))
     first = min(cell for cell, _ in parts)
     size = max(cell + part.shape[1] for cell, part in parts) - first
-    cdf, variances, move, chance = sum(
+    padded = [
         np.pad(part, [(0, 0), (cell - first, size - part.shape[1] - cell + first)], "edge")
         for cell, part in parts
-    )
+    ]
+    cdf, variances, move, chance = np.sum(padded, axis=0)
     excess = (np.sign(move) * np.sqrt(np.maximum(move**2 - chance, 0))).clip(-cdf, 1 - cdf)
     return Shape(first, cdf, variances, excess, bool(slope), ends)
 

@@ -62,7 +62,7 @@ class Entries(NamedTuple):
 
     @property
     def jobs(self) -> Floats:
-        return self.polls * np.append(COUNTS, 1)[self.rows]
+        return np.asarray(self.polls * np.append(COUNTS, 1)[self.rows])
 
     @property
     def fitted_jobs(self) -> float:

@@ -77,7 +77,8 @@ class Sums(NamedTuple):
 
 def factors(min_change: float) -> Floats:
     """The factors of the changes of scale, which come first in `SUSPECTS`."""
-    return np.clip((1 + min_change) ** np.array([1, -1, 2, -2, 6, -6]), 1 / MOST_FACTOR, MOST_FACTOR)
+    powers: Floats = np.array([1.0, -1.0, 2.0, -2.0, 6.0, -6.0])
+    return np.asarray(np.clip((1 + min_change) ** powers, 1 / MOST_FACTOR, MOST_FACTOR))
 
 
 class Scores:
