@@ -3,8 +3,8 @@
     once:   samples → reference → baseline: (changes, cells) → chances → log_ratios
     after:  samples → comparison: drain_tracking → keys → (arrival_rates, burst_correction) → log_ratios
 
-`detector` runs both lines, and hands the result to the alarm in `mg1_agent.drift`. docs/drift.md explains
-the method.
+`detector` runs both lines, and hands the result to the alarm in `mg1_agent.drift`. docs/methods/drift.md
+explains the method.
 """
 
 from mg1_agent.kinds.workload.drift.detector import DriftDetector, DriftState
