@@ -2,6 +2,7 @@
 
 import gzip
 import re
+from unittest.mock import Mock
 
 import pytest
 
@@ -54,7 +55,7 @@ def test_a_configuration_has_a_limit_of_its_own(tmp_path):
 
 
 def test_a_want_of_memory_is_no_fault_of_ours(tmp_path, monkeypatch):
-    monkeypatch.setattr(tables, "assemble", lambda *_: bytearray(2**62))
+    monkeypatch.setattr(tables, "assemble", Mock(side_effect=MemoryError))
     (path := tmp_path / "file").write_text(CSV)
     with pytest.raises(InputError, match="not enough memory"):
         read_tables(path)
