@@ -49,7 +49,7 @@ def test_a_bad_flag_says_what_is_wrong(command, flags, message):
 def test_the_manual_s_messages_give_samples(command):
     table = (ROOT / "docs/formats.md").read_text().split("| Format | Example |")[1].split("\n\n")[0]
     examples = [row.split("`")[-2] for row in (line.split("|")[2] for line in table.splitlines()[2:])]
-    assert len(examples) == 10
+    assert len(examples) == 9
     for example in examples:
         result = json.loads(command("decode", stdin=example.encode()).out)
         assert result["samples"], example

@@ -77,7 +77,7 @@ def test_in_a_terminal_and_without_amqtt_it_redraws_its_table_and_ctrl_c_gives_t
 
     with subprocess.Popen(command, stdin=theirs, stdout=theirs, stderr=theirs, env=environment) as demo:
         try:
-            wait_for(lambda: re.search(rb"thumbnails.* ms .* 4 ", read()), "the pool's estimate", timeout=120)
+            wait_for(lambda: re.search(rb"thumbnails.* ms .* 4\s", read()), "the pool's estimate")
             demo.send_signal(signal.SIGINT)
             wait_for(lambda: read() and demo.poll() is not None, "the end")
             read()

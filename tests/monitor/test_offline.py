@@ -53,4 +53,4 @@ def test_the_examples_in_the_manual_run(capsys):
     page = (Path(__file__).parents[2] / "docs/python.md").read_text()
     exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), {})
     medians = [float(figure) for figure in re.findall(r"median (\S+) s", capsys.readouterr().out)]
-    assert medians == pytest.approx([np.log(2)] * 3, rel=0.1)
+    assert medians == pytest.approx([np.log(2)] * 4, rel=0.1)

@@ -133,4 +133,6 @@ def test_a_snapshot_of_format_1_goes_on_as_if_the_samples_had_been_read_now():
     monitor.flush()
     fresh, _ = streams.fed(times, work, windows=windows)
     for name in windows:
-        assert replace(monitor.report(name), drift=Drift()) == fresh.report(name)
+        expected = fresh.report(name)
+        start = None if name == "all" else expected.start  # that format did not keep a growing window's start
+        assert replace(monitor.report(name), drift=Drift()) == replace(expected, start=start)

@@ -223,13 +223,13 @@ def test_a_fault_in_reading_a_message_costs_only_that_message(mosquitto, monkeyp
 
 
 def test_the_manual_states_the_limits():
-    page = (ROOT / "docs/operation.md").read_text()
+    page = (ROOT / "docs/limits.md").read_text()
     for limit in [
         f"{MAX_BYTES >> 20} MiB",
-        f"{MAX_NESTING} levels",
-        f"| {MAX_SAMPLES:,} |",
-        f"`limits.queues`, {Limits().queues:,}",
+        f"nested {MAX_NESTING} deep",
+        f"{MAX_SAMPLES:,} samples",
+        f"{Limits().queues:,} (`limits.queues`)",
         f"{LONGEST_NAME} characters",
-        f"`limits.backlog`, {Limits().backlog / 1e6:g} million",
+        f"{Limits().backlog / 1e6:g} million (`limits.backlog`)",
     ]:
         assert limit in page

@@ -92,16 +92,18 @@ class Scores:
         changed += [_spread(smooth, SPREAD), _spread(smooth, 1 / SPREAD)]
         raw = [np.log((other + 1e-12) / smooth) for other in changed]
         raw += [_work_score(shape, factor) for factor in factors(min_change)[:WORK_SCORES]]
-        self._mean = float(shape @ CENTRES)
         weighted = BASIS.T * (smooth + np.mean(changed, axis=0) + 1e-6)
         columns = [np.linalg.solve(weighted @ BASIS, weighted @ g.clip(-MOST_SCORE, MOST_SCORE)) for g in raw]
         self._coefficients = np.array(columns).T
         self._coefficients -= shape @ BASIS @ self._coefficients  # the splines add up to 1
         scores = BASIS @ self._coefficients
-        self._most_variance = MOST_VARIANCE * shape @ scores**2
+        timed = shape @ scores**2
+        self._most_variance = MOST_VARIANCE * timed
+        self._least_variance = np.r_[np.zeros(len(timed) - WORK_SCORES), timed[-WORK_SCORES:]]
+        """The polls show the jobs' summed time in full, though its variance between blocks is less."""
         tolerated = [stretched(shape, (1 + min_change) ** power) @ scores for power in (-0.5, 0.5)]
         gains = np.max([np.log(shape @ np.exp(scores)), *tolerated], axis=0)
-        self._penalty = np.maximum(gains / (shape @ scores**2), 0.5)
+        self._penalty = np.maximum(gains / timed, 0.5)
         """What is taken off for each unit of variance. It is over a half where a score has a long right tail,
         or where the score would otherwise gain from jobs that have all moved by half of `min_change`."""
 
@@ -110,19 +112,13 @@ class Scores:
         first, second = chains[..., :SPLINES] @ self._coefficients
         residuals, jobs = (first + second) / 2, chains[..., SPLINES + sampler.JOBS].mean(axis=0)
         noise = np.square((first - second) / 2).sum(axis=0) / jobs.sum()
-        variance = OVERLAP * np.array([_variance(residuals, jobs), noise])
-        # Longer jobs make the work vary more, but the evidence needs its variance had nothing changed.
-        work = chains[..., SPLINES + sampler.WORK].mean(axis=0).sum()
-        variance[:, -WORK_SCORES:] /= max(work / jobs.sum() / self._mean, 1.0) ** 2
-        return Sums(residuals, jobs, variance)
+        return Sums(residuals, jobs, OVERLAP * np.array([_variance(residuals, jobs), noise]))
 
     def log_ratios(self, sums: Sums, variance: Floats) -> Floats:
         whole, noise = variance + 1e-12
         weight = (1 - noise / whole).clip(0.1, 1)
-        return np.asarray(
-            weight * sums.residuals
-            - np.outer(sums.jobs, weight**2 * np.minimum(whole, self._most_variance) * self._penalty)
-        )
+        cost = weight**2 * whole.clip(self._least_variance, self._most_variance) * self._penalty
+        return np.asarray(weight * sums.residuals - np.outer(sums.jobs, cost))
 
 
 def mean_sums(totals: Floats, mean: float) -> Sums:
