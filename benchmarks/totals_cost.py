@@ -23,7 +23,6 @@ from tests.support.totals import MEAN, Timer
 INTERVAL, NEW, FLEET = 0.05, 300, 200
 WARM_UP, REFRESHES, LONG = 24_000, 30, 200_000
 EDGES = (MEAN * np.geomspace(0.01, 100, 30)).tolist()
-PROTOTYPE = Path(__file__).parents[2] / "shared/spike/totals.py"
 
 
 def timer_of(case, rate=4.0, polls=WARM_UP + NEW * REFRESHES):
@@ -82,9 +81,9 @@ def from_scratch(estimate, timer):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--against", type=Path, metavar="FILE", default=PROTOTYPE)
+    parser.add_argument("--against", type=Path, metavar="FILE")
     against = parser.parse_args().against
-    estimate = runpy.run_path(against)["estimate"] if against.exists() else None
+    estimate = runpy.run_path(against)["estimate"] if against else None
     print("ms: a daemon's refresh, a refresh that fits, the fit from scratch; MB")
     rows = []
     for case in "lognormal", "bimodal", "slow spells":

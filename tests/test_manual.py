@@ -77,13 +77,18 @@ def test_watch_finds_a_stream():
         assert "mail.senders" in shell(f"{line} --listen {listen} --duration 3 2>&1")
 
 
+def without_percentiles(row):
+    """From counts they come from a Markov chain, whose path depends on the processor's rounding."""
+    return re.sub(r"(?<=%)\s+[\d.]+ m?s ±\d+%", "", row).split()
+
+
 def test_the_worked_example_says_what_the_commands_do():
     blocks = re.findall(r"(?s)```console\n\$ (.*?)\n(.*?)```", (ROOT / "docs/example.md").read_text())
 
     assert blocks
     for line, shown in blocks:
-        said = shell(line).splitlines()
-        assert [row for row in shown.splitlines() if row not in said] == []
+        said = list(map(without_percentiles, shell(line).splitlines()))
+        assert [row for row in shown.splitlines() if without_percentiles(row) not in said] == []
 
 
 def test_simulated_samples_reach_the_running_agent(mosquitto):

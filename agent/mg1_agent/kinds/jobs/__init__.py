@@ -1,7 +1,6 @@
-"""Service times from counts of jobs. docs/methods/counts.md explains the method.
+"""Service times from counters and gauges of jobs.
 
-    samples → stretches → polls → counts → imputation (sampler) → summary → spans → shape → estimate
-
-`analysis` drives that line. `scale` and `learner` keep the distribution that imputation assumes up to date,
-`little` gives the figures that need no shape, and `checks` says when not to trust them.
+`analysis` gives the samples to one of two methods. `imputation` takes counts alone, and `checks` says when
+not to trust it (docs/methods/counts.md). `totals` takes a count with a summed time (docs/methods/totals.md).
+The other modules hold the parts that need no method, such as the polls and Little's law.
 """

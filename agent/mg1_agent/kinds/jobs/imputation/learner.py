@@ -30,17 +30,19 @@ from mg1_agent.kinds.jobs.polls import Polls
 from mg1_agent.kinds.jobs.stretches import Stretch
 
 ROUNDS = {1: 3, 2: 3, 4: 4, 8: 3, 16: 1, 24: 1, 32: 1}
-"""By the number of open stretches: how often at most they are then imputed again. Few cost little."""
+"""For a number of open stretches, the most times that they are imputed again. Few stretches cost little."""
 LEARNED_AFTER, LEARNED_AFTER_SAMPLES = max(ROUNDS), 40_000
-"""Stretches, or samples, which bounds the memory that learning takes."""
+"""Learning ends at this many stretches or samples, which bounds its memory."""
 KEPT_OPEN = 4
 """A thousand jobs, which is enough to show that the assumed shape has become wrong."""
 MOVED = 0.01
 """Stretches are imputed again if the fitted CDF is anywhere this far from the one that they assumed."""
 SURPRISING = 6.0
-"""In standard errors, which are only roughly normal for so few stretches."""
+"""Learning starts again if the open stretches are this many standard errors from the assumed shape. The
+limit is high because the errors of so few stretches are only roughly normal."""
 REFIT_EVERY, FORGETTING = 16, 1 - 1 / 128
-"""In stretches, and for each: the assumed shape rests on the last 30,000 jobs or so."""
+"""The assumed shape is refitted every 16 stretches. Each stretch shrinks the weight of the earlier ones, so
+the shape rests on about the last 30,000 jobs."""
 SHIFTS_KEPT = 128
 """The usual shift is the commonest of so many, so that a passing change does not move the shape's peaks."""
 
