@@ -8,7 +8,7 @@ from mg1_agent.errors import InputError
 from mg1_agent.samples import ALL_COUNTERS, Samples
 
 MOST_STEPS = 10_000
-"""For each queue. A year of hours is fewer."""
+"""A queue may have so many steps, which is more than a year has hours."""
 
 
 class Step(NamedTuple):

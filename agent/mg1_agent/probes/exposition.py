@@ -17,7 +17,7 @@ from mg1_agent.probes.web import Answer
 
 ACCEPT = "text/plain;version=0.0.4,application/openmetrics-text;version=1.0.0;q=0.5,*/*;q=0.1"
 MOST_SERIES = 50_000
-"""Of one metric, or of all of a page's timers. A poll of as many takes about a quarter of a second."""
+"""One metric, or all of a page's timers, may have so many series. Such a poll takes a quarter of a second."""
 LONGEST_LINE = 16_384
 """Characters in a line that is read. It bounds what the cache of parsed labels can hold."""
 

@@ -12,7 +12,7 @@ from mg1_agent.probes.spec import Probe
 LARGEST_ANSWER = 32 << 20
 """Bytes: the statistics of some 50,000 HAProxy servers, or a few very large jobs in Redis."""
 MOST_LINES = 100_000
-"""Of an answer: each is a server or a tube, and takes far more memory than its text."""
+"""An answer may have so many lines. Each is a server or a tube, and takes far more memory than its text."""
 
 Streams = tuple[asyncio.StreamReader, asyncio.StreamWriter]
 

@@ -22,7 +22,7 @@ PAGE_BYTES = 8192
 """Before compression. A page is unpacked in some tens of microseconds."""
 _DECIMALS = (0, 3, 6, 9)
 _BITS = 255
-"""In place of the number of decimals."""
+"""This stands in place of the number of decimals where values are stored as their raw bits."""
 
 
 class Packed(msgspec.Struct, frozen=True):

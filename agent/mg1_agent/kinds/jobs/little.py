@@ -21,7 +21,8 @@ TIME_WEIGHT = 0.25
 GAUGE_NOISE = 6.0
 """The variance of a gauge counts jobs about as well as a seventh as many counted jobs would."""
 LEAST_NOT_FULL = 0.1
-"""Of the polls. Fewer say too little of the jobs that come at other times."""
+"""A pool counts as not full in at least this share of the polls. Fewer say too little of the jobs that come
+at other times."""
 Z95 = 1.96
 
 

@@ -12,7 +12,7 @@ from mg1_agent.kinds.jobs.signals import Signal
 from mg1_agent.settings import Source
 
 GOOD_INTERVAL, GOOD_WITHOUT_COUNTER = 0.25, 0.1
-"""In mean service times. Faster polls gain little."""
+"""The intervals to advise, in mean service times. Faster polls gain little."""
 MOST_BUSY_WEAK = 8
 """Jobs in service, for a weak signal. With 11 or more, imputed histories lose their short jobs."""
 NEAR_TIMING = 2.0

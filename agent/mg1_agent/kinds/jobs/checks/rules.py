@@ -17,17 +17,18 @@ MOSTLY_LEFT_OUT, SOUND_JOBS = 1 / 3, 500
 """A window is refused if this share of it was left out, unless so many jobs since show the fault mended."""
 NOTABLY_LEFT_OUT = 0.1
 ON_A_TIMER = 0.2
-"""Of the jobs. It is the share that a window's shape may lack for any reason."""
+"""A window has no shape if this share of its jobs was seen through fields that are refreshed on a timer."""
 UNSERVED = 0.03
-"""Of the jobs. Fewer move the CDF by less than its usual interval."""
+"""There is a warning if this share of the jobs leaves unserved. Fewer move the CDF by less than its
+interval."""
 COUPLED, IMPATIENT = 0.08, 0.15
 """Shares of the ends that follow from arrivals, and from the line's length. Untidy polls give half."""
 SURE = 4.0
 """Standard errors. Windows are checked at every refresh, so chance must seldom reach it."""
 ALWAYS_FULL = 0.95
-"""Of the polls. Beyond it, a pool does not show what its being full hides."""
+"""If a pool is full in this share of the polls, a line may be growing behind it unseen."""
 OVER_LIMIT = 0.1
-"""Of the polls. Real servers show a job waiting beside a free worker in up to 2%."""
+"""There is a warning if this share of the polls contradicts `workers`. Real servers do so in up to 2%."""
 LONG_OUTAGES = 0.25
 _ANY_SOURCE = Source()
 PERSISTENT = 1.5

@@ -21,7 +21,7 @@ GLITCHY, IMPOSSIBLE = 0.05, 0.12
 ODD_JOBS = 10
 """So many more may disagree, since a short stretch has few."""
 MANY_RESETS = 0.05
-"""Of the intervals. A server does not restart so often: the figure is no counter."""
+"""A figure that resets in this share of the intervals is no counter, since no server restarts so often."""
 FEW_REPEATS, LEAST_REPEATS, JOBS_A_CHANGE = 0.15, 12, 1.5
 """Figures that a server refreshes on a timer change by several jobs at once, and never twice in a row."""
 LEAST_REFRESHES = 3

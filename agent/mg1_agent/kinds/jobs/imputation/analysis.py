@@ -29,7 +29,7 @@ from mg1_agent.settings import Settings, Window
 from mg1_agent.stream.interval import find_interval
 
 SHORT_STRETCH = 1 / 3
-"""Of the usual jobs, while an alarm is near. It is still ten service times."""
+"""While an alarm is near, a stretch has this share of its usual jobs, which is still ten service times."""
 VERDICT_HOLDS = 8
 """For so many stretches, the last report decides whether the histogram may grow. Then a new fit does."""
 NO_VERDICT = Verdict()

@@ -16,7 +16,8 @@ from mg1_agent.kinds.jobs.imputation.history import ARRIVAL, NONE, Events, densi
 BATCHED, SURE = 0.6, 4.0
 """Arrivals come in batches if under this share of their pairs is chance's, by so many standard errors."""
 TIGHTEST = 0.1
-"""Of an interval. Closer arrivals would change nothing, and could hardly move."""
+"""A batch's arrivals are taken to be at least this share of an interval apart. Closer ones could hardly
+move."""
 LARGEST_BATCH = 32
 """Most jobs of a larger batch wait, so their exact arrivals matter little. To move them takes quadratic
 time."""

@@ -17,11 +17,13 @@ from mg1_agent.kinds.jobs.signals import Signal
 
 LEAST_INTERVALS = 8
 MOST_EVENTS, MOST_IN_SERVICE = 100_000, 512
-"""In one run. They bound the sampler's memory and time."""
+"""One run of polls may hold so many events and jobs in service, which bounds the sampler's memory and
+time."""
 EXACT = 2.0**50
 """Floats count exactly up to here."""
 MOST_TRIMMED = 1 / 3
-"""Of a run, at each end, to reach a poll that shows all jobs present. The sampler cannot change those two."""
+"""Up to this share of a run is cut from each end, to reach a poll that shows all jobs present. The sampler
+cannot change the first poll or the last."""
 
 
 class Counts(NamedTuple):

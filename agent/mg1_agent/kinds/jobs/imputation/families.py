@@ -12,7 +12,8 @@ from mg1_agent.kinds.jobs.grid import BASIS, CELL_WIDTH, CENTRES, LOG_CENTRES, S
 ROUGHNESS = (0.05, 0.25, 1.2, 6.0)
 """Standard deviations of a spline's bends: from nearly a gamma or a lognormal, to cliffs."""
 TERM_DEVIATIONS, SPLINE_DEVIATION = np.array([5.0, 5.0, 2.0]), 10.0
-"""Of the coefficients of log x, x and log² x, and of each spline. They only keep the fit finite."""
+"""The prior standard deviations of the coefficients of log x, x and log² x, and of each spline. They only
+keep the fit finite."""
 PEAK_CENTRE = np.array([0.0, -0.3, np.log(0.4), 0.4])
 PEAK_DEVIATIONS = np.array([1.5, 1.5, 1.0, 0.6])
 """A peak's log weight, log median, log width, and skew ÷ width: 0 for a lognormal and 1 for a gamma."""

@@ -15,7 +15,8 @@ BLOCK_SERVICE_TIMES, LEAST_BLOCK_JOBS = 6, 16
 CHAINS = 2
 """The difference between two independent chains shows the sampler's own noise."""
 BURN_IN, DRAWS = 12, 18
-"""In draws. `effort` is the number of sweeps from one draw to the next."""
+"""A chain discards so many draws, and then keeps so many. `effort` is the number of sweeps between two
+draws."""
 SPARE_EVENTS = 2.0
 """Without a counter there is room for so many times the events expected."""
 

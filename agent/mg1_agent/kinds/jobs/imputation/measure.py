@@ -17,7 +17,7 @@ from mg1_agent.kinds.jobs.signals import Signal
 from mg1_agent.kinds.jobs.stretches import Stretch
 
 SLOWEST_WITH_COUNTER, SLOWEST_WITHOUT = 3.0, 0.55
-"""In mean service times. Slower polls show too little of the shape to be worth the sampler's time."""
+"""Polls more than so many mean service times apart show too little of the shape to be worth imputing."""
 MOST_BUSY = 128
 """With more jobs in service, which end belongs to which start is all but unknown."""
 

@@ -21,15 +21,19 @@ from mg1_agent.kinds.jobs.imputation.impute import Imputation
 from mg1_agent.kinds.jobs.little import RoughMean
 
 PENALTY = 14.0
-"""In χ². Steady jobs pay it about once in a few hundred stretches, which only blurs the shape slightly."""
+"""A step in the mean must gain this much χ². Steady jobs get one in a few hundred stretches, which only blurs
+the shape slightly."""
 SURELY_WANDERS, LEAST_TO_WANDER = 2.5, 8
-"""In standard errors, and in degrees of freedom. Steady jobs seem to wander in about one window of forty."""
+"""The mean wanders if its excess variance is so many standard errors, on at least so many degrees of freedom.
+Steady jobs seem to wander in about one window of forty."""
 MEMORY = 32
 """The stretches over which the scale is averaged, at most."""
 LEAST_MOVE, FARTHEST = 0.07, math.log(3)
-"""In the log of the mean: what is left to the fit, and how far the scale may be from the mean."""
+"""A move of the log mean under the first is left to the fit. The scale stays within the second of the
+mean."""
 TILTS = np.linspace(-1.5, 1.5, 31)
-"""In standard deviations of the log duration. A further tilt would rest on the shape's tails alone."""
+"""The tilts that are tried, in standard deviations of the log duration. Larger ones would rest on the
+tails."""
 FOR_TILTING = 3.0
 """Log odds. For a smooth shape the two hardly differ, and a wrong shift would hide peaks for good."""
 

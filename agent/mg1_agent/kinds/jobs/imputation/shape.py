@@ -31,7 +31,7 @@ UNSEEN_LUMPS = 0.3
 """Where the best fit is the roughest spline but one, the jobs come in lumps. There are then likely to be more
 where the polls cannot show them, so the roughest spline has this weight in the errors."""
 RIDGE = 0.02
-"""In jobs. It keeps splines under which there are no jobs out of the fit."""
+"""A ridge penalty of so many jobs keeps splines that cover no jobs out of the fit."""
 LEAST_HELD = 1e-3
 """A direction in which the polls hold less of the information than this is noise."""
 CHANCE_HELD = 1.5
@@ -41,7 +41,7 @@ CHANCE_SHORTFALL = 1.25
 MOST_STEPS, CONVERGED = 30, 0.04
 """Gauss-Newton ends when the square of its step, in standard errors, is under this."""
 HOPELESS = 0.005
-"""Or under this share of the cost, which spares the last steps of a fit that will have no weight."""
+"""It also ends when a step gains under this share of the excess cost, since such a fit will get no weight."""
 
 
 class Shape(NamedTuple):

@@ -17,7 +17,8 @@ from mg1_agent.kinds.jobs.imputation.span import Span
 from mg1_agent.kinds.jobs.signals import Signal
 
 SELDOM_FULL = 0.25
-"""Of the polls. In a pool that is full more often, even the shortest jobs are seen as they wait."""
+"""In a pool that is full in more than this share of the polls, even the shortest jobs are seen as they
+wait."""
 RATIO, SPREAD = 0.35, 0.25
 """The jobs that no poll sees, for each that one poll sees. It is 0.5 for a density that is flat near zero,
 and 0.03 for a gamma of shape 4. A density that falls there widens the prior by as much as it falls."""

@@ -11,7 +11,7 @@ BEST_JOBS, MOST_USEFUL_JOBS = 4, 8
 WELL_POLLED = 0.2
 """Where this share of the polls hold no more than that, the shape will come with time."""
 CLOSEST_PAIR = 0.001
-"""In seconds. Few senders can read a server twice in less."""
+"""No gap under so many seconds is advised, since few senders can read a server twice in less."""
 
 APART = "see that both are of one timer, are read at once, and move when a job ends"
 DEPENDENT = (

@@ -19,16 +19,18 @@ from mg1_agent.settings import Source
 
 LEAST_SAMPLES, JOBS_FOR_A_MEAN = 10, 20
 MANY_RESETS = 0.2
-"""Of the polls, of which a reset spoils three. No server restarts so often: the figure is no counter."""
+"""A figure is no counter if resets spoil this share of the polls, since no server restarts so often."""
 MANY_LEAPS = 3
 OFTEN_APART, TOO_OFTEN_APART, LEAST_APART = 0.04, 0.12, 10
 """Shares of the jobs whose time comes in another poll than their count. Torn reads give under 1%."""
 LEAST_ELASTICITY = 0.15
-"""Of the sums with respect to the counts. It is about 1, unless the workers are always busy."""
+"""The sums must grow with the counts by at least this power. It is about 1, unless the workers are always
+busy."""
 POLLS_FOR_A_SHAPE = 50
 """A shape needs so many polls with at most `FEW_JOBS` jobs."""
 LEAST_REPRESENTED = 0.5
-"""Of the jobs. Polls with few jobs come from quiet times, and jobs may be slower at busy ones."""
+"""A shape must stand for this share of the jobs. Polls with few jobs come from quiet times, and jobs may be
+slower at busy ones."""
 MOST_MISMATCH = math.log(1.4)
 """Between the exact mean and the shape's."""
 WIDEST_BAND = 0.15

@@ -28,7 +28,7 @@ from mg1_agent.settings import DriftSettings, Settings, Window
 STEP_JOBS, STEP_POLLS, STEP_SECONDS = 200, 8, 4.0
 """A step holds at least so much. An alarm takes two steps, so no shorter incident can fire it."""
 LONGEST_STEP = 1024
-"""In polls. A step ends there, whatever it holds."""
+"""A step ends after so many polls, however few jobs it holds."""
 BATCHES_A_STEP = 4
 REFERENCE_JOBS, TIMED_REFERENCE_JOBS = 1_000, 300
 """Learning goes on until the reference has this many jobs. Whoever sets it by time is waiting for it."""

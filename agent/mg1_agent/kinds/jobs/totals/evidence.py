@@ -53,11 +53,12 @@ MOST_COMPARED = 16
 POLLS_A_COUNT, LEAST_POLLS = 20, 400
 """A reference needs so many polls with one count to judge others like them, and so many such polls in all."""
 TRUST_IN_FIT = 100
-"""In polls. The ranges' chances are the reference's own frequencies, drawn by this much to the fit's."""
+"""A range's chance is its frequency in the reference, shrunk towards the fit as if by so many polls."""
 CHANCE_SPREAD = 2.0
 """By chance, a variance from a few polls or a few spans may be so many times too large."""
 CHANCE_CORRELATION, MOST_CORRELATION = 0.3, 0.9
-"""Of neighbouring batches of the reference. Chance gives up to the first."""
+"""A correlation of the reference's neighbouring batches is ignored up to the first, and capped at the
+second."""
 
 
 class MeanReference(msgspec.Struct, frozen=True):

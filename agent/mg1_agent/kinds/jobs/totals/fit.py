@@ -36,7 +36,7 @@ MOST_SMOOTHINGS, CLEAR_GAIN = 5, 0.3
 MOST_STEPS, LONGEST_STEP, LAST_STEP = 25, 4.0, 0.5
 """Steps are measured by how far they move any log weight. The last is taken without a look at its end."""
 NEGLIGIBLE = 0.02
-"""In jobs. A kernel's weight may move freely while it holds fewer."""
+"""A kernel's weight may move freely while it holds fewer jobs than this."""
 DAMPINGS = np.r_[0, np.geomspace(1e-2, 1e6, 17), np.inf]
 NEAR_ENOUGH = 1.0
 """The distance to the top at which a climb ends, in squared standard errors over all parameters together."""

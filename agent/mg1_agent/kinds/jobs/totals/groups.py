@@ -23,7 +23,7 @@ GROUPS, POLLS_A_GROUP, LEAST_POLLS = 4, 250, 60
 SURE_GAIN = 16.0
 """The squared t statistic at which the pace is taken to predict the polls."""
 MOST_STRETCH = 160
-"""In cells, either way: a factor of 1,000."""
+"""Jobs stretch with the pace by at most so many cells either way, which is a factor of 1,000."""
 
 
 class Start(NamedTuple):

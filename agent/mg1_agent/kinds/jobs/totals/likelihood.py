@@ -26,7 +26,7 @@ KERNEL_SHARES = np.diff(
 MOST_OCTAVES = 32
 """That one fit spans: from a microsecond to an hour."""
 TERMS, DAMPING = 112, 14.0
-"""Of the series. What wraps around from beyond its period weighs exp(−DAMPING)."""
+"""The Fourier series has so many terms. What wraps around from beyond its period weighs exp(−DAMPING)."""
 FLOOR = 1e-6
 """Is added to every chance. It covers the series' error, and bounds the pull of an outlier."""
 _OCTAVES_ABOVE = 3

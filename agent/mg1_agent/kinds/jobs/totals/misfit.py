@@ -22,7 +22,7 @@ from mg1_agent.kinds.jobs.totals.likelihood import KERNEL_CELLS, Likelihood
 FEW_JOBS_SHARE = 1 / 3
 """The share of the polls, those with the fewest jobs, that are fitted alone."""
 SURE, SURE_FACTOR = 4.0, 3.0
-"""In standard errors, for the two tests. Windows are checked at every refresh, so chance must seldom pass."""
+"""The standard errors at which each test finds a misfit. They are high because every refresh tests anew."""
 MOST_EXTRAPOLATION = 3.0
 MOST_SCORE = 4.0
 """No one poll counts for more in the second test."""

@@ -27,7 +27,7 @@ CROWDED = len(COUNTS)
 PACE_CELLS = 2
 """Paces are kept in steps of so many cells, or 9%."""
 _KEY_SHAPE, _ORIGIN = (4096, 32, 4096), 2048
-"""Of pace, row and cell. 4,096 cells around one second hold every valid duration."""
+"""A key packs a pace, a row and a cell. 4,096 cells around one second hold every valid duration."""
 
 MEMORIES = (2, 5, 12, 30, 80, 200)
 """The numbers of polls over which the pace is smoothed. The one that predicts best is used."""

@@ -18,7 +18,7 @@ from mg1_agent.settings import Window
 BLOCK = 256
 """So many polls are tabulated at a time."""
 COMPACTED_EVERY = 4
-"""In blocks."""
+"""Old spans are merged after every so many blocks, which spreads the cost of merging."""
 
 
 class Span(msgspec.Struct, frozen=True):

@@ -17,7 +17,7 @@ from mg1_agent.probes.spec import Probe
 from mg1_agent.probes.web import WebPage
 
 _BACKEND, _SERVER = "1", "2"
-"""In the column `type`."""
+"""These values of the column `type` mark a backend's row and a server's."""
 _SHOW_STAT = "show stat {} 6 -1\n"
 """6 asks for backends and servers; -1 is every proxy, and every server."""
 _COLUMNS = ("pxname", "svname", "type", "iid", "qcur", "scur", "stot")
