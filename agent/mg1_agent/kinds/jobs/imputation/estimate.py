@@ -195,7 +195,8 @@ def _distribution(span: Span, signal: Signal, source: Source, misfit: float, mar
     )
     caveats = [Caveat(WarningCode.BURSTS, in_bursts)] * is_bursty
     if persistence > rules.PERSISTENT and not distribution.is_sharp:  # the sampler is slow to move a peak
-        distribution = replace(distribution, model_error=scale_error(span, distribution))
+        error = np.hypot(distribution.model_error, scale_error(span, distribution))
+        distribution = replace(distribution, model_error=error)
         advice = (
             "The mix of jobs keeps changing, so the percentiles are rough and their intervals wider; "
             "trust the mean, or use a shorter window."

@@ -16,6 +16,10 @@ The fit's own errors are too small there: the polls hold so little that noise pa
 ERROR_A_SPREAD = 0.9
 """Where the mean keeps moving, the polls hardly show whether the tail moves with it. The 99th percentile has
 then been off by up to this share of the standard deviation of the log of the mean."""
+LONG_JOB, ERROR_OF_LONG, MOST_ERROR_OF_LONG = 3.0, 0.3, 0.35
+"""Jobs over so many mean times overlap so many others that the polls hardly show whose end is whose, and the
+fit tends to confirm the tail that it assumed. Under a timeout, their log time has been off by this share of
+its excess, up to the third figure."""
 SMOOTHING = 0.05
 """This share of the assumed jobs is added to the imputed ones, so that no cell is empty."""
 
@@ -40,7 +44,9 @@ def distribution_of(shape: Shape, span: Span, inflation: float) -> Distribution:
     mean = Ratio(float(sizes @ shares), float(np.linalg.norm(sizes @ errors) / (sizes @ shares)))
     least = (span.mean_busy - FEW_BUSY) * ERROR_A_JOB * timing_errors(shares, span.summary.jobs)
     deviations = np.maximum(np.linalg.norm(np.cumsum(errors, axis=0), axis=1), least)
-    return Distribution(first, shares, deviations, mean, span.summary.jobs, inflation)
+    of_long = (ERROR_OF_LONG * np.log(sizes / (LONG_JOB * mean.value))).clip(0, MOST_ERROR_OF_LONG)
+    of_long *= np.clip(span.mean_busy - 1, 0, 1)  # one worker's jobs do not overlap
+    return Distribution(first, shares, deviations, mean, span.summary.jobs, inflation, model_error=of_long)
 
 
 def scale_error(span: Span, distribution: Distribution) -> Floats:
