@@ -1,5 +1,7 @@
 """Counts of jobs whose truth is known, and what a monitor makes of them."""
 
+import heapq
+
 import numpy as np
 
 from mg1_agent import Monitor, Settings, Window
@@ -49,3 +51,35 @@ def error(report, truth=LEVELS):
 
 def holds(figure, truth):
     return figure.lower <= truth <= figure.upper
+
+
+def miss(report, sizes):
+    """How far the jobs' mean or a percentile lies outside its confidence interval, as a ratio less 1."""
+    given = [(report.mean, sizes.mean()), *((row, np.quantile(sizes, row.p)) for row in report.quantiles)]
+    ratios = [
+        max((row.lower or 0) / truth, truth / (row.upper or np.inf))
+        for row, truth in given
+        if row and row.value
+    ]
+    return max([1, *ratios]) - 1
+
+
+def polls_of(arrivals, starts, ends, interval=0.25):
+    """The counts of jobs that were served in any way."""
+    times = np.arange(0, arrivals[-1], interval)
+    came, began, ended = (np.sort(each).searchsorted(times, "right") for each in (arrivals, starts, ends))
+    return {"times": times, "waiting": came - began, "busy": began - ended, "completed": ended}
+
+
+def ends_on_one_processor(arrivals, work):
+    """When each job ends, if all that are present share one processor."""
+    # `served` is the work that a job present from the start would have had, so a job ends at a fixed value.
+    now, served, due, ends = 0.0, 0.0, [], np.empty(len(work))
+    for job, arrival in enumerate([*arrivals, np.inf]):
+        while due and (end := now + (due[0][0] - served) * len(due)) <= arrival:
+            now, (served, done) = end, heapq.heappop(due)
+            ends[done] = end
+        if job < len(work):
+            now, served = arrival, served + (arrival - now) / len(due) if due else served
+            heapq.heappush(due, (served + work[job], job))
+    return ends

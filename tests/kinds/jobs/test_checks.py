@@ -1,8 +1,11 @@
 """Counts outside the model get no estimate or a warning, and advice."""
 
+import re
+
 import numpy as np
 import pytest
 
+from mg1_agent.settings import Source
 from tests.support.pools import jobs, monitor_of, polled, report_of
 
 ARRIVALS, SIZES = jobs()
@@ -90,3 +93,12 @@ def test_better_fields_replace_what_a_lone_gauge_showed():
 
     assert monitor.report().mean.value == pytest.approx(1, rel=0.03)
     assert monitor.gauges == {"waiting": table["waiting"][-1], "busy": table["busy"][-1], "workers": 4}
+
+
+@pytest.mark.parametrize("fields", [("waiting", "busy", "arrived"), ("waiting", "arrived")])
+def test_advice_asks_only_for_what_the_source_can_do(fields):
+    table = polled(*jobs(8_000), fields, interval=20)
+    source = Source(fixed_fields=True, paced=True, fastest_interval=20, alternative="use `watch timers`")
+    advice = " ".join(report_of(table, workers=4, source=source).advice)
+    assert "use `watch timers`" in advice
+    assert not re.search(r"[;,] (poll|add) ", advice)

@@ -1,13 +1,12 @@
 """Drift from counts of jobs: it fires when jobs change, and not when traffic or the workers do."""
 
-import heapq
 import re
 
 import numpy as np
 import pytest
 
 from mg1_agent import DriftSettings
-from tests.support.pools import FULL, jobs, monitor_of, polled
+from tests.support.pools import FULL, ends_on_one_processor, jobs, monitor_of, polled
 
 ARRIVALS, SIZES = jobs(8_000, rate=2.6)
 CHANGE = 1_400.0
@@ -81,16 +80,8 @@ def sharing_a_processor(traffic=1.0, slower=1.0):
     during = (arrivals > 5_000) & (arrivals < 8_000)
     kept = random.random(len(arrivals)) < np.where(during, traffic, 1) / 2
     arrivals, work = arrivals[kept], (random.gamma(4, 1 / 4, len(kept)) * np.where(during, slower, 1))[kept]
-    # `served` is the work that a job present from the start would have had, so a job ends at a fixed value.
-    now, served, due, ends = 0.0, 0.0, [], []
-    for arrival, size in zip(arrivals, work, strict=True):
-        while due and (end := now + (due[0] - served) * len(due)) <= arrival:
-            now, served = end, heapq.heappop(due)
-            ends.append(end)
-        now, served = arrival, served + (arrival - now) / len(due) if due else served
-        heapq.heappush(due, served + size)
     times = np.arange(0, arrivals[-1], 0.5)
-    completed = np.searchsorted(ends, times)
+    completed = np.sort(ends_on_one_processor(arrivals, work)).searchsorted(times)
     return {"times": times, "busy": np.searchsorted(arrivals, times) - completed, "completed": completed}
 
 

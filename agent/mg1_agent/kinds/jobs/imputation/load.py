@@ -4,6 +4,7 @@ import math
 
 from mg1_agent.kinds.jobs import little
 from mg1_agent.kinds.jobs.checks import rules
+from mg1_agent.kinds.jobs.distribution import UNSEEN_JOBS
 from mg1_agent.kinds.jobs.imputation.span import Span
 from mg1_agent.kinds.jobs.little import ARRIVALS, BUSY_TIME, ENDS, SECONDS, WAITING_TIME, WORKER_TIME, Ratio
 from mg1_agent.kinds.jobs.signals import Signal
@@ -39,8 +40,14 @@ def rate_load_and_wait(span: Span, signal: Signal, mean: Ratio) -> tuple[Bounded
         )
 
     rate = bounded(little.ratio(totals[:, ARRIVALS], totals[:, SECONDS]), rests_on_mean=not signal.counter)
-    load = Bounded()
-    if (workers := mean_workers(span)) and rate.value:
+    load, workers = Bounded(), mean_workers(span)
+    if signal.counter and not totals[:, ARRIVALS].any():  # a backlog is being worked off
+        most = UNSEEN_JOBS / span.seconds
+        rate, load = (
+            Bounded(0.0, 0.0, most),
+            Bounded(0.0, 0.0, most * mean.value / workers) if workers else load,
+        )
+    elif workers and rate.value:
         hidden = signal.gauge == "waiting"
         offered = mean.value * totals[:, ARRIVALS] if hidden else totals[:, BUSY_TIME] + mean.value * growth
         if found := little.ratio(offered, workers * totals[:, SECONDS]):

@@ -25,6 +25,8 @@ from mg1_agent.kinds.jobs.imputation.summary import Summary
 MOST_PEAKS = 4
 AGAINST_FLEXIBLE = 1.0
 """Prior log odds against each further peak or roughness: the view's own noise favours them a little."""
+AGAINST_TIMEOUT = 2.0
+"""Prior log odds against a timeout. A peak that is assumed by chance attracts imputed jobs, and so stays."""
 NEGLIGIBLE = 5.0
 """A fit whose log evidence is so far under the best has no weight."""
 UNSEEN_LUMPS = 0.3
@@ -74,7 +76,7 @@ def fit_shape(summary: Summary) -> Shape:
     splines = _while_better(view, (spline(histogram, summary.assumed, roughness) for roughness in ROUGHNESS))
     fits = splines + _while_better(view, (mixture(histogram, peaks) for peaks in range(1, MOST_PEAKS + 1)))
     cut_off = _fit(view, with_timeout(histogram, 1))
-    fits.append(cut_off._replace(log_evidence=cut_off.log_evidence - AGAINST_FLEXIBLE))
+    fits.append(cut_off._replace(log_evidence=cut_off.log_evidence - AGAINST_TIMEOUT))
     best = max(fits, key=lambda fit: fit.log_evidence)
     kept = [fit for fit in fits if fit.log_evidence > best.log_evidence - NEGLIGIBLE]
     weights = np.exp([fit.log_evidence - best.log_evidence for fit in kept])
