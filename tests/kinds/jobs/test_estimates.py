@@ -37,10 +37,11 @@ def test_it_finds_the_distribution_the_traffic_and_the_workers(fields, workers, 
 
 @pytest.mark.parametrize("fields", [("present",), ("waiting",), ("waiting", "completed")], ids="+".join)
 def test_weak_signals_give_an_estimate(fields):
-    report = report_of(polled(*jobs(3_000, rate=2.6), fields, 3, 0.1), workers=3)
+    arrivals, sizes = jobs(3_000, rate=2.6)
+    report = report_of(polled(arrivals, sizes, fields, 3, 0.1), workers=3)
 
     assert error(report) < 0.025
-    assert holds(report.mean, 1)
+    assert holds(report.mean, sizes.mean())
     assert holds(report.arrival_rate, 2.6)
     assert holds(report.load, 2.6 / 3)
 

@@ -6,7 +6,7 @@ import pytest
 from tests.support.pools import jobs, miss, polled, report_of
 
 FIELDS = ("waiting", "busy", "completed")
-ARRIVALS, SIZES = jobs(4_000, "exponential", rate=3.0)
+ARRIVALS, SIZES = jobs(4_000, rate=3.0)
 CLEAN = polled(ARRIVALS, SIZES, FIELDS)
 POLL = np.arange(len(CLEAN["times"]))
 

@@ -28,6 +28,6 @@ def affordable(effort: int, jobs: float, allowance: float) -> int:
 
 def next_effort(effort: int, latest: Summary, *, learning: bool) -> int:
     """`latest` was imputed with `effort`."""
-    least = LEAST_WITHOUT_COUNTER if latest.bursts.any() else LEAST_EFFORT
+    least = LEAST_EFFORT if latest.is_counted else LEAST_WITHOUT_COUNTER
     needed = min(max(effort * latest.noise_share / MOST_NOISE, least), MOST_EFFORT)
     return max(round(needed * (CARE_WHILE_LEARNING if learning else 1)), effort // 2)

@@ -75,8 +75,9 @@ def fit_shape(summary: Summary) -> Shape:
     view, histogram = _view_of(summary), summary.imputed.astype(np.float64)
     splines = _while_better(view, (spline(histogram, summary.assumed, roughness) for roughness in ROUGHNESS))
     fits = splines + _while_better(view, (mixture(histogram, peaks) for peaks in range(1, MOST_PEAKS + 1)))
-    cut_off = _fit(view, with_timeout(histogram, 1))
-    fits.append(cut_off._replace(log_evidence=cut_off.log_evidence - AGAINST_TIMEOUT))
+    if summary.is_counted:  # a lone gauge shows too little to tell a timeout from chance
+        cut_off = _fit(view, with_timeout(histogram, 1))
+        fits.append(cut_off._replace(log_evidence=cut_off.log_evidence - AGAINST_TIMEOUT))
     best = max(fits, key=lambda fit: fit.log_evidence)
     kept = [fit for fit in fits if fit.log_evidence > best.log_evidence - NEGLIGIBLE]
     weights = np.exp([fit.log_evidence - best.log_evidence for fit in kept])

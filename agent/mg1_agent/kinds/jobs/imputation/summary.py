@@ -54,6 +54,11 @@ class Summary(msgspec.Struct, frozen=True):
         return float(self.imputed.sum())
 
     @property
+    def is_counted(self) -> bool:
+        """Whether a counter gave the number of jobs."""
+        return not self.bursts.any()
+
+    @property
     def crowding_score(self) -> float:
         """Standard normal with the right number of workers; positive if waits pass for service."""
         jobs, work, crowd, crowd_work, variance = self.crowding.tolist()

@@ -200,7 +200,8 @@ class CountsDetector(Detector[CountsDriftState]):
             if imputation.histogram.sum() >= rules.JOBS_FOR_A_MEAN:
                 sums = self._scores.sums(imputation)
                 before = sums.variance if state.variance is None else state.variance
-                state.variance = before + NEW_VARIANCE * (sums.variance - before)
+                weight = 0 if self.is_suspicious else NEW_VARIANCE  # a short stretch understates the variance
+                state.variance = before + weight * (sums.variance - before)
                 log_ratios = self._scores.log_ratios(sums, state.variance) / reference.caution
                 return log_ratios - handicap * sums.jobs[:, None], imputation.block_times
         if not (span.signal and span.signal.shows_mean and len(span.totals) > 1):

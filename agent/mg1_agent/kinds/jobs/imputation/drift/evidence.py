@@ -101,7 +101,11 @@ class Scores:
         self._most_variance = MOST_VARIANCE * timed
         self._least_variance = np.r_[np.zeros(len(timed) - WORK_SCORES), timed[-WORK_SCORES:]]
         """The polls show the jobs' summed time in full, though its variance between blocks is less."""
-        tolerated = [stretched(shape, (1 + min_change) ** power) @ scores for power in (-0.5, 0.5)]
+        tolerated = [
+            (stretched(normal, (1 + min_change) ** power) - normal) @ scores
+            for normal in (shape, smooth)  # the true tail may be as heavy as the blurred one
+            for power in (-0.5, 0.5)
+        ]
         gains = np.max([np.log(shape @ np.exp(scores)), *tolerated], axis=0)
         self._penalty = np.maximum(gains / timed, 0.5)
         """What is taken off for each unit of variance. It is over a half where a score has a long right tail,
@@ -117,7 +121,7 @@ class Scores:
     def log_ratios(self, sums: Sums, variance: Floats) -> Floats:
         whole, noise = variance + 1e-12
         weight = (1 - noise / whole).clip(0.1, 1)
-        cost = weight**2 * whole.clip(self._least_variance, self._most_variance) * self._penalty
+        cost = weight * (weight * whole).clip(self._least_variance, self._most_variance) * self._penalty
         return np.asarray(weight * sums.residuals - np.outer(sums.jobs, cost))
 
 
