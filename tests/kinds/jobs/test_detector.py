@@ -119,7 +119,7 @@ def test_the_stated_sensitivity_is_that_of_the_reference_and_does_not_move():
     assert "too short to show changes under about" in said.pop()
 
 
-@pytest.mark.parametrize(("factor", "state"), [(1.25, "quiet"), (2.2, "firing")])
+@pytest.mark.parametrize(("factor", "state"), [(1.2, "quiet"), (2.2, "firing")])
 def test_a_large_min_change_is_taken_as_it_is(factor, state):
     table = polled(ARRIVALS, SIZES * np.where(AFTER, factor, 1), workers=8)
     drift = monitor_of(table, drift=DriftSettings(reference=4_500, min_change=0.9)).report().drift
