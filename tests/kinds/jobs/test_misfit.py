@@ -67,6 +67,16 @@ def test_jobs_that_never_end_are_counted_and_left_out():
     assert miss(report, SIZES) < 0.03
 
 
+@pytest.mark.parametrize("stuck", [0, 2])
+def test_a_busy_pool_shows_its_stuck_jobs_in_lulls(stuck):
+    arrivals, sizes = jobs(4_500, "lognormal", rate=9)
+    kept = arrivals % 170 > 35
+    table = polled(arrivals[kept], sizes[kept], ("busy", "completed"), workers=np.inf, interval=0.15)
+    report = report_of(table | {"busy": table["busy"] + stuck})
+    assert (report.stuck_jobs or 0) == stuck
+    assert report.mean.value == pytest.approx(sizes[kept].mean(), rel=0.05)
+
+
 def test_a_misfit_near_a_limit_does_not_flip_the_status():
     table, _ = on_one_processor()
     monitor, said = Monitor(Settings(windows={"recent": Window(samples=5_000)}, drift=None)), []

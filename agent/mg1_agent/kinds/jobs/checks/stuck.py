@@ -6,6 +6,7 @@ passes it.
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import msgspec
@@ -20,6 +21,9 @@ EXPECTED_BELOW = 8.0
 RANDOM, GROUP_JOBS = 0.5, 4
 """Arrivals count as random with this share of Poisson's variance, in groups of so many jobs. Regular arrivals
 can keep a pool from ever being idle."""
+LULL_MEANS, LULLS = 15, 2
+"""A busy pool comes down to its floor only in a lull, when no job comes or ends for so many mean service
+times. The floor is hard if it is the same in so many lulls, since one lull may hold a merely long job."""
 HUNG_MEANS, HUNG_RECORDS, SURELY_HUNG_MEANS = 50, 3, 500
 """A pool has hung if no job has ended for so many mean service times, and for so many times the longest such
 wait of late, which allows for heavy tails and for counters that are refreshed seldom."""
@@ -33,6 +37,7 @@ class Floor(NamedTuple):
     level: int
     expected_below: float
     """How often the gauge would have gone lower, had those jobs been ordinary ones."""
+    has_lull: bool = False
 
 
 def floor_of(polls: Polls) -> Floor:
@@ -42,7 +47,17 @@ def floor_of(polls: Polls) -> Floor:
     gauge, lowest = gauge[polls.lead :], polls.gauge[polls.lead :] == level  # so no job waits
     visits = np.count_nonzero(lowest[1:] & ~lowest[:-1])
     thinning = min(level / gauge.mean(), lowest.sum() / max(np.count_nonzero(gauge == level + 1), 1))
-    return Floor(level, float(visits * thinning) if _come_at_random(polls) else 0.0)
+    moves = np.flatnonzero(np.r_[True, ~lowest[1:] | (polls.ends[polls.lead :] != 0), True])
+    # By Little's law, a mean job lasts so many polls.
+    mean = (gauge - level).sum() / max(polls.ends[polls.lead :].clip(0).sum(), 1)
+    has_lull = bool(np.diff(moves).max() > LULL_MEANS * max(mean, 1))
+    return Floor(level, float(visits * thinning) if _come_at_random(polls) else 0.0, has_lull)
+
+
+def _shows_in_lulls(floors: Sequence[Floor], level: int) -> bool:
+    """Stretches that follow each other may share one lull, so they count once."""
+    lulls = [False, *(floor.has_lull and floor.level == level for floor in floors)]
+    return sum(now and not before for before, now in pairwise(lulls)) >= LULLS
 
 
 def _come_at_random(polls: Polls) -> bool:
@@ -53,10 +68,11 @@ def _come_at_random(polls: Polls) -> bool:
 
 
 def suspected_for(floors: Sequence[Floor], stuck: int) -> int:
-    """For how many of the last stretches a floor above `stuck` has held, and been reached in half of them."""
+    """For how many of the last stretches a floor above `stuck` has held, and been reached often or in lulls."""
     for count in range(len(floors), 0, -1):
         levels = [floor.level for floor in floors[-count:]]
-        if min(levels) > stuck and 2 * levels.count(min(levels)) >= count:
+        level = min(levels)
+        if level > stuck and (2 * levels.count(level) >= count or _shows_in_lulls(floors[-count:], level)):
             return count
     return 0
 
@@ -68,7 +84,7 @@ def stuck_jobs(floors: Sequence[Floor], before: int) -> int:
         return stuck
     level = min(floor.level for floor in floors[-count:])
     expected = sum(floor.expected_below for floor in floors[-count:] if floor.level == level)
-    return level if expected >= EXPECTED_BELOW else stuck
+    return level if expected >= EXPECTED_BELOW or _shows_in_lulls(floors[-count:], level) else stuck
 
 
 class Standstill(msgspec.Struct, frozen=True):
