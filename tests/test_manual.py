@@ -36,8 +36,7 @@ def test_the_readme_has_no_command_that_is_not_tried():
     """CI runs `make test`, after the same install into a virtual environment."""
     tried = [
         "python3 -m venv",
-        "mg1-agent analyze",
-        "mg1-agent watch",
+        "pip install",
         "make demo",
         "make test",
         "mg1-agent run",
@@ -64,15 +63,12 @@ def test_make_demo_shows_estimates_and_a_page():
         assert "<title>" in demo.get("/").text
 
 
-def test_the_recording_shows_its_slowdown():
-    assert re.search(r"Drift: firing\s+median up [23]\d%", shell(command("mg1-agent analyze")))
-
-
 def test_watch_finds_a_stream():
     listen = f"127.0.0.1:{free_port()}"
     with Redis() as server:
         server.client.xgroup_create("mail", "senders", mkstream=True)
-        line = command("mg1-agent watch").replace("redis://localhost:6379", server.target)
+        [line] = re.findall(r"`(mg1-agent watch redis .*?)`", README)
+        line = line.replace("redis://localhost:6379", server.target)
 
         assert "mail.senders" in shell(f"{line} --listen {listen} --duration 3 2>&1")
 
@@ -82,8 +78,9 @@ def without_percentiles(row):
     return re.sub(r"(?<=%)\s+[\d.]+ m?s ±\d+%", "", row).split()
 
 
-def test_the_worked_example_says_what_the_commands_do():
-    blocks = re.findall(r"(?s)```console\n\$ (.*?)\n(.*?)```", (ROOT / "docs/example.md").read_text())
+@pytest.mark.parametrize("page", ["README.md", "docs/example.md"])
+def test_a_page_shows_what_its_commands_print(page):
+    blocks = re.findall(r"(?s)```console\n\$ (.*?)\n(.*?)```", (ROOT / page).read_text())
 
     assert blocks
     for line, shown in blocks:
