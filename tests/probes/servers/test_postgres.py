@@ -5,6 +5,7 @@ import math
 import signal
 import socket
 import threading
+import time
 
 import pytest
 from hypothesis import given
@@ -173,6 +174,7 @@ async def test_a_reply_without_end_is_refused():
             for sent in range(300):
                 try:
                     link.sendall(bytes(1 << 20))
+                    time.sleep(0.005)  # as a network would; libpq reads on for as long as bytes are ready
                 except OSError:
                     return sent
         return None

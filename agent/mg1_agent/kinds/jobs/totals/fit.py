@@ -228,4 +228,7 @@ def _basis(octaves: int) -> Floats:
 
 
 def quantile(values: Floats | Ints, weights: Floats, level: float) -> float:
-    return float(np.quantile(values, level, weights=weights, method="inverted_cdf"))
+    """As numpy's weighted `inverted_cdf`, whose checks would take a twentieth of a refresh."""
+    order = values.argsort()
+    so_far = weights[order].cumsum()
+    return float(values[order[so_far.searchsorted(level * so_far[-1])]])
