@@ -46,10 +46,11 @@ def _matrices() -> tuple[Floats, Floats, Floats]:
 
 _TRANSFORMS, _IN_CELL, _UP_TO_CELL = _matrices()
 _INVERSES = np.concatenate([_IN_CELL, _UP_TO_CELL])
+_INVERSES_AS_REALS = _INVERSES.conj().view(np.float64).T
 
 
 class Likelihood:
-    """Of these numbers of jobs with sums in these cells, which must be sorted.
+    """Of these numbers of jobs with sums in these cells. For scores, the cells must be sorted.
 
     Kernel k is centred on the lower edge of cell k × KERNEL_CELLS. Cell 0 reaches down to no time at all.
     """
@@ -78,14 +79,14 @@ class Likelihood:
             left *= _INVERSES[self._inverse[part]]
             right = transforms.T @ slopes[: len(transforms)]
             right[1::2] *= -1
-            derivatives[part] = left.view(np.float64) @ right
+            np.matmul(left.view(np.float64), right, out=derivatives[part])
         return chances, derivatives / chances[:, None]
 
     def _chances(self, weights: Floats) -> tuple[Floats, Floats]:
         one = np.array([weights[: len(each)] @ each for each in self._transforms(len(weights))])
         one = one.view(np.complex128)[self._octave_of_power]
         one_fewer = one ** (self._jobs - 1)
-        chances = (one_fewer * one).view(np.float64) @ _INVERSES.conj().view(np.float64).T
+        chances = (one_fewer * one).view(np.float64) @ _INVERSES_AS_REALS
         return np.maximum(chances[self._power, self._inverse], 0) + FLOOR, one_fewer
 
     def _transforms(self, kernels: int) -> list[Floats]:

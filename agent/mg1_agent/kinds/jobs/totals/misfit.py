@@ -86,10 +86,8 @@ def _disagreement(fit: GroupFit, few: Bools) -> float:
 def _shared_factor_move(fit: GroupFit) -> Floats:
     """A shared factor blurs each sum, so its score is the curvature of the sum's density."""
     (jobs, cells, polls), weights = fit.counted, fit.curve.weights
-    before, at, after = (
-        Likelihood(jobs, np.maximum(cells + step, 1)).chances(weights)
-        for step in (-KERNEL_CELLS, 0, KERNEL_CELLS)
-    )
+    nearby = np.maximum(cells + KERNEL_CELLS * np.array([[-1], [0], [1]]), 1)
+    before, at, after = Likelihood(np.tile(jobs, 3), nearby.ravel()).chances(weights).reshape(3, -1)
     curvature = np.minimum((before + after) / at - 2, MOST_SCORE)
     level = ((before - after) / at).clip(-MOST_SCORE, MOST_SCORE) * np.log(
         jobs / np.average(jobs, weights=polls)

@@ -140,7 +140,7 @@ def rounding_step(polls: Floats) -> float:
     if multiples.shape[1] < LEAST_FOR_STEP:
         return 0.0
     fits = (np.abs(multiples - np.maximum(np.rint(multiples), 1)) < 0.01).all(axis=1)
-    matters = np.median(multiples, axis=1) < 1000  # a finer step is far under the width of a cell
+    matters = np.median(multiples[0]) * STEPS[0] < 1000 * STEPS  # a finer step is far under a cell's width
     return float((STEPS * (fits & matters)).max())
 
 
