@@ -68,7 +68,7 @@ def _come_at_random(polls: Polls) -> bool:
 
 
 def suspected_for(floors: Sequence[Floor], stuck: int) -> int:
-    """For how many of the last stretches a floor above `stuck` has held, and been reached often or in lulls."""
+    """For how many of the last stretches a floor above `stuck` has held, and shown often or in lulls."""
     for count in range(len(floors), 0, -1):
         levels = [floor.level for floor in floors[-count:]]
         level = min(levels)
