@@ -54,12 +54,14 @@ async def test_every_attempt_counts_once_with_two_queues_a_prefix_and_a_change_o
 
 @pytest.mark.timeout(900)
 def test_watch_needs_only_the_address(kind):
+    # Sidekiq gives one sample in 5 s. From four minutes of those, the mean's standard error would be over 5%.
+    seconds = 600 if kind == "sidekiq" else 240
     with FRAMEWORKS[kind]() as framework:
         framework.employ()
         queue = framework.default_queue
         framework.submit(0)
         with Watch(framework) as watch:
-            send_jobs(framework, 0.7, {queue: 0.5}, seconds=240)
+            send_jobs(framework, 0.7, {queue: 0.5}, seconds)
             report = watch.report(queue)
         errors = compare(report, *framework.log(), framework.slots)
     assert is_good(errors), (errors, report["advice"])
