@@ -40,6 +40,7 @@ def test_the_readme_has_no_command_that_is_not_tried():
         "make demo",
         "make test",
         "mg1-agent run",
+        "sleep",
         "mg1-agent sim",
     ]
 
