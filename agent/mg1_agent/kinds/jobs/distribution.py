@@ -63,6 +63,11 @@ class Distribution:
         return np.column_stack([[0, 0, unseen], [value, lower, upper]])
 
     @property
+    def log_margin(self) -> float:
+        """The band's half-width sideways, in the log of the time, as a mean over the jobs."""
+        return Z95 * float(self.deviations.sum()) * grid.CELL_WIDTH
+
+    @property
     def is_sharp(self) -> bool:
         """Whether it has a narrow peak whose place is known. The band is then tall, but far from wide."""
         cells = Z95 * self.deviations.sum() / self.inflation**0.5  # such a peak inflates them by itself

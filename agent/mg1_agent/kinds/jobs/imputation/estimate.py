@@ -36,6 +36,9 @@ MOST_UNCOVERED = 0.2
 """A window has no shape if a larger share of its jobs is in stretches that show none."""
 WIDEST_BAND = 0.15
 """The mean half-width of the CDF's band, over the jobs. A wider one is little more than the prior's."""
+WIDEST_LOG_MARGIN = 0.25
+"""Narrow peaks make a band tall, though their percentiles are well known. Where Little's law fixes the mean,
+a band that is this narrow sideways is good enough. With a weaker signal the peaks may be misplaced."""
 ROUGH = 6.0
 """What no smooth shape explains, in standard errors, which are only roughly normal."""
 ERROR_A_MISFIT = 0.4
@@ -183,10 +186,10 @@ def _distribution(span: Span, signal: Signal, source: Source, misfit: float, mar
     distribution = distribution_of(shape, span, persistence / _shown(span, signal))
     if crowded := too_crowded(span, signal, source):
         return _Fitted(distribution, crowded)
-    if (
-        Z95 * distribution.shares @ distribution.deviations > WIDEST_BAND * margin
-        and not distribution.is_sharp
-    ):
+    placed = distribution.is_sharp or (
+        signal.shows_mean and distribution.log_margin < WIDEST_LOG_MARGIN * margin
+    )
+    if Z95 * distribution.shares @ distribution.deviations > WIDEST_BAND * margin and not placed:
         change = best_change(span, signal, rough, source) or "lengthen the window"
         advice = f"The samples say too little of the shape so far; {change}."
         return _Fitted(distribution, Refusal(Status.WEAK_SIGNAL, advice))

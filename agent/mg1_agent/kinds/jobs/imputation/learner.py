@@ -6,6 +6,7 @@ each stretch is imputed once, and the assumed shape follows a slowly forgetting 
 even then: if they are a surprise, learning starts again from them.
 """
 
+import math
 import statistics
 from dataclasses import dataclass
 
@@ -207,13 +208,29 @@ class Learner(msgspec.Struct):
             fitted, effort = with_floor(fit_shape(opened).shares), self.effort
             self.shape = fitted if last is None else (2 * fitted + last) / 3  # damped, against noise
             self._set_effort(opened)
-            moved = np.abs(np.cumsum(fitted - opened.assumed / opened.assumed.sum())).max()
+            moved = _distance(fitted, opened)
             means = zip(self.open, self._local_means()[0], strict=True)
             stale = any(scale.differ(each.local_mean, mean) for each, mean in means)
-            if (moved < MOVED and self.effort < 2 * effort and not stale) or not self._can_impute_again():
+            if (moved < MOVED and self.effort < 2 * effort and not stale) or not (due := self._most_stale()):
                 break
-            counts, last = self._impute(self.open, given), self.shape
+            counts, last = self._impute(due, given) or counts, self.shape
         return counts
+
+    def _most_stale(self) -> list[OpenStretch]:
+        """Those whose assumption is farthest from the fit, and only as many as can have the full effort.
+
+        Imputing all with less effort would put noisy draws in the place of good ones.
+        """
+        left, chosen = min(self.allowance, self.credit), []
+        distances = [
+            _distance(self.shape, each.span.summary) + abs(math.log(each.local_mean / mean))
+            for each, mean in zip(self.open, self._local_means()[0], strict=True)
+        ]
+        for place in np.argsort(distances, kind="stable")[::-1]:
+            if (cost := self.effort * self.open[place].span.rough_jobs) <= left:
+                left -= cost
+                chosen.append(place)
+        return [self.open[place] for place in sorted(chosen)]
 
     def _can_impute_again(self) -> bool:
         jobs = sum(each.span.rough_jobs for each in self.open)
@@ -243,17 +260,19 @@ class Learner(msgspec.Struct):
         places = len(self.means) - 1 + np.cumsum([each.mean is not None for each in self.open])
         return [float(found[max(place, 0)]) for place in places], wander
 
-    def _impute(self, newest: list[OpenStretch], given: float | None) -> Counts | None:
-        """Make the spans of the last few open stretches anew. Returns the last one's counts, if imputed."""
+    def _impute(self, chosen: list[OpenStretch], given: float | None) -> Counts | None:
+        """Make the spans of some open stretches anew. Returns the newest one's counts, if it was imputed."""
         tidied = []
-        for each in newest:
+        for each in chosen:
             each.span, each.mean, counts = measure(each.stretch, given, each.workers_before, each.stuck)
             tidied.append(counts if each.imputes else None)
         shifts = [*self.shifts, *(each.shift for each in self.open if each.shift is not None)]
         shift = statistics.mode(shifts) if shifts else None
         means, wander = self._local_means()
-        jobs_left = sum(each.span.rough_jobs for each in newest)
-        for each, counts, mean in zip(newest, tidied, means[-len(newest) :], strict=True):
+        jobs_left = sum(each.span.rough_jobs for each in chosen)
+        mean_of = dict(zip(map(id, self.open), means, strict=True))
+        for each, counts in zip(chosen, tidied, strict=True):
+            mean = mean_of[id(each)]
             each.shift, each.local_mean = None, mean
             if not (counts and shows_shape(counts.signal, each.span, mean)):
                 counts = None
@@ -271,7 +290,12 @@ class Learner(msgspec.Struct):
             self.credit -= jobs * effort * len(candidates)
             self.allowance -= jobs * effort * len(candidates)
             jobs_left -= each.span.rough_jobs
-        return counts
+        return counts if chosen[-1] is self.open[-1] else None
+
+
+def _distance(shape: Floats, imputed: Summary | None) -> float:
+    """The largest gap between the CDF of a shape and the one that an imputation assumed."""
+    return float(np.abs(np.cumsum(shape - imputed.assumed / imputed.assumed.sum())).max()) if imputed else 0.0
 
 
 def _imputed(
