@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 
 from mg1_agent import DriftSettings, Window
-from mg1_agent.kinds.jobs.imputation import budget
+from mg1_agent.kinds.jobs.imputation import budget, learner
+from mg1_agent.kinds.jobs.imputation.estimate import WIDEST_BAND
+from mg1_agent.kinds.jobs.stretches import STRETCH_JOBS
 from mg1_agent.sources.laws import LAWS
 from tests.support.pools import FULL, LEVELS, error, holds, jobs, monitor_of, polled, report_of
 
@@ -252,3 +254,28 @@ def test_state_stops_growing():
     )
 
     assert long < short + 16 * 6_000  # the stream remembers each sample's time, to know a repeat
+
+
+def test_a_small_budget_imputes_fewer_stretches_again_and_none_with_less_effort(monkeypatch):
+    efforts, impute = [], learner.impute
+    monkeypatch.setattr(learner, "impute", lambda *given: efforts.append(given[-1]) or impute(*given))
+    monkeypatch.setattr(budget, "next_effort", lambda *_, **__: 6)
+    monkeypatch.setattr(budget, "MOST_AT_ONCE", 6_000)
+
+    report = report_of(polled(*jobs(2_200, "bimodal")), "bimodal")
+
+    assert error(report) < 0.03
+    assert efforts[0] == budget.LEAST_EFFORT
+    assert set(efforts[1:]) == {6}
+    assert len(efforts) > 1.5 * 2_200 / STRETCH_JOBS  # many were imputed again
+
+
+def test_a_narrow_peak_gives_percentiles_though_its_band_is_tall():
+    arrivals, sizes = jobs(1_500)
+    sizes = np.random.default_rng(1).gamma(25, 1 / 25, len(sizes))
+
+    report = report_of(polled(arrivals, sizes, interval=2), points=np.quantile(sizes, LEVELS))
+
+    assert max(point.upper - point.lower for point in report.cdf) > 2 * WIDEST_BAND
+    assert all(holds(each, np.quantile(sizes, each.p)) for each in report.quantiles)
+    assert report.quantiles[0].value == pytest.approx(np.median(sizes), rel=0.1)
