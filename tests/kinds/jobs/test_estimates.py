@@ -6,11 +6,12 @@ import ciw
 import numpy as np
 import pytest
 
-from mg1_agent import DriftSettings, Window
+from mg1_agent import DriftSettings, Window, analyze
 from mg1_agent.kinds.jobs.imputation import budget, learner
 from mg1_agent.kinds.jobs.imputation.estimate import WIDEST_BAND
 from mg1_agent.kinds.jobs.stretches import STRETCH_JOBS
 from mg1_agent.sources.laws import LAWS
+from mg1_agent.sources.pool import PoolSimulator
 from tests.support.pools import FULL, LEVELS, error, holds, jobs, monitor_of, polled, report_of
 
 
@@ -279,3 +280,21 @@ def test_a_narrow_peak_gives_percentiles_though_its_band_is_tall():
     assert max(point.upper - point.lower for point in report.cdf) > 2 * WIDEST_BAND
     assert all(holds(each, np.quantile(sizes, each.p)) for each in report.quantiles)
     assert report.quantiles[0].value == pytest.approx(np.median(sizes), rel=0.1)
+
+
+@pytest.mark.parametrize(("law", "interval"), [("exponential", 0.75), ("lognormal", 1)])
+def test_a_lone_gauge_gives_no_mean_where_slow_polls_would_overstate_it(law, interval):
+    report = report_of(polled(*jobs(8_000, law), ("busy",), interval=interval), law, workers=4)
+
+    assert report.mean.value is None
+    assert "counter" in report.advice[0]
+
+
+def test_a_lone_waiting_allows_for_the_mean_that_its_fit_assumed():
+    pool = PoolSimulator("exponential", workers=4, load=0.8, interval=0.5, seed=1000)
+    times, fields = pool.run(5_000).samples
+
+    report = analyze(times, waiting=fields["waiting"], workers=4)
+
+    assert holds(report.mean, 1)
+    assert report.mean.upper < 1.5 * report.mean.lower

@@ -23,6 +23,7 @@ from mg1_agent.kinds.jobs.checks.advice import (
 from mg1_agent.kinds.jobs.checks.cures import add_fields, advise
 from mg1_agent.kinds.jobs.distribution import Distribution
 from mg1_agent.kinds.jobs.imputation.load import rate_load_and_wait
+from mg1_agent.kinds.jobs.imputation.measure import slowest_interval
 from mg1_agent.kinds.jobs.imputation.rescaling import distribution_of, scale_error
 from mg1_agent.kinds.jobs.imputation.shape import fit_shape
 from mg1_agent.kinds.jobs.imputation.span import Span
@@ -56,21 +57,22 @@ CROWDING, LEAST_CROWDING = 5.0, 0.05
 """The crowding score that shows a wrong number of workers: in standard errors, and over √jobs."""
 VAGUE_BIAS, VAGUE_BIAS_LONE = 0.03, 0.1
 """What a shape that is too vague to report may add to the log of its mean, with a counter and without."""
+ERROR_OF_WAITING = 0.14
+"""A lone `waiting` shows only the net change of the line, so the fit keeps part of the mean that it assumed.
+The standard error that this adds is this share of the interval, as measured at 0.1 to 0.5 mean jobs."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class JobsEstimate:
+    mean: Bounded
     mean_ratio: Ratio
+    """For comparing two windows: it lacks the error that all windows of a lone `waiting` share."""
     jobs: float
     arrival_rate: Bounded
     load: Bounded
     distribution: Distribution | None
     caveats: Sequence[Caveat]
     remarks: Remarks
-
-    @property
-    def mean(self) -> Bounded:
-        return self.mean_ratio.bounded()
 
     def cdf(self, points: Sequence[float]) -> list[CdfPoint]:
         return self.distribution.cdf(points) if self.distribution else []
@@ -114,6 +116,9 @@ def estimate(span: Span, source: Source, last: Verdict, *, workers_guessed: bool
         return fitted.withheld or too_few
     model_error = in_doubt + ERROR_A_MISFIT * misfit
     mean = Ratio(mean.value, math.hypot(mean.error, (in_doubt if signal.shows_mean else model_error) / Z95))
+    shared_error = _error_of_waiting(span, signal, mean.value)
+    reported = Ratio(mean.value, math.hypot(mean.error, shared_error))
+    model_error = math.hypot(model_error, Z95 * shared_error)
     caveats = list(rules.caveats(span, source))
     if in_doubt > WARNED_IN_STEP:
         caveats.append(Caveat(WarningCode.POOR_FIT, in_step(source)))
@@ -127,15 +132,15 @@ def estimate(span: Span, source: Source, last: Verdict, *, workers_guessed: bool
             )
         caveats = [*fitted.caveats, *caveats]
         distribution = replace(shape, model_error=np.hypot(shape.model_error, model_error))
-    rate, load, wait = rate_load_and_wait(span, signal, mean)
+    rate, load, wait = rate_load_and_wait(span, signal, reported)
     remarks = Remarks(
         no_shape=fitted.withheld.advice if fitted.withheld else None,
         hints=list(hints(span, signal, distribution, mean.value, source)),
         wait=wait,
     )
     return JobsEstimate(
-        mean_ratio=mean, jobs=span.rough_jobs, arrival_rate=rate, load=load, distribution=distribution,
-        caveats=caveats, remarks=remarks,
+        mean=reported.bounded(), mean_ratio=mean, jobs=span.rough_jobs, arrival_rate=rate, load=load,
+        distribution=distribution, caveats=caveats, remarks=remarks,
     )  # fmt: skip
 
 
@@ -156,7 +161,17 @@ def _mean(span: Span, signal: Signal, fitted: _Fitted) -> Ratio | None:
     if not fitted.distribution:
         return None
     bias = (VAGUE_BIAS if signal.counter else VAGUE_BIAS_LONE) if fitted.withheld else 0.0
-    return Ratio(fitted.distribution.mean.value, math.hypot(fitted.distribution.mean.error, bias))
+    mean = Ratio(fitted.distribution.mean.value, math.hypot(fitted.distribution.mean.error, bias))
+    # Polls that are too slow overstate the mean, and so seem fast enough. They must suit its lower limit too.
+    assert span.interval
+    may_be_too_slow = span.interval > slowest_interval(signal) * mean.value * math.exp(-Z95 * mean.error)
+    return None if fitted.withheld and not signal.counter and may_be_too_slow else mean
+
+
+def _error_of_waiting(span: Span, signal: Signal, mean: float) -> float:
+    assert span.interval
+    is_lone = signal.gauge == "waiting" and not signal.counter
+    return ERROR_OF_WAITING * span.interval / mean if is_lone else 0.0
 
 
 def _distribution(span: Span, signal: Signal, source: Source, misfit: float, margin: float) -> _Fitted:
