@@ -164,7 +164,7 @@ def _mean(span: Span, signal: Signal, fitted: _Fitted) -> Ratio | None:
     mean = Ratio(fitted.distribution.mean.value, math.hypot(fitted.distribution.mean.error, bias))
     # Polls that are too slow overstate the mean, and so seem fast enough. They must suit its lower limit too.
     assert span.interval
-    may_be_too_slow = span.interval > slowest_interval(signal) * mean.value * math.exp(-Z95 * mean.error)
+    may_be_too_slow = span.interval > slowest_interval(signal) * (mean.bounded().lower or 0)
     return None if fitted.withheld and not signal.counter and may_be_too_slow else mean
 
 
